@@ -1,0 +1,58 @@
+"""What every engine is asked for, and what it gives back."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+StanData = Mapping[str, Any]
+Progress = Callable[[float], None]
+"""Called with the share of the work done, from 0 to 1."""
+
+
+@dataclass(frozen=True)
+class SampleRequest:
+    """One call of NUTS with a diagonal metric."""
+
+    chains: int
+    warmup: int
+    draws: int
+    seed: int
+    keep: Sequence[str]
+    """The variables to return."""
+    inits: Sequence[StanData] | None = None
+    """Every parameter's constrained starting value, one mapping per chain."""
+    inv_metric: np.ndarray | None = None
+    """The starting inverse metric, shared by the chains."""
+    step_size: float = 1.0
+    target_accept: float = 0.8
+    max_depth: int = 10
+    thin: int = 1
+    """`draws` are kept, out of `draws * thin` transitions."""
+    threads: int = 1
+    """Chains run at once. It never changes the draws."""
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Arrays that start with the axes (chain, draw)."""
+
+    posterior: dict[str, np.ndarray]
+    stats: dict[str, np.ndarray]
+    """Under ArviZ's names: lp, acceptance_rate, step_size, tree_depth, n_steps, diverging, energy."""
+
+
+class Engine(Protocol):
+    """Runs a Stan program. `#include` paths are relative to the program's folder."""
+
+    name: str
+
+    def version(self) -> str: ...
+
+    def sample(
+        self, program: Path, data: StanData, request: SampleRequest, progress: Progress | None = None
+    ) -> Samples:
+        """Draw from the posterior, or raise FitError."""
+        ...

@@ -1,0 +1,13 @@
+"""The errors a user can cause. Their text is fit to show as it is."""
+
+
+class SaeError(Exception):
+    """Base of every error that is reported without a traceback."""
+
+
+class InputError(SaeError, ValueError):
+    """A table, option or folder that cannot be used. Commands exit with status 2."""
+
+
+class FitError(SaeError):
+    """One fit cannot be made. The other fits of its run go on."""

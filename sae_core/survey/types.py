@@ -1,0 +1,66 @@
+"""A checked survey table: what every layer below the reader works with."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+LEVELS = ("domain", "region", "nation")
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """A predictor of the rate, and whether the models take its logarithm."""
+
+    name: str
+    logged: bool = True
+
+    @property
+    def column(self) -> str:
+        """Its column in `Survey.table`, prefixed so that no name can collide with a role."""
+        return f"predictor:{self.name}"
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Direct estimates, a row per cell, checked and ready to fit.
+
+    The columns of `table`:
+
+    industry, period  Text, "" where the input has none. Periods read 2014-01, 2014Q1 or 2014.
+    step              The period as an integer; consecutive calendar periods differ by one.
+    level             One of LEVELS.
+    domain            The area's name; on an aggregate's row, the aggregate's.
+    region            A domain's region, or ""; a region's own name; "" for the nation.
+    estimate          The direct count y; NaN where unsampled.
+    variance          Its sampling variance v; NaN where not given.
+    n                 Respondents; NaN where not given.
+    offset            The known size X. Above zero for domains; may be NaN for aggregates.
+    controlled        True where the figure is declared free of sampling error.
+    row               The row of the input file; 0 for a cell the reader added.
+    predictor:NAME    One per predictor, before any logarithm. Never NaN for a domain.
+    truth             Only for simulated data: the true count.
+    """
+
+    table: pd.DataFrame
+    predictors: tuple[Predictor, ...] = ()
+    name: str = "table"
+    sha256: str = ""
+    simulated: bool = False
+    notes: tuple[str, ...] = ()
+    """How the input was read: encoding, sheet, guessed columns."""
+    warnings: tuple[str, ...] = ()
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """The input's column for each role."""
+
+    @property
+    def industries(self) -> list[str]:
+        return list(self.table["industry"].unique())
+
+    @property
+    def periods(self) -> list[str]:
+        return list(self.table.drop_duplicates("period").sort_values("step")["period"])
+
+    @property
+    def has_respondents(self) -> bool:
+        return bool(self.table["n"].notna().any())
