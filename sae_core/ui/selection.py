@@ -1,0 +1,104 @@
+"""The choices kept in the URL, and the controls that change them.
+
+The URL is the only record of the selection, so a reload, the Back button and a colleague's browser all
+show the same view. It is written only when the viewer chooses something: each write is a step of history.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import streamlit as st
+
+SHARED = ("run", "industry", "area", "level", "models", "model", "period", "measure")
+"""The parameters that carry from page to page. Any other belongs to one page."""
+
+Parameters = Mapping[str, str | Sequence[str] | None]
+_SHOWN = "selection:shown"
+
+
+def carried(**changes: str | Sequence[str] | None) -> dict[str, list[str]]:
+    """The shared part of the selection, for a link. None drops a parameter."""
+    return _merged({name: st.query_params.get_all(name) for name in SHARED}, changes)
+
+
+def update(**changes: str | Sequence[str] | None) -> None:
+    """Write choices to the URL, with the defaults in view, so that one change does not move the others."""
+    current = {name: st.query_params.get_all(name) for name in st.query_params}
+    st.query_params.from_dict(_merged(st.session_state.get(_SHOWN, {}), current, changes))
+
+
+def forget_shown() -> None:
+    """Start a page with no defaults in view."""
+    st.session_state[_SHOWN] = {}
+
+
+def shown(name: str, value: str | Sequence[str]) -> None:
+    """Note a value in view, which the next `update` writes to the URL if it is not there."""
+    if name in SHARED and value:
+        st.session_state.setdefault(_SHOWN, {})[name] = value
+
+
+def chosen(name: str, options: Sequence[str], default: str | None = None) -> str:
+    """The URL's value of a parameter if it is among the options, else the default or the first option."""
+    value = st.query_params.get(name)
+    if value not in options:
+        value = default if default in options else options[0]
+    shown(name, value)
+    return value
+
+
+def choose(
+    label: str,
+    name: str,
+    options: Sequence[str],
+    default: str | None = None,
+    *,
+    widget: Callable[..., Any] | None = None,
+    **arguments: Any,
+) -> str:
+    """One choice, kept in the URL under `name`. `widget` is st.selectbox unless another is given."""
+    key = _seed(name, chosen(name, options, default))
+    (widget or st.selectbox)(label, options, key=key, on_change=_store, args=(name,), **arguments)
+    return st.session_state[key]
+
+
+def switch(label: str, name: str, options: Mapping[str, str], default: str | None = None, **more: Any) -> str:
+    """A row of buttons, from URL values to their labels, which are Markdown."""
+    return choose(
+        label, name, list(options), default,
+        widget=st.segmented_control, required=True, format_func=options.__getitem__, **more,
+    )  # fmt: skip
+
+
+def choose_many(
+    label: str,
+    name: str,
+    options: Sequence[str],
+    default: Sequence[str],
+    *,
+    widget: Callable[..., Any] | None = None,
+    **arguments: Any,
+) -> list[str]:
+    """Several choices, kept in the URL, in the order of the options. Choosing none restores the default."""
+    wanted = set(st.query_params.get_all(name))
+    values = [option for option in options if option in wanted] or list(default)
+    key = _seed(name, values)
+    (widget or st.multiselect)(label, options, key=key, on_change=_store, args=(name,), **arguments)
+    return values
+
+
+def _seed(name: str, value: object) -> str:
+    key = f"selection:{name}"
+    st.session_state[key] = value
+    return key
+
+
+def _store(name: str) -> None:
+    update(**{name: st.session_state[f"selection:{name}"]})
+
+
+def _merged(*layers: Parameters) -> dict[str, list[str]]:
+    merged = {name: value for layer in layers for name, value in layer.items()}
+    return {
+        name: [value] if isinstance(value, str) else list(value) for name, value in merged.items() if value
+    }

@@ -1,0 +1,54 @@
+"""The frame around every page: the look, the choice of run and the menu."""
+
+from pathlib import Path
+
+import streamlit as st
+
+from sae_core.errors import SaeError
+from sae_core.ui import context, selection
+from sae_core.ui.links import page_link
+from sae_core.ui.page import SECTIONS, available, navigation
+from sae_core.ui.text import escape
+
+_HERE = Path(__file__).parent
+
+
+def serve() -> None:
+    """Draw the page the URL asks for."""
+    # A file, because Streamlit fetches emoji and Material page icons from other hosts.
+    st.set_page_config(page_icon=str(_HERE / "icon.svg"), layout="wide", initial_sidebar_state=232)
+    page = navigation()
+    selection.forget_shown()
+    st.html(_HERE / "style.css")
+    st.logo(str(_HERE / "logo.svg"), icon_image=str(_HERE / "icon.svg"), size="large")
+    try:
+        with st.sidebar:
+            _run_picker()
+            _menu()
+        page.run()
+    except SaeError as error:
+        st.error(escape(error))
+
+
+def _run_picker() -> None:
+    names = context.run_names()
+    wanted = st.query_params.get("run") or context.EXAMPLE
+    st.session_state["selection:run"] = wanted if wanted in names else None
+    st.selectbox(
+        "Run",
+        list(names),
+        format_func=lambda run_id: names.get(run_id, run_id),
+        key="selection:run",
+        on_change=lambda: selection.update(run=st.session_state["selection:run"]),
+        placeholder="Choose a run",
+    )
+
+
+def _menu() -> None:
+    with st.container(key="menu", gap=None):
+        for section, pages in SECTIONS.items():
+            st.caption(section)
+            for page, (title, icon) in pages.items():
+                if available(page):
+                    label = "Runs" if page == "fit" and context.read_only() else title
+                    page_link(page, label, icon=f":material/{icon}:")
