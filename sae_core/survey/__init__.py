@@ -1,0 +1,9 @@
+"""A file or DataFrame in, a checked Survey out. The only layer that knows about messy input."""
+
+from sae_core.survey.examples import EXAMPLES
+from sae_core.survey.reader import read_survey
+from sae_core.survey.selection import select
+from sae_core.survey.store import load_survey, save_survey
+from sae_core.survey.types import LEVELS, Predictor, Survey
+
+__all__ = ["EXAMPLES", "LEVELS", "Predictor", "Survey", "load_survey", "read_survey", "save_survey", "select"]

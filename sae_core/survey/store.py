@@ -1,0 +1,54 @@
+"""A survey on disk, exactly as it was read."""
+
+import dataclasses
+import json
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from sae_core.errors import InputError
+from sae_core.survey.types import Predictor, Survey
+
+FORMAT = 1
+_TABLE = "input.parquet"
+_RECORD = "input.json"
+
+
+def save_survey(survey: Survey, folder: str | PathLike[str]) -> None:
+    """Write input.parquet and input.json into a folder."""
+    folder = Path(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    survey.table.to_parquet(folder / _TABLE, index=False, compression="zstd")
+    record = {
+        "format": FORMAT,
+        "name": survey.name,
+        "sha256": survey.sha256,
+        "simulated": survey.simulated,
+        "predictors": [dataclasses.asdict(predictor) for predictor in survey.predictors],
+        "columns": dict(survey.columns),
+        "notes": survey.notes,
+        "warnings": survey.warnings,
+    }
+    (folder / _RECORD).write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
+
+
+def load_survey(folder: str | PathLike[str]) -> Survey:
+    """The survey that `save_survey` wrote there."""
+    folder = Path(folder)
+    try:
+        record = json.loads((folder / _RECORD).read_text(encoding="utf-8"))
+        if record["format"] > FORMAT:
+            raise ValueError(f"it has format {record['format']}, from a later version of SAE Counts")
+        return Survey(
+            table=pd.read_parquet(folder / _TABLE),
+            predictors=tuple(Predictor(**predictor) for predictor in record["predictors"]),
+            name=record["name"],
+            sha256=record["sha256"],
+            simulated=record["simulated"],
+            notes=tuple(record["notes"]),
+            warnings=tuple(record["warnings"]),
+            columns=record["columns"],
+        )
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{folder}: the stored input cannot be read ({error}).") from error

@@ -1,0 +1,36 @@
+"""Small pieces of the sentences that the reader writes."""
+
+import difflib
+from collections.abc import Iterable
+
+_LONGEST_VALUE = 60
+
+
+def quoted(value: object) -> str:
+    """A user's value, on one line and of a length fit for a message."""
+    text = "".join(letter if letter.isprintable() else " " for letter in str(value))
+    return f'"{text}"' if len(text) <= _LONGEST_VALUE else f'"{text[:_LONGEST_VALUE]}…"'
+
+
+def listed(items: Iterable[object], most: int = 8, last: str = "and") -> str:
+    """A, B and C; a long list ends by saying how many more there are."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        return f"{', '.join(words[:most])} and {len(words) - most:,} more"
+    return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def counted(number: int, noun: str, plural: str = "") -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def figure(value: float) -> str:
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
+
+
+def did_you_mean(name: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest choice, or else lists them."""
+    by_lower = {choice.lower(): choice for choice in choices}
+    if nearest := difflib.get_close_matches(name.lower(), by_lower, n=1, cutoff=0.75):
+        return f"Did you mean {quoted(by_lower[nearest[0]])}?"
+    return f"There is {listed(map(quoted, by_lower.values()), 12)}." if by_lower else "There are none."
