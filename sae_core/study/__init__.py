@@ -1,0 +1,1 @@
+"""Simulation: populations whose true counts are known, samples from them, and scores for the models."""

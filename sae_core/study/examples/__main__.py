@@ -1,0 +1,29 @@
+"""Writes the bundled examples: python -m sae_core.study.examples [--calibrate FOLDER]."""
+
+import argparse
+import gzip
+import json
+from pathlib import Path
+
+from sae_core.paths import DATA_DIR
+from sae_core.study.examples import jolts
+from sae_core.study.examples.calibration import calibrate
+
+FOLDER = DATA_DIR / "examples"
+CALIBRATION = FOLDER / "jolts-calibration.json"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m sae_core.study.examples", description=__doc__)
+    parser.add_argument("--calibrate", type=Path, metavar="FOLDER", help="first read the BLS series there")
+    if (published := parser.parse_args().calibrate) is not None:
+        text = json.dumps(calibrate(published), separators=(", ", ": "))
+        CALIBRATION.write_bytes(text.replace(', "', ',\n"').encode() + b"\n")
+    table = jolts.simulate(json.loads(CALIBRATION.read_bytes()))
+    text = table.to_csv(index=False, lineterminator="\n")
+    (FOLDER / "jolts.csv.gz").write_bytes(gzip.compress(text.encode(), mtime=0))
+    jolts.one_month(table).to_csv(FOLDER / "one-month.csv", index=False, lineterminator="\n")
+
+
+if __name__ == "__main__":
+    main()

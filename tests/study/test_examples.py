@@ -1,0 +1,53 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sae_core.study.examples import jolts
+from sae_core.study.examples.__main__ import CALIBRATION
+from sae_core.study.examples.calibration import INDUSTRIES, calibrate
+from sae_core.survey.examples import example_path
+
+
+@pytest.fixture(scope="module")
+def shipped():
+    return pd.read_csv(example_path("jolts"))
+
+
+def test_the_files_are_what_their_generator_makes():
+    table = jolts.simulate(json.loads(CALIBRATION.read_bytes()))
+    for name, made in (("jolts", table), ("one-month", jolts.one_month(table))):
+        stored = pd.read_csv(example_path(name), dtype=dict(made.dtypes)).fillna({"region": ""})
+        pd.testing.assert_frame_equal(stored, made.reset_index(drop=True), rtol=1e-9)
+
+
+def test_the_calibration_is_what_the_published_series_give(shared_data):
+    assert calibrate(shared_data) == json.loads(CALIBRATION.read_bytes())
+
+
+def test_true_national_openings_follow_the_published_ones(shipped, shared_data):
+    published = pd.read_csv(shared_data / "jolts_published.csv.gz")
+    published = published.query("area == 'United States' and item == 'Job openings'")
+    both = shipped.query("level == 'nation'").merge(published, on=["industry", "period"])
+    years = both.groupby(["industry", both["period"].str[:4]])[["truth", "level_thousands"]].mean()
+    assert len(years) == 20
+    assert np.allclose(years["truth"], 1_000 * years["level_thousands"], rtol=0.15)
+
+
+def test_jolts_has_every_area_month_and_industry(shipped):
+    assert tuple(shipped["industry"].unique()) == INDUSTRIES
+    counts = shipped.groupby(["industry", "period"])["level"].value_counts().unstack()
+    assert len(counts) == 4 * 60
+    assert (counts[["domain", "region", "nation"]] == [51, 4, 1]).all(axis=None)
+    totals = shipped.groupby(["industry", "period", "level"])[["truth", "n", "offset"]].sum()
+    assert (totals.groupby(["industry", "period"]).nunique() == 1).all(axis=None)
+
+
+def test_jolts_has_the_two_kinds_of_series_that_the_paper_shows(shipped):
+    series = shipped.set_index(["industry", "domain"]).sort_index()
+    thin, thick = series.loc["Construction", "Nebraska"], series.loc["Mining and logging", "Texas"]
+    assert thin["n"].mean() == pytest.approx(4.5, abs=0.3)
+    assert thin["estimate"].isna().sum() >= 3
+    assert thick["n"].mean() == pytest.approx(53, abs=2)
+    assert thick["estimate"].notna().all()
