@@ -46,7 +46,7 @@ def test_jolts_has_every_area_month_and_industry(shipped):
 
 def test_jolts_has_the_two_kinds_of_series_that_the_paper_shows(shipped):
     series = shipped.set_index(["industry", "domain"]).sort_index()
-    thin, thick = series.loc["Construction", "Nebraska"], series.loc["Mining and logging", "Texas"]
+    thin, thick = series.loc["Mining and logging", "Wyoming"], series.loc["Mining and logging", "Texas"]
     assert thin["n"].mean() == pytest.approx(4.5, abs=0.3)
     assert thin["estimate"].isna().sum() >= 3
     assert thick["n"].mean() == pytest.approx(53, abs=2)

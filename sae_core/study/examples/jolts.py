@@ -15,7 +15,7 @@ LAG = 12
 """Months by which the synthetic predictor lags; the true rates start that much earlier."""
 
 RESPONDENTS = {
-    "Mining and logging": 160,
+    "Mining and logging": 155,
     "Construction": 600,
     "Manufacturing": 1_000,
     "Professional and business services": 1_200,
@@ -96,7 +96,9 @@ def _years() -> np.ndarray:
 
 
 def _monthly(by_year: np.ndarray) -> np.ndarray:
-    return np.interp(_years(), np.array(YEARS) + 0.5, by_year)
+    """A line bent at each midyear, whose mean over each year is that year's figure."""
+    knots = np.column_stack([np.interp(_years(), np.array(YEARS) + 0.5, unit) for unit in np.eye(len(YEARS))])
+    return knots @ np.linalg.solve(knots.reshape(len(YEARS), 12, -1).mean(axis=1), by_year)
 
 
 def _employment(figures: dict[str, np.ndarray]) -> np.ndarray:
