@@ -1,23 +1,116 @@
 """The input table and the options for reading it, which several commands share."""
 
 import argparse
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
+
+from sae_core.errors import InputError
 
 if TYPE_CHECKING:
     from sae_core.survey import Survey
+    from sae_core.survey.options import ReadOptions
 
 
 def add_input_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", metavar="INPUT", help="a table, or the name of an example such as jolts")
+    parser.add_argument(
+        "input",
+        metavar="INPUT",
+        help="a CSV, TSV, Excel, Parquet, Stata, SAS or SPSS file, or an example: jolts or one-month",
+    )
     group = parser.add_argument_group("reading the input")
-    group.add_argument("--column", action="append", default=[], metavar="ROLE=NAME")
-    group.add_argument("--covariate", action="append", metavar="NAME")
-    group.add_argument("--moe-level", type=float, default=0.9, metavar="P")
+    add_column_argument(
+        group,
+        "--column",
+        "the column for a role: domain, estimate, variance, se, moe, cv, cv_percent, offset, n, region, "
+        "level, period or industry. May be repeated; ROLE= leaves a role unused",
+    )
+    group.add_argument(
+        "--covariate",
+        action="append",
+        metavar="NAME",
+        help="a predictor, in place of synthetic_rate. May be repeated; '' for none. NAME:count is divided "
+        "by the offset, NAME:rate is not, and NAME:unlogged enters without its logarithm",
+    )
+    group.add_argument(
+        "--moe-level", type=float, metavar="P", help="confidence level of the margins of error (default: 0.9)"
+    )
+    group.add_argument(
+        "--thousands",
+        action="append",
+        choices=("estimate", "offset"),
+        help="a role given in thousands; may be repeated. An estimate's errors are scaled with it",
+    )
+    group.add_argument(
+        "--totals",
+        choices=("use", "drop", "domains"),
+        help="what to do with total rows that stand among the domains (default: refuse them)",
+    )
+    group.add_argument("--mapping", metavar="FILE", help="options saved earlier; others given override them")
+    add_file_arguments(group)
+
+
+def add_column_argument(group: argparse._ActionsContainer, flag: str, help: str) -> None:
+    group.add_argument(flag, action="append", default=[], type=_role_and_name, metavar="ROLE=NAME", help=help)
+
+
+def add_file_arguments(group: argparse._ActionsContainer) -> None:
+    """The options for what a file may leave in doubt."""
+    group.add_argument("--sheet", metavar="NAME", help="a workbook's sheet, by name or number")
+    group.add_argument("--encoding", metavar="NAME", help="the text's encoding, such as cp1250")
+    group.add_argument("--decimal", choices=("point", "comma"), help="the decimal mark")
+    group.add_argument("--date-order", choices=("mdy", "dmy"), help="the order in dates such as 01/02/2014")
+
+
+def columns_from(pairs: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
+    columns: dict[str, list[str]] = {}
+    for role, name in pairs:
+        columns.setdefault(role, []).append(name)
+    return columns
+
+
+def options_from(args: argparse.Namespace) -> "ReadOptions":
+    from sae_core.survey.options import ReadOptions, load_mapping
+
+    given = vars(args)
+    saved = load_mapping(given["mapping"]) if given.get("mapping") else ReadOptions()
+    alike = ("moe_level", "thousands", "totals", "sheet", "encoding", "decimal", "date_order")
+    return saved.overridden(
+        columns=columns_from(args.column),
+        covariates=given.get("covariate"),
+        **{name: given.get(name) for name in alike},
+    )
 
 
 def survey_from(args: argparse.Namespace) -> "Survey":
     """Read the input. Prints nothing: the survey carries its notes and warnings."""
-    from sae_core.survey import read_survey
+    from sae_core.survey.files.sources import load_table
+    from sae_core.survey.reader import build_survey
 
-    columns = dict(pair.split("=", 1) for pair in args.column)
-    return read_survey(args.input, columns=columns, covariates=args.covariate, moe_level=args.moe_level)
+    options = options_from(args)
+    return build_survey(load_table(args.input, options), options)
+
+
+def print_findings(notes: Iterable[str], warnings: Iterable[str]) -> None:
+    for kind, lines in (("Note", notes), ("Warning", warnings)):
+        for line in lines:
+            print(f"{kind}: {line}", file=sys.stderr)
+
+
+def output_path(name: str, *inputs: str, suffixes: Sequence[str]) -> Path:
+    """A file to write, which must not be one that is being read."""
+    path = Path(name)
+    if any(path.exists() and Path(source).exists() and path.samefile(source) for source in inputs):
+        raise InputError(f"{name} is an input, and would be overwritten. Name another file.")
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"{name}: the name must end in {' or '.join(filter(None, suffixes))}.")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return path
+
+
+def _role_and_name(text: str) -> tuple[str, str]:
+    role, equals, name = text.partition("=")
+    if not equals or not role.strip():
+        raise argparse.ArgumentTypeError(f"is {text!r}, but must be ROLE=NAME, such as estimate=pov_count")
+    return role.strip().lower(), name

@@ -12,6 +12,10 @@ from sae_core.version import __version__
 # Each is a module of this package with HELP, add_arguments(parser) and run(args) -> int.
 COMMANDS: list[str] = [
     "app",
+    "fit",
+    "validate",
+    "direct",
+    "example",
 ]
 
 FAILED = 1

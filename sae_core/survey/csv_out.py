@@ -10,7 +10,7 @@ import pandas as pd
 _FORMULA = r"'*[ \n]*[=+\-@\t\r]"
 
 
-def csv_bytes(table: pd.DataFrame) -> bytes:
+def csv_bytes(table: pd.DataFrame, delimiter: str = ",") -> bytes:
     """The table as UTF-8, with an apostrophe before any text that a spreadsheet would evaluate."""
     safe = table.copy(deep=False)
     for position, dtype in enumerate(table.dtypes):
@@ -18,9 +18,9 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
             safe.isetitem(position, _guard(table.iloc[:, position]))
     safe.columns = pd.Index(_guard(pd.Series([str(name) for name in table.columns], dtype=object)))
     # The writer quotes only the line ends that it uses itself, and a bare CR would start a new row.
-    text = safe.to_csv(index=False, lineterminator="\n")
+    text = safe.to_csv(sep=delimiter, index=False, lineterminator="\n")
     if "\r" in text:
-        text = safe.to_csv(index=False, lineterminator="\r\n")
+        text = safe.to_csv(sep=delimiter, index=False, lineterminator="\r\n")
     # Without the mark, Excel reads anything beyond ASCII in the machine's code page.
     return text.encode() if text.isascii() else codecs.BOM_UTF8 + text.encode(errors="replace")
 

@@ -11,7 +11,7 @@ _MONTHS = {
     for letters in (3, 4, len(name))
 }
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
-_EXCEL_DAYS = range(10_000, 73_051)  # 1927 to 2099
+_EXCEL_DAYS = range(29_221, 73_051)  # 1980 to 2099. A smaller number may be a SAS date, or 20141 a quarter
 _YEARS = range(1800, 2200)
 _TIME_OF_DAY = re.compile(r"[t ]\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d:?\d\d)?$")
 _GAP = r"[-/._ ,:']*"
@@ -19,7 +19,8 @@ _FORMS = tuple(
     re.compile(form.replace("~", _GAP).replace("=", "[-/._ ]+"), re.ASCII)
     for form in (
         r"(?P<year>\d{4})(~(a01|m13))?",
-        r"(?P<year>\d{4})(=|~m)(?P<month>\d\d?)",
+        # Not 2014.1, which may be January, October with its zero lost, or a quarter.
+        r"(?P<year>\d{4})(?!\.\d$)(=|~m)(?P<month>\d\d?)",
         r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)?",
         r"(?P<year>\d{4})=(?P<month>\d\d?)=(?P<day>\d\d?)",
         r"m?(?P<month>\d\d?)=(?P<year>\d{4})",
@@ -32,7 +33,7 @@ _FORMS = tuple(
         r"(?P<day>\d\d?)(st|nd|rd|th)?~(?P<name>[a-z]+)~(?P<year>\d{4}|\d\d)",
     )
 )
-_DAY_AND_MONTH = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)", re.ASCII)
+_DAY_AND_MONTH = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|(?<!-)\d\d)", re.ASCII)
 
 
 class Period(NamedTuple):
@@ -67,7 +68,7 @@ class Period(NamedTuple):
 def parse_period(text: str, *, day_first: bool = False) -> Period | None:
     """The period that a text names, or None. A date stands for its month."""
     text = _TIME_OF_DAY.sub("", text.strip().lower().replace("–", "-"))
-    if re.fullmatch(r"\d{4,8}\.0{3,}|\d{4}\.0|\d{5,8}\.0+", text):
+    if re.fullmatch(r"\d{4,8}\.0+", text):
         text = text.partition(".")[0]
     if re.fullmatch(r"[0-9]{5}", text) and int(text) in _EXCEL_DAYS:
         date = _EXCEL_EPOCH + datetime.timedelta(int(text))

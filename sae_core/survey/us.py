@@ -59,3 +59,15 @@ STATES = pd.DataFrame(
     columns=["fips", "postal", "name", "region"],
 )
 """The 50 states and the District of Columbia."""
+
+TERRITORIES = pd.DataFrame(
+    [
+        ("60", "AS", "American Samoa", ""),
+        ("66", "GU", "Guam", ""),
+        ("69", "MP", "Northern Mariana Islands", ""),
+        ("72", "PR", "Puerto Rico", ""),
+        ("78", "VI", "U.S. Virgin Islands", ""),
+    ],
+    columns=STATES.columns,
+)
+"""They have codes as states do, but no census region."""

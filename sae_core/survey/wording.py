@@ -3,13 +3,18 @@
 import difflib
 from collections.abc import Iterable
 
-_LONGEST_VALUE = 60
+_LONGEST_VALUE = 70
+
+
+def shortened(value: object) -> str:
+    """A user's value, on one line and of a length fit for a message."""
+    text = str(value)
+    start = "".join(letter if letter.isprintable() else " " for letter in text[:_LONGEST_VALUE])
+    return start if len(text) <= _LONGEST_VALUE else f"{start}…"
 
 
 def quoted(value: object) -> str:
-    """A user's value, on one line and of a length fit for a message."""
-    text = "".join(letter if letter.isprintable() else " " for letter in str(value))
-    return f'"{text}"' if len(text) <= _LONGEST_VALUE else f'"{text[:_LONGEST_VALUE]}…"'
+    return f'"{shortened(value)}"'
 
 
 def listed(items: Iterable[object], most: int = 8, last: str = "and") -> str:
@@ -33,4 +38,4 @@ def did_you_mean(name: str, choices: Iterable[str]) -> str:
     by_lower = {choice.lower(): choice for choice in choices}
     if nearest := difflib.get_close_matches(name.lower(), by_lower, n=1, cutoff=0.75):
         return f"Did you mean {quoted(by_lower[nearest[0]])}?"
-    return f"There is {listed(map(quoted, by_lower.values()), 12)}." if by_lower else "There are none."
+    return f"It has {listed(map(quoted, by_lower.values()), 12) or 'none'}."

@@ -1,0 +1,110 @@
+"""Whether the rows form a hierarchy: one row a cell, one region a domain, and domains under every total."""
+
+import pandas as pd
+
+from sae_core.survey.fields import Fields
+from sae_core.survey.findings import Findings
+from sae_core.survey.periods import parse_period
+from sae_core.survey.wording import did_you_mean, listed, quoted
+
+_DOMAIN = ["industry", "domain"]
+_COLUMNS_TRIED = 40
+
+
+def check_duplicates(table: pd.DataFrame, fields: Fields) -> None:
+    named = table[(table["step"] >= 0) & (table["domain"] != "") & (table["level"] != "")]
+    cells = named[["industry", "step", "level"]].assign(
+        domain=named["domain"].mask(named["level"] == "nation", "")
+    )
+    repeated = cells.duplicated()
+    if not repeated.any():
+        return
+    cell = cells.groupby(list(cells), sort=False).ngroup()
+    first = named["row"].groupby(cell).transform("first")
+    fields.findings.refuse_rows(repeated, lambda row: f"it is a duplicate of the cell in row {first[row]}.")
+    fields.findings.refuse(
+        f"each cell may have one row. {_advice(cell[cell.duplicated(keep=False)], fields)}"
+    )
+
+
+def _advice(cell: pd.Series, fields: Fields) -> str:
+    """Name an unused column that tells the duplicates apart."""
+    unused = [*fields.unused[:_COLUMNS_TRIED], *fields.columns.get("region", ())]
+    cells = fields.table.cells.loc[cell.index, unused]
+    telling = [
+        name for name in cells if not pd.DataFrame({"cell": cell, "by": cells[name]}).duplicated().any()
+    ]
+    if not telling:
+        return (
+            "Remove the repeats, or if they are different series, name every column that labels one "
+            "(--column industry=NAME --column industry=OTHER)."
+        )
+    name = min(telling, key=lambda name: cells[name].nunique())
+    if name in fields.columns.get("region", ()):
+        role, purpose = "domain", "name a domain"
+    elif "period" not in fields and all(map(parse_period, cells[name].unique()[:50])):
+        role, purpose = "period", "be the period"
+    else:
+        role, purpose = "industry", "label a series"
+    flags = " ".join(f"--column {quoted(f'{role}={one}')}" for one in (*fields.columns.get(role, ()), name))
+    together = f"together with {listed(map(quoted, fields.columns[role]))} " if role in fields else ""
+    return f"The duplicates differ in column {quoted(name)}, which {together}can {purpose} ({flags})."
+
+
+def settle_regions(table: pd.DataFrame, findings: Findings) -> pd.Series:
+    """Each row's region. A domain that has one in some rows has it in all."""
+    domains = table[(table["level"] == "domain") & (table["domain"] != "")]
+    placed = domains["region"] != ""
+    if not placed.any():
+        return table["region"]
+    pairs = domains[placed].groupby([*_DOMAIN, "region"], sort=False)["row"].agg(["size", "first"])
+    usual = pairs.sort_values("size", ascending=False, kind="stable").reset_index().drop_duplicates(_DOMAIN)
+    home = domains[_DOMAIN].join(usual.set_index(_DOMAIN), on=_DOMAIN)
+    findings.refuse_rows(
+        placed & (domains["region"] != home["region"]),
+        lambda row: (
+            f"region is {quoted(domains['region'][row])}, but {quoted(home['region'][row])} in row "
+            f"{home['first'][row]:.0f}. A domain cannot be in two regions."
+        ),
+    )
+    findings.warn_rows(
+        ~placed & home["region"].notna(),
+        lambda row: (
+            f"region is blank, and was taken to be {quoted(home['region'][row])}, as in its other rows."
+        ),
+    )
+    findings.warn_rows(
+        home["region"].isna() & ~domains["domain"].duplicated(),
+        lambda _: "this domain has no region, so it counts toward the nation alone.",
+    )
+    return home["region"].reindex(table.index).fillna(table["region"]).astype("str")
+
+
+def check_aggregates_have_domains(table: pd.DataFrame, findings: Findings) -> None:
+    domains = table[table["level"] == "domain"]
+    if domains.empty:
+        findings.refuse("no row is a domain, so there is nothing to estimate.")
+        return
+    totals = table[table["level"].isin(["region", "nation"]) & (table["step"] >= 0)]
+    regions = totals[(totals["level"] == "region") & (totals["region"] != "")]
+    in_use = [name for name in domains["region"].unique() if name]
+
+    def say(row: int) -> str:
+        name = regions["region"][row]
+        if name in in_use:
+            return f"region {quoted(name)} has no domains in this industry."
+        hint = did_you_mean(name, in_use).replace("It has", "The domains are in")
+        return f"region {quoted(name)} has no domains. {hint if in_use else 'Give each domain its region.'}"
+
+    alone = ~_among(regions, domains, ["industry", "region"])
+    findings.refuse_rows(alone & ~regions.duplicated(["industry", "region"]), say)
+    if (domains["step"] >= 0).all():
+        findings.refuse_rows(
+            ~_among(totals, domains, ["industry", "step"]) & ~alone.reindex(totals.index, fill_value=False),
+            lambda _: "this is a total, but its industry and period have no domains.",
+        )
+
+
+def _among(rows: pd.DataFrame, others: pd.DataFrame, keys: list[str]) -> pd.Series:
+    known = pd.MultiIndex.from_frame(others[keys].drop_duplicates())
+    return pd.Series(pd.MultiIndex.from_frame(rows[keys]).isin(known), rows.index)

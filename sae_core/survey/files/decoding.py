@@ -1,0 +1,104 @@
+"""Text in any encoding, brought to UTF-8."""
+
+import codecs
+import re
+
+import charset_normalizer
+
+from sae_core.survey.findings import Findings
+from sae_core.survey.wording import listed, quoted
+
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_CODE_PAGES = (
+    "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257",
+    "cp874", "cp932", "gbk", "cp949", "cp950",
+)  # fmt: skip
+_SAMPLE_BYTES = 1_000_000
+_FIELD_BEYOND_ASCII = re.compile(rb'(?<![^,;\t"\r\n])[^,;\t"\r\n\x80-\xff]*[\x80-\xff][^,;\t"\r\n]*')
+_NOT_WESTERN = re.compile(
+    r"[À-ÿ]{4}"  # a run of accented letters: another alphabet
+    r"|[^\W\d_][£¥¹³¼½¾¯¿¡¢¤¦§¨¬±¶¸×÷]|[£¥¹³¼½¾¯¢¤¦§¨¬±¶¸×÷][^\W\d_]"  # a symbol within a word
+    r"|[a-zß-ÿ][À-ÞŒŸŠŽ]|[ƒˆ˜‰‹›]"
+)
+_LEAST_COHERENCE = 0.3
+
+
+def to_utf8(data: bytes, encoding: str | None, findings: Findings) -> bytes:
+    """A byte-order mark decides the encoding, then the user, then the bytes themselves."""
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    encoding = marked or encoding or _unmarked_utf16(data) or _utf8_or_code_page(data, findings)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+        raise findings.error(
+            f"line {line} has the byte 0x{data[error.start]:02X}, which is not {encoding} text. "
+            "Retype that character, or name the file's encoding (--encoding)."
+        ) from None
+    if encoding != "utf-8":
+        findings.note(f"The text is encoded as {encoding}.")
+    # Old exports pad with NUL and end with Ctrl-Z; files joined end to end repeat the mark.
+    return text.replace("\0", "").replace("\ufeff", "").rstrip("\x1a").encode(errors="replace")
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    start = data[:2000]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _utf8_or_code_page(data: bytes, findings: Findings) -> str:
+    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:2000])) > 20:
+        raise findings.error("this is not a table. Use CSV, TSV, Excel, Parquet, Stata, SAS or SPSS.")
+    if data.isascii():
+        return "utf-8"
+    text = data.decode(errors="replace")
+    broken = text.count("\ufffd") - data.count("\ufffd".encode())
+    if not broken:
+        return "utf-8"
+    start = max(0, re.search(rb"[\x80-\xff]|$", data).start() - 200)  # type: ignore[union-attr]
+    fields = list(dict.fromkeys(_FIELD_BEYOND_ASCII.findall(data[start : start + _SAMPLE_BYTES])))
+    sound = sum(_decodes(field, "utf-8") for field in fields)
+    if sound and (sound >= len(fields) / 2 or len(text) - len(text.encode("ascii", "ignore")) > 3 * broken):
+        return "utf-8"  # UTF-8 with stray bytes, which the caller points out
+    return _code_page(data, fields, findings)
+
+
+def _code_page(data: bytes, fields: list[bytes], findings: Findings) -> str:
+    """No code page marks itself, so a likely one is shown to the user and an unlikely one is asked for."""
+    sample = b" ".join(fields)
+    pages = [page for page in _CODE_PAGES if _decodes(data, page)]
+    if "cp1252" in pages and not _NOT_WESTERN.search(sample.decode("cp1252")):
+        page = "cp1252"
+    else:
+        best = charset_normalizer.from_bytes(sample, cp_isolation=pages).best() if pages else None
+        if best is None or best.coherence < _LEAST_COHERENCE:
+            readings = {fields[0][:30].decode(page, "ignore"): page for page in reversed(pages)}
+            shown = [f"{quoted(text)} in {page}" for text, page in reversed(readings.items())]
+            raise findings.error(
+                "the text is not UTF-8, and its encoding is unclear. Name it (--encoding), or save the file "
+                f"as UTF-8.{f' One value reads {listed(shown, len(shown))}.' if shown else ''}"
+            )
+        page = best.encoding
+    findings.warn(
+        f"the text is not UTF-8, and was taken to be {page}, in which one value reads "
+        f"{quoted(fields[0].decode(page, 'replace'))}. If that is wrong, name the encoding (--encoding)."
+    )
+    return page
+
+
+def _decodes(data: bytes, encoding: str) -> bool:
+    try:
+        data.decode(encoding)
+    except UnicodeDecodeError:
+        return False
+    return True

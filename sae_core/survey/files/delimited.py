@@ -1,0 +1,104 @@
+"""CSV and its relatives, split into a grid of text."""
+
+import csv
+import dataclasses
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sae_core.survey.files import limits
+from sae_core.survey.files.decoding import to_utf8
+from sae_core.survey.files.layout import find_table
+from sae_core.survey.files.raw import RawTable
+from sae_core.survey.findings import Findings
+from sae_core.survey.vocabulary import is_known
+
+_DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
+_DECLARED = re.compile(rb'"?sep=([\t;|,])"?[\r\n]', re.IGNORECASE)
+_ROWS_SNIFFED = 100
+_ROWS_AT_A_TIME = 500
+_UNCLOSED = "a quotation mark opens here and is not closed, so the rows after it run together."
+
+
+def read_delimited(data: bytes, encoding: str | None, findings: Findings) -> RawTable:
+    data = to_utf8(data, encoding, findings)
+    if data.lstrip()[:1] == b"<" and re.search(rb"<(!doctype|html|\?xml|table)", data[:500], re.IGNORECASE):
+        raise findings.error("this is a web page or XML, not a table. Save it as CSV or .xlsx.")
+    limits.check_shape(max(data.count(b"\n"), data.count(b"\r")), 1, findings)
+    declared = _DECLARED.match(data)
+    delimiter = declared[1].decode() if declared else max(_DELIMITERS, key=lambda d: _fit(data, d))
+    if delimiter != ",":
+        findings.note(f"Values are separated by {_DELIMITERS[delimiter]}.")
+    grid, lengths = _grid(data, delimiter, findings)
+    return dataclasses.replace(find_table(grid, findings, lengths=lengths), delimiter=delimiter)
+
+
+def _records(data: bytes, delimiter: str) -> Iterator[list[str]]:
+    lines = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="")
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _fit(data: bytes, delimiter: str) -> tuple[int, int]:
+    """How well a delimiter suits: the column names it brings out, then the rows it splits alike."""
+    rows = []
+    try:
+        for row in itertools.islice(_records(data, delimiter), _ROWS_SNIFFED):
+            if len(row) > 1:
+                rows.append(row)
+    except csv.Error:
+        pass  # reported, with its row, if this delimiter is chosen
+    known = max((sum(map(is_known, row[:50])) for row in rows), default=0)
+    widths = Counter(map(len, rows))
+    alike = max((count * min(width, 4) for width, count in widths.items()), default=0)
+    return known if known > 1 else 0, alike or int(delimiter == ",")
+
+
+def _grid(data: bytes, delimiter: str, findings: Findings) -> tuple[pd.DataFrame, pd.Series]:
+    """The cells, and how many each row really had: a parser that pads rows would hide a shifted one."""
+    records = _records(data, delimiter)
+    chunks, rows, width = [], 0, 0
+    while True:
+        chunk: list[list[str]] = []
+        try:
+            chunk.extend(itertools.islice(records, _ROWS_AT_A_TIME))
+        except csv.Error:
+            raise findings.error(_UNCLOSED, rows + len(chunk) + 1) from None
+        if not chunk:
+            break
+        rows, width = rows + len(chunk), max(width, *map(len, chunk))
+        limits.check_shape(rows, width, findings)
+        chunks.append(pa.array(chunk, pa.large_list(pa.large_string())))
+    if not width:
+        raise findings.error("the file is empty.")
+
+    table = pa.concat_arrays(chunks)
+    values, starts = table.flatten(), table.offsets.to_numpy()
+    index = pd.RangeIndex(1, rows + 1)
+    lengths = pd.Series(np.diff(starts), index)
+    _check_quotes(values, starts, delimiter, findings)
+    columns = {
+        position: pd.Series(
+            values.take(pa.array(starts[:-1] + position, mask=lengths.to_numpy() <= position)).fill_null(""),
+            index,
+            dtype="str",
+        )
+        for position in range(width)
+    }
+    return pd.DataFrame(columns), lengths
+
+
+def _check_quotes(values: pa.Array, starts: np.ndarray, delimiter: str, findings: Findings) -> None:
+    """A value that holds a line break and a row's worth of delimiters has swallowed other rows."""
+    broken = np.flatnonzero(pc.match_substring_regex(values, r"[\r\n]"))
+    if len(broken):
+        usual = max(int(np.median(np.diff(starts))), int(starts[1]), 3)
+        delimiters = pc.count_substring(values.take(broken), delimiter).to_numpy()
+        if len(swallowed := broken[delimiters >= usual - 1]):
+            raise findings.error(_UNCLOSED, int(np.searchsorted(starts, swallowed[0], side="right")))

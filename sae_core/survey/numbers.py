@@ -1,0 +1,106 @@
+"""Numbers as people write them. One decimal mark holds for a whole table, and a doubtful one is asked for."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sae_core.survey.findings import Findings
+from sae_core.survey.vocabulary import CONTROLLED, MISSING
+from sae_core.survey.wording import quoted
+
+# Not Unicode's own normalisation, which would turn the footnote mark of 123² into a digit.
+_PLAIN_LETTERS = (
+    {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+    | dict.fromkeys(map(ord, "\u00a0\u202f\u2009\u2007'’"), ord(" "))
+    | {ord("−"): ord("-")}
+)
+
+
+def _grammar(point: str, group: str) -> str:
+    grouped = (
+        rf"[1-9][0-9]{{0,2}}(?:(?:{group}[0-9]{{3}})+|(?: [0-9]{{3}})+)"
+        rf"|[1-9][0-9]?(?:{group}[0-9]{{2}})+{group}[0-9]{{3}}"  # lakhs and crores
+    )
+    plain = rf"(?:[0-9]+(?:{point}[0-9]*)?|{point}[0-9]+)(?:[eE][+-]?[0-9]{{1,3}})?"
+    return rf"[+-]?(?:{plain}|(?:{grouped})(?:{point}[0-9]+)?)"
+
+
+_GRAMMARS = {"point": _grammar(r"\.", ","), "comma": _grammar(",", r"\.")}
+
+
+class NumberText:
+    """A column of text, and the decimal marks under which each cell would be a number."""
+
+    def __init__(self, cells: pd.Series, typed: pd.Series | None = None) -> None:
+        text = cells.str.strip()
+        odd = (text != "") & ~text.str.fullmatch(r"[0-9][0-9.,]*")
+        tidy = {cell: _tidy(cell) for cell in text[odd].unique()}
+        text = text.mask(odd, text[odd].map(tidy).astype("str")) if tidy else text
+        self.controlled = text.isin(CONTROLLED)
+        self.missing = text.isin(MISSING)
+        self.percent = text.str.endswith("%")
+        self.text = text.str.removesuffix("%").str.strip() if self.percent.any() else text
+        self._typed = pd.Series(False, cells.index) if typed is None else typed
+        given = ~(self.missing | self.controlled)
+        self.fits = {mark: given & self.text.str.fullmatch(grammar) for mark, grammar in _GRAMMARS.items()}
+
+    def shows(self, mark: str) -> pd.Series:
+        """The cells that can be read with this decimal mark alone."""
+        return self.fits[mark] & ~(self.fits["point"] & self.fits["comma"]) & ~self._typed
+
+    def ambiguous(self) -> pd.Series:
+        """The cells like 1,234 and 1.234, which each mark reads differently."""
+        return self.fits["point"] & self.fits["comma"] & self.text.str.contains("[.,]") & ~self._typed
+
+    def values(self, mark: str) -> pd.Series:
+        """NaN where a cell is missing or cannot be read. A percentage becomes a fraction."""
+        written = self.text.str.replace("[ ,]" if mark == "point" else "[ .]", "", regex=True)
+        if mark == "comma":
+            written = written.str.replace(",", ".").mask(self._typed, self.text)
+        readable = self.fits[mark].mask(self._typed, self.fits["point"])
+        # Arrow rounds correctly, which pandas' own parser does not promise.
+        numbers = pc.cast(pa.array(written.where(readable), pa.large_string()), pa.float64())
+        values = pd.Series(numbers.to_numpy(zero_copy_only=False), self.text.index)
+        return values.where(np.isfinite(values)).mask(self.percent, values / 100)
+
+
+def decimal_mark(columns: Mapping[str, NumberText], delimiter: str, findings: Findings) -> str:
+    """Whether the table has a decimal "point" or "comma", by the cells that can be read only one way."""
+    points, commas = (_count(column.shows(mark) for column in columns.values()) for mark in _GRAMMARS)
+    if points > commas and delimiter != ";":
+        return "point"
+    ambiguous = {name: column.ambiguous() for name, column in columns.items()}
+    doubts = _count(ambiguous.values())
+    mark = "comma" if commas > points else "point"
+    # One mistyped 1,23 must not turn every 1,234 into a fraction.
+    convincing = (
+        points != commas and 20 * max(points, commas) >= doubts and (max(points, commas) > 1 or not doubts)
+    )
+    if delimiter == "," and not (convincing and commas > 1):
+        mark = "point"
+    elif doubts and not convincing:
+        name, cells = next((name, cells) for name, cells in ambiguous.items() if cells.any())
+        text = columns[name].text[row := cells.idxmax()]
+        whole, fraction = text.replace(",", "").replace(".", ""), text.replace(",", ".")
+        findings.refuse(
+            f"column {quoted(name)} has {text}, which may be {whole} or {fraction}, and the other numbers do "
+            "not settle it. Say which decimal mark the table uses (--decimal point or --decimal comma).",
+            row,
+        )
+    if mark == "comma":
+        findings.note("Numbers have a decimal comma.")
+    return mark
+
+
+def _count(masks: Iterable[pd.Series]) -> int:
+    return sum(int(mask.sum()) for mask in masks)
+
+
+def _tidy(cell: str) -> str:
+    text = cell.translate(_PLAIN_LETTERS).strip().casefold()
+    if len(text) == 2 and text[0] == "." and text[1].isalpha():
+        return "."  # one of Stata's and SAS's further missing values
+    return text.strip("$€£¥ ") or text

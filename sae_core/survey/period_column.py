@@ -1,0 +1,101 @@
+"""A whole column of periods, or a year beside a month or quarter, read in one consistent way."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+
+import pandas as pd
+
+from sae_core.survey.findings import Findings
+from sae_core.survey.labels import tidy
+from sae_core.survey.periods import Period, parse_period
+from sae_core.survey.vocabulary import words
+from sae_core.survey.wording import quoted
+
+Reading = Mapping[str, Period | None]
+_FORMS = "a month, quarter or year, such as 2014-01, 2014Q1 or 2014"
+_DATES_SHOWING_A_PATTERN = 3
+
+
+def read_periods(cells: pd.DataFrame, title: str, date_order: str | None, findings: Findings) -> pd.DataFrame:
+    """The `period` and `step` of each row. A period that cannot be read keeps its text, with step −1."""
+    codes, distinct = pd.factorize(_joined(cells, findings))
+    texts = [tidy(text) for text in distinct]
+    written = pd.Series(pd.array(texts, dtype="str").take(codes), cells.index)
+    reading = _coarsened(_in_date_order(written, texts, date_order, findings), findings)
+    periods = [reading[text] for text in texts]
+
+    unread = pd.Series([period is None for period in periods]).take(codes).set_axis(cells.index)
+    findings.refuse_rows(
+        unread,
+        lambda row: f"{title} is {quoted(written[row]) if written[row] else 'blank'}, but must be {_FORMS}.",
+    )
+    units = written.map({text: period.unit for text, period in reading.items() if period})
+    if len(counts := Counter(units.value_counts().to_dict())) > 1:
+        usual = counts.most_common(1)[0][0]
+        findings.refuse_rows(
+            ~unread & (units != usual),
+            lambda row: f"{title} is {quoted(written[row])}, a {units[row]}, but the others are {usual}s.",
+        )
+    if respelt := [(text, period) for text, period in reading.items() if period and period.label != text]:
+        findings.note(f"Periods such as {quoted(respelt[-1][0])} were read as {respelt[-1][1].label}.")
+    labels = [period.label if period else text for period, text in zip(periods, texts, strict=True)]
+    steps = [period.step if period else -1 for period in periods]
+    table = pd.DataFrame({"period": pd.array(labels, dtype="str"), "step": steps})
+    return table.take(codes).set_axis(cells.index)
+
+
+def _joined(cells: pd.DataFrame, findings: Findings) -> pd.Series:
+    if cells.shape[1] == 1:
+        return cells.iloc[:, 0]
+    columns = {name: cells[name].str.strip().str.replace(r"\.0+$", "", regex=True) for name in cells}
+    year = max(columns, key=lambda name: columns[name].str.fullmatch("[0-9]{4}").sum())
+    name = next(name for name in columns if name != year)
+    part = columns[name]
+    bare = part.str.fullmatch("[0-9]{1,2}")
+    letter = "Q" if {"quarter", "qtr", "q"} & set(words(name)) else "M"
+    named_month = any(re.match("m$|mm|mo|mth", word) for word in words(name))
+    if letter == "M" and not named_month and set(part.unique()) == set("1234"):
+        findings.refuse(
+            f"column {quoted(name)} runs from 1 to 4, which may be months or quarters. "
+            'Name it "month" or "quarter".'
+        )
+    return columns[year] + " " + part.mask(bare, letter + part)
+
+
+def _in_date_order(written: pd.Series, texts: list[str], order: str | None, findings: Findings) -> Reading:
+    """01/02/2014 is January or February. The order meant is the one that gives each date its own month."""
+    readings = {
+        name: {text: parse_period(text, day_first=name == "dmy") for text in texts} for name in ("mdy", "dmy")
+    }
+    if order or readings["mdy"] == readings["dmy"]:
+        return readings[order or "mdy"]
+    merit = {
+        name: (sum(map(bool, reading.values())), len({period.step for period in reading.values() if period}))
+        for name, reading in readings.items()
+    }
+    if merit["mdy"] == merit["dmy"]:
+        text = next(text for text in texts if readings["mdy"][text] != readings["dmy"][text])
+        findings.refuse(
+            f"the date {quoted(text)} may have its month or its day first, and the other dates do not settle "
+            "it. Say which (--date-order mdy or --date-order dmy).",
+            (written == text).idxmax(),
+        )
+    return readings[max(merit, key=merit.__getitem__)]
+
+
+def _coarsened(reading: Reading, findings: Findings) -> Reading:
+    """Dates that are all a quarter or a year apart stand for quarters or years."""
+    dates = [period for period in reading.values() if period]
+    months = {date.part for date in dates}
+    if len({date.step for date in dates}) < _DATES_SHOWING_A_PATTERN or not all(date.day for date in dates):
+        return reading
+    if len({month % 3 for month in months}) > 1:
+        return reading
+    per_year = 1 if len(months) == 1 else 4
+    coarse = {
+        text: date and Period(date.year, (date.part - 1) * per_year // 12 + 1, per_year)
+        for text, date in reading.items()
+    }
+    findings.note(f"The dates are whole {'years' if per_year == 1 else 'quarters'} apart, and were read so.")
+    return coarse

@@ -1,0 +1,69 @@
+"""A survey shown back to its user: in a few figures, as a clean table, and as a grid of respondents."""
+
+import pandas as pd
+
+from sae_core.survey.types import Survey
+from sae_core.survey.wording import counted, figure, listed, shortened
+
+
+def describe(survey: Survey) -> dict[str, str]:
+    """What was read, as headings and phrases."""
+    table, periods = survey.table, survey.periods
+    domains = table[table["level"] == "domain"]
+    sampled = domains[domains["estimate"].notna()]
+    regions = [region for region in domains["region"].unique() if region]
+    totals = table["level"][table["estimate"].notna()].value_counts()
+    no_variance = (~(sampled["variance"] > 0) & ~sampled["controlled"]).sum()
+    n = sampled["n"].dropna()
+    predictors = [one.name + ("" if one.logged else " (unlogged)") for one in survey.predictors]
+    return {
+        "Domains": _some(domains["domain"].unique()),
+        "Regions": _some(regions),
+        "Industries": _some([industry for industry in survey.industries if industry]),
+        "Periods": f"{len(periods):,}: {' to '.join(dict.fromkeys([periods[0], periods[-1]]))}"
+        if periods[0]
+        else "none",
+        "Cells": (
+            f"{len(domains):,}: {len(sampled):,} sampled ({no_variance:,} with no usable variance), "
+            f"{len(domains) - len(sampled):,} to impute"
+        ),
+        "Direct totals": f"{totals.get('region', 0):,} regional, {totals.get('nation', 0):,} national",
+        "Respondents": f"{figure(n.min())} to {figure(n.max())} a sampled cell, median {figure(n.median())}"
+        if len(n)
+        else "not given",
+        "Overall rate": f"{figure(100 * sampled['estimate'].sum() / sampled['offset'].sum())}% of the offset"
+        if len(sampled)
+        else "unknown",
+        "Predictors": listed(map(shortened, predictors)) or "none",
+    }
+
+
+def headline(survey: Survey) -> str:
+    rows = counted(int((survey.table["row"] > 0).sum()), "row")
+    return f"{rows}{' of simulated data' if survey.simulated else ''}, ready to fit"
+
+
+def input_layout(survey: Survey) -> pd.DataFrame:
+    """The survey as a clean input table: counts in units, errors as variances and predictors as rates."""
+    table = survey.table.drop(columns=["step", "row"])
+    if (controlled := table.pop("controlled")).any():
+        table["variance"] = table["variance"].astype(object).mask(controlled, "*****")
+    unused = [name for name in ("industry", "period") if (table[name] == "").all()]
+    names = {one.column: one.name for one in survey.predictors if one.name not in table}
+    table = table.drop(columns=unused if survey.has_respondents else [*unused, "n"]).rename(columns=names)
+    return table.assign(simulated="yes") if survey.simulated else table
+
+
+def coverage(survey: Survey, industry: str) -> pd.DataFrame:
+    """A row for each domain and period of an industry: its n, and whether it is sampled, a gap or absent."""
+    table = survey.table
+    cells = table[(table["level"] == "domain") & (table["industry"] == industry)]
+    periods = cells.drop_duplicates("period").sort_values("step")[["period"]]
+    grid = cells[["domain", "region"]].drop_duplicates("domain").merge(periods, how="cross")
+    state = cells["estimate"].notna().map({True: "sampled", False: "gap"})
+    grid = grid.merge(cells[["domain", "period", "n"]].assign(state=state), how="left")
+    return grid.fillna({"state": "absent"})
+
+
+def _some(names: list[str]) -> str:
+    return f"{len(names):,}: {listed(map(shortened, names), 4)}" if len(names) else "none"

@@ -1,0 +1,91 @@
+"""The names that people give to columns, and the marks they write for a missing number."""
+
+import re
+import unicodedata
+
+# Header names for each role, without case, spaces or punctuation. The role's own name is always known.
+_AREA_NAMES = (
+    "area areaname geographicareaname geography geoname name county countyname district municipality "
+    "province state statename stateabbr stateabbreviation st stusps postal"
+)
+_AREA_CODES = "fips fipscode geoid countyfips statefips statefip statecode countycode areacode domainid"
+SURVEY_NAMES = {
+    "domain": f"domainname {_AREA_NAMES} {_AREA_CODES}",
+    "estimate": (
+        "direct directestimate est y count value total openings jobopenings hires quits layoffs "
+        "separations level"
+    ),
+    "variance": "var v samplingvariance directvariance vardir",
+    "se": "stderr stderror standarderror sterr directse",
+    "moe": "marginoferror margin moe90 moe95",
+    "cv": "coefficientofvariation rse relativestandarderror",
+    "cv_percent": "",
+    "offset": "employment emp totalemployment population pop totalpopulation exposure universe size",
+    "n": "respondents nrespondents numberofrespondents nresp resp responses samplesize sample nobs sampled",
+    "synthetic_rate": "synthetic synthrate synth",
+    "region": "regionname censusregion",
+    "level": "geolevel arealevel geographylevel",
+    "period": "date month yearmonth yyyymm ym time timeperiod refperiod refdate quarter qtr mon year yr",
+    "industry": "industryname sector supersector naics industrycode",
+}
+_SHARED = {role: SURVEY_NAMES[role] for role in ("domain", "period", "industry")}
+_STRATUM = "strata stratumid sizeclass"
+UNIT_NAMES = _SHARED | {
+    "stratum": _STRATUM,
+    "weight": "w wt wgt samplingweight sampleweight finalweight pweight",
+    "size": "employment emp",
+    "count": "y value openings jobopenings hires quits layoffs separations",
+}
+FRAME_NAMES = _SHARED | {
+    "region": SURVEY_NAMES["region"],
+    "offset": SURVEY_NAMES["offset"],
+    "stratum": _STRATUM,
+    "units": "establishments populationunits",
+}
+_KNOWN = frozenset(
+    word
+    for names in (SURVEY_NAMES, UNIT_NAMES, FRAME_NAMES)
+    for role, others in names.items()
+    for word in (role.replace("_", ""), *others.split())
+)
+_UNIT_WORDS = re.compile(r"\(.*?\)|\[.*?\]|(?<![a-z])(in.)?(thousands?|000s|percent|pct)$|^\d\d ?%")
+
+_MISSING_WORDS = "na n/a n.a. n.a #n/a <na> nan null none missing nd n.d. suppressed"
+_MISSING_SIGNS = ". .. ... … - -- --- – — : * ** *** n x d s c (n) (x) (d) (s) (na) (nd) (-) [x] [c] [z] [u]"
+# The Census API writes its annotations as these numbers.
+_MISSING_CODES = "-222222222 -333333333 -666666666 -888888888 -999999999"
+MISSING = frozenset(["", *f"{_MISSING_WORDS} {_MISSING_SIGNS} {_MISSING_CODES}".split()])
+CONTROLLED = frozenset(["*****", "-555555555"])
+
+_TOTAL_WORDS = (
+    "total totals grandtotal overall all allstates allareas allcounties allregions sum nation national "
+    "nationwide country us usa unitedstates ustotal totalus nationaltotal 00000 0100000us"
+)
+TOTAL_NAMES = frozenset(_TOTAL_WORDS.split())
+
+
+def words(name: str) -> list[str]:
+    """The words of a header, in lower case."""
+    return re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", name).casefold())
+
+
+def key(name: str) -> str:
+    """A header without its case, spacing and punctuation."""
+    return "".join(words(name))
+
+
+def bare_key(name: str) -> str:
+    """The key of a header without its unit: "Employment (thousands)" is employment."""
+    return key(_UNIT_WORDS.sub("", name.strip().casefold()))
+
+
+def is_known(name: str) -> bool:
+    return bare_key(name) in _KNOWN
+
+
+def says_percent(name: str) -> bool:
+    return "%" in name or bool({"percent", "percentage", "pct"} & set(words(name)))
+
+
+def says_thousands(name: str) -> bool:
+    return bool(re.search(r"thousand|(?<!\d)(1,?)?000s?(?![\dem])", name.casefold()))
