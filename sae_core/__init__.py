@@ -1,0 +1,30 @@
+"""Small area estimates of survey counts and their variances.
+
+import sae_core as sae
+survey = sae.read_survey("jolts.csv", columns={"estimate": "openings"})
+run = sae.fit(survey, model="cs", seed=1)
+run.estimates
+"""
+
+from typing import TYPE_CHECKING
+
+from sae_core.errors import InputError, SaeError
+from sae_core.lazy import lazy_names
+from sae_core.version import __version__
+
+if TYPE_CHECKING:
+    from sae_core.runs.fitting import fit
+    from sae_core.runs.run import Run, open_run
+    from sae_core.survey import read_survey
+    from sae_core.survey.types import Survey
+else:
+    __getattr__, __dir__ = lazy_names(
+        __name__,
+        fit="runs.fitting",
+        Run="runs.run",
+        open_run="runs.run",
+        read_survey="survey",
+        Survey="survey.types",
+    )
+
+__all__ = ["InputError", "Run", "SaeError", "Survey", "__version__", "fit", "open_run", "read_survey"]

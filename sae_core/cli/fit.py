@@ -1,0 +1,137 @@
+"""`sae fit`: fit models to a table, and write a run folder."""
+
+import argparse
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from sae_core.cli.arguments import add_jobs_argument, add_scheduler_argument, whole_number
+from sae_core.cli.input_options import add_input_arguments, survey_from
+from sae_core.engines import DEFAULT_ENGINE, ENGINES
+from sae_core.errors import InputError, SaeError
+from sae_core.models.names import MODEL_NAMES
+from sae_core.runs.threads import ONE_THREAD
+
+HELP = "fit models to a table, and write a run folder"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_input_arguments(parser)
+    parser.add_argument(
+        "--out",
+        type=Path,
+        required=True,
+        metavar="DIR",
+        help="the run folder: new, empty, or this same run, which is then resumed",
+    )
+    parser.add_argument("--name", help="what the dashboard calls the run (default: the folder's name)")
+
+    what = parser.add_argument_group("what to fit")
+    what.add_argument("--model", action="append", choices=MODEL_NAMES, help="may be repeated (default: cs)")
+    what.add_argument("--industry", action="append", metavar="NAME", help="may be repeated (default: all)")
+    what.add_argument("--periods", metavar="FROM:TO", help="such as 2018-01:2018-12 (default: all)")
+    what.add_argument(
+        "--no-intercept", action="store_true", help="leave out the intercept, as the paper does"
+    )
+    what.add_argument(
+        "--phi-scale", type=float, default=0.1, metavar="S", help="SD of CS's prior on phi (default: 0.1)"
+    )
+    what.add_argument(
+        "--benchmark",
+        choices=("fit", "none", "exact"),
+        help="how the direct estimates of regions and the nation are used (default: each model's own)",
+    )
+
+    sampler = parser.add_argument_group("the sampler")
+    sampler.add_argument("--seed", type=whole_number(0), default=1, metavar="N", help="default: 1")
+    sampler.add_argument("--chains", type=whole_number(1), default=4, metavar="N", help="default: 4")
+    for flag, least in (("--warmup", 1), ("--draws", 4)):
+        sampler.add_argument(
+            flag, type=whole_number(least), metavar="N", help="in each chain (default: each model's own)"
+        )
+    sampler.add_argument("--engine", choices=ENGINES, default=DEFAULT_ENGINE, help="default: %(default)s")
+
+    work = parser.add_argument_group("the work")
+    add_jobs_argument(work)
+    add_scheduler_argument(work)
+    reuse = work.add_mutually_exclusive_group()
+    reuse.add_argument(
+        "--reuse",
+        action="append",
+        type=Path,
+        metavar="RUN",
+        help="take unchanged fits from this run (default: from those beside --out and in the workspace)",
+    )
+    reuse.add_argument("--no-reuse", action="store_true", help="take no fit from another run")
+
+
+def run(args: argparse.Namespace) -> int:
+    if "numpy" not in sys.modules:
+        os.environ.update(ONE_THREAD)
+    from sae_core.runs import Workspace, fit, notices
+    from sae_core.runs.folder import ESTIMATES
+    from sae_core.runs.progress import duration
+
+    survey = survey_from(args)
+    out = args.out.expanduser()
+    # Listed before it starts, so that the dashboard can watch it. A run needs no workspace, though.
+    with suppress(OSError):
+        Workspace().link(out)
+    with _resumable(out):
+        result = fit(
+            survey,
+            args.model or "cs",
+            seed=args.seed,
+            out=out,
+            name=args.name,
+            industries=args.industry,
+            periods=args.periods,
+            intercept=not args.no_intercept,
+            phi_scale=args.phi_scale,
+            benchmark=args.benchmark,
+            chains=args.chains,
+            warmup=args.warmup,
+            draws=args.draws,
+            engine=args.engine,
+            jobs=args.jobs,
+            scheduler=args.scheduler,
+            reuse=False if args.no_reuse else args.reuse or _earlier_runs(out),
+        )
+    record = result.record
+    print(f"{notices.tally(record['fits'])} in {duration(record['seconds'])}.", file=sys.stderr)
+    if result.state != "failed":
+        print(out / ESTIMATES)
+    return 0 if result.state == "done" else 1
+
+
+def _earlier_runs(out: Path) -> list[Path]:
+    from sae_core.runs import Workspace, open_run
+    from sae_core.runs.execution import runs_beside
+
+    found = [run.path for run in Workspace().runs()]
+    for path in runs_beside(out):
+        with suppress(InputError, OSError):
+            found.append(open_run(path).path)
+    return found
+
+
+@contextmanager
+def _resumable(out: Path) -> Iterator[None]:
+    """Treat a polite kill like Ctrl-C, and say how to go on after either, or after a full disk."""
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler) if on_main_thread else None
+    try:
+        yield
+    except InputError:
+        raise
+    except (KeyboardInterrupt, OSError, SaeError):
+        if (out / "run.json").exists():
+            print(f"The finished fits are kept in {out}. The same command resumes the run.", file=sys.stderr)
+        raise
+    finally:
+        if before is not None:
+            signal.signal(signal.SIGTERM, before)

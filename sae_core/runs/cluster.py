@@ -1,0 +1,122 @@
+"""Tasks on a Dask cluster. Each travels with its data and returns its result, so no disk is shared."""
+
+import logging
+import re
+import secrets
+import threading
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from sae_core.errors import InputError, SaeError
+from sae_core.runs.worker import Outcome, TaskFunction, Worker
+
+CONNECT_SECONDS = 10
+_ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[0-9a-fA-F:]+\]):\d{1,5}")
+_this_thread = threading.local()
+log = logging.getLogger(__name__)
+
+
+def check_address(address: str) -> None:
+    """Refuse an address of the wrong form, or the lack of Dask, before any work starts."""
+    from importlib.util import find_spec
+
+    if not _ADDRESS.fullmatch(address):
+        raise InputError(f"scheduler is {address!r}, but must be an address such as tcp://HOST:8786.")
+    if not find_spec("distributed"):
+        raise InputError("A scheduler needs Dask, which is not installed. Run: pip install distributed")
+
+
+def run_on_cluster(
+    function: TaskFunction,
+    tasks: Sequence[Any],
+    on_outcome: Callable[[int, Outcome], None],
+    on_progress: Callable[[int, float], None],
+    address: str,
+) -> None:
+    """As `executor.run_tasks`. The scheduler hands a lost worker's tasks to the others."""
+    topic = f"sae-{secrets.token_hex(6)}"
+    with _connect(address) as client:
+        client.subscribe_topic(topic, lambda event: on_progress(*event[1]))
+        if not client.nthreads():
+            log.warning("warning: the scheduler at %s has no workers yet. Waiting for one.", address)
+        running: dict[Any, int] = {}
+        sent = 0
+        while sent < len(tasks) or running:
+            # Few at a time, so that results never pile up in the cluster's memory or ours.
+            room = 2 * max(1, _threads(client, address)) - len(running)
+            for index in range(sent, min(len(tasks), sent + room)):
+                job = _Job(function, tasks[index], index, topic)
+                running[client.submit(job.run, key=f"{topic}-{index}", priority=-index)] = index
+                sent += 1
+            for future in _some_ended(running):
+                outcome = _outcome_of(future)
+                _threads(client, address)
+                on_outcome(running.pop(future), outcome)
+                future.release()
+
+
+def _connect(address: str) -> Any:
+    check_address(address)
+    from distributed import Client
+
+    try:
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, RuntimeError, TypeError, ValueError) as error:
+        raise InputError(
+            f"Cannot reach a Dask scheduler at {address} ({error}). Is `dask scheduler` running there?"
+        ) from None
+
+
+def _threads(client: Any, address: str) -> int:
+    """How many tasks the cluster can run at once. Raises if the scheduler has gone."""
+    try:
+        if client.status == "running":
+            return sum(client.nthreads().values())
+    except (OSError, RuntimeError, AttributeError):
+        pass
+    raise SaeError(f"The connection to the scheduler at {address} was lost.")
+
+
+def _some_ended(futures: dict[Any, int]) -> list[Any]:
+    """Those that have ended, or after a few seconds none, so that new workers are noticed."""
+    for _ in range(100):
+        if ended := [future for future in futures if future.done()]:
+            return ended
+        time.sleep(0.03)
+    return []
+
+
+def _outcome_of(future: Any) -> Outcome:
+    try:
+        return future.result()
+    except Exception as error:
+        return Outcome(
+            error=f"The cluster could not run it ({type(error).__name__}: {error}). "
+            "Every worker needs this version of SAE Counts."
+        )
+
+
+class _Job:
+    """Runs in a child of the Dask worker: a crash then costs one task, and a cancelled task can be ended."""
+
+    def __init__(self, function: TaskFunction, task: Any, index: int, topic: str) -> None:
+        self.function, self.task, self.index, self.topic = function, task, index, topic
+
+    def run(self) -> Outcome:
+        from distributed import get_worker
+
+        host = get_worker()
+        state = host.state.tasks.get(host.get_current_task())
+        worker = vars(_this_thread).setdefault("worker", Worker())
+        last_sent = time.monotonic()
+
+        def progress(share: float) -> None:
+            nonlocal last_sent
+            if state is not None and state.state == "cancelled":
+                raise SaeError("Cancelled.")
+            if time.monotonic() - last_sent > 2:
+                last_sent = time.monotonic()
+                host.log_event(self.topic, (self.index, share))
+
+        return worker.run(self.function, self.task, progress)

@@ -1,0 +1,123 @@
+"""Making a new run folder, or making sure that an old one holds the very same run."""
+
+import platform
+import secrets
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from sae_core.engines import get_engine
+from sae_core.errors import InputError
+from sae_core.runs import atomic, folder
+from sae_core.runs.background import JOB
+from sae_core.runs.plan import PlannedFit
+from sae_core.survey import save_survey
+from sae_core.survey.types import Survey
+from sae_core.version import __version__
+
+_LITTER = (JOB, ".DS_Store", "Thumbs.db", "desktop.ini")
+
+
+def check_destination(path: Path, survey: Survey, fits: Sequence[PlannedFit]) -> None:
+    """Raise InputError, having changed nothing, unless the folder is new, empty or this same run."""
+    if (path / folder.RECORD).exists():
+        if difference := _difference(folder.read_record(path), survey, fits):
+            raise InputError(
+                f"{path} holds a different run: {difference}. Choose a new folder. "
+                "If it is beside this one, the fits that have not changed are reused."
+            )
+    elif path.is_dir():
+        names = (entry.name for entry in path.iterdir())
+        if others := sorted(name for name in names if not name.startswith((*_LITTER, atomic.UNFINISHED))):
+            raise InputError(f"{path} holds other files, such as {others[0]}. Choose a new or empty folder.")
+    elif path.exists():
+        raise InputError(f"{path} is a file, but a run needs a new or empty folder.")
+
+
+def set_up(path: Path, survey: Survey, fits: Sequence[PlannedFit], name: str, run_id: str = "") -> None:
+    """Write whichever of the record and the input is missing. The caller has claimed the folder."""
+    check_destination(path, survey, fits)
+    # The record goes first: it is what marks the folder as ours to resume.
+    if not (path / folder.RECORD).exists():
+        atomic.write_json(path / folder.RECORD, _new_record(survey, fits, name, run_id or new_id()))
+    if not (path / folder.INPUT).exists():
+        with atomic.replacing(path / folder.INPUT) as draft:
+            draft.mkdir()
+            save_survey(survey, draft)
+
+
+def new_id() -> str:
+    return secrets.token_hex(5)
+
+
+def pending_entry(fit: PlannedFit) -> folder.Record:
+    return {
+        "model": fit.model,
+        "industry": fit.problem.industry,
+        "period": fit.problem.period,
+        "state": "pending",
+        "error": "",
+        **dict.fromkeys(("seconds", "converged", "max_rhat", "min_ess", "divergences")),
+        "warnings": [],
+        "reused": False,
+        "seed": fit.seed,
+        "key": fit.key,
+    }
+
+
+def _new_record(survey: Survey, fits: Sequence[PlannedFit], name: str, run_id: str) -> folder.Record:
+    settings = fits[0].settings
+    return {
+        "format": folder.FORMAT,
+        "id": run_id,
+        "name": name,
+        "state": "running",
+        "error": "",
+        "created": folder.timestamp(),
+        "seconds": 0.0,
+        **settings.to_record(),
+        "versions": {
+            "sae-counts": __version__,
+            settings.engine: get_engine(settings.engine).version(),
+            "python": platform.python_version(),
+            "numpy": np.__version__,
+        },
+        "input": {
+            "name": survey.name,
+            "sha256": survey.sha256,
+            "simulated": survey.simulated,
+            "rows": len(survey.table),
+            "predictors": [predictor.name for predictor in survey.predictors],
+        },
+        "warnings": list(survey.warnings),
+        "fits": [pending_entry(fit) for fit in fits],
+    }
+
+
+def _difference(record: folder.Record, survey: Survey, fits: Sequence[PlannedFit]) -> str:
+    """How the stored run differs from the planned one; empty if it does not."""
+    if "pack" in record:
+        return "it is the packed example"
+    planned = _new_record(survey, fits, "", "")
+    old, new = (
+        {**each["settings"], "models": sorted(each["settings"]["models"])}
+        | {"seed": each["seed"], "engine": each["engine"], "predictors": each["input"]["predictors"]}
+        for each in (record, planned)
+    )
+    changes = [f"{name} {old.get(name)}, not {new[name]}" for name in new if old.get(name) != new[name]]
+    if changes:
+        return f"it has {'; '.join(changes)}".replace("None", "the default").replace("'", "")
+    if record["input"]["sha256"] != survey.sha256:
+        return f"its input, {record['input']['name']}, had other contents"
+
+    def of_fits(*names: str) -> list[set[tuple[str, ...]]]:
+        return [{tuple(fit[name] for name in names) for fit in each["fits"]} for each in (record, planned)]
+
+    stored, wanted = of_fits("industry", "period")
+    if stored != wanted:
+        return "it covers other industries or periods"
+    stored, wanted = of_fits("key")
+    if stored != wanted:
+        return "it read its input differently, or was made by another version of SAE Counts or the engine"
+    return ""

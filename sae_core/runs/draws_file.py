@@ -1,0 +1,98 @@
+"""A fit's draws as NetCDF in ArviZ's layout, which ArviZ 0.23 and 1.x both open."""
+
+import io
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sae_core.models.types import FitResult
+from sae_core.version import __version__
+
+GROUPS = ("posterior", "sample_stats")
+
+
+def draws_bytes(result: FitResult, attributes: Mapping[str, Any]) -> bytes:
+    # Written without xarray, whose import would add a third to the time of a small fit.
+    import h5netcdf
+
+    coords = {**result.coords, "cell": cell_labels(result.estimates)}
+    buffer = io.BytesIO()
+    with h5netcdf.File(buffer, "w") as file:
+        posterior, stats = (file.create_group(name) for name in GROUPS)
+        for group in (posterior, stats):
+            group.attrs.update({**attributes, "created_by": f"SAE Counts {__version__}"})
+            for axis, size in zip(("chain", "draw"), result.draws["theta"].shape, strict=False):
+                _add(group, axis, (axis,), np.arange(size))
+        for name, values in result.draws.items():
+            axes = result.dims.get(name) or [f"{name}_dim_{axis}" for axis in range(values.ndim - 2)]
+            for axis in axes:
+                if axis in coords and axis not in posterior.dimensions:
+                    _add(posterior, axis, (axis,), np.array(coords[axis], dtype=object))
+            # θ keeps every digit, so that domains add up to their totals in each draw.
+            stored = values if name == "theta" else _single_precision(values)
+            _add(posterior, name, ("chain", "draw", *axes), stored)
+        for name, values in result.sample_stats.items():
+            _add(stats, name, ("chain", "draw"), values)
+    return buffer.getvalue()
+
+
+def cell_labels(cells: pd.DataFrame) -> list[str]:
+    """Such as "Ohio" and "South (region)", followed by the period where there are several."""
+    labels = cells["domain"].where(cells["level"] == "domain", cells["domain"] + " (" + cells["level"] + ")")
+    return list(labels + ", " + cells["period"] if cells["period"].nunique() > 1 else labels)
+
+
+def read_draws(path: Path) -> dict[str, np.ndarray]:
+    import h5py
+
+    with h5py.File(path, "r", locking=False) as file:
+        return {name: values[()] for name, values in file["posterior"].items() if values.ndim > 1}
+
+
+def read_theta(path: Path, cells: Sequence[int]) -> np.ndarray:
+    """The draws of θ as (chain, draw, cell), for those cells, without reading the rest into memory."""
+    import h5py
+
+    first, last = min(cells), max(cells)
+    with h5py.File(path, "r", locking=False) as file:
+        return file["posterior/theta"][:, :, first : last + 1][:, :, np.asarray(cells) - first]
+
+
+def read_arviz(path: Path) -> Any:
+    import xarray as xr
+
+    return as_arviz({name: xr.load_dataset(path, group=name, engine="h5netcdf") for name in GROUPS})
+
+
+def as_arviz(groups: Mapping[str, Any]) -> Any:
+    """The container of the ArviZ that is installed: InferenceData before 1.0, DataTree since."""
+    import arviz
+    import xarray as xr
+
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(**groups)
+    return xr.DataTree.from_dict(dict(groups))
+
+
+def _single_precision(values: np.ndarray) -> np.ndarray:
+    with np.errstate(over="ignore"):
+        single = values.astype(np.float32)
+    return single if np.array_equal(np.isinf(single), np.isinf(values)) else values
+
+
+def _add(group: Any, name: str, axes: Sequence[str], values: np.ndarray) -> None:
+    import h5py
+
+    for axis, size in zip(axes, values.shape, strict=True):
+        if axis not in group.dimensions:
+            group.dimensions[axis] = size
+    if values.dtype == bool:
+        # NetCDF has no booleans. This is how xarray writes them.
+        group.create_variable(name, axes, data=values.astype(np.int8)).attrs["dtype"] = "bool"
+    elif values.dtype == object:
+        group.create_variable(name, axes, dtype=h5py.string_dtype(), data=values)
+    else:
+        group.create_variable(name, axes, data=values)

@@ -1,0 +1,58 @@
+"""What a run says about its fits, in words."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+Entry = Mapping[str, Any]
+
+
+def fit_name(entry: Entry) -> str:
+    return ", ".join(part for part in (entry["model"], entry["industry"], entry["period"]) if part)
+
+
+def some_of(names: Sequence[str], separator: str = ", ", most: int = 6) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return separator.join(names[:most]) + more
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def unconverged(entries: Sequence[Entry]) -> list[Entry]:
+    return [entry for entry in entries if entry["state"] == "done" and not entry["converged"]]
+
+
+def tally(entries: Sequence[Entry]) -> str:
+    """Such as "60 fits: 58 converged, 1 did not converge, 1 failed"."""
+    states = [entry["state"] for entry in entries]
+    poor = len(unconverged(entries))
+    parts = {
+        "converged": states.count("done") - poor,
+        "did not converge": poor,
+        "failed": states.count("failed"),
+        "not yet made": states.count("pending"),
+    }
+    told = ", ".join(f"{number:,} {what}" for what, number in parts.items() if number)
+    return f"{count(len(entries), 'fit')} ({told})"
+
+
+def fit_warnings(entries: Sequence[Entry]) -> list[str]:
+    """Failures, then fits that did not converge, then the rest. What several fits share is said once."""
+    fits_of: dict[str, list[str]] = defaultdict(list)
+    for entry in entries:
+        if entry["state"] == "failed":
+            fits_of[f"failed. {entry['error']}"].append(fit_name(entry))
+    for entry in unconverged(entries):
+        fits_of["did not converge, and should not be relied on. Try more warm-up and draws."].append(
+            fit_name(entry)
+        )
+    for entry in entries:
+        for warning in entry["warnings"]:
+            fits_of[warning].append(fit_name(entry))
+    return [f"{_which(names)}: {message}" for message, names in fits_of.items()]
+
+
+def _which(names: Sequence[str]) -> str:
+    return names[0] if len(names) == 1 else f"{len(names):,} fits ({some_of(names, '; ', most=3)})"
