@@ -1,7 +1,77 @@
 """An area's direct and modelled estimates over time."""
 
-from sae_core.ui.context import current_run
-from sae_core.ui.page import page_header
+import streamlit as st
 
-page_header("Series")
+from sae_core.charts.dots import estimators_chart, ranked_chart
+from sae_core.charts.parts import listed
+from sae_core.charts.series import MOST_PANELS, REFERENCES, series_chart, small_multiples
+from sae_core.charts.theme import model_label
+from sae_core.explore.cells import members, parent, period_noun, typical_thin_domain, where, with_references
+from sae_core.explore.measures import on_scale
+from sae_core.ui import selection
+from sae_core.ui.context import current_run, showing_example
+from sae_core.ui.display import download, show_chart, warn_of_unconverged
+from sae_core.ui.page import controls, page_header
+from sae_core.ui.pickers import models_in, pick_area, pick_industry, pick_measure, pick_model, pick_models
+from sae_core.ui.text import escape
+
+WELCOME = (
+    "You are looking at **simulated** job openings, made to resemble the US JOLTS survey. A state may have only a "
+    "few respondents in a month, or none, so its direct estimates (grey dots) are noisy and have gaps. The models "
+    "(lines) borrow strength from a predictor and from other states, and fill the gaps (diamonds). "
+    "To fit a table of your own, start at Data."
+)
+
+page_header("Series", WELCOME if showing_example() else "The survey's direct estimates beside the models'.")
 run = current_run()
+
+with controls():
+    industry = pick_industry(run.estimates)
+    cells = where(run.estimates, industry=industry)
+    level, area = pick_area(cells, typical_thin_domain(cells))
+    measure = pick_measure()
+    own = with_references(where(cells, level=level, domain=area), run.survey.table)
+    focus = pick_model(own, "In focus")
+    models = [*pick_models(own, "Lines"), focus]
+
+group_level, group = parent(cells, level, area)
+with controls():
+    views = {"one": "This area", "all": f"All of {escape(group)}"}
+    view = selection.switch("View", "view", views, label_visibility="collapsed")
+    references = selection.choose_many(
+        "Also show", "show", [name for name in REFERENCES if name in own and own[name].notna().any()], [],
+        widget=st.pills, selection_mode="multi", format_func=REFERENCES.get, label_visibility="collapsed",
+    )  # fmt: skip
+    st.space("stretch")
+    download(run.estimates, "estimates", "All estimates of this run", simulated=run.simulated)
+
+over_time = cells["period"].nunique() > 1
+if view == "one":
+    table = on_scale(where(own, model=models), measure)
+    table = table.sort_values("model", key=lambda column: column.map(models_in(table).index), kind="stable")
+    title = listed(area, industry, "" if over_time else table["period"].iloc[0])
+    draw = series_chart if over_time else estimators_chart
+    figure = draw(table, focus, measure, title, references=references)
+    note = f"The band belongs to {model_label(focus)}. A diamond is a {period_noun(table['period'].iloc[0])} with no sample."
+    note = note if over_time else "This run has one period, so there is no series to draw."
+else:
+    table = members(where(cells, model=focus), group_level, group)
+    table = on_scale(with_references(table, run.survey.table), measure)
+    title = listed(group, industry, model_label(focus))
+    note = "Click a point to open that area."
+    if over_time:
+        largest = table.groupby("domain")["offset"].mean().nlargest(MOST_PANELS).index
+        if (count := table["domain"].nunique()) > len(largest):
+            note = (
+                f"The {len(largest)} largest of {count:,} areas are drawn; the download has them all. {note}"
+            )
+        figure = small_multiples(
+            table[table["domain"].isin(largest)], focus, measure, title, references=references
+        )
+    else:
+        figure = ranked_chart(
+            table, title, f"{measure.definition}, with 90% intervals", is_rate=measure.is_rate
+        )
+
+warn_of_unconverged(table)
+show_chart(figure, table, f"series-{view}", note=note, link=view == "all", simulated=run.simulated)

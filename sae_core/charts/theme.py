@@ -72,15 +72,22 @@ def escape(text: object) -> str:
     return html.escape(str(text), quote=False).replace("%{", "&#37;{")
 
 
-def style(figure: go.Figure, title: str, subtitle: str = "", *, height: int = 440) -> go.Figure:
-    """Give a figure the house look, with its legend under the title. The titles are escaped here."""
+def style(
+    figure: go.Figure, title: str, subtitle: str = "", *, height: int = 440, headroom: int = 0
+) -> go.Figure:
+    """Give a figure the house look, with its legend under the title. The titles are escaped here.
+
+    `headroom` is the pixels to leave under the legend, for the headings of panels.
+    """
     legend = figure.layout.showlegend is not False
+    top = 36 + 20 * bool(subtitle) + 28 * legend + headroom
+    legend_y = 1.01 + headroom / (height - top - 40)
     figure.update_layout(
         template=TEMPLATE,
         height=height,
         paper_bgcolor="white",
         plot_bgcolor="white",
-        margin={"l": 8, "r": 12, "b": 8, "t": 36 + 20 * bool(subtitle) + 28 * legend},
+        margin={"l": 8, "r": 12, "b": 8, "t": top},
         title={
             "text": escape(title),
             "subtitle": {"text": escape(subtitle), "font": {"size": 13, "color": MUTED}},
@@ -93,6 +100,6 @@ def style(figure: go.Figure, title: str, subtitle: str = "", *, height: int = 44
             "yanchor": "auto",
             "pad": {"l": 1},
         },
-        legend={"orientation": "h", "x": 0, "xanchor": "left", "y": 1.01, "yanchor": "bottom"},
+        legend={"orientation": "h", "x": 0, "xanchor": "left", "y": legend_y, "yanchor": "bottom"},
     )
     return figure

@@ -1,4 +1,4 @@
-"""The server's settings, and the run in view."""
+"""The server's settings, and the run in view, cached."""
 
 import os
 from pathlib import Path
@@ -6,13 +6,16 @@ from pathlib import Path
 import streamlit as st
 
 from sae_core.errors import SaeError
+from sae_core.explore.totals import Draws, thinned
 from sae_core.runs import Run, Workspace, example_run, open_run
+from sae_core.runs.example import EXAMPLE_ID
 from sae_core.ui import selection
 from sae_core.ui.links import page_link
 from sae_core.ui.page import nothing_to_show
 from sae_core.ui.text import escape
 
-EXAMPLE = "example"
+EXAMPLE = EXAMPLE_ID
+_DRAWS_KEPT = 2000
 
 
 def workspace() -> Workspace:
@@ -29,35 +32,51 @@ def scheduler() -> str | None:
     return os.environ.get("SAE_SCHEDULER") or None
 
 
+def listed_runs() -> list[Run]:
+    """The workspace's runs that this server may show, newest first."""
+    return [run for run in workspace().runs() if run.finished or not read_only()]
+
+
 def run_names() -> dict[str, str]:
     """The runs that can be viewed, from id to a name that no other has. The shipped example is first."""
-    names = {EXAMPLE: "jolts example (simulated)"}
-    for run in workspace().runs():
-        if run.state == "done" or (run.state != "running" and not read_only()):
-            name = run.name if run.state == "done" else f"{run.name} ({run.state})"
+    names = {EXAMPLE: "jolts (simulated)"}
+    for run in listed_runs():
+        if (state := run.state) not in ("running", "failed"):
+            name = run.name if state == "done" else f"{run.name} ({state})"
             names.setdefault(run.id, f"{name} [{run.id}]" if name in names.values() else name)
     return names
 
 
+def current_run_id() -> str:
+    return st.query_params.get("run") or EXAMPLE
+
+
+def showing_example() -> bool:
+    return current_run_id() == EXAMPLE
+
+
 def load_run(run_id: str) -> Run:
     """A run whose tables are read once for all viewers, and again when its record changes."""
-    path = (example_run() if run_id == EXAMPLE else workspace().open(run_id)).path
-    return _cached_run(run_id, str(path), (path / "run.json").stat().st_mtime_ns)
+    return example_run() if run_id == EXAMPLE else _cached_run(run_id, str(workspace().open(run_id).path))
 
 
-def current_run() -> Run:
+def current_run(*, need_estimates: bool = True) -> Run:
     """The run the URL names, with results to show. Otherwise the page ends here, saying why."""
-    run_id = st.query_params.get("run") or EXAMPLE
+    run_id = current_run_id()
     try:
         run = load_run(run_id)
-        reason = _why_not_viewable(run)
+        reason = _why_not_viewable(run, need_estimates)
     except (SaeError, OSError) as error:
         reason = f"The run “{run_id}” cannot be opened. {error}"
     if reason:
         st.info(escape(reason))
-        page_link("fit", "See the list of runs", icon=":material/list:")
+        page_link("fit", "See the list of runs", icon=":material/list:", view="runs")
         nothing_to_show()
     selection.shown("run", run_id)
+    if run.state != "done" and need_estimates:
+        fits = run.fits
+        missing = (fits["state"] != "done").sum()
+        st.warning(f"{missing:,} of this run's {len(fits):,} fits gave no estimates. Diagnostics lists them.")
     return run
 
 
@@ -66,17 +85,30 @@ def run_key(run: Run) -> tuple[str, int]:
     return str(run.path), (run.path / "run.json").stat().st_mtime_ns
 
 
-def _why_not_viewable(run: Run) -> str:
+def industry_draws(run: Run, model: str, industry: str) -> Draws:
+    """One model's draws for an industry, kept so that another area needs no second reading."""
+    return _cached_draws(run, run_key(run), model, industry)
+
+
+def _why_not_viewable(run: Run, need_estimates: bool) -> str:
     if run.state == "running":
         return f"“{run.name}” is still being fitted."
-    if read_only() and run.state != "done":
+    if read_only() and not run.finished:
         return f"“{run.name}” did not finish, and this server shows finished runs only."
-    if run.estimates.empty:
-        errors = [error for error in run.fits["error"].unique() if error]
+    if need_estimates and run.estimates.empty:
+        errors = [error for error in run.fits["error"].dropna().unique() if error]
         return "\n".join([f"“{run.name}” has no estimates: no fit of it was completed.", *errors[:3]])
     return ""
 
 
 @st.cache_resource(max_entries=6, show_spinner=False)
-def _cached_run(run_id: str, path: str, changed: int) -> Run:
-    return example_run() if run_id == EXAMPLE else open_run(Path(path))
+def _cached_run(run_id: str, path: str) -> Run:
+    run = open_run(Path(path))
+    run.id = run_id  # the workspace gives a copied folder an id of its own
+    return run
+
+
+@st.cache_resource(max_entries=24, show_spinner=False)
+def _cached_draws(_run: Run, key: tuple[str, int], model: str, industry: str) -> Draws:
+    cells, draws = _run.theta_draws(model, industry)
+    return cells, thinned(draws, _DRAWS_KEPT).astype("float32")

@@ -2,12 +2,15 @@
 
 import html
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
+from sae_core.charts.theme import model_label
+from sae_core.survey.csv_out import csv_bytes
 from sae_core.ui.links import open_series
 
 _PLOT_CONFIG = {
@@ -21,9 +24,7 @@ def download(table: pd.DataFrame, key: str, label: str = "Download data", *, sim
     """A button for a table as CSV, written when pressed. `key` names the file, so is never a user's text."""
 
     def contents() -> bytes:
-        from sae_core.survey.csv_out import write_csv
-
-        return write_csv(table.assign(simulated="yes") if simulated else table, None)
+        return csv_bytes(table.assign(simulated="yes") if simulated else table)
 
     st.download_button(
         label, contents, f"{key}.csv", "text/csv",
@@ -51,7 +52,7 @@ def show_chart(
             on_select="rerun" if link else "ignore", selection_mode="points",
         )  # fmt: skip
         _footer(table, key, note, simulated)
-    if link and (row := clicked_row(event)) is not None and row < len(table):
+    if link and (row := clicked_row(event)) is not None and 0 <= row < len(table):
         open_series(table.iloc[row].to_dict())
 
 
@@ -77,6 +78,7 @@ def show_table(
     link: bool = False,
     simulated: bool = False,
     height: Any = "auto",
+    footer: bool = True,
 ) -> None:
     """The named columns of a table, each with a heading or a column config, over a download of all of it.
 
@@ -87,7 +89,8 @@ def show_table(
             table[list(columns)], column_config=dict(columns), hide_index=True, height=height, placeholder="–",
             key=f"table:{key}", on_select="rerun" if link else "ignore", selection_mode="single-cell",
         )  # fmt: skip
-        _footer(table, key, note, simulated)
+        if footer:
+            _footer(table, key, note, simulated)
     if link and (cells := event["selection"]["cells"]):
         open_series(table.iloc[cells[0][0]].to_dict())
 
@@ -97,9 +100,36 @@ def number(label: str, digits: int = 0, unit: str = "", help: str | None = None)
     return st.column_config.NumberColumn(label, format=f"%,.{digits}f{unit.replace('%', '%%')}", help=help)
 
 
-def percent(label: str, help: str | None = None) -> Any:
+def percent(label: str, help: str | None = None, *, digits: int = 1) -> Any:
     """A table column of fractions, shown as percentages."""
-    return st.column_config.NumberColumn(label, format="percent", step=0.001, help=help)
+    return st.column_config.NumberColumn(label, format="percent", step=float(f"1e-{digits + 2}"), help=help)
+
+
+def estimate_columns(is_rate: bool = False, *, direct: bool = True) -> dict[str, Any]:
+    """The usual columns for cells that have their `cv`."""
+    column: Any = partial(percent, digits=2) if is_rate else number
+    survey = {"n": number("Respondents"), "direct": column("Direct")} if direct else {}
+    modelled = {"estimate": column("Estimate"), "lower": column("90% from"), "upper": column("90% to")}
+    return survey | modelled | {"cv": percent("CV")}
+
+
+def figures(values: Mapping[str, str]) -> None:
+    """Headline figures, from label to text, at the right of a row of controls."""
+    st.space("stretch")
+    for label, value in values.items():
+        st.metric(label, value, width="content")
+
+
+def warn_of_unconverged(cells: pd.DataFrame) -> None:
+    """Say so where any of the estimates in view comes from a fit that did not converge."""
+    doubtful = cells[~cells["converged"].astype(bool)]
+    if len(doubtful):
+        models = ", ".join(model_label(model) for model in doubtful["model"].unique())
+        st.warning(
+            f"{len(doubtful):,} of the {len(cells):,} estimates here come from fits that did not converge "
+            f"({models}). Do not publish them; Diagnostics says more.",
+            icon=":material/warning:",
+        )
 
 
 def _footer(table: pd.DataFrame, key: str, note: str, simulated: bool) -> None:

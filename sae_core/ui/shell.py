@@ -32,7 +32,7 @@ def serve() -> None:
 
 def _run_picker() -> None:
     names = context.run_names()
-    wanted = st.query_params.get("run") or context.EXAMPLE
+    wanted = context.current_run_id()
     st.session_state["selection:run"] = wanted if wanted in names else None
     st.selectbox(
         "Run",

@@ -1,0 +1,57 @@
+"""Areas stacked to their region, and regions to the nation."""
+
+import streamlit as st
+
+from sae_core.charts.benchmarking import stack_chart
+from sae_core.charts.parts import listed
+from sae_core.explore.cells import members, where
+from sae_core.explore.measures import LEVEL, on_scale
+from sae_core.explore.totals import aggregates_against_direct
+from sae_core.models.registry import get_model
+from sae_core.ui.context import current_run
+from sae_core.ui.display import number, percent, show_chart, show_table, warn_of_unconverged
+from sae_core.ui.page import controls, page_header
+from sae_core.ui.pickers import pick_aggregate, pick_period
+from sae_core.ui.slices import pick_industry_and_model, slice_name
+
+METHODS = {
+    "fit": "The totals' direct estimates took part in the fit, so the stack comes near them without having to match",
+    "none": "The totals are sums of the areas; their direct estimates took no part in the fit",
+    "exact": "The areas were scaled to match the totals given in the table",
+}
+
+page_header(
+    "Benchmarking",
+    "Areas add up to their region, and regions to the nation. The direct totals are shown beside them.",
+)
+run = current_run()
+with controls():
+    cells = pick_industry_and_model(run)
+    level, name = pick_aggregate(cells)
+
+total = on_scale(where(cells, level=level, domain=name), LEVEL)
+parts = members(cells, level, name)
+method = METHODS[run.settings.options.benchmark or get_model(cells["model"].iloc[0]).default_benchmark]
+subtitle = (
+    method
+    if total["direct"].notna().any()
+    else "The table has no direct estimate of this total, so it is the sum of its parts"
+)
+warn_of_unconverged(parts)
+figure = stack_chart(parts, total, listed(name, slice_name(cells)), subtitle)
+show_chart(
+    figure, parts, "benchmarking", note="Click a part for its series.", link=True, simulated=run.simulated
+)
+
+st.subheader("Every total", anchor=False)
+totals = aggregates_against_direct(where(cells, period=pick_period(cells)))
+columns = {
+    "domain": "Total",
+    "sum_of_parts": number("Sum of its parts"),
+    "estimate": number("Modelled"),
+    "direct": number("Direct"),
+    "direct_se": number("Direct standard error"),
+    "gap": percent("Modelled less direct"),
+    "gap_in_se": number("In standard errors", 1),
+}
+show_table(totals, "totals", columns, link=True, simulated=run.simulated)

@@ -1,0 +1,94 @@
+"""Two models or two runs, and the coefficients of the models that have them for each period."""
+
+import streamlit as st
+
+from sae_core.charts.compare import coefficients_chart, difference_chart
+from sae_core.charts.parts import listed, percent_text
+from sae_core.charts.theme import model_label
+from sae_core.explore.cells import where
+from sae_core.explore.summaries import differences, parameters_over_time
+from sae_core.runs import Run
+from sae_core.ui import selection
+from sae_core.ui.context import current_run, current_run_id, load_run, run_names
+from sae_core.ui.display import number, percent, show_chart, show_table, warn_of_unconverged
+from sae_core.ui.page import controls, nothing_to_show, page_header
+from sae_core.ui.pickers import models_in, pick_industry, pick_model, pick_period_or_all
+from sae_core.ui.slices import pick_industry_and_model
+
+
+def compare_estimates(run: Run) -> None:
+    names = {current_run_id(): "This run"} | {
+        key: name for key, name in run_names().items() if key != current_run_id()
+    }
+    with controls():
+        first = pick_industry_and_model(run)
+        model, industry = first["model"].iloc[0], first["industry"].iloc[0]
+        other_id = selection.choose("Against", "other-run", list(names), format_func=names.get, width=200)
+        same_run = other_id == current_run_id()
+        other_run = load_run(other_id)
+        second = where(other_run.estimates, industry=industry)
+        others = [name for name in models_in(second) if not (same_run and name == model)]
+        if others:
+            other = selection.choose(
+                "Its model", "other-model", others, model, format_func=model_label, width=112
+            )
+            period = pick_period_or_all(first)
+    if not others:
+        nothing_to_show(
+            "This run has one model. Choose another run to compare it with, or fit a second model."
+            if same_run
+            else "That run has no estimates for this industry."
+        )
+    table = differences(where(first, period=period), where(second, model=other))
+    if table.empty:
+        nothing_to_show("The two have no area and period in common here.")
+
+    labels = (model_label(model), model_label(other) + ("" if same_run else " (other run)"))
+    simulated = run.simulated or other_run.simulated
+    typical = percent_text(table["relative_difference"].abs().median())
+    title = listed(f"{labels[0]} relative to {labels[1]}", industry, period or "")
+    figure = difference_chart(
+        table, labels, title, f"Half of the {len(table):,} cells differ by more than {typical}"
+    )
+    columns = {"domain": "Area"} | ({} if period is not None else {"period": "Period"})
+    columns |= {
+        "estimate": number(labels[0]),
+        "estimate_other": number(labels[1]),
+        "relative_difference": percent("Difference"),
+        "difference_in_se": number("In SEs", 1, help="In the root mean square of the two standard errors."),
+    }
+    warn_of_unconverged(table)
+    left, right = st.columns(2)
+    with left:
+        show_chart(
+            figure, table, "differences", note="Click a point for its series.", link=True, simulated=simulated
+        )
+    with right:
+        note = "Largest first, in standard errors."
+        show_table(
+            table, "largest-differences", columns, note=note, link=True, height=416, simulated=simulated
+        )
+
+
+def show_coefficients(run: Run) -> None:
+    paths = parameters_over_time(run.parameters)
+    if paths.empty:
+        nothing_to_show(
+            "No model in this run has coefficients that move over time. Fit MV to several periods to see them."
+        )
+    with controls():
+        paths = where(paths, industry=(industry := pick_industry(paths)))
+        paths = where(paths, model=(model := pick_model(paths)))
+    title = listed("Coefficients over time", industry, model_label(model))
+    figure = coefficients_chart(paths, title, "Posterior means, with 90% intervals")
+    note = "β is the regression of the log rate on the predictors. γ sets how noisy the direct estimates are."
+    show_chart(figure, paths, "coefficients", note=note, simulated=run.simulated)
+
+
+page_header("Compare", "Where two models, or two runs, disagree most.")
+run = current_run()
+views = {"estimates": "Estimates", "coefficients": "Coefficients over time"}
+if selection.switch("View", "view", views, label_visibility="collapsed") == "estimates":
+    compare_estimates(run)
+else:
+    show_coefficients(run)

@@ -1,0 +1,109 @@
+"""Whether each fit converged, with its chains and parameters a click away."""
+
+import pandas as pd
+import streamlit as st
+
+from sae_core.charts.chains import chains_chart
+from sae_core.charts.parts import listed
+from sae_core.charts.theme import model_label
+from sae_core.explore.cells import where
+from sae_core.explore.convergence import explain, in_fit, traceable, with_verdicts
+from sae_core.runs import Run
+from sae_core.ui import selection
+from sae_core.ui.context import current_run, showing_example
+from sae_core.ui.display import number, show_chart, show_table
+from sae_core.ui.page import controls, nothing_to_show, page_header
+from sae_core.ui.pickers import pick_industry, pick_model, pick_period
+from sae_core.ui.text import escape
+
+VIEWS = {"fits": "All fits", "chains": "Trace and rank plots", "parameters": "Parameters"}
+
+
+def show_fits(run: Run, fits: pd.DataFrame) -> None:
+    columns = {"verdict": "Verdict", "label": "Model", "industry": "Industry", "period": "Period"}
+    columns = {name: heading for name, heading in columns.items() if (fits[name] != "").any()} | {
+        "max_rhat": number("R-hat", 3, help="Agreement between chains, at its worst: 1 is perfect."),
+        "min_ess": number("Effective draws", help="The smallest bulk effective sample size of an estimate."),
+        "divergences": number("Divergences"),
+        "attempts": number("Attempts"),
+        "seconds": number("Seconds", 1),
+    }
+    show_table(
+        fits.drop(columns="warnings"),
+        "fits",
+        columns,
+        note="Worst first.",
+        simulated=run.simulated,
+        height=min(320, 35 * len(fits) + 38),
+    )
+    if warnings := run.warnings:
+        with st.expander(f"Warnings about this run ({len(warnings):,})"):
+            st.markdown("\n".join(f"- {escape(warning)}" for warning in warnings))
+
+
+def show_chains(run: Run, fit: pd.Series) -> None:
+    traces = traceable(
+        run.draws(fit["model"], fit["industry"], fit["period"].partition(":")[0]), in_fit(run.cells, fit)
+    )
+    name = selection.choose(
+        "Quantity (the estimates that mixed worst come first)", "trace", list(traces), width=420
+    )
+    table = pd.DataFrame(traces[name].T).rename(columns=lambda chain: f"chain_{chain + 1}")
+    note = "The example ships with a thinned set of its draws." if showing_example() else ""
+    figure = chains_chart(traces[name], listed(name, fit["label"]))
+    show_chart(figure, table, "chains", note=note, simulated=run.simulated)
+
+
+def show_parameters(run: Run, fit: pd.Series) -> None:
+    table = where(run.parameters, model=fit["model"], industry=fit["industry"], fit_period=fit["period"])
+    columns = {"parameter": "Parameter", "label": "Of"} | (
+        {"period": "Period"} if ":" in fit["period"] else {}
+    )
+    columns |= {
+        name: number(heading, 3)
+        for name, heading in (
+            ("mean", "Mean"),
+            ("sd", "SD"),
+            ("lower", "90% from"),
+            ("upper", "90% to"),
+            ("rhat", "R-hat"),
+        )
+    }
+    show_table(
+        table, "parameters", columns | {"ess_bulk": number("Effective draws")}, simulated=run.simulated
+    )
+
+
+run_heading = (
+    "Estimates come from random draws. A fit has converged when it has enough of them, and its chains agree."
+)
+page_header("Diagnostics", run_heading)
+run = current_run(need_estimates=False)
+fits = with_verdicts(run.fits).assign(label=lambda table: table["model"].map(model_label))
+tally = fits["verdict"].value_counts(sort=False)
+summary = "; ".join(f"{verdict.lower()}: {count:,}" for verdict, count in tally.items())
+if not fits["converged"].all():
+    st.warning(f"**Not every fit converged.** Of {len(fits):,}, {summary}.", icon=":material/warning:")
+
+with controls():
+    own = where(fits, industry=pick_industry(run.fits))
+    own = where(own, model=pick_model(own))
+    fit = where(own, period=pick_period(own)).iloc[0] if len(own) > 1 else own.iloc[0]
+    view = selection.switch("Show", "view", VIEWS)
+    if fits["converged"].all():
+        st.space("stretch")
+        st.metric("Fits that converged", f"{len(fits):,} of {len(fits):,}", width="content")
+
+place = listed(fit["label"], fit["industry"], fit["period"].replace(":", " to "))
+box = st.success if fit["verdict"] == "Converged" else st.error if fit["state"] == "failed" else st.warning
+notes = fit["warnings"] if isinstance(fit["warnings"], list) else []
+box(f"**{escape(place)}: {fit['verdict'].lower()}.** {escape(' '.join([explain(fit), *notes]))}")
+
+if view == "fits":
+    show_fits(run, fits)
+elif fit["state"] != "done":
+    nothing_to_show("This fit has no draws.")
+elif view == "chains":
+    show_chains(run, fit)
+else:
+    show_parameters(run, fit)

@@ -1,0 +1,86 @@
+"""The cells that had no sample."""
+
+import streamlit as st
+
+from sae_core.charts.dots import MOST_NAMED_ROWS, ranked_chart
+from sae_core.charts.imputed import imputed_heat_map
+from sae_core.charts.parts import percent_text
+from sae_core.explore.cells import period_noun, where
+from sae_core.explore.measures import RATE, on_scale, with_cvs
+from sae_core.explore.summaries import imputed_by_domain
+from sae_core.ui.context import current_run
+from sae_core.ui.display import (
+    estimate_columns,
+    figures,
+    number,
+    percent,
+    show_chart,
+    show_table,
+    warn_of_unconverged,
+)
+from sae_core.ui.page import controls, nothing_to_show, page_header
+from sae_core.ui.slices import pick_industry_and_model, slice_name
+from sae_core.ui.text import escape
+
+page_header(
+    "Imputed months",
+    "Where nobody was sampled, the estimate comes from the model alone, and is less certain.",
+)
+run = current_run()
+with controls():
+    cells = with_cvs(where(pick_industry_and_model(run), level="domain"))
+    imputed = where(cells, status="imputed")
+    if len(imputed):
+        figures({
+            "Imputed cells": f"{len(imputed):,} of {len(cells):,}",
+            "Areas with a gap": f"{imputed['domain'].nunique():,} of {cells['domain'].nunique():,}",
+            "Median CV, imputed": percent_text(imputed["cv"].median()),
+            "Median CV, sampled": percent_text(cells.loc[cells["status"] != "imputed", "cv"].median()),
+        })  # fmt: skip
+
+if imputed.empty:
+    others = where(run.estimates, status="imputed")["industry"].unique()
+    hint = f" These industries have gaps: {escape('; '.join(others))}." if len(others) else ""
+    nothing_to_show(f"Every area here was sampled in every period, so nothing was imputed.{hint}")
+
+warn_of_unconverged(cells)
+noun = period_noun(cells["period"].iloc[0])
+if cells["period"].nunique() == 1:
+    rates = on_scale(imputed, RATE)
+    figure = ranked_chart(rates, slice_name(cells), f"Imputed areas. {RATE.definition}, with 90% intervals")
+    show_chart(figure, rates, "imputed", link=True, simulated=run.simulated)
+else:
+    by_domain = imputed_by_domain(cells)
+    shown = list(by_domain["domain"].head(MOST_NAMED_ROWS))
+    subtitle = f"Imputed {noun}s, shaded by their coefficient of variation; grey {noun}s were sampled"
+    note = (
+        f"The {len(shown)} areas with the most gaps."
+        if len(by_domain) > len(shown)
+        else "Areas with no gap are left out."
+    )
+    figure = imputed_heat_map(cells, shown, slice_name(cells), subtitle)
+    show_chart(
+        figure,
+        cells,
+        "imputed",
+        note=f"{note} Click a cell for its series.",
+        link=True,
+        simulated=run.simulated,
+    )
+
+    st.subheader("By area", anchor=False)
+    columns = {
+        "domain": "Area",
+        "imputed": number(f"Imputed {noun}s"),
+        "share": percent("Share"),
+        "longest_gap": number("Longest gap"),
+        "mean_respondents": number("Mean respondents", 1),
+        "cv_imputed": percent("Median CV, imputed"),
+        "cv_sampled": percent("Median CV, sampled"),
+    }
+    show_table(by_domain, "imputed-by-area", columns, link=True, simulated=run.simulated)
+
+st.subheader("Every imputed cell, least certain first", anchor=False)
+columns = {"domain": "Area", "period": "Period"} | estimate_columns(direct=False)
+listed = imputed.sort_values("cv", ascending=False, ignore_index=True)
+show_table(listed, "imputed-cells", columns, link=True, simulated=run.simulated)

@@ -1,0 +1,84 @@
+"""The parts of an aggregate, stacked against its direct estimate."""
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from sae_core.charts import parts, theme
+
+MOST_PARTS = 20
+_SHARE_NAMED = 0.04
+
+
+def stack_chart(cells: pd.DataFrame, total: pd.DataFrame, title: str, subtitle: str) -> go.Figure:
+    """One model's `cells`, largest at the base, under the aggregate's own rows from `measures.on_scale`."""
+    stack = _stacked(cells)
+    colour = theme.model_colour(total["model"].iloc[0])
+    tints = np.where(stack["order"] % 2, theme.translucent(colour, 0.25), theme.translucent(colour, 0.5))
+    hover = parts.hover(stack, {"Estimate": map(parts.count_text, stack["estimate"])})
+    bars = {
+        "type": "bar",
+        "name": f"{theme.model_label(total['model'].iloc[0])} estimates of the parts",
+        "base": stack["base"].to_numpy(),
+        "marker": {"color": tints, "line": {"color": "white", "width": 0.5}},
+    } | hover
+    errors = parts.error_bars(total["direct"], total["direct_lower"], total["direct_upper"], theme.INK)
+    details = {
+        "Direct": parts.interval_texts(total, False, "direct"),
+        "Modelled": parts.interval_texts(total, False),
+    }
+    direct = {
+        "type": "scatter",
+        "mode": "markers",
+        "name": "Direct estimate of the total, with its 90% interval",
+        "marker": {"color": theme.INK, "size": 6},
+        "showlegend": bool(total["direct"].notna().any()),
+        "hovertext": parts.hover(total, details)["hovertext"],
+        "hoverinfo": "text",
+    }
+    layout: parts.Trace = {"hovermode": "closest", "showlegend": True}
+
+    if total["period"].nunique() == 1:
+        names = [parts.short_label(name) for name in stack["domain"]]
+        bars |= {"orientation": "h", "x": stack["estimate"], "y": np.zeros(len(stack)), "text": names}
+        bars |= {"textposition": "inside", "insidetextanchor": "middle", "textfont": {"color": theme.INK}}
+        direct |= {"x": total["direct"], "y": [0.7], "error_x": errors | {"thickness": 2}}
+        rows = parts.name_axis(["Modelled", "Direct"], tickvals=[0, 0.7], range=[1, -0.5], showgrid=False)
+        layout |= {"xaxis": parts.value_axis(False, showgrid=True), "yaxis": rows}
+        layout["uniformtext"] = {"mode": "hide", "minsize": 11}
+        return theme.style(go.Figure([bars, direct], layout), title, subtitle, height=300)
+
+    days = parts.calendar(total["period"])
+    bars |= {"x": days[stack["period"]].to_numpy(), "y": stack["estimate"]}
+    direct |= {"x": days[total["period"]].to_numpy(), "y": total["direct"], "error_y": errors}
+    layout |= {"xaxis": parts.time_axis(days), "yaxis": parts.value_axis(False), "bargap": 0.08}
+    layout["annotations"] = _end_labels(stack, max(total["estimate"].max(), total["direct_upper"].max()))
+    return theme.style(go.Figure([bars, direct], layout), title, subtitle, height=490).update_layout(
+        margin_r=130
+    )
+
+
+def _stacked(cells: pd.DataFrame) -> pd.DataFrame:
+    """The largest parts and the sum of the rest, each with its `order` and `base`. The rest is labelled -1."""
+    sizes = cells.groupby("domain")["estimate"].mean().sort_values(ascending=False)
+    named = sizes.index[: MOST_PARTS if len(sizes) == MOST_PARTS else MOST_PARTS - 1]
+    cells = cells.assign(order=cells["domain"].map({name: order for order, name in enumerate(named)}))
+    rest = cells[cells["order"].isna()].groupby("period", as_index=False)["estimate"].sum()
+    rest = rest.assign(domain=f"{len(sizes) - len(named):,} others", order=len(named), status="")
+    stack = pd.concat([cells.dropna(subset="order"), rest.set_axis([-1] * len(rest))]).sort_values(
+        ["period", "order"]
+    )
+    return stack.assign(
+        base=stack.groupby("period")["estimate"].cumsum().to_numpy() - stack["estimate"].to_numpy()
+    )
+
+
+def _end_labels(stack: pd.DataFrame, top: float) -> list[parts.Trace]:
+    """The names of the parts beside the last bar, skipping those that would collide."""
+    labels: list[parts.Trace] = []
+    for part in stack[stack["period"] == stack["period"].max()].itertuples():
+        y = part.base + part.estimate / 2
+        if not labels or y - labels[-1]["y"] >= _SHARE_NAMED * top:
+            place = {"xref": "paper", "x": 1, "xanchor": "left", "y": y, "showarrow": False}
+            labels.append(place | {"text": parts.short_label(part.domain, 20), "font": {"size": 12}})
+    return labels

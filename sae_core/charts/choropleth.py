@@ -1,0 +1,114 @@
+"""A map drawn on plain axes. Plotly's own maps fetch outlines from the internet, or need WebGL."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from sae_core.charts import parts, theme
+from sae_core.explore.shapes import Shapes
+
+_NO_VALUE = "#E3E6E9"
+
+
+def class_breaks(values: pd.Series, *, diverging: bool = False) -> list[float]:
+    """Round limits that part the values into classes of about equal size, or symmetrically about zero."""
+    values = values.dropna()
+    if values.empty:
+        return []
+    if diverging:
+        sizes = sorted({float(f"{size:.1g}") for size in values.abs().quantile([0.2, 0.55, 0.85])} - {0})
+        return [-size for size in sizes[::-1]] + sizes
+    limits = values.quantile(np.linspace(0, 1, len(theme.SEQUENTIAL) + 1)[1:-1])
+    return sorted({limit for limit in (float(f"{limit:.2g}") for limit in limits) if limit > values.min()})
+
+
+def map_chart(
+    cells: pd.DataFrame,
+    column: str,
+    shapes: Shapes,
+    breaks: Sequence[float],
+    title: str,
+    subtitle: str,
+    *,
+    diverging: bool = False,
+) -> go.Figure:
+    """Domains coloured by a column of fractions. Imputed ones carry a diamond."""
+    cells = cells.assign(shape=cells["domain"].map(shapes.find(cells["domain"]))).dropna(subset="shape")
+    cells = cells.astype({"shape": int})
+    valued = cells.dropna(subset=column)
+    classes = np.searchsorted(breaks, valued[column], side="right")
+    edge = 0.7 if len(shapes.outlines) < 400 else 0.2
+
+    def filled(positions: Sequence[int], name: str, colour: str) -> parts.Trace:
+        rings = [ring for position in positions for ring in shapes.outlines[position]]
+        return _path(rings, theme.FAINT, edge) | {"fill": "toself", "fillcolor": colour, "name": name}
+
+    palette = theme.DIVERGING if diverging else theme.SEQUENTIAL
+    shades = np.linspace(0, len(palette) - 1, len(breaks) + 1) if breaks else [len(palette) // 2]
+    traces = [
+        filled(list(valued["shape"][classes == number]), label, palette[round(shades[number])])
+        for number, label in enumerate(_class_labels(breaks))
+    ][::-1]
+    if blank := sorted(set(range(len(shapes.outlines))) - set(valued["shape"])):
+        traces.append(filled(blank, "No figure", _NO_VALUE))
+    if shapes.borders:
+        traces.append(_path(shapes.borders, theme.MUTED, 0.6) | {"showlegend": False})
+
+    inner = [shapes.inner_points[position] for position in cells["shape"]]
+    imputed = np.array(
+        [at[0] for at, status in zip(inner, cells["status"], strict=True) if status == "imputed"]
+    )
+    if len(imputed):
+        marker = parts.imputed_marker("") | {"line": {"color": theme.INK, "width": 1.2}}
+        traces.append(parts.points(*imputed.T, "Imputed", marker, hoverinfo="skip"))
+    if inner:
+        traces.append(_targets(cells, column, inner))
+
+    hidden = {"visible": False, "constrain": "domain"}
+    layout = {
+        "xaxis": hidden,
+        "yaxis": hidden | {"scaleanchor": "x"},
+        "hovermode": "closest",
+        "hoverdistance": 14,
+    }
+    figure = theme.style(go.Figure(traces, layout), title, subtitle, height=520)
+    legend = {"orientation": "v", "x": 1, "y": 0.04, "itemclick": False, "itemdoubleclick": False}
+    return figure.update_layout(legend=legend | {"traceorder": "normal"}, margin_t=56)
+
+
+def _class_labels(breaks: Sequence[float]) -> list[str]:
+    texts = [f"{100 * limit:,g}%".replace("-", "−") for limit in breaks]
+    if not texts:
+        return ["All areas"]
+    return [
+        f"Under {texts[0]}",
+        *(f"{low} to {high}" for low, high in pairwise(texts)),
+        f"{texts[-1]} or more",
+    ]
+
+
+def _path(rings: Sequence[np.ndarray], colour: str, width: float) -> parts.Trace:
+    gap = np.full((1, 2), np.nan)
+    x, y = np.concatenate([piece for ring in rings for piece in (ring, gap)] or [gap]).astype(np.float32).T
+    line = {"color": colour, "width": width, "simplify": False}
+    return {"type": "scatter", "mode": "lines", "x": x, "y": y, "line": line, "hoverinfo": "skip"}
+
+
+def _targets(cells: pd.DataFrame, column: str, inner: list[np.ndarray]) -> parts.Trace:
+    """Unseen points all over each area, since Plotly reports clicks on points but not on fills."""
+    texts = (
+        parts.interval_texts(cells, True) if column == "estimate" else map(parts.percent_text, cells[column])
+    )
+    lines = {
+        theme.model_label(cells["model"].iloc[0]): texts,
+        "Respondents": map(parts.count_text, cells["n"]),
+    }
+    hover = parts.hover(cells, lines)
+    counts = [len(each) for each in inner]
+    x, y = np.concatenate(inner).astype(np.float32).T
+    repeated = {name: np.repeat(hover[name], counts) for name in ("hovertext", "customdata")}
+    unseen = {"mode": "markers", "marker": {"opacity": 0, "size": 2}, "showlegend": False}
+    return {"type": "scatter", "x": x, "y": y} | unseen | hover | repeated

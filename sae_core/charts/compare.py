@@ -1,0 +1,68 @@
+"""Two sets of estimates side by side, and coefficients over time."""
+
+from math import ceil
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from sae_core.charts import parts, theme
+
+_SYMBOLS = {"beta": "β", "gamma": "γ"}
+
+
+def difference_chart(cells: pd.DataFrame, names: tuple[str, str], title: str, subtitle: str) -> go.Figure:
+    """The relative difference of each cell of `summaries.differences`, against the size of its area."""
+    first, second = (theme.escape(name) for name in names)
+    model = cells["model"].iloc[0]
+    traces = []
+    for imputed, some in cells.groupby(cells["status"] == "imputed"):
+        details = {
+            first: map(parts.count_text, some["estimate"]),
+            second: map(parts.count_text, some["estimate_other"]),
+            "Respondents": map(parts.count_text, some["n"]),
+        }
+        marker = parts.imputed_marker(model, 7) if imputed else {"color": theme.model_colour(model)}
+        dots = parts.points(
+            some["offset"], some["relative_difference"], "Imputed" if imputed else "Sampled", marker
+        )
+        traces.append(dots | parts.hover(some, details))
+    layout = {
+        "xaxis": parts.log_axis(cells["offset"], "Size of the area (offset)"),
+        "yaxis": parts.value_axis(True),
+        "shapes": [parts.rule(y=0)],
+        "hovermode": "closest",
+        "showlegend": len(traces) > 1,
+    }
+    return theme.style(go.Figure(traces, layout), title, subtitle, height=420)
+
+
+def coefficients_chart(parameters: pd.DataFrame, title: str, subtitle: str) -> go.Figure:
+    """A panel for each of one model's parameters that has a value in every period, with its 90% band."""
+    days = parts.calendar(parameters["period"])
+    colour = theme.model_colour(parameters["model"].iloc[0])
+    groups = parameters.groupby(["parameter", "label"], sort=False)
+    columns = min(groups.ngroups, 4 if groups.ngroups > 6 else 3 if groups.ngroups > 4 else 2)
+    rows = ceil(groups.ngroups / columns)
+    plot_height = max(190 * rows, 360)
+    traces: list[parts.Trace] = []
+    layout: parts.Trace = {"annotations": [], "showlegend": False}
+    for position, ((parameter, label), values) in enumerate(groups):
+        panel = parts.panel_number(position)
+        path = values.set_index("period").reindex(days.index)
+        line = {
+            "type": "scatter",
+            "mode": "lines",
+            "x": days.to_numpy(),
+            "y": path["mean"],
+            "line": {"color": colour},
+        }
+        traces += [
+            parts.band(days, path["lower"], path["upper"], theme.translucent(colour, 0.17))
+            | parts.on_panel(panel),
+            line | {"hovertemplate": "%{x}: %{y:.3f}<extra></extra>"} | parts.on_panel(panel),
+        ]
+        x_axis = parts.time_axis(days, 3 if columns > 2 else 6)
+        layout |= parts.panel_axes(position, columns, rows, x_axis, {"nticks": 5}, (0.05, 62 / plot_height))
+        heading = parts.listed(_SYMBOLS.get(parameter, parameter), label)
+        layout["annotations"].append(parts.panel_title(parts.short_label(heading), panel))
+    return theme.style(go.Figure(traces, layout), title, subtitle, height=plot_height + 110, headroom=26)

@@ -1,0 +1,223 @@
+"""The pieces that the charts are put together from. Traces are plain dictionaries, which Plotly takes fastest."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sae_core.charts.theme import DIRECT, INK, MUTED, escape, model_colour
+from sae_core.explore.cells import periods_a_year
+
+Trace = dict[str, Any]
+
+_MOST_SVG_POINTS = 8000
+_LONGEST_LABEL = 32
+
+
+def count_text(value: float) -> str:
+    """A count with separators, and with a decimal only where it is small."""
+    if pd.isna(value):
+        return "–"
+    return f"{value:,.0f}" if abs(value) >= 100 or value == round(value) else f"{value:,.1f}"
+
+
+def percent_text(value: float) -> str:
+    """A fraction as a percentage of three figures."""
+    if pd.isna(value):
+        return "–"
+    digits = 2 - int(np.floor(np.log10(abs(100 * value)))) if value else 0
+    return f"{value:,.{min(max(digits, 0), 6)}%}"
+
+
+def value_text(value: float, is_rate: bool) -> str:
+    return percent_text(value) if is_rate else count_text(value)
+
+
+def interval_texts(cells: pd.DataFrame, is_rate: bool, column: str = "estimate") -> list[str]:
+    """Each cell's estimate or direct estimate, with its 90% limits in brackets where it has them."""
+    limits = ["lower", "upper"] if column == "estimate" else ["direct_lower", "direct_upper"]
+    return [
+        value_text(value, is_rate)
+        + (f" ({value_text(low, is_rate)} to {value_text(high, is_rate)})" if high > low else "")
+        for value, low, high in cells[[column, *limits]].itertuples(index=False)
+    ]
+
+
+def hover(cells: pd.DataFrame, lines: Mapping[str, Iterable[str]]) -> Trace:
+    """Hover text that names each cell, and its label in the table, which a click reports."""
+    headings = [
+        f"<b>{escape(domain)}</b> {escape(period)}{' · imputed' if status == 'imputed' else ''}"
+        for domain, period, status in cells[["domain", "period", "status"]].itertuples(index=False)
+    ]
+    details = [[f"{label}: {text}" for text in texts] for label, texts in lines.items()]
+    return {
+        "hovertext": np.array(
+            ["<br>".join(parts) for parts in zip(headings, *details, strict=True)], dtype=object
+        ),
+        "hoverinfo": "text",
+        "customdata": cells.index.to_numpy(),
+    }
+
+
+def points(x: Any, y: Any, name: str, marker: Trace, **more: Any) -> Trace:
+    """Markers that grow smaller and fainter as they crowd."""
+    crowding = np.clip(np.log10(max(len(x), 1) / 60) / 1.7, 0, 1)
+    sized = {"size": round(8 - 4 * crowding, 1), "opacity": round(0.95 - 0.5 * crowding, 2)} | marker
+    kind = "scattergl" if len(x) > _MOST_SVG_POINTS else "scatter"
+    return {"type": kind, "mode": "markers", "x": x, "y": y, "name": name, "marker": sized} | more
+
+
+def direct_marker() -> Trace:
+    return {"color": DIRECT, "symbol": "circle-open", "line": {"width": 1.3}}
+
+
+def imputed_marker(model: str, size: int = 9) -> Trace:
+    """A hollow diamond: the sign of an imputed cell on every page."""
+    return {
+        "symbol": "diamond",
+        "size": size,
+        "color": "white",
+        "line": {"color": model_colour(model), "width": 1.8},
+    }
+
+
+def error_bars(
+    value: pd.Series, lower: pd.Series, upper: pd.Series, colour: str, thickness: float = 1
+) -> Trace:
+    return {
+        "array": (upper - value).to_numpy(),
+        "arrayminus": (value - lower).to_numpy(),
+        "color": colour,
+        "thickness": thickness,
+        "width": 0,
+    }
+
+
+def band(x: Any, lower: Any, upper: Any, colour: str, **more: Any) -> Trace:
+    """The area between two lines, broken wherever they are."""
+    known = np.flatnonzero(pd.notna(np.asarray(lower)))
+    x, lower, upper = np.asarray(x, dtype=object), np.asarray(lower), np.asarray(upper)
+    stretches = np.split(known, np.flatnonzero(np.diff(known) > 1) + 1)
+    return {
+        "type": "scatter",
+        "mode": "none",
+        "x": [point for at in stretches for point in (*x[at], *x[at][::-1], None)],
+        "y": np.concatenate([np.r_[upper[at], lower[at][::-1], np.nan] for at in stretches]),
+        "fill": "toself",
+        "fillcolor": colour,
+        "hoverinfo": "skip",
+    } | more
+
+
+def value_axis(is_rate: bool, title: str = "", **more: Any) -> Trace:
+    return {
+        "title": {"text": title},
+        "tickformat": ",.4~p" if is_rate else ",.9~r",
+        "rangemode": "tozero",
+    } | more
+
+
+def log_axis(values: Any, title: str, **more: Any) -> Trace:
+    """A logarithmic axis with a few round ticks, written short enough not to collide."""
+    values = np.asarray(values, dtype=float)
+    logs = np.log10(values[values > 0]) if (values > 0).any() else np.zeros(1)
+    span = np.ptp(logs)
+    steps = (1,) if span > 2.8 else (1, 3) if span > 1.5 else (1, 2, 5) if span > 0.6 else range(1, 10)
+    powers = range(int(np.floor(logs.min())), int(np.ceil(logs.max())) + 1)
+    ticks = [step * 10.0**power for power in powers for step in steps]
+    tick_format = "~s" if logs.max() >= 4 and logs.min() >= 0 else ",~r"
+    return {"type": "log", "title": {"text": title}, "tickvals": ticks, "tickformat": tick_format} | more
+
+
+def name_axis(names: Sequence[str], **more: Any) -> Trace:
+    """An axis with a name at 0, 1, 2 and so on, from the top. As categories, codes would be read as numbers."""
+    return {
+        "tickvals": list(range(len(names))),
+        "ticktext": [short_label(name) for name in names],
+        "range": [len(names) - 0.4, -0.6],
+        "tickfont": {"color": INK},
+        "ticklabelstandoff": 6,
+    } | more
+
+
+def short_label(name: str, longest: int = _LONGEST_LABEL) -> str:
+    return escape(name if len(name) <= longest else name[: longest - 1] + "…")
+
+
+def calendar(periods: Iterable[str]) -> pd.Series:
+    """The first day of every period from the earliest to the latest, by name, so that gaps stay gaps."""
+    names = sorted(set(periods))
+    span = pd.period_range(names[0], names[-1], freq=pd.Period(names[0]).freq)
+    return pd.Series(span.start_time.strftime("%Y-%m-%d"), span.astype(str))
+
+
+def time_axis(days: pd.Series, most_ticks: int = 11, **more: Any) -> Trace:
+    """The axis for a `calendar`."""
+    months = 12 // periods_a_year(days.index[0])
+    steps = (1, 2, 3, 6, 12, 24, 60, 120, 600)
+    step = next((s for s in steps if s % months == 0 and len(days) * months / s <= most_ticks), steps[-1])
+    if step == 6 and len(days) * months >= 48:
+        step = 12
+    period_format = {1: "%b %Y", 3: "%Y Q%q", 12: "%Y"}[months]
+    margin = pd.Timedelta(days=22 * months)
+    return {
+        "type": "date",
+        "tick0": "2000-01-01",
+        "dtick": f"M{step}",
+        "tickformat": "%Y" if step >= 12 else period_format,
+        "hoverformat": period_format,
+        "range": [str(pd.Timestamp(days.iloc[0]) - margin), str(pd.Timestamp(days.iloc[-1]) + margin)],
+    } | more
+
+
+def panel_title(text: str, panel: str) -> Trace:
+    """A heading over a panel, whose axes are numbered `panel`. The text is already escaped."""
+    return {
+        "text": text,
+        "font": {"size": 13, "weight": 600},
+        "showarrow": False,
+        "xref": f"x{panel} domain",
+        "yref": f"y{panel} domain",
+        "x": 0,
+        "y": 1,
+        "xanchor": "left",
+        "yanchor": "bottom",
+    }
+
+
+def panel_number(position: int) -> str:
+    """How Plotly numbers the axes of the panel at a position from 0."""
+    return str(position + 1) if position else ""
+
+
+def on_panel(panel: str) -> Trace:
+    return {"xaxis": f"x{panel}", "yaxis": f"y{panel}"}
+
+
+def panel_axes(position: int, columns: int, rows: int, x: Trace, y: Trace, gap: tuple[float, float]) -> Trace:
+    """The layout of one panel in a grid filled by rows. `gap` is the share of the figure between panels."""
+    row, column = divmod(position, columns)
+    width, height = (1 + gap[0]) / columns, (1 + gap[1]) / rows
+    across = np.clip([column * width, (column + 1) * width - gap[0]], 0, 1)
+    up = np.clip([1 - (row + 1) * height + gap[1], 1 - row * height], 0, 1)
+    panel = panel_number(position)
+    return {
+        f"xaxis{panel}": x | {"domain": list(across), "anchor": f"y{panel}"},
+        f"yaxis{panel}": y | {"domain": list(up), "anchor": f"x{panel}"},
+    }
+
+
+def rule(panel: str = "", *, x: float | None = None, y: float | None = None, label: str = "") -> Trace:
+    """A dotted line across a panel."""
+    if x is not None:
+        place = {"xref": f"x{panel}", "x0": x, "x1": x, "yref": f"y{panel} domain", "y0": 0, "y1": 1}
+    else:
+        place = {"yref": f"y{panel}", "y0": y, "y1": y, "xref": f"x{panel} domain", "x0": 0, "x1": 1}
+    text = {"text": label, "textposition": "end", "font": {"size": 12, "color": MUTED}}
+    return {"type": "line", "line": {"color": MUTED, "width": 1, "dash": "dot"}, "label": text} | place
+
+
+def listed(*parts: str) -> str:
+    """The parts of a title that are not empty."""
+    return " · ".join(part for part in parts if part)

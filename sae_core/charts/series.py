@@ -1,0 +1,202 @@
+"""Estimates over time: one area in full, or many as small multiples.
+
+Both take cells from `measures.on_scale`, and draw the `references` columns that are asked for.
+"""
+
+from collections.abc import Sequence
+from math import ceil
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from sae_core.charts import parts, theme
+from sae_core.charts.parts import Trace
+from sae_core.explore.measures import Measure
+
+REFERENCES = {"synthetic": "Synthetic", "regression": "Regression", "truth": "Truth"}
+_REFERENCE_LINES = {
+    "synthetic": {"color": theme.SYNTHETIC, "dash": "dash", "width": 1.5},
+    "regression": {"color": theme.MUTED, "dash": "dashdot", "width": 1.5},
+    "truth": {"color": theme.TRUTH, "dash": "dot", "width": 1.8},
+}
+MOST_PANELS = 60
+_PANEL_HEIGHT = 105
+
+
+def series_chart(
+    cells: pd.DataFrame,
+    focus: str,
+    measure: Measure,
+    title: str,
+    *,
+    references: Sequence[str] = (),
+    imputed_label: str = "Imputed",
+    height: int = 470,
+) -> go.Figure:
+    """One area: each model's line, the band of the model in focus, the direct estimates, and respondents."""
+    days = parts.calendar(cells["period"])
+    own = _on_calendar(cells, focus, days)
+    traces = [_band(own, focus, days), _direct(own, days, measure)]
+    for model in cells["model"].unique():
+        rows = _on_calendar(cells, model, days)
+        line = _line(rows, model, days, in_focus=model == focus)
+        traces.append(line | _listed_hover(parts.interval_texts(rows, measure.is_rate)))
+    for name in references:
+        texts = [parts.value_text(value, measure.is_rate) for value in own[name]]
+        traces.append(_reference(own, name, days) | _listed_hover(texts))
+
+    imputed = (own["status"] == "imputed").to_numpy()
+    if imputed.any():
+        marks = _imputed(own, focus, days, 10) | {"name": imputed_label}
+        traces.append(marks | {"hovertemplate": f"<b>{imputed_label}</b><extra></extra>"})
+    layout: Trace = {
+        "xaxis": parts.time_axis(days),
+        "yaxis": parts.value_axis(measure.is_rate, **_range(cells, own, references)),
+        "hovermode": "x unified",
+        "hoversubplots": "axis",
+        "legend": {"traceorder": "normal"},
+    }
+    if own["n"].notna().any():
+        traces += _respondents(own, days, imputed & ~(own["n"] > 0).to_numpy())
+        layout["xaxis"]["anchor"] = "y2"
+        layout["yaxis"]["domain"] = [0.235, 1]
+        layout["yaxis2"] = {"domain": [0, 0.14], "nticks": 3, "rangemode": "tozero", "tickformat": ",.9~r"}
+        layout["annotations"] = [
+            parts.panel_title("Respondents", "") | {"yref": "y2 domain", "font": {"color": theme.MUTED}}
+        ]
+    subtitle = f"{measure.definition}, with 90% intervals"
+    return theme.style(go.Figure(traces, layout), title, subtitle, height=height)
+
+
+def small_multiples(
+    cells: pd.DataFrame, focus: str, measure: Measure, title: str, *, references: Sequence[str] = ()
+) -> go.Figure:
+    """A panel for each area, with the model in focus. Rates share one scale; levels differ too much to."""
+    days = parts.calendar(cells["period"])
+    cells = cells[cells["model"] == focus]
+    areas = cells.assign(position=cells.index).groupby(["domain", "level"], sort=True)
+    columns = min(areas.ngroups, 3 if areas.ngroups <= 9 else 4 if areas.ngroups <= 12 else 5)
+    rows = ceil(areas.ngroups / columns)
+    plot_height = max(_PANEL_HEIGHT * rows, 380) if rows > 3 else 380
+    shared = (
+        {"range": [0, 1.05 * cells["upper"].quantile(0.995)]} if measure.is_rate else {"tickformat": "~s"}
+    )
+    y_axis = parts.value_axis(measure.is_rate, nticks=4, **shared)
+
+    traces: list[Trace] = []
+    layout: Trace = {"annotations": [], "hovermode": "closest", "legend": {"traceorder": "normal"}}
+    for position, ((name, _), area) in enumerate(areas):
+        own = _on_calendar(area, focus, days)
+        known = area.sort_values("period")
+        details = {
+            "Estimate": parts.interval_texts(known, measure.is_rate),
+            "Respondents": map(parts.count_text, known["n"]),
+        }
+        targets = parts.points(
+            days[known["period"]].to_numpy(), known["estimate"], "", {"opacity": 0}, showlegend=False
+        )
+        dots = {"color": theme.DIRECT, "size": 3}
+        drawn = [
+            _band(own, focus, days),
+            parts.points(days.to_numpy(), own["direct"], "Direct", dots),
+            _line(own, focus, days, in_focus=True)
+            | {"line": {"color": theme.model_colour(focus), "width": 1.6}},
+            *(_reference(own, reference, days) for reference in references),
+            _imputed(own, focus, days, 6),
+        ]
+        panel = parts.panel_number(position)
+        named = {trace["name"] for trace in traces if trace.get("showlegend")}
+        for trace in drawn:
+            first = trace["name"] not in named and len(trace["x"]) > 0
+            traces.append(
+                trace
+                | parts.on_panel(panel)
+                | {"showlegend": first, "legendgroup": trace["name"], "hoverinfo": "skip"}
+            )
+        traces.append(targets | parts.hover(known, details) | parts.on_panel(panel))
+        x_axis = parts.time_axis(
+            days, 3 if columns > 3 else 5, showticklabels=position + columns >= areas.ngroups, ticks=""
+        )
+        layout |= parts.panel_axes(position, columns, rows, x_axis, y_axis, (0.045, 36 / plot_height))
+        layout["annotations"].append(parts.panel_title(parts.short_label(name, 26), panel))
+    scale = (
+        "one scale for all; a direct estimate may lie above it"
+        if measure.is_rate
+        else "each on its own scale"
+    )
+    figure = go.Figure(traces, layout)
+    return theme.style(figure, title, f"{measure.definition}; {scale}", height=plot_height + 110, headroom=22)
+
+
+def _on_calendar(cells: pd.DataFrame, model: str, days: pd.Series) -> pd.DataFrame:
+    return cells[cells["model"] == model].set_index("period").reindex(days.index)
+
+
+def _listed_hover(texts: Sequence[str]) -> Trace:
+    return {"hovertext": texts, "hovertemplate": "%{hovertext}"}
+
+
+def _band(own: pd.DataFrame, focus: str, days: pd.Series) -> Trace:
+    colour = theme.translucent(theme.model_colour(focus), 0.17)
+    return parts.band(days, own["lower"], own["upper"], colour, name="90% interval", legendrank=3)
+
+
+def _line(rows: pd.DataFrame, model: str, days: pd.Series, *, in_focus: bool) -> Trace:
+    known = rows["estimate"].notna()
+    alone = known & ~known.shift(1, fill_value=False) & ~known.shift(-1, fill_value=False)
+    line = {
+        "type": "scatter",
+        "mode": "lines",
+        "x": days.to_numpy(),
+        "y": rows["estimate"].to_numpy(),
+        "name": theme.model_label(model),
+        "line": {"color": theme.model_colour(model), "width": 2.8 if in_focus else 1.1},
+        "opacity": 1 if in_focus else 0.75,
+        "legendrank": 2 if in_focus else 5,
+        "zorder": 0,
+    }
+    if alone.any():  # a line through one point is invisible
+        line |= {"mode": "lines+markers", "marker": {"size": np.where(alone, 7, 0), "opacity": 1}}
+    return line
+
+
+def _direct(own: pd.DataFrame, days: pd.Series, measure: Measure) -> Trace:
+    bars = parts.error_bars(own["direct"], own["direct_lower"], own["direct_upper"], theme.FAINT)
+    dots = parts.points(days.to_numpy(), own["direct"], "Direct", {"color": theme.DIRECT, "size": 6})
+    return (
+        dots
+        | {"error_y": bars, "legendrank": 1}
+        | _listed_hover(parts.interval_texts(own, measure.is_rate, "direct"))
+    )
+
+
+def _reference(own: pd.DataFrame, name: str, days: pd.Series) -> Trace:
+    line = {"line": _REFERENCE_LINES[name], "name": REFERENCES[name], "legendrank": 6}
+    return {"type": "scatter", "mode": "lines", "x": days.to_numpy(), "y": own[name].to_numpy()} | line
+
+
+def _imputed(own: pd.DataFrame, focus: str, days: pd.Series, size: int) -> Trace:
+    imputed = own["status"] == "imputed"
+    marker = parts.imputed_marker(focus, size) | {"opacity": 1}
+    return parts.points(days[imputed].to_numpy(), own["estimate"][imputed], "Imputed", marker, legendrank=4)
+
+
+def _respondents(own: pd.DataFrame, days: pd.Series, empty: np.ndarray) -> list[Trace]:
+    below = {"yaxis": "y2", "showlegend": False}
+    bars = {"type": "bar", "x": days.to_numpy(), "y": own["n"].to_numpy(), "marker": {"color": theme.FAINT}}
+    cross = {"symbol": "x-thin", "size": 7, "line": {"color": theme.INK, "width": 1.4}}
+    return [
+        bars | below | {"name": "Respondents", "hovertemplate": "%{y:,}"},
+        parts.points(
+            days[empty].to_numpy(), np.zeros(empty.sum()), "", cross, hoverinfo="skip", cliponaxis=False
+        )
+        | below,
+    ]
+
+
+def _range(cells: pd.DataFrame, own: pd.DataFrame, references: Sequence[str]) -> Trace:
+    """From zero to above every point. A long error bar may run off the top, rather than flatten the lines."""
+    top = max(cells["estimate"].max(), own[["upper", "direct", *references]].max().max())
+    with_bars = min(np.fmax(own["direct_upper"].max(), top), 1.15 * top)
+    return {"range": [-0.015 * with_bars, 1.04 * with_bars]} if top > 0 else {}

@@ -1,0 +1,80 @@
+"""The convergence of fits, in plain words."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sae_core.review.convergence import BULK_ESS, DIVERGENT_SHARE, RHAT
+
+VERDICTS = ("Failed", "Not converged", "Not run", "Converged, with divergences", "Converged")
+"""Worst first."""
+
+_PER_CELL = ("theta", "sampling_variance")
+
+
+def with_verdicts(fits: pd.DataFrame) -> pd.DataFrame:
+    """Fits with a `verdict`, worst first."""
+    divergent = fits["divergences"] / (fits["chains"] * fits["draws"])
+    cases = [
+        fits["state"] == "failed",
+        (fits["state"] == "done") & ~fits["converged"],
+        fits["state"] == "pending",
+        divergent > DIVERGENT_SHARE.warn,
+    ]
+    grade = np.select(cases, range(len(cases)), len(cases))
+    table = fits.assign(grade=grade, verdict=np.array(VERDICTS)[grade], divergent_share=divergent)
+    return table.sort_values(["grade", "min_ess"], kind="stable", ignore_index=True).drop(columns="grade")
+
+
+def explain(fit: Any) -> str:
+    """What a row of `with_verdicts` means for someone who does not know the sampler."""
+    if fit["state"] == "failed":
+        return f"This fit gave no estimates: {fit['error']}"
+    if fit["state"] == "pending":
+        return "The run stopped before this fit was made. Resume it from the list of runs."
+    rhat, ess = fit["max_rhat"], fit["min_ess"]
+    if not rhat <= RHAT.fail:
+        agreement = f"The chains disagree (R-hat reaches {rhat:.3f}, and must be at most {RHAT.fail})."
+    elif not fit["converged"] and ess >= BULK_ESS.warn:
+        agreement = f"The chains disagree a little about too many cells ({fit['share_rhat_high']:.0%} have R-hat above 1.01)."
+    else:
+        agreement = f"The chains agree (R-hat is {rhat:.3f} at worst)."
+    sentences = [
+        agreement,
+        f"Every estimate rests on the equivalent of {ess:,.0f} independent draws or more, "
+        f"{'and' if ess >= BULK_ESS.warn else 'but'} {BULK_ESS.warn:,.0f} are needed.",
+        f"Another seed would move an estimate by up to about {fit['max_mcse_ratio']:.0%} of its standard error.",
+    ]
+    if fit["divergent_share"] > DIVERGENT_SHARE.warn:
+        sentences.append(
+            f"{fit['divergent_share']:.1%} of the sampler's steps diverged, so the intervals may miss a tail."
+        )
+    if fit["attempts"] > 1:
+        sentences.append(f"It was run {fit['attempts']:.0f} times, each longer than the last.")
+    if not fit["converged"]:
+        sentences.append("Do not publish these estimates: fit again with more warm-up and draws.")
+    return " ".join(sentences)
+
+
+def in_fit(table: pd.DataFrame, fit: Any) -> pd.DataFrame:
+    """The rows of a run's cells that one fit made, in the order of its draws."""
+    first, _, last = fit["period"].partition(":")
+    own = (table["model"] == fit["model"]) & (table["industry"] == fit["industry"])
+    return table[own & table["period"].between(first, last or first)].reset_index(drop=True)
+
+
+def traceable(draws: dict[str, np.ndarray], cells: pd.DataFrame, most: int = 60) -> dict[str, np.ndarray]:
+    """(chain, draw) arrays by name: the estimates that mixed worst, then the model's parameters."""
+    traces = {}
+    for cell in cells.dropna(subset="ess_bulk").nsmallest(most, "ess_bulk").itertuples():
+        place = ", ".join(part for part in (cell.domain, cell.period) if part)
+        traces[f"Estimate: {place}" + ("" if cell.level == "domain" else f" ({cell.level})")] = draws[
+            "theta"
+        ][:, :, cell.Index]
+    for name, values in draws.items():
+        if name not in _PER_CELL and values.shape[2:] != (len(cells),):
+            for position in list(np.ndindex(values.shape[2:]))[-most:]:
+                index = f"[{', '.join(str(at + 1) for at in position)}]" if position else ""
+                traces[name + index] = values[(..., *position)]
+    return traces

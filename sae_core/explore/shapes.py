@@ -1,0 +1,150 @@
+"""Outlines of areas in the plane: the US states and counties that ship, and users' GeoJSON."""
+
+import json
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from sae_core.paths import DATA_DIR
+from sae_core.survey.us import STATES
+
+US_CREDIT = "Boundaries: US Census Bureau, by way of us-atlas."
+
+_GRID_COLUMNS = 90
+_COUNTY_KINDS = ("", "County", "Parish", "Borough", "Census Area", "Municipality", "City and Borough")
+_STATES_WITH_INDEPENDENT_CITIES = ("24", "29", "32", "51")
+_FIRST_CITY_CODE = "510"
+
+
+@dataclass(frozen=True, eq=False)
+class Shapes:
+    """Areas, each a list of closed rings of (x, y) points. Holes run against the ring around them."""
+
+    outlines: Sequence[list[np.ndarray]]
+    index: dict[str, int]
+    """From each `name_key` that an area answers to, to its position."""
+    borders: Sequence[np.ndarray] = ()
+    """Lines drawn over the areas, such as states' over counties."""
+    credit: str = ""
+
+    def find(self, names: Iterable[str]) -> dict[str, int]:
+        """The position of each name that has a shape. A shape goes to the first name that asks for it."""
+        taken: dict[int, str] = {}
+        for name in names:
+            if (position := self.index.get(name_key(name))) is not None:
+                taken.setdefault(position, name)
+        return {name: position for position, name in taken.items()}
+
+    @cached_property
+    def inner_points(self) -> list[np.ndarray]:
+        """For each area, a point near its middle and then a grid of points inside it."""
+        points = np.concatenate([ring for rings in self.outlines for ring in rings])
+        spacing = np.ptp(points, axis=0).max() / _GRID_COLUMNS
+        return [_inner_points(rings, spacing) for rings in self.outlines]
+
+
+def name_key(name: object) -> str:
+    """A name without case, accents, spaces or punctuation."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", str(name)).casefold())
+
+
+def us_shapes(names: Sequence[str]) -> Shapes | None:
+    """The US states or counties, if that is what most of these names are."""
+    # Areas merely numbered from 1 would pass for many states' FIPS codes, so codes must nearly all match.
+    needed = 0.95 if all(name.isdigit() for name in names) else 0.5
+    for load in (_us_states, _us_counties):
+        if len(load().find(names)) > needed * len(names):
+            return load()
+    return None
+
+
+def oriented(polygon: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """A polygon's rings, the first anticlockwise and its holes clockwise."""
+    return [ring if (_area(ring) > 0) == (i == 0) else ring[::-1] for i, ring in enumerate(polygon)]
+
+
+def polygons(geometry: dict[str, Any], member: str) -> list[Any]:
+    """The polygons of a Polygon or MultiPolygon, held under `member`. Other geometries have none."""
+    if geometry.get("type") == "Polygon":
+        return [geometry[member]]
+    return geometry[member] if geometry.get("type") == "MultiPolygon" else []
+
+
+@cache
+def _us_states() -> Shapes:
+    states = _atlas_areas("states")
+    postal = dict(zip(STATES["fips"], STATES["postal"], strict=True))
+    index = {
+        name_key(alias): position
+        for position, (fips, name, _) in enumerate(states)
+        for alias in (name, fips, postal[fips], f"0400000US{fips}")
+    }
+    return Shapes([rings for *_, rings in states], index, credit=US_CREDIT)
+
+
+@cache
+def _us_counties() -> Shapes:
+    counties = _atlas_areas("counties")
+    states = {row.fips: (name_key(row.name), name_key(row.postal)) for row in STATES.itertuples()}
+    county_kinds = [name_key(kind) for kind in _COUNTY_KINDS]
+    index = {}
+    for position, (fips, name, _) in enumerate(counties):
+        city = fips[:2] in _STATES_WITH_INDEPENDENT_CITIES and fips[2:] >= _FIRST_CITY_CODE
+        key = name_key(name)
+        kinds = ["" if key.endswith("city") else "city"] if city else county_kinds
+        names = [key + kind + state for kind in kinds for state in states[fips[:2]]]
+        index |= dict.fromkeys([fips, fips.lstrip("0"), f"0500000us{fips}", *names], position)
+    borders = [ring for rings in _us_states().outlines for ring in rings]
+    return Shapes([rings for *_, rings in counties], index, borders, US_CREDIT)
+
+
+def _atlas_areas(layer: str) -> list[tuple[str, str, list[np.ndarray]]]:
+    """The code, name and rings of each area. TopoJSON stores a shared border once, as steps on a grid."""
+    atlas = json.loads((DATA_DIR / "shapes" / "counties-albers-10m.json").read_bytes())
+    scale = np.array(atlas["transform"]["scale"]) * (1, -1)  # the file's y runs down the screen
+
+    @cache
+    def arc(number: int) -> np.ndarray:
+        return arc(~number)[::-1] if number < 0 else np.cumsum(atlas["arcs"][number], axis=0) * scale
+
+    def ring(numbers: list[int]) -> np.ndarray:
+        return np.concatenate([arc(numbers[0])[:1], *(arc(number)[1:] for number in numbers)])
+
+    return [
+        (
+            area["id"],
+            area["properties"]["name"],
+            [each for polygon in polygons(area, "arcs") for each in oriented([ring(r) for r in polygon])],
+        )
+        for area in atlas["objects"][layer]["geometries"]
+    ]
+
+
+def _area(ring: np.ndarray) -> float:
+    return float(ring[:-1, 0] @ ring[1:, 1] - ring[1:, 0] @ ring[:-1, 1]) / 2
+
+
+def _inner_points(rings: list[np.ndarray], spacing: float) -> np.ndarray:
+    starts = np.concatenate([ring[:-1] for ring in rings])
+    ends = np.concatenate([ring[1:] for ring in rings])
+
+    def spans(y: float) -> np.ndarray:
+        crossing = (starts[:, 1] > y) != (ends[:, 1] > y)
+        (x0, y0), (x1, y1) = starts[crossing].T, ends[crossing].T
+        return np.sort(x0 + (y - y0) * (x1 - x0) / (y1 - y0)).reshape(-1, 2)
+
+    def grid(low: float, high: float) -> np.ndarray:
+        return np.arange(np.ceil(low / spacing), high / spacing) * spacing
+
+    largest = max(rings, key=_area)
+    middle = (largest[:, 1].min() + largest[:, 1].max()) / 2
+    widest = max(spans(middle), key=np.ptp, default=largest[:, 0])
+    rows = grid(starts[:, 1].min(), starts[:, 1].max())
+    return np.array(
+        [(widest.mean(), middle), *((x, y) for y in rows for span in spans(y) for x in grid(*span))]
+    )
