@@ -1,0 +1,52 @@
+"""CS: one period, with the estimates and their variances modelled together."""
+
+from typing import Any
+
+import numpy as np
+
+from sae_core.models import lognormal
+from sae_core.models.coordinates import Coordinate, scores
+from sae_core.models.model import Draws, Parameter
+from sae_core.models.setting import Setting
+
+
+class CrossSectional(lognormal.SmoothedVarianceModel):
+    name = "cs"
+    label = "CS"
+    summary = "The paper's model for one period at a time. It smooths estimates and their variances together."
+    outputs = ("beta", "phi")
+
+    def stan_input(self, setting: Setting) -> tuple[dict[str, Any], list[Coordinate]]:
+        phi2 = lognormal.rough_phi2(setting)
+        rough = lognormal.rough_rates(setting, phi2)
+        data = setting.count_data() | setting.variance_data() | lognormal.level_data(setting)
+        data |= {
+            "phi_scale": setting.options.phi_scale,
+            "beta_anchor": rough.beta,
+            "beta_anchor_precision": rough.beta_precision(),
+        }
+        level, n = data["level"] - 1, data["n"]
+        weight = 1 / (setting.options.phi_scale**2 + phi2 / n)
+        information = 1 + np.bincount(level, weight / n)
+        gamma = np.maximum(np.bincount(level, weight * np.sqrt(phi2 / n)) / information, information**-0.5)
+        return data, [
+            lognormal.beta_scale(rough.beta),
+            lognormal.rate_spread(rough),
+            Coordinate("gamma", gamma, np.minimum(0.8, information**-0.5 / gamma), lower=0),
+            *lognormal.variance_precision(setting),
+            scores("z_beta", data["P"]),
+            scores("z_rate", data["N"]),
+            scores("z_phi", data["M"]),
+            scores("z_count", data["M"]),
+        ]
+
+    def imputed_phi_prior(self, setting: Setting, draws: Draws, rows: np.ndarray) -> tuple[np.ndarray, Any]:
+        return draws["gamma"][:, :1], setting.options.phi_scale
+
+    def parameters(self, setting: Setting, draws: Draws) -> list[Parameter]:
+        levels = {"tier": lognormal.level_names(setting)}
+        return [
+            *lognormal.regression_parameters(setting, draws),
+            Parameter("gamma", draws["gamma"], levels),
+            *lognormal.variance_parameters(setting, draws),
+        ]

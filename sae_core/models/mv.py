@@ -1,0 +1,100 @@
+"""MV: all periods together, with coefficients that follow random walks."""
+
+from typing import Any
+
+import numpy as np
+
+from sae_core.models import lognormal
+from sae_core.models.coordinates import Coordinate, scores
+from sae_core.models.model import Draws, Parameter
+from sae_core.models.setting import Setting
+
+
+class Multivariate(lognormal.SmoothedVarianceModel):
+    name = "mv"
+    label = "MV"
+    summary = (
+        "The paper's model for all periods together. Its coefficients carry over, so it lags after a shock."
+    )
+    outputs = ("beta", "gamma", "phi")
+    joint = True
+
+    def stan_input(self, setting: Setting) -> tuple[dict[str, Any], list[Coordinate]]:
+        cells, periods = setting.cells, setting.cells.periods
+        phi2 = lognormal.rough_phi2(setting)
+        rough = lognormal.rough_rates(setting, phi2)
+        beta = rough.beta_by_period(cells.time[cells.domains], periods)
+        data = setting.count_data() | setting.variance_data() | lognormal.level_data(setting)
+        data |= {
+            "T": periods,
+            "period": cells.time[cells.domains] + 1,
+            "period_and_level": cells.time[setting.observed] + periods * (data["level"] - 1) + 1,
+            "beta_anchor": beta,
+            "beta_anchor_precision": rough.beta_precision(periods),
+        }
+        lines = [_rough_line(setting, data, level) for level in range(1, data["L"] + 1)]
+        data |= {name: np.stack([line[name] for line in lines], axis=-1) for name in lines[0]}
+        phi = np.abs(data["height_anchor"].mean(axis=0)) + 0.01
+        counts = np.bincount(data["level"] - 1)
+        return data, [
+            lognormal.beta_scale(beta[0]),
+            Coordinate("beta_step", np.full(data["P"], 0.04), 0.6, lower=0),
+            lognormal.rate_spread(rough),
+            Coordinate("sigma_phi", phi / 3, np.minimum(0.8, 2 / np.sqrt(counts)), lower=0),
+            Coordinate("gamma_step", np.append(phi / 20, np.full(data["L"], 0.05)), 0.8, lower=0),
+            *lognormal.variance_precision(setting),
+            scores("z_beta", periods, data["P"]),
+            scores("z_gamma", periods, 2 * data["L"]),
+            scores("z_rate", data["N"]),
+            scores("z_phi", data["M"]),
+            scores("z_count", data["M"]),
+        ]
+
+    def regression_moments(self, setting: Setting, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+        beta = draws["beta"][:, setting.cells.time[setting.cells.domains]]
+        return np.einsum("dnp,np->dn", beta, setting.regression.design), draws["tau"][:, None] ** 2
+
+    def imputed_phi_prior(self, setting: Setting, draws: Draws, rows: np.ndarray) -> tuple[np.ndarray, Any]:
+        constant, slope = np.split(draws["gamma"], 2, axis=-1)
+        return (constant + slope)[:, setting.cells.time[rows], 0], draws["sigma_phi"][:, :1]
+
+    def parameters(self, setting: Setting, draws: Draws) -> list[Parameter]:
+        time, periods = setting.cells.named_periods
+        levels = lognormal.level_names(setting)
+        terms = {"term": [f"{level}: {term}" for term in ("constant", "1/√n") for level in levels]}
+        return [
+            *lognormal.regression_parameters(setting, {**draws, "beta": draws["beta"][:, time]}, periods),
+            Parameter("beta_step", draws["beta_step"], {"coefficient": setting.regression.labels}),
+            Parameter("gamma", draws["gamma"][:, time], {"step": periods} | terms),
+            Parameter("gamma_step", draws["gamma_step"], terms),
+            Parameter("sigma_phi", draws["sigma_phi"], {"tier": levels}),
+            *lognormal.variance_parameters(setting, draws),
+        ]
+
+
+def _rough_line(setting: Setting, data: dict[str, Any], level: int) -> dict[str, np.ndarray]:
+    """One level's regression of the rough φ on 1/√n, period by period, as mv.stan takes it."""
+    periods = data["T"]
+    chosen = (data["level"] == level) & (data["excess_weight"] > 0)
+    if not chosen.any():
+        nothing = {name: np.zeros(()) for name in ("line_centre", "line_count", "line_width", "line_noise")}
+        return nothing | {"height_anchor": np.zeros(periods), "slope_anchor": np.zeros(periods)}
+    time = setting.cells.time[setting.observed][chosen]
+    phi = np.sqrt(np.log1p(data["excess_anchor"][chosen]))
+    noise = np.mean(phi**2) / data["excess_weight"][chosen]
+    weight = 1 / (noise + phi.var() / 2 + 1e-12)
+    weight /= weight.mean()
+    x = data["n"][chosen] ** -0.5
+    centre, height = np.average(x, weights=weight), np.average(phi, weights=weight)
+    x -= centre
+    width = weight @ x**2 + 1e-12
+    slope = weight @ (x * phi) / width
+    pull = weight * (phi - height - slope * x)
+    return {
+        "height_anchor": height + np.bincount(time, pull, periods) * periods / len(phi),
+        "slope_anchor": slope + np.bincount(time, pull * x, periods) * periods / width,
+        "line_centre": centre,
+        "line_count": np.array(len(phi) / periods),
+        "line_width": width / periods,
+        "line_noise": np.average(noise, weights=weight),
+    }

@@ -1,0 +1,83 @@
+"""A survey cut into the slices that are fitted apart."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import pandas as pd
+
+from sae_core.errors import InputError
+from sae_core.survey.types import Predictor, Survey
+
+if TYPE_CHECKING:
+    from sae_core.models.model import Model
+
+_LABELS = ["period", "level", "domain", "region"]
+_FIGURES = ["step", "estimate", "variance", "n", "offset", "controlled"]
+
+
+class Absence(NamedTuple):
+    """A domain that the industry has in some periods, but that has no row in this one."""
+
+    period: str
+    domain: str
+    region: str
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The rows of one fit: an industry in one period, or in all of them for a joint model."""
+
+    industry: str
+    period: str
+    table: pd.DataFrame
+    predictors: tuple[Predictor, ...] = ()
+    absences: tuple[Absence, ...] = ()
+
+    def fingerprint(self) -> str:
+        """A hash of all that a fit reads from the data, and of nothing else, such as row numbers."""
+        figures = self.table[_FIGURES + [predictor.column for predictor in self.predictors]]
+        labels = (self.table[_LABELS].to_numpy().tolist(), self.predictors, self.absences)
+        digest = hashlib.sha256(repr(labels).encode())
+        digest.update(figures.astype("float64").fillna(-1.0).to_numpy().astype("<f8").tobytes())
+        return digest.hexdigest()
+
+
+def split(survey: Survey, model: Model) -> list[Problem]:
+    """The fits that `model` makes of `survey`. The order of the survey's rows does not affect them."""
+    if model.needs_n and not survey.has_respondents:
+        raise InputError(
+            f"{survey.name}: {model.label} needs the number of respondents, but there is no n column. "
+            "Name one with --column n=NAME, or fit CS-FV, which does without."
+        )
+    problems = []
+    for industry, rows in survey.table.groupby("industry", sort=False):
+        rows = rows.sort_values(["step", "level", "domain"], kind="stable")
+        absences = _absences(rows)
+        slices = [rows] if model.joint else [part for _, part in rows.groupby("step")]
+        for part in slices:
+            periods = list(part["period"].unique())
+            span = periods[0] if len(periods) == 1 else f"{periods[0]}:{periods[-1]}"
+            absent = tuple(absence for period in periods for absence in absences.get(period, ()))
+            problems.append(
+                Problem(str(industry), span, part.reset_index(drop=True), survey.predictors, absent)
+            )
+    return problems
+
+
+def _absences(rows: pd.DataFrame) -> dict[str, list[Absence]]:
+    domains = rows[rows["level"] == "domain"]
+    region_of = dict(zip(domains["domain"].tolist(), domains["region"].tolist(), strict=True))
+    periods = rows["period"].unique()
+    if len(domains) == len(region_of) * len(periods):
+        return {}
+    present = domains.groupby("period")["domain"].agg(set)
+    return {
+        period: [
+            Absence(period, name, region_of[name])
+            for name in sorted(region_of.keys() - present.get(period, set()))
+        ]
+        for period in periods
+    }

@@ -1,0 +1,86 @@
+// MV: all periods together. As CS, with the coefficients beta and gamma as random walks.
+functions {
+  #include functions/anchors.stan
+  #include functions/counts.stan
+  #include functions/totals.stan
+  #include functions/variances.stan
+  #include functions/walks.stan
+}
+data {
+  #include data/regression.stan
+  #include data/aggregates.stan
+  #include data/counts.stan
+  #include data/variances.stan
+  #include data/levels.stan
+  int<lower=1> T;                 // calendar periods, with or without rows
+  array[N] int<lower=1, upper=T> period;
+  array[M] int<lower=1, upper=T * L> period_and_level;
+  matrix[T, P] beta_anchor;
+  vector<lower=0>[P] beta_anchor_precision;
+  // For each period and level, the line through the rough phi against 1 / sqrt(n).
+  matrix[T, L] height_anchor;
+  matrix[T, L] slope_anchor;
+  vector[L] line_centre;          // the mean of 1 / sqrt(n), where the height is taken
+  vector[L] line_count;           // usable variances a period
+  vector[L] line_width;           // their sum of squares about the centre
+  vector[L] line_noise;           // the variance of a rough phi, times a
+}
+parameters {
+  vector<lower=0>[P] sigma_beta;
+  vector<lower=0>[P] beta_step;
+  real<lower=0> tau;
+  vector<lower=0>[L] sigma_phi;
+  vector<lower=0>[2 * L] gamma_step;
+  vector<lower=0>[L] sqrt_a;
+  real<lower=1> b;
+  matrix[T, P] z_beta;
+  matrix[T, 2 * L] z_gamma;
+  vector[N] z_rate;
+  vector[M] z_phi;
+  vector[M] z_count;
+}
+transformed parameters {
+  matrix[T, P] beta = anchored_walks_lp(z_beta, sigma_beta, beta_step, beta_anchor, beta_anchor_precision);
+  matrix[T, 2 * L] gamma;         // each level's constant, then each level's slope
+  vector[M] phi;
+  vector[N] lambda;
+  {
+    vector[L] bias = understated(b, linspaced_int_array(L, 1, L));
+    vector[L] scatter = square(sigma_phi) + bias .* line_noise ./ square(sqrt_a);
+    gamma = anchored_lines_lp(z_gamma, gamma_step, diag_post_multiply(height_anchor, sqrt(bias)),
+                              diag_post_multiply(slope_anchor, sqrt(bias)), line_centre,
+                              line_count ./ scatter, line_width ./ scatter);
+    phi = anchored_positive_lp(z_phi, on_line(gamma, period_and_level, inv_sqrt(n)), sigma_phi[level],
+                               0.5 * log(log1p(excess_anchor .* bias[level])),
+                               square(sqrt_a)[level] .* excess_weight);
+    vector[N] phi2 = square(phi[own]);
+    lambda = anchored_lp(z_rate, rows_dot_product(design, beta[period]), rep_vector(inv_square(tau), N),
+                         rate_anchor + 0.5 * phi2, sampled ./ (phi2 + count_noise));
+  }
+}
+model {
+  vector[N] domain_theta = exp(log_offset + lambda);
+  vector[M] theta = append_row(domain_theta, totals(domain_theta, member, first_member, controlled))[cell];
+  vector[M] phi2 = square(phi);
+  vector[M] expected_cv2 = (inv(theta) + expm1(phi2)) ./ understated(b, level);
+
+  sigma_beta ~ student_t(3, 0, 1);
+  beta_step ~ student_t(3, 0, 1);
+  beta[1] ~ normal(0, sigma_beta);
+  beta ~ steps(beta_step);
+  tau ~ student_t(3, 0, 1);
+  lambda ~ normal(rows_dot_product(design, beta[period]), tau);
+
+  sigma_phi ~ student_t(3, 0, 1);
+  gamma_step ~ student_t(3, 0, 1);
+  gamma[1] ~ std_normal();
+  gamma ~ steps(gamma_step);
+  phi ~ positive_normal(on_line(gamma, period_and_level, inv_sqrt(n)), sigma_phi[level]);
+  sqrt_a ~ std_normal();
+  b ~ normal(0, 10);
+
+  y ~ poisson_lognormal(log(theta), phi2, z_count);
+  cv2 ~ reported_cv2(square(sqrt_a)[level[with_cv2]] .* (0.5 * n[with_cv2]), expected_cv2[with_cv2]);
+}
+generated quantities {
+}
