@@ -33,7 +33,8 @@ def read_areas(fields: Fields, *, find_missing_regions: bool) -> pd.DataFrame:
     if found is not None:
         region = found.reindex(region.index, fill_value="")
 
-    region = region.mask(is_region, _region_names(domain[is_region], region, is_domain))
+    if is_region.any():
+        region = region.mask(is_region, _region_names(domain[is_region], region, is_domain))
     region = unify(region, "region", findings)
     if (is_domain & (region == "NA")).any() and not (is_region & (region == "NA")).any():
         findings.note('"NA" was read as the name of a region. Leave it blank for a domain with no region.')
@@ -77,12 +78,12 @@ def _levels(fields: Fields) -> pd.Series:
 def _region_names(names: pd.Series, region: pd.Series, is_domain: pd.Series) -> pd.Series:
     """A region's row is named in `domain`, but may match its domains by `region`, or by a state's code."""
     in_use = {tidy(name).casefold() for name in region[is_domain].unique()} - {""}
-    pairs = list(zip(names, region[names.index], strict=True))
-    chosen = {
-        (name, beside): next(
+    codes, pairs = pd.MultiIndex.from_arrays([names, region[names.index]]).factorize()
+    chosen = [
+        next(
             (one for one in (name, beside, state_name(name) or "") if tidy(one).casefold() in in_use),
             name or beside,
         )
-        for name, beside in set(pairs)
-    }
-    return pd.Series([chosen[pair] for pair in pairs], names.index, dtype="str")
+        for name, beside in pairs
+    ]
+    return pd.Series(pd.array(chosen, dtype="str").take(codes), names.index)

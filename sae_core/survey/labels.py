@@ -1,4 +1,4 @@
-"""Names and codes. They stay text, and spellings that differ only in case or spacing are one name."""
+"""Names and codes, as text. Spellings that differ only in case, spacing or a full stop are one name."""
 
 import re
 import unicodedata
@@ -22,13 +22,13 @@ def tidy(label: str) -> str:
 
 def loosely(label: str) -> str:
     """What two spellings of one tidy name have in common."""
-    return unicodedata.normalize("NFKC", label).casefold()
+    return unicodedata.normalize("NFKC", label).casefold().removesuffix(".") or label
 
 
 def unify(cells: pd.Series, what: str, findings: Findings) -> pd.Series:
     """Each name in its commonest spelling, with a warning where it has several."""
     codes, distinct = pd.factorize(cells)
-    written = list(distinct)
+    written = [unicodedata.normalize("NFC", label) for label in distinct]
     names = [tidy(label) for label in unguard(pd.Series(distinct, dtype="str"))]
     _, first, counts = np.unique(codes, return_index=True, return_counts=True)
     spellings = defaultdict(list)
@@ -40,7 +40,8 @@ def unify(cells: pd.Series, what: str, findings: Findings) -> pd.Series:
         if name and len(group) > 1:
             # Between equally common spellings, "Ohio" is a better name than "ohio".
             group.sort(key=lambda code: (-counts[code], names[code].islower()))
-            said[cells.index[first[group[1]]]] = group
+            if len({written[code] for code in group}) > 1:
+                said[cells.index[first[group[1]]]] = group
             for code in group:
                 names[code] = names[group[0]]
     findings.warn_rows(

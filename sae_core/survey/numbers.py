@@ -36,16 +36,21 @@ class NumberText:
 
     def __init__(self, cells: pd.Series, typed: pd.Series | None = None) -> None:
         text = cells.str.strip()
-        odd = (text != "") & ~text.str.fullmatch(r"[0-9][0-9.,]*")
-        tidy = {cell: _tidy(cell) for cell in text[odd].unique()}
-        text = text.mask(odd, text[odd].map(tidy).astype("str")) if tidy else text
+        digits = text.str.fullmatch("[0-9]+")
+        rest = text[~digits]
+        if len(odd := rest[(rest != "") & ~rest.str.fullmatch("[0-9][0-9.,]*")]):
+            text = text.mask(
+                text.index.isin(odd.index), odd.map({cell: _tidy(cell) for cell in odd.unique()})
+            )
         self.controlled = text.isin(CONTROLLED)
         self.missing = text.isin(MISSING)
         self.percent = text.str.endswith("%")
         self.text = text.str.removesuffix("%").str.strip() if self.percent.any() else text
         self._typed = pd.Series(False, cells.index) if typed is None else typed
-        given = ~(self.missing | self.controlled)
-        self.fits = {mark: given & self.text.str.fullmatch(grammar) for mark, grammar in _GRAMMARS.items()}
+        self.fits = dict.fromkeys(_GRAMMARS, digits)
+        if len(rest := self.text[~(digits | self.missing | self.controlled)]):
+            for mark, grammar in _GRAMMARS.items():
+                self.fits[mark] = digits | rest.str.fullmatch(grammar).reindex(cells.index, fill_value=False)
 
     def shows(self, mark: str) -> pd.Series:
         """The cells that can be read with this decimal mark alone."""
@@ -57,7 +62,7 @@ class NumberText:
 
     def values(self, mark: str) -> pd.Series:
         """NaN where a cell is missing or cannot be read. A percentage becomes a fraction."""
-        written = self.text.str.replace("[ ,]" if mark == "point" else "[ .]", "", regex=True)
+        written = self.text.str.replace(" ", "").str.replace("," if mark == "point" else ".", "")
         if mark == "comma":
             written = written.str.replace(",", ".").mask(self._typed, self.text)
         readable = self.fits[mark].mask(self._typed, self.fits["point"])

@@ -69,6 +69,7 @@ class ReadOptions:
     def from_json(cls, text: str | bytes, source: str) -> "ReadOptions":
         try:
             record = dict(json.loads(text))
+            record.pop("name", None)  # what the dashboard lists it under
             if (version := record.pop("format")) > FORMAT:
                 raise InputError(f"It has format {version}, from a later version of SAE Counts.")
             return cls(**record)

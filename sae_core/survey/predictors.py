@@ -37,7 +37,7 @@ class Covariate:
 
 def parse_covariate(text: str, table: RawTable, findings: Findings) -> Covariate | None:
     """NAME, optionally followed by :count or :rate, and by :unlogged."""
-    name, flags = text, set()
+    name, flags = text, set[str]()
     while name not in table.cells and (parts := name.rpartition(":"))[0] and parts[2].lower() in _FLAGS:
         name, flags = parts[0], flags | {parts[2].lower()}
     if (column := find_column(name, table)) is None:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from sae_core.survey.areas import read_areas
 from sae_core.survey.checks import plausibility, structure
-from sae_core.survey.checks.totals import settle_totals
+from sae_core.survey.checks.totals import settle_totals, without_column_sums
 from sae_core.survey.fields import Fields, findings_on
 from sae_core.survey.figures import NUMERIC_ROLES, read_figures, unit_of
 from sae_core.survey.files.raw import RawTable
@@ -72,7 +72,7 @@ def build_survey(raw: RawTable, options: ReadOptions) -> Survey:
         findings.refuse(f"thousands is {quoted(role)}, but must be estimate or offset.")
     findings.stop_if_refused()
 
-    fields = Fields(raw, roles, options, findings)
+    fields = Fields(without_column_sums(raw, roles, findings), roles, options, findings)
     simulated = raw.example or _marked_simulated(raw)
     with np.errstate(all="ignore"):
         table = _checked_rows(fields, covariates, simulated, find_regions=roles.columns.get("region") != ())
@@ -155,6 +155,7 @@ def _checked_rows(
 def _completed(table: pd.DataFrame, covariates: list[Covariate], findings: Findings) -> pd.DataFrame:
     """The table with its gaps filled, in order of industry, period and level."""
     predictors = [covariate.predictor for covariate in covariates]
+    structure.check_stray_industries(table, findings)
     plausibility.check_respondents(table, findings)
     table = add_absent_cells(table, findings)
     for predictor in predictors:

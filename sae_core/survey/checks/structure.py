@@ -9,6 +9,7 @@ from sae_core.survey.wording import did_you_mean, listed, quoted
 
 _DOMAIN = ["industry", "domain"]
 _COLUMNS_TRIED = 40
+_FEWEST_DOMAINS = 3
 
 
 def check_duplicates(table: pd.DataFrame, fields: Fields) -> None:
@@ -83,7 +84,8 @@ def settle_regions(table: pd.DataFrame, findings: Findings) -> pd.Series:
 def check_aggregates_have_domains(table: pd.DataFrame, findings: Findings) -> None:
     domains = table[table["level"] == "domain"]
     if domains.empty:
-        findings.refuse("no row is a domain, so there is nothing to estimate.")
+        if (table["level"] != "").all():
+            findings.refuse("no row is a domain, so there is nothing to estimate.")
         return
     totals = table[table["level"].isin(["region", "nation"]) & (table["step"] >= 0)]
     regions = totals[(totals["level"] == "region") & (totals["region"] != "")]
@@ -103,6 +105,16 @@ def check_aggregates_have_domains(table: pd.DataFrame, findings: Findings) -> No
             ~_among(totals, domains, ["industry", "step"]) & ~alone.reindex(totals.index, fill_value=False),
             lambda _: "this is a total, but its industry and period have no domains.",
         )
+
+
+def check_stray_industries(table: pd.DataFrame, findings: Findings) -> None:
+    """A misspelt industry would be fitted apart, and be missed where it belongs."""
+    sizes = table["industry"].value_counts()
+    stray = sizes.index[(sizes < _FEWEST_DOMAINS) & (sizes.max() >= _FEWEST_DOMAINS)]
+    findings.warn_rows(
+        table["industry"].isin(stray),
+        lambda row: f"industry {quoted(table['industry'][row])} has too few rows to fit. Is it misspelt?",
+    )
 
 
 def _among(rows: pd.DataFrame, others: pd.DataFrame, keys: list[str]) -> pd.Series:

@@ -1,20 +1,40 @@
 """Total rows passed off as domains, which would count every unit twice."""
 
+import dataclasses
 import re
 
 import pandas as pd
 
+from sae_core.survey.files.raw import RawTable
 from sae_core.survey.findings import Findings
+from sae_core.survey.roles import Roles
 from sae_core.survey.vocabulary import TOTAL_NAMES, key
 from sae_core.survey.wording import counted, listed, quoted
 
 _FIT = ["industry", "step"]
 _SHARE_OF_A_TOTAL = 0.8
+_SUM_WORDS = {"total", "totals", "grandtotal", "sum"}
 _SAME_SUM = 1e-3
 _ADVICE = (
     "Give it a level, or say what such rows are: the aggregates' own estimates (--totals use), "
     "rows to leave out (--totals drop), or domains after all (--totals domains)."
 )
+
+
+def without_column_sums(raw: RawTable, roles: Roles, findings: Findings) -> RawTable:
+    """A last row marked Total that names no period, or no area, is a spreadsheet's sum and not a cell."""
+    row, last = raw.cells.index[-1], raw.cells.iloc[-1].str.strip()
+
+    def blank(role: str) -> bool:
+        return all(last[name] == "" or key(last[name]) in _SUM_WORDS for name in roles.columns.get(role, ()))
+
+    no_area = all(last[name] == "" for role in ("domain", "level") for name in roles.columns.get(role, ()))
+    no_period = bool(roles.columns.get("period")) and blank("period")
+    if len(raw.cells) == 1 or not (no_area or no_period) or not set(map(key, last)) & _SUM_WORDS:
+        return raw
+    findings.warn("this row sums the columns above it, and was left out.", row)
+    typed = None if raw.typed is None else raw.typed.iloc[:-1]
+    return dataclasses.replace(raw, cells=raw.cells.iloc[:-1], typed=typed)
 
 
 def settle_totals(table: pd.DataFrame, choice: str | None, findings: Findings) -> pd.DataFrame:

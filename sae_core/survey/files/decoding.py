@@ -65,12 +65,11 @@ def _utf8_or_code_page(data: bytes, findings: Findings) -> str:
     broken = text.count("\ufffd") - data.count("\ufffd".encode())
     if not broken:
         return "utf-8"
-    start = max(0, re.search(rb"[\x80-\xff]|$", data).start() - 200)  # type: ignore[union-attr]
-    fields = list(dict.fromkeys(_FIELD_BEYOND_ASCII.findall(data[start : start + _SAMPLE_BYTES])))
-    sound = sum(_decodes(field, "utf-8") for field in fields)
-    if sound and (sound >= len(fields) / 2 or len(text) - len(text.encode("ascii", "ignore")) > 3 * broken):
-        return "utf-8"  # UTF-8 with stray bytes, which the caller points out
-    return _code_page(data, fields, findings)
+    if len(text) - len(text.encode("ascii", "ignore")) - broken >= max(broken, 2):
+        return "utf-8"  # mostly sound, with stray bytes that the caller points out
+    start = data.rfind(b"\n", 0, len(data) - len(data.lstrip(bytes(range(128))))) + 1
+    fields = _FIELD_BEYOND_ASCII.findall(data[start:][:_SAMPLE_BYTES]) or [data[-30:]]
+    return _code_page(data, list(dict.fromkeys(fields)), findings)
 
 
 def _code_page(data: bytes, fields: list[bytes], findings: Findings) -> str:

@@ -6,12 +6,13 @@ import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.csv
 
 from sae_core.survey.files import limits
 from sae_core.survey.files.decoding import to_utf8
@@ -20,10 +21,14 @@ from sae_core.survey.files.raw import RawTable
 from sae_core.survey.findings import Findings
 from sae_core.survey.vocabulary import is_known
 
+if TYPE_CHECKING:
+    from _csv import Reader
+
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _DECLARED = re.compile(rb'"?sep=([\t;|,])"?[\r\n]', re.IGNORECASE)
 _ROWS_SNIFFED = 100
 _ROWS_AT_A_TIME = 500
+_LARGE_BYTES = 1_000_000
 _UNCLOSED = "a quotation mark opens here and is not closed, so the rows after it run together."
 
 
@@ -36,11 +41,11 @@ def read_delimited(data: bytes, encoding: str | None, findings: Findings) -> Raw
     delimiter = declared[1].decode() if declared else max(_DELIMITERS, key=lambda d: _fit(data, d))
     if delimiter != ",":
         findings.note(f"Values are separated by {_DELIMITERS[delimiter]}.")
-    grid, lengths = _grid(data, delimiter, findings)
+    grid, lengths = _regular_grid(data, delimiter, findings) or _grid(data, delimiter, findings)
     return dataclasses.replace(find_table(grid, findings, lengths=lengths), delimiter=delimiter)
 
 
-def _records(data: bytes, delimiter: str) -> Iterator[list[str]]:
+def _records(data: bytes, delimiter: str) -> "Reader":
     lines = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="")
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
@@ -58,6 +63,29 @@ def _fit(data: bytes, delimiter: str) -> tuple[int, int]:
     widths = Counter(map(len, rows))
     alike = max((count * min(width, 4) for width, count in widths.items()), default=0)
     return known if known > 1 else 0, alike or int(delimiter == ",")
+
+
+def _regular_grid(data: bytes, delimiter: str, findings: Findings) -> tuple[pd.DataFrame, pd.Series] | None:
+    """As `_grid`, but several times faster. None unless each line is one row, all of the same length."""
+    lines = data.count(b"\n") + (not data.endswith(b"\n"))
+    if len(data) < _LARGE_BYTES or data.count(b"\r") != data.count(b"\r\n") or b' "' in data:
+        return None
+    try:
+        names = [str(position) for position in range(len(next(_records(data, delimiter))))]
+        limits.check_shape(lines, len(names), findings)
+        table = pyarrow.csv.read_csv(
+            io.BytesIO(data),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+        )
+    except (pa.ArrowInvalid, csv.Error):
+        return None
+    if len(table) != lines:
+        return None
+    index = pd.RangeIndex(1, lines + 1)
+    columns = {int(name): pd.Series(table[name].combine_chunks(), index, dtype="str") for name in names}
+    return pd.DataFrame(columns), pd.Series(len(names), index)
 
 
 def _grid(data: bytes, delimiter: str, findings: Findings) -> tuple[pd.DataFrame, pd.Series]:
@@ -82,7 +110,8 @@ def _grid(data: bytes, delimiter: str, findings: Findings) -> tuple[pd.DataFrame
     values, starts = table.flatten(), table.offsets.to_numpy()
     index = pd.RangeIndex(1, rows + 1)
     lengths = pd.Series(np.diff(starts), index)
-    _check_quotes(values, starts, delimiter, findings)
+    if records.line_num > rows:
+        _check_quotes(values, starts, delimiter, findings)
     columns = {
         position: pd.Series(
             values.take(pa.array(starts[:-1] + position, mask=lengths.to_numpy() <= position)).fill_null(""),

@@ -103,7 +103,8 @@ def _subheaders(rows: Rows, numeric: list[int]) -> Rows:
     for row, cells in rows.items():
         worded = sum(not _is_mark(cells[position]) for position in numeric)
         only_there = worded == sum(map(bool, cells))
-        if any(map(_is_number, cells)) or not worded or not (only_there or 2 * worded > len(numeric)):
+        ruled = not any(letter.isalnum() for cell in cells for letter in cell)
+        if any(map(_is_number, cells)) or not (ruled or only_there or 2 * worded > max(len(numeric), 1)):
             break
         found[row] = cells
     return found

@@ -7,7 +7,7 @@ import io
 import os
 import zipfile
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import IO, TypeAlias
 
 import pandas as pd
 
@@ -22,7 +22,7 @@ from sae_core.survey.findings import Findings
 from sae_core.survey.options import ReadOptions
 from sae_core.survey.wording import listed, quoted
 
-Source = str | os.PathLike[str] | bytes | IO[bytes] | IO[str] | pd.DataFrame
+Source: TypeAlias = str | os.PathLike[str] | bytes | IO[bytes] | IO[str] | pd.DataFrame
 
 EXTENSIONS = (
     "csv", "tsv", "txt", "xlsx", "xlsm", "xlsb", "xls", "ods", "parquet", "dta", "sas7bdat", "xpt", "sav",
@@ -44,7 +44,7 @@ def load_table(source: Source, options: ReadOptions, name: str | None = None) ->
     example = isinstance(source, str) and source in EXAMPLES and not Path(source).is_file()
     findings = Findings(name or _name(source))
     if isinstance(source, pd.DataFrame):
-        limits.check_shape(*source.shape, findings)
+        limits.check_shape(len(source), len(source.columns), findings)
         table = from_frame(source)
         hashes = pd.util.hash_pandas_object(table.cells, index=False) if table.cells.size else pd.Series()
         data = "\n".join(table.cells.columns).encode() + hashes.to_numpy("<u8").tobytes()

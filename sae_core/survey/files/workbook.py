@@ -73,7 +73,7 @@ def _grid(book: CalamineWorkbook, name: str, xml: bytes, findings: Findings) -> 
     rows: list[list] = sheet.to_python(skip_empty_area=False)
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
         # A label merged down over several rows belongs to each of them.
-        if top < len(rows) and left < len(rows[top]) and any(_has_number(row) for row in rows[top : top + 1]):
+        if top < len(rows) and left < len(rows[top]) and _has_number(rows[top]):
             for row in rows[top + 1 : bottom + 1]:
                 row[left] = rows[top][left]
 
@@ -82,9 +82,9 @@ def _grid(book: CalamineWorkbook, name: str, xml: bytes, findings: Findings) -> 
     if b"<f" in xml:
         unreadable += [(*cell, b"a formula that was never calculated") for cell in _UNCOMPUTED.findall(xml)]
     for letters, number, text in unreadable:
-        row, column = int(number) - 1, _column_number(letters) - 1
-        if row < len(rows) and column < len(rows[row]):
-            rows[row][column] = text.decode(errors="replace")
+        down, across = int(number) - 1, _column_number(letters) - 1
+        if down < len(rows) and across < len(rows[down]):
+            rows[down][across] = text.decode(errors="replace")
     return rows
 
 
