@@ -12,6 +12,17 @@ if TYPE_CHECKING:
 ENGINES = ("stanli", "cmdstan")
 DEFAULT_ENGINE = "stanli"
 
+STAT_COLUMNS = {
+    "lp": "lp__",
+    "acceptance_rate": "accept_stat__",
+    "step_size": "stepsize__",
+    "tree_depth": "treedepth__",
+    "n_steps": "n_leapfrog__",
+    "diverging": "divergent__",
+    "energy": "energy__",
+}
+"""Stan's column for each of ArviZ's sampler statistics."""
+
 
 def get_engine(name: str = DEFAULT_ENGINE) -> Engine:
     """The engine of that name. Raises InputError, saying how to install it, where it is missing."""

@@ -4,6 +4,7 @@ The folder's `.job` holds a lock, the identity of the process at work, its progr
 """
 
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -33,8 +34,12 @@ def start(folder: Path, module: str, *arguments: str) -> None:
         if is_running(folder):
             raise _busy(folder)
         (folder / JOB / "progress.json").unlink(missing_ok=True)
+        scratch = _clear_scratch(folder)
+        scratch.mkdir(exist_ok=True)
         with (folder / JOB / "log.txt").open("wb") as log:
-            process = start_module(module, *arguments, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+            process = start_module(
+                module, *arguments, scratch=str(scratch), stdin=subprocess.DEVNULL, stdout=log, stderr=log
+            )
         _name_owner(folder, process.pid, detached=True)
     threading.Thread(target=process.wait, daemon=True).start()
 
@@ -86,6 +91,7 @@ def cancel(folder: Path) -> None:
     except psutil.AccessDenied:
         raise InputError(f"{folder} is being worked on by another user, who must stop it.") from None
     _wait_until(lambda: not any(map(is_alive, family)))
+    _clear_scratch(folder)
 
 
 def log_text(folder: Path) -> str:
@@ -108,6 +114,12 @@ def _locked(folder: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def _clear_scratch(folder: Path) -> Path:
+    scratch = folder.absolute() / JOB / "scratch"
+    shutil.rmtree(scratch, ignore_errors=True)
+    return scratch
 
 
 def _busy(folder: Path) -> InputError:

@@ -44,11 +44,7 @@ def fit_warnings(entries: Sequence[Entry]) -> list[str]:
     for entry in entries:
         if entry["state"] == "failed":
             fits_of[f"failed. {entry['error']}"].append(fit_name(entry))
-    for entry in unconverged(entries):
-        fits_of["did not converge, and should not be relied on. Try more warm-up and draws."].append(
-            fit_name(entry)
-        )
-    for entry in entries:
+    for entry in sorted(entries, key=lambda entry: bool(entry["converged"])):
         for warning in entry["warnings"]:
             fits_of[warning].append(fit_name(entry))
     return [f"{_which(names)}: {message}" for message, names in fits_of.items()]

@@ -11,10 +11,13 @@ import psutil
 from sae_core.runs.threads import ONE_THREAD
 
 
-def start_module(module: str, *arguments: str, **streams: Any) -> subprocess.Popen[bytes]:
-    """Run `python -m module` with our import path, out of reach of the terminal's Ctrl-C."""
+def start_module(module: str, *arguments: str, scratch: str, **streams: Any) -> subprocess.Popen[bytes]:
+    """Run `python -m module` with our import path, out of reach of the terminal's Ctrl-C.
+
+    Its temporary files go in the folder `scratch`, so that they can be cleared away if it is killed.
+    """
     import_path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)  # noqa: PTH100
-    environment = {**os.environ, **ONE_THREAD, "PYTHONPATH": import_path}
+    environment = {**os.environ, **ONE_THREAD, "PYTHONPATH": import_path, "TMPDIR": scratch}
     if sys.platform == "win32":
         apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW}
     else:

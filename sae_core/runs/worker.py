@@ -7,8 +7,10 @@ itself as soon as its pipe closes, so it cannot outlive a parent that was killed
 import os
 import pickle
 import queue
+import shutil
 import subprocess
 import sys
+import tempfile
 import threading
 import traceback
 from collections.abc import Callable
@@ -50,6 +52,7 @@ class Worker:
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
+        self._scratch = ""
         self._closed = False
         self._lock = threading.Lock()
 
@@ -81,7 +84,14 @@ class Worker:
             if self._closed:
                 raise RuntimeError("the worker is closed")
             if self._process is None:
-                self._process = start_module(__name__, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+                self._scratch = tempfile.mkdtemp(prefix="sae-")
+                self._process = start_module(
+                    __name__,
+                    self._scratch,
+                    scratch=self._scratch,
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                )
             assert self._process.stdin
             assert self._process.stdout
             return self._process.stdin, self._process.stdout
@@ -99,7 +109,9 @@ class Worker:
                     os.killpg(process.pid, 9)
             with suppress(OSError), process:
                 pass
-            return process.wait()
+            status = process.wait()
+            shutil.rmtree(self._scratch, ignore_errors=True)
+            return status
 
 
 def _death_notice(status: int | None) -> str:
@@ -112,7 +124,7 @@ def _send(pipe: IO[bytes], message: object) -> None:
     pipe.flush()
 
 
-def _serve() -> None:
+def _serve(scratch: str) -> None:
     # The pipes move off the standard streams, where anything a library prints would corrupt them.
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     nowhere = os.open(os.devnull, os.O_RDWR)
@@ -123,6 +135,7 @@ def _serve() -> None:
 
     def leave() -> None:
         kill_tree(os.getpid())
+        shutil.rmtree(scratch, ignore_errors=True)
         os._exit(0)
 
     def listen() -> None:
@@ -149,4 +162,4 @@ def _serve() -> None:
 
 
 if __name__ == "__main__":
-    _serve()
+    _serve(sys.argv[1])
