@@ -3,7 +3,6 @@
 import streamlit as st
 
 from sae_core.charts.benchmarking import stack_chart
-from sae_core.charts.parts import listed
 from sae_core.explore.cells import members, where
 from sae_core.explore.measures import LEVEL, on_scale
 from sae_core.explore.totals import aggregates_against_direct
@@ -15,7 +14,7 @@ from sae_core.ui.pickers import pick_aggregate, pick_period
 from sae_core.ui.slices import pick_industry_and_model, slice_name
 
 METHODS = {
-    "fit": "The totals' direct estimates took part in the fit, so the stack comes near them without having to match",
+    "fit": "The direct totals took part in the fit, so the stack comes near them without having to match",
     "none": "The totals are sums of the areas; their direct estimates took no part in the fit",
     "exact": "The areas were scaled to match the totals given in the table",
 }
@@ -38,7 +37,7 @@ subtitle = (
     else "The table has no direct estimate of this total, so it is the sum of its parts"
 )
 warn_of_unconverged(parts)
-figure = stack_chart(parts, total, listed(name, slice_name(cells)), subtitle)
+figure = stack_chart(parts, total, slice_name(name, cells), subtitle)
 show_chart(
     figure, parts, "benchmarking", note="Click a part for its series.", link=True, simulated=run.simulated
 )

@@ -32,7 +32,7 @@ def compare_estimates(run: Run) -> None:
             other = selection.choose(
                 "Its model", "other-model", others, model, format_func=model_label, width=112
             )
-            period = pick_period_or_all(first)
+            period = pick_period_or_all(first, "all")
     if not others:
         nothing_to_show(
             "This run has one model. Choose another run to compare it with, or fit a second model."
@@ -66,7 +66,7 @@ def compare_estimates(run: Run) -> None:
     with right:
         note = "Largest first, in standard errors."
         show_table(
-            table, "largest-differences", columns, note=note, link=True, height=416, simulated=simulated
+            table, "largest-differences", columns, note=note, link=True, height=446, simulated=simulated
         )
 
 
@@ -74,7 +74,7 @@ def show_coefficients(run: Run) -> None:
     paths = parameters_over_time(run.parameters)
     if paths.empty:
         nothing_to_show(
-            "No model in this run has coefficients that move over time. Fit MV to several periods to see them."
+            "No model in this run has coefficients that move over time. Fit MV to several periods."
         )
     with controls():
         paths = where(paths, industry=(industry := pick_industry(paths)))

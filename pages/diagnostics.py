@@ -12,11 +12,17 @@ from sae_core.runs import Run
 from sae_core.ui import selection
 from sae_core.ui.context import current_run, showing_example
 from sae_core.ui.display import number, show_chart, show_table
+from sae_core.ui.links import go_to
 from sae_core.ui.page import controls, nothing_to_show, page_header
 from sae_core.ui.pickers import pick_industry, pick_model, pick_period
 from sae_core.ui.text import escape
 
 VIEWS = {"fits": "All fits", "chains": "Trace and rank plots", "parameters": "Parameters"}
+
+
+def open_chains(fit: dict[str, str]) -> None:
+    period = fit["period"].rpartition(":")[2]
+    go_to("diagnostics", view="chains", industry=fit["industry"], model=fit["model"], period=period)
 
 
 def show_fits(run: Run, fits: pd.DataFrame) -> None:
@@ -29,13 +35,10 @@ def show_fits(run: Run, fits: pd.DataFrame) -> None:
         "seconds": number("Seconds", 1),
     }
     show_table(
-        fits.drop(columns="warnings"),
-        "fits",
-        columns,
-        note="Worst first.",
-        simulated=run.simulated,
-        height=min(320, 35 * len(fits) + 38),
-    )
+        fits.drop(columns="warnings"), "fits", columns,
+        note="Worst first. Click a fit for its chains.", simulated=run.simulated,
+        link=True, follow=open_chains,
+    )  # fmt: skip
     if warnings := run.warnings:
         with st.expander(f"Warnings about this run ({len(warnings):,})"):
             st.markdown("\n".join(f"- {escape(warning)}" for warning in warnings))
@@ -74,10 +77,10 @@ def show_parameters(run: Run, fit: pd.Series) -> None:
     )
 
 
-run_heading = (
-    "Estimates come from random draws. A fit has converged when it has enough of them, and its chains agree."
+page_header(
+    "Diagnostics",
+    "Estimates come from random draws. A fit has converged when it has enough of them, and its chains agree.",
 )
-page_header("Diagnostics", run_heading)
 run = current_run(need_estimates=False)
 fits = with_verdicts(run.fits).assign(label=lambda table: table["model"].map(model_label))
 tally = fits["verdict"].value_counts(sort=False)

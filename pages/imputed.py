@@ -47,18 +47,18 @@ warn_of_unconverged(cells)
 noun = period_noun(cells["period"].iloc[0])
 if cells["period"].nunique() == 1:
     rates = on_scale(imputed, RATE)
-    figure = ranked_chart(rates, slice_name(cells), f"Imputed areas. {RATE.definition}, with 90% intervals")
+    figure = ranked_chart(rates, slice_name("Imputed areas", cells), f"{RATE.definition}, with 90% intervals")
     show_chart(figure, rates, "imputed", link=True, simulated=run.simulated)
 else:
     by_domain = imputed_by_domain(cells)
     shown = list(by_domain["domain"].head(MOST_NAMED_ROWS))
-    subtitle = f"Imputed {noun}s, shaded by their coefficient of variation; grey {noun}s were sampled"
+    subtitle = f"Shaded by their coefficient of variation; grey {noun}s were sampled"
     note = (
         f"The {len(shown)} areas with the most gaps."
         if len(by_domain) > len(shown)
         else "Areas with no gap are left out."
     )
-    figure = imputed_heat_map(cells, shown, slice_name(cells), subtitle)
+    figure = imputed_heat_map(cells, shown, slice_name(f"Imputed {noun}s", cells), subtitle)
     show_chart(
         figure,
         cells,

@@ -38,7 +38,7 @@ cells = where(domains, period=period)
 if cells[quantity.column].isna().all():
     nothing_to_show(f"No area has this figure{f' for {period}' if period else ''}. {quantity.caution}")
 warn_of_unconverged(cells)
-title = slice_name(cells)
+title = slice_name(quantity.label, cells)
 
 if shapes and view == "map":
     breaks = class_breaks(domains[quantity.column], diverging=quantity.is_change)

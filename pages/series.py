@@ -16,10 +16,9 @@ from sae_core.ui.pickers import models_in, pick_area, pick_industry, pick_measur
 from sae_core.ui.text import escape
 
 WELCOME = (
-    "You are looking at **simulated** job openings, made to resemble the US JOLTS survey. A state may have only a "
-    "few respondents in a month, or none, so its direct estimates (grey dots) are noisy and have gaps. The models "
-    "(lines) borrow strength from a predictor and from other states, and fill the gaps (diamonds). "
-    "To fit a table of your own, start at Data."
+    "These are **simulated** job openings, made to resemble the US JOLTS survey. A state may have a few "
+    "respondents in a month, or none, so its direct estimates (dots) are noisy and have gaps. The models "
+    "(lines) borrow strength from a predictor and from other states. To fit your own table, start at Data."
 )
 
 page_header("Series", WELCOME if showing_example() else "The survey's direct estimates beside the models'.")
@@ -52,7 +51,8 @@ if view == "one":
     title = listed(area, industry, "" if over_time else table["period"].iloc[0])
     draw = series_chart if over_time else estimators_chart
     figure = draw(table, focus, measure, title, references=references)
-    note = f"The band belongs to {model_label(focus)}. A diamond is a {period_noun(table['period'].iloc[0])} with no sample."
+    noun = period_noun(table["period"].iloc[0])
+    note = f"The band belongs to {model_label(focus)}. A diamond marks a {noun} in which nobody was sampled."
     note = note if over_time else "This run has one period, so there is no series to draw."
 else:
     table = members(where(cells, model=focus), group_level, group)

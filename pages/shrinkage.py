@@ -11,7 +11,7 @@ from sae_core.ui.slices import pick_domains_against_size, slice_name
 
 page_header(
     "Shrinkage",
-    "The thinner an area's sample, the more its estimate leans on the regression instead of the direct estimate.",
+    "The thinner an area's sample, the more its estimate leans on the regression, not the direct estimate.",
 )
 run = current_run()
 with controls():
@@ -22,7 +22,7 @@ sampled = where(cells, status="sampled")
 subtitle = "A point for each area and period"
 if len(sampled):
     subtitle = (
-        f"Where a variance was reported, the median CV is {percent_text(sampled['direct_cv'].median())} direct "
+        f"Where a variance is given, median CV is {percent_text(sampled['direct_cv'].median())} direct "
         f"and {percent_text(sampled['cv'].median())} modelled"
     )
 note = f"Above about {ENOUGH_RESPONDENTS} respondents the direct estimate will usually do. " * (
@@ -30,5 +30,5 @@ note = f"Above about {ENOUGH_RESPONDENTS} respondents the direct estimate will u
 )
 note += "Rates are count ÷ offset. Click a point for its series."
 warn_of_unconverged(cells)
-figure = shrinkage_chart(cells, against, slice_name(cells), subtitle)
+figure = shrinkage_chart(cells, against, slice_name("Shrinkage", cells), subtitle)
 show_chart(figure, cells, "shrinkage", note=note, link=True, simulated=run.simulated)

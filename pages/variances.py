@@ -28,7 +28,7 @@ subtitle = f"{unusable:,} of {len(cells):,} cells were sampled but reported no u
 note = "An imputed cell has the variance that a sample of one would have. Click a point for its series."
 if cells.loc[cells["status"] == "imputed", "smoothed_se"].isna().all():
     note = "Click a point for its series."
-figure = variance_chart(cells, against, slice_name(cells), subtitle)
+figure = variance_chart(cells, against, slice_name("Sampling errors", cells), subtitle)
 show_chart(figure, cells, "variances", note=note, link=True, simulated=run.simulated)
 
 if cells["n"].notna().any():

@@ -59,15 +59,14 @@ def stack_chart(cells: pd.DataFrame, total: pd.DataFrame, title: str, subtitle: 
 
 
 def _stacked(cells: pd.DataFrame) -> pd.DataFrame:
-    """The largest parts and the sum of the rest, each with its `order` and `base`. The rest is labelled -1."""
+    """The largest parts and the sum of the rest (labelled -1), each with its `order` and `base`."""
     sizes = cells.groupby("domain")["estimate"].mean().sort_values(ascending=False)
     named = sizes.index[: MOST_PARTS if len(sizes) == MOST_PARTS else MOST_PARTS - 1]
     cells = cells.assign(order=cells["domain"].map({name: order for order, name in enumerate(named)}))
     rest = cells[cells["order"].isna()].groupby("period", as_index=False)["estimate"].sum()
     rest = rest.assign(domain=f"{len(sizes) - len(named):,} others", order=len(named), status="")
-    stack = pd.concat([cells.dropna(subset="order"), rest.set_axis([-1] * len(rest))]).sort_values(
-        ["period", "order"]
-    )
+    stack = pd.concat([cells.dropna(subset="order"), rest.set_axis([-1] * len(rest))])
+    stack = stack.sort_values(["period", "order"])
     return stack.assign(
         base=stack.groupby("period")["estimate"].cumsum().to_numpy() - stack["estimate"].to_numpy()
     )

@@ -10,7 +10,7 @@ _RANK_BINS = 10
 
 
 def rank_counts(draws: np.ndarray, bins: int = _RANK_BINS) -> np.ndarray:
-    """How many of each chain's draws fall in each equal bin of the pooled ranks (Vehtari and others, 2021)."""
+    """How many of each chain's draws fall in each equal bin of the pooled ranks."""
     ranks = pd.Series(draws.ravel()).rank().to_numpy().reshape(draws.shape)
     return np.array([np.histogram(chain, bins, (0.5, draws.size + 0.5))[0] for chain in ranks])
 

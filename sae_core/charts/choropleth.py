@@ -10,7 +10,7 @@ import plotly.graph_objects as go
 from sae_core.charts import parts, theme
 from sae_core.explore.shapes import Shapes
 
-_NO_VALUE = "#E3E6E9"
+_NO_VALUE = "#CFCFCF"
 
 
 def class_breaks(values: pd.Series, *, diverging: bool = False) -> list[float]:
@@ -42,18 +42,19 @@ def map_chart(
     classes = np.searchsorted(breaks, valued[column], side="right")
     edge = 0.7 if len(shapes.outlines) < 400 else 0.2
 
-    def filled(positions: Sequence[int], name: str, colour: str) -> parts.Trace:
+    def filled(positions: Sequence[int], name: str, colour: str) -> list[parts.Trace]:
         rings = [ring for position in positions for ring in shapes.outlines[position]]
-        return _path(rings, theme.FAINT, edge) | {"fill": "toself", "fillcolor": colour, "name": name}
+        fill = {"fill": "toself", "fillcolor": colour, "name": name, "showlegend": False}
+        swatch = {"symbol": "square", "size": 14, "color": colour, "line": {"color": theme.FAINT, "width": 1}}
+        return [_path(rings, theme.FAINT, edge) | fill, parts.points([None], [None], name, swatch)]
 
     palette = theme.DIVERGING if diverging else theme.SEQUENTIAL
     shades = np.linspace(0, len(palette) - 1, len(breaks) + 1) if breaks else [len(palette) // 2]
-    traces = [
-        filled(list(valued["shape"][classes == number]), label, palette[round(shades[number])])
-        for number, label in enumerate(_class_labels(breaks))
-    ][::-1]
+    traces: list[parts.Trace] = []
+    for number, label in reversed(list(enumerate(_class_labels(breaks)))):
+        traces += filled(list(valued["shape"][classes == number]), label, palette[round(shades[number])])
     if blank := sorted(set(range(len(shapes.outlines))) - set(valued["shape"])):
-        traces.append(filled(blank, "No figure", _NO_VALUE))
+        traces += filled(blank, "No figure", _NO_VALUE)
     if shapes.borders:
         traces.append(_path(shapes.borders, theme.MUTED, 0.6) | {"showlegend": False})
 

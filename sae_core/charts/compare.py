@@ -33,7 +33,7 @@ def difference_chart(cells: pd.DataFrame, names: tuple[str, str], title: str, su
         "hovermode": "closest",
         "showlegend": len(traces) > 1,
     }
-    return theme.style(go.Figure(traces, layout), title, subtitle, height=420)
+    return theme.style(go.Figure(traces, layout), title, subtitle, height=450)
 
 
 def coefficients_chart(parameters: pd.DataFrame, title: str, subtitle: str) -> go.Figure:

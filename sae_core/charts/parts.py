@@ -1,4 +1,4 @@
-"""The pieces that the charts are put together from. Traces are plain dictionaries, which Plotly takes fastest."""
+"""The pieces that charts are made from. Traces are plain dictionaries, which Plotly takes fastest."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -131,7 +131,7 @@ def log_axis(values: Any, title: str, **more: Any) -> Trace:
 
 
 def name_axis(names: Sequence[str], **more: Any) -> Trace:
-    """An axis with a name at 0, 1, 2 and so on, from the top. As categories, codes would be read as numbers."""
+    """An axis with names at 0, 1, 2 and on, from the top. As categories, codes would be read as numbers."""
     return {
         "tickvals": list(range(len(names))),
         "ticktext": [short_label(name) for name in names],
@@ -214,7 +214,14 @@ def rule(panel: str = "", *, x: float | None = None, y: float | None = None, lab
         place = {"xref": f"x{panel}", "x0": x, "x1": x, "yref": f"y{panel} domain", "y0": 0, "y1": 1}
     else:
         place = {"yref": f"y{panel}", "y0": y, "y1": y, "xref": f"x{panel} domain", "x0": 0, "x1": 1}
-    text = {"text": label, "textposition": "end", "font": {"size": 12, "color": MUTED}}
+    text = {
+        "text": label,
+        "textposition": "end",
+        "textangle": 0,
+        "xanchor": "right",
+        "yanchor": "top",
+        "font": {"size": 12, "color": MUTED},
+    }
     return {"type": "line", "line": {"color": MUTED, "width": 1, "dash": "dot"}, "label": text} | place
 
 

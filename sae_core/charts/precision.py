@@ -46,7 +46,9 @@ def shrinkage_chart(cells: pd.DataFrame, against: str, title: str, subtitle: str
         layout |= parts.panel_axes(position, len(panels), 1, x_axis, y_axis, (0.065, 0))
         layout["annotations"].append(parts.panel_title(heading, panel))
         if against == "n":
-            layout["shapes"].append(parts.rule(panel, x=ENOUGH_RESPONDENTS, label="Rule of thumb: 100"))
+            layout["shapes"].append(
+                parts.rule(panel, x=ENOUGH_RESPONDENTS, label="" if position else "Rule of thumb ")
+            )
     return theme.style(go.Figure(traces, layout), title, subtitle, height=490, headroom=26)
 
 

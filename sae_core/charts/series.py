@@ -21,7 +21,7 @@ _REFERENCE_LINES = {
     "truth": {"color": theme.TRUTH, "dash": "dot", "width": 1.8},
 }
 MOST_PANELS = 60
-_PANEL_HEIGHT = 105
+_PANEL_HEIGHT = 95
 
 
 def series_chart(
@@ -32,13 +32,13 @@ def series_chart(
     *,
     references: Sequence[str] = (),
     imputed_label: str = "Imputed",
-    height: int = 470,
+    height: int = 450,
 ) -> go.Figure:
     """One area: each model's line, the band of the model in focus, the direct estimates, and respondents."""
     days = parts.calendar(cells["period"])
     own = _on_calendar(cells, focus, days)
     traces = [_band(own, focus, days), _direct(own, days, measure)]
-    for model in cells["model"].unique():
+    for model in sorted(cells["model"].unique(), key=lambda model: model == focus):
         rows = _on_calendar(cells, model, days)
         line = _line(rows, model, days, in_focus=model == focus)
         traces.append(line | _listed_hover(parts.interval_texts(rows, measure.is_rate)))
@@ -78,7 +78,7 @@ def small_multiples(
     areas = cells.assign(position=cells.index).groupby(["domain", "level"], sort=True)
     columns = min(areas.ngroups, 3 if areas.ngroups <= 9 else 4 if areas.ngroups <= 12 else 5)
     rows = ceil(areas.ngroups / columns)
-    plot_height = max(_PANEL_HEIGHT * rows, 380) if rows > 3 else 380
+    plot_height = max(_PANEL_HEIGHT * rows, 350)
     shared = (
         {"range": [0, 1.05 * cells["upper"].quantile(0.995)]} if measure.is_rate else {"tickformat": "~s"}
     )
@@ -154,7 +154,6 @@ def _line(rows: pd.DataFrame, model: str, days: pd.Series, *, in_focus: bool) ->
         "line": {"color": theme.model_colour(model), "width": 2.8 if in_focus else 1.1},
         "opacity": 1 if in_focus else 0.75,
         "legendrank": 2 if in_focus else 5,
-        "zorder": 0,
     }
     if alone.any():  # a line through one point is invisible
         line |= {"mode": "lines+markers", "marker": {"size": np.where(alone, 7, 0), "opacity": 1}}

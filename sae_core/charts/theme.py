@@ -46,7 +46,7 @@ TEMPLATE = {
         "colorway": CATEGORIES,
         "hoverlabel": {"bgcolor": "white", "bordercolor": FAINT, "font": {"color": INK}, "align": "left"},
         "xaxis": _AXIS | {"showgrid": False, "showline": True, "ticks": "outside", "tickcolor": FAINT},
-        "yaxis": _AXIS,
+        "yaxis": _AXIS | {"ticks": "", "ticklabelstandoff": 4},
     }
 }
 
@@ -80,7 +80,7 @@ def style(
     `headroom` is the pixels to leave under the legend, for the headings of panels.
     """
     legend = figure.layout.showlegend is not False
-    top = 36 + 20 * bool(subtitle) + 28 * legend + headroom
+    top = 56 + 28 * legend + headroom
     legend_y = 1.01 + headroom / (height - top - 40)
     figure.update_layout(
         template=TEMPLATE,
@@ -97,7 +97,7 @@ def style(
             "xanchor": "left",
             "y": 1 - 19 / height,
             "yref": "container",
-            "yanchor": "auto",
+            "yanchor": "bottom",
             "pad": {"l": 1},
         },
         legend={"orientation": "h", "x": 0, "xanchor": "left", "y": legend_y, "yanchor": "bottom"},

@@ -61,7 +61,7 @@ def with_references(cells: pd.DataFrame, survey_table: pd.DataFrame) -> pd.DataF
 
 
 def with_change(cells: pd.DataFrame, lag: int) -> pd.DataFrame:
-    """One model's cells of one industry, with the relative `change` of the count over `lag` calendar periods."""
+    """One model's cells, with the relative `change` of the count over `lag` calendar periods."""
     later = {period: str(pd.Period(period) + lag) for period in cells["period"].unique()}
     earlier = cells[CELL].assign(period=cells["period"].map(later), earlier=cells["estimate"])
     joined = cells.merge(earlier, on=CELL, how="left")

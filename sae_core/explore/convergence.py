@@ -37,18 +37,18 @@ def explain(fit: Any) -> str:
     if not rhat <= RHAT.fail:
         agreement = f"The chains disagree (R-hat reaches {rhat:.3f}, and must be at most {RHAT.fail})."
     elif not fit["converged"] and ess >= BULK_ESS.warn:
-        agreement = f"The chains disagree a little about too many cells ({fit['share_rhat_high']:.0%} have R-hat above 1.01)."
+        agreement = f"The chains disagree a little: {fit['share_rhat_high']:.0%} of R-hats pass 1.01."
     else:
         agreement = f"The chains agree (R-hat is {rhat:.3f} at worst)."
     sentences = [
         agreement,
         f"Every estimate rests on the equivalent of {ess:,.0f} independent draws or more, "
         f"{'and' if ess >= BULK_ESS.warn else 'but'} {BULK_ESS.warn:,.0f} are needed.",
-        f"Another seed would move an estimate by up to about {fit['max_mcse_ratio']:.0%} of its standard error.",
+        f"Their Monte Carlo error is at most {fit['max_mcse_ratio']:.0%} of an estimate's standard error.",
     ]
     if fit["divergent_share"] > DIVERGENT_SHARE.warn:
         sentences.append(
-            f"{fit['divergent_share']:.1%} of the sampler's steps diverged, so the intervals may miss a tail."
+            f"{fit['divergent_share']:.1%} of the draws diverged, so the intervals may miss a tail."
         )
     if fit["attempts"] > 1:
         sentences.append(f"It was run {fit['attempts']:.0f} times, each longer than the last.")

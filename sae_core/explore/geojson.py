@@ -70,7 +70,7 @@ def _closed(points: list[list[float]]) -> np.ndarray:
 
 
 def _projected(outlines: list[list[np.ndarray]], file_name: str) -> list[list[np.ndarray]]:
-    """Longitude and latitude go to a plane that is true at the middle latitude. Other units stay as they are."""
+    """Longitude and latitude go to a plane that is true at the middle latitude. Other units keep theirs."""
     x, y = np.concatenate([ring for rings in outlines for ring in rings]).T
     degrees = np.abs(x).max() <= 360 and np.abs(y).max() <= 90
     across_date_line = degrees and np.ptp(x % 360) < np.ptp(x) - 90

@@ -8,7 +8,8 @@ import pandas as pd
 Z90 = NormalDist().inv_cdf(0.95)
 
 _COUNTS = (
-    "estimate", "lower", "upper", "direct", "direct_lower", "direct_upper", "regression", "synthetic", "truth",
+    "estimate", "lower", "upper", "direct", "direct_lower", "direct_upper",
+    "regression", "synthetic", "truth",
 )  # fmt: skip
 _ERRORS = {"se": "estimate", "direct_se": "direct"}
 
@@ -60,8 +61,9 @@ def on_scale(cells: pd.DataFrame, measure: Measure) -> pd.DataFrame:
 
 
 def with_cvs(cells: pd.DataFrame) -> pd.DataFrame:
-    """Cells with the coefficients of variation of their counts. A zero count has none."""
+    """Cells with the coefficients of variation of their counts. A zero count or variance has none."""
     return cells.assign(
         cv=cells["se"] / cells["estimate"].where(cells["estimate"] > 0),
-        direct_cv=cells["direct_se"] / cells["direct"].where(cells["direct"] > 0),
+        direct_cv=cells["direct_se"].mask(cells["status"] == "no_variance")
+        / cells["direct"].where(cells["direct"] > 0),
     )

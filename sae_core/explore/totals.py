@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from sae_core.explore.cells import members, where
+from sae_core.explore.cells import CELL, members, where
 
 Draws = tuple[pd.DataFrame, np.ndarray]
 """Cells, and the draws of their counts with the axes (draw, cell)."""
@@ -14,8 +14,8 @@ Draws = tuple[pd.DataFrame, np.ndarray]
 def across_industries(cells: pd.DataFrame, draws: Mapping[str, Draws]) -> pd.DataFrame:
     """One area's total over industries, from one model's cells of that area and each industry's draws.
 
-    Industries are fitted apart, so their draws are independent and may be summed in any pairing. The estimate is
-    the sum of the published ones. A period that any industry lacks has no total.
+    Industries are fitted apart, so their draws are independent and may be summed in any pairing.
+    A period that any industry lacks has no total.
     """
     counts = cells.groupby("period").size()
     cells = where(cells, period=list(counts.index[counts == len(draws)]))
@@ -26,11 +26,11 @@ def across_industries(cells: pd.DataFrame, draws: Mapping[str, Draws]) -> pd.Dat
     totals = squared.groupby("period")[additive].sum(skipna=False)
 
     area = cells.iloc[0]
-    parts = [_area_draws(*each, area["level"], area["domain"], totals.index) for each in draws.values()]
-    shortest = min(len(part) for part in parts)
-    summed = np.sum([part[_evenly(len(part), shortest)] for part in parts], axis=0, dtype=float)
-    # Stored draws may be thinned, which moves their mean a little from the published one.
-    summed += totals["estimate"].to_numpy() - summed.mean(axis=0)
+    shortest = min(len(theta) for _, theta in draws.values())
+    summed = sum(
+        _area_draws(own, thinned(theta, shortest), where(cells, industry=industry).sort_values("period"))
+        for industry, (own, theta) in draws.items()
+    )
     lower, upper = np.quantile(summed, [0.05, 0.95], axis=0)
     return totals.reset_index().assign(
         model=area["model"],
@@ -38,7 +38,7 @@ def across_industries(cells: pd.DataFrame, draws: Mapping[str, Draws]) -> pd.Dat
         level=area["level"],
         domain=area["domain"],
         direct_se=np.sqrt(totals["direct_se"].to_numpy()),
-        se=summed.std(axis=0, ddof=1),
+        se=np.std(summed, axis=0, ddof=1),
         lower=lower.clip(min=0),
         upper=upper,
         status=np.where(totals["imputed_industries"] > 0, "imputed", "sampled"),
@@ -47,11 +47,12 @@ def across_industries(cells: pd.DataFrame, draws: Mapping[str, Draws]) -> pd.Dat
 
 def thinned(draws: np.ndarray, most: int) -> np.ndarray:
     """At most so many draws, evenly spaced."""
-    return draws[_evenly(len(draws), min(most, len(draws)))]
+    kept = min(most, len(draws))
+    return draws[np.arange(kept) * len(draws) // kept]
 
 
 def aggregates_against_direct(cells: pd.DataFrame) -> pd.DataFrame:
-    """One model's regions and nation, each with the sum of its parts and its distance from the direct estimate."""
+    """One model's regions and nation, with the sum of their parts and their gap from the direct estimate."""
     by_region = where(cells, level="domain").groupby(["period", "region"])["estimate"].sum()
     by_nation = members(cells, "nation", "").groupby("period")["estimate"].sum()
     regions, nation = where(cells, level="region"), where(cells, level="nation")
@@ -67,13 +68,13 @@ def aggregates_against_direct(cells: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _area_draws(
-    cells: pd.DataFrame, draws: np.ndarray, level: str, name: str, periods: pd.Index
-) -> np.ndarray:
-    own = np.flatnonzero((cells["level"] == level) & (cells["domain"] == name))
-    columns = pd.Series(own, index=cells["period"].iloc[own])
-    return draws[:, columns[periods].to_numpy()]
+def _area_draws(cells: pd.DataFrame, draws: np.ndarray, area: pd.DataFrame) -> np.ndarray:
+    """The draws of an area's rows, moved to their published mean and standard error.
 
-
-def _evenly(length: int, count: int) -> np.ndarray:
-    return np.arange(count) * length // count
+    Thinning leaves the draws' own a little off, and exact benchmarking adds to the error alone.
+    """
+    columns = area[CELL].merge(cells[CELL].assign(column=np.arange(len(cells))))["column"]
+    own = draws[:, columns.to_numpy()].astype(float)
+    spread = own.std(axis=0, ddof=1)
+    scores = (own - own.mean(axis=0)) / np.where(spread > 0, spread, np.inf)
+    return area["estimate"].to_numpy() + area["se"].to_numpy() * scores

@@ -1,7 +1,7 @@
 """Charts and tables, each with its data as a download."""
 
 import html
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
+from sae_core.charts.parts import listed
 from sae_core.charts.theme import model_label
 from sae_core.survey.csv_out import csv_bytes
 from sae_core.ui.links import open_series
@@ -43,8 +44,12 @@ def show_chart(
 ) -> None:
     """A chart, over a note in Markdown and a download of its table.
 
-    With `link`, a click opens a series: the point's `customdata`, or its first item, is a position in `table`.
+    With `link`, a click opens a series: a point's `customdata`, or its first item, is a position in `table`.
     """
+    subtitle = figure.layout.title.subtitle.text or ""
+    if simulated and "simulated" not in f"{figure.layout.title.text} {subtitle}".lower():
+        # In the figure itself, so that a saved picture says so too.
+        figure.layout.title.subtitle.text = listed("Simulated data", subtitle)
     alt = html.unescape(figure.layout.title.text or "") or None
     with st.container(gap=None):
         event = st.plotly_chart(
@@ -79,20 +84,22 @@ def show_table(
     simulated: bool = False,
     height: Any = "auto",
     footer: bool = True,
+    follow: Callable[[dict[Any, Any]], None] = open_series,
 ) -> None:
     """The named columns of a table, each with a heading or a column config, over a download of all of it.
 
-    With `link`, choosing a cell opens the series of its row.
+    With `link`, choosing a cell opens the series of its row, or whatever `follow` does with the row.
     """
     with st.container(gap="xxsmall"):
         event = st.dataframe(
-            table[list(columns)], column_config=dict(columns), hide_index=True, height=height, placeholder="–",
-            key=f"table:{key}", on_select="rerun" if link else "ignore", selection_mode="single-cell",
+            table[list(columns)], column_config=dict(columns), hide_index=True, height=height,
+            placeholder="–", key=f"table:{key}", on_select="rerun" if link else "ignore",
+            selection_mode="single-cell",
         )  # fmt: skip
         if footer:
-            _footer(table, key, note, simulated)
+            _footer(table, key, f"Simulated data. {note}" if simulated else note, simulated)
     if link and (cells := event["selection"]["cells"]):
-        open_series(table.iloc[cells[0][0]].to_dict())
+        follow(table.iloc[cells[0][0]].to_dict())
 
 
 def number(label: str, digits: int = 0, unit: str = "", help: str | None = None) -> Any:
@@ -134,5 +141,5 @@ def warn_of_unconverged(cells: pd.DataFrame) -> None:
 
 def _footer(table: pd.DataFrame, key: str, note: str, simulated: bool) -> None:
     with st.container(horizontal=True, vertical_alignment="center", wrap=False):
-        st.caption(f"**Simulated data.** {note}" if simulated else note or "&nbsp;", width="stretch")
+        st.caption(note or "&nbsp;", width="stretch")
         download(table, key, simulated=simulated)

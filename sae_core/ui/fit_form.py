@@ -72,7 +72,9 @@ def _table_to_fit() -> Survey:
 
 def _choose_part(survey: Survey, key: str) -> Survey:
     with st.container(horizontal=True, vertical_alignment="center", gap="small"):
-        st.markdown(f"**Table:** {escape(survey.name)}{' (simulated)' * survey.simulated}", width="content")
+        origin = "Table" if current_survey() else "The table of the run in view"
+        label = f"{origin}: **{escape(survey.name)}**{' (simulated)' * survey.simulated}"
+        st.markdown(label, width="content")
         page_link("data", "Choose another", icon=":material/table:")
     industries = None
     if len(survey.industries) > 1:
@@ -131,7 +133,7 @@ def _choose_models(survey: Survey, key: str) -> list[str]:
                 if unusable
                 else coverage_note(name)
             )
-            words.markdown(f"{escape(model.summary)}  \n:small[:gray[{escape(note)}]]")
+            words.markdown(escape(model.summary) + (f"  \n:small[:gray[{escape(note)}]]" if note else ""))
             if ticked and not unusable:
                 chosen.append(name)
     return chosen
@@ -152,7 +154,7 @@ def _choose_settings(benchmark: str | None) -> tuple[ModelOptions, SamplerSettin
     )  # fmt: skip
     intercept = st.checkbox(
         "Include an intercept", ModelOptions.intercept,
-        help="Leave it out, as the paper does, only where the predictor is a rate on the scale of count ÷ offset.",
+        help="Leave it out, as the paper does, only if the predictor is a rate like count ÷ offset.",
     )  # fmt: skip
     return ModelOptions(intercept, phi_scale, benchmark), SamplerSettings(chains, warmup, draws), seed, engine
 

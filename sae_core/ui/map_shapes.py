@@ -34,7 +34,7 @@ def offer_upload(run: Run) -> None:
         return
     with st.popover("Your own shapes", icon=":material/upload:"):
         st.caption(
-            "Polygons in GeoJSON, with the areas' names or codes in any property. They are kept with this run."
+            "Polygons in GeoJSON, with the areas' names or codes in any property. They stay with this run."
         )
         key = f"shapes:{run.path.name}"
         upload = st.file_uploader(

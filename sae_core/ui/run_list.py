@@ -116,7 +116,8 @@ def _actions(run: Run, state: str) -> None:
         )
     with st.popover("Delete", key=f"deleting:{run.id}"):
         st.markdown(
-            f"Delete **{escape(run.name)}**, with its estimates and review decisions? This cannot be undone."
+            f"Delete **{escape(run.name)}**, with its estimates and review decisions, "
+            f"from {escape(run.path)}? This cannot be undone."
         )
         button("Delete for good", partial(_delete, run.id))
 

@@ -16,11 +16,11 @@ def pick_industry_and_model(run: Run) -> pd.DataFrame:
     return where(cells, model=pick_model(cells))
 
 
-def slice_name(cells: pd.DataFrame) -> str:
-    """The industry, periods and model of a slice, for a chart's title."""
+def slice_name(subject: str, cells: pd.DataFrame) -> str:
+    """A chart's title: its subject, then the industry, periods and model of its slice."""
     first, last = cells["period"].min(), cells["period"].max()
     periods = first if first == last else f"{first} to {last}"
-    return listed(cells["industry"].iloc[0], periods, model_label(cells["model"].iloc[0]))
+    return listed(subject, cells["industry"].iloc[0], periods, model_label(cells["model"].iloc[0]))
 
 
 def pick_domains_against_size(run: Run) -> tuple[pd.DataFrame, str]:

@@ -1,0 +1,100 @@
+"""Screenshots of the dashboard at 1366 × 768.
+
+python benchmarks/screenshots.py              remakes docs/images/dashboard.png
+python benchmarks/screenshots.py --all DIR    every page, to look over
+"""
+
+import argparse
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from playwright.sync_api import Browser, Page, Playwright, ViewportSize, sync_playwright
+
+ROOT = Path(__file__).resolve().parents[1]
+SCREEN: ViewportSize = {"width": 1366, "height": 768}
+PATIENCE_SECONDS = 180
+
+_SETTLED = """() => {
+    const app = document.querySelector('[data-testid="stApp"]');
+    const settled = app?.dataset.testScriptState === "notRunning"
+        && document.querySelector("h1")
+        && !document.querySelector('[data-stale="true"], [data-testid="stSkeleton"]')
+        && [...document.querySelectorAll('[data-testid="stPlotlyChart"]')]
+            .every(chart => chart.querySelector(".main-svg .gtitle"));
+    window.quietPolls = settled ? (window.quietPolls ?? 0) + 1 : 0;
+    return window.quietPolls > 3;
+}"""
+
+
+@contextmanager
+def serving(workspace: Path, *flags: str) -> Iterator[str]:
+    """The address of `sae app`, started on a free port of this machine for the length of the block."""
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    command = [sys.executable, "-m", "sae_core", "app", "--no-browser", "--host=127.0.0.1", f"--port={port}"]
+    server = subprocess.Popen([*command, f"--workspace={workspace}", *flags], stdout=subprocess.DEVNULL)
+    try:
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while not _listening(port):
+            if server.poll() is not None or time.monotonic() > deadline:
+                raise RuntimeError("sae app did not start")
+            time.sleep(0.2)
+        yield f"http://127.0.0.1:{port}"
+    finally:
+        server.kill()
+        server.wait()
+
+
+def find_chromium(playwright: Playwright) -> str | None:
+    """Playwright's own Chromium, or else the system's."""
+    names = (playwright.chromium.executable_path, "chromium", "chromium-browser", "google-chrome")
+    return next(filter(None, map(shutil.which, names)), None)
+
+
+def settle(page: Page) -> None:
+    """Wait until the page's script has ended and its charts are drawn."""
+    page.evaluate("window.quietPolls = 0")
+    page.wait_for_function(_SETTLED, polling=100, timeout=1000 * PATIENCE_SECONDS)
+
+
+def shoot(browser: Browser, url: str, file: Path, scale: float = 1) -> None:
+    page = browser.new_page(viewport=SCREEN, device_scale_factor=scale)
+    page.goto(url)
+    settle(page)
+    page.screenshot(path=file)
+    page.close()
+    print(file)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--all", type=Path, metavar="DIR", help="put a screenshot of every page here")
+    folder = parser.parse_args().all
+    with (
+        tempfile.TemporaryDirectory() as empty,
+        serving(Path(empty)) as address,
+        sync_playwright() as playwright,
+    ):
+        browser = playwright.chromium.launch(executable_path=find_chromium(playwright))
+        if folder is None:
+            shoot(browser, address, ROOT / "docs" / "images" / "dashboard.png", scale=1.5)
+            return
+        for script in sorted((ROOT / "pages").glob("*.py")):
+            path = "" if script.stem == "series" else script.stem
+            shoot(browser, f"{address}/{path}", folder / f"{script.stem}.png")
+
+
+def _listening(port: int) -> bool:
+    with socket.socket() as client:
+        return client.connect_ex(("127.0.0.1", port)) == 0
+
+
+if __name__ == "__main__":
+    main()

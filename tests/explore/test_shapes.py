@@ -1,0 +1,97 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sae_core.errors import InputError
+from sae_core.explore.geojson import read_geojson
+from sae_core.explore.shapes import us_shapes
+from sae_core.survey.us import STATES
+
+
+def square(x, y, side=1):
+    return [[x, y], [x + side, y], [x + side, y + side], [x, y + side], [x, y]]
+
+
+def collection(**areas):
+    features = [
+        {"properties": {"kind": "area", "label": name}, "geometry": {"type": "Polygon", "coordinates": rings}}
+        for name, rings in areas.items()
+    ]
+    return json.dumps({"type": "FeatureCollection", "features": features}).encode()
+
+
+@pytest.mark.parametrize("column", ["name", "postal", "fips"])
+def test_states_are_known_by_name_or_code_and_lie_the_right_way_up(column):
+    names = list(STATES[column])
+    shapes = us_shapes(names)
+    middle = {
+        postal: shapes.inner_points[shapes.find([name])[name]][0]
+        for postal, name in zip(STATES["postal"], names, strict=True)
+    }
+    assert middle["ME"][0] > middle["OH"][0] > middle["OR"][0]
+    assert middle["ND"][1] > middle["KS"][1] > middle["TX"][1]
+
+
+def test_areas_that_are_merely_numbered_are_not_taken_for_states():
+    assert us_shapes([str(number) for number in range(1, 51)]) is None
+
+
+def test_a_city_is_not_the_county_of_the_same_name():
+    names = [
+        "Baltimore city, Maryland",
+        "Baltimore County, MD",
+        "Doña Ana County, New Mexico",
+        "Carson City, Nevada",
+    ]
+    shapes = us_shapes(names)
+    assert list(shapes.find(names).values()) == list(
+        shapes.find(["24510", "24005", "35013", "32510"]).values()
+    )
+
+
+def test_real_county_names_match_the_shapes_of_their_codes(shared_data):
+    counties = pd.read_csv(shared_data / "acs_county_poverty_as_found.csv", dtype=str)
+    shapes = us_shapes(list(counties["NAME"]))
+    by_name, by_code = shapes.find(counties["NAME"]), shapes.find(counties["GEOID"])
+    assert len(by_name) == len(counties) - 11  # nine planning regions and two census areas are newer
+    assert list(by_name.values()) == list(by_code.values())
+
+
+def test_geojson_is_matched_on_the_property_that_holds_the_names():
+    shapes = read_geojson(collection(Zürich=[square(8, 47)], Bern=[square(7, 46)]), ["BERN", "zurich", "Uri"])
+    assert shapes.find(["BERN", "zurich", "Uri"]) == {"BERN": 1, "zurich": 0}
+
+
+def test_no_inner_point_falls_in_a_hole():
+    shapes = read_geojson(collection(a=[square(0, 0, 3), square(1, 1)], b=[square(1, 1)]), ["a", "b"])
+    hole = shapes.outlines[1][0]
+    in_hole = [
+        ((points > hole.min(axis=0)) & (points < hole.max(axis=0))).all(axis=1)
+        for points in shapes.inner_points
+    ]
+    assert not in_hole[0].any()
+    assert in_hole[1].mean() > 0.9
+
+
+def test_areas_either_side_of_the_date_line_stay_together():
+    shapes = read_geojson(collection(a=[square(178, 0)], b=[square(-179, 0)]), ["a", "b"])
+    widths = [np.ptp(rings[0][:, 0]) for rings in shapes.outlines]
+    assert widths == pytest.approx([375, 375], abs=1)
+
+
+@pytest.mark.parametrize(
+    ("contents", "cause"),
+    [
+        (b"domain,estimate", "cannot be read as GeoJSON"),
+        (b"[1]", "cannot be read as GeoJSON"),
+        (collection(a=[[[1], [2], [3]]]), "cannot be read as GeoJSON"),
+        (collection(), "no polygons"),
+        (collection(z=[square(0, 0)]), "Its properties are: kind, label"),
+        (collection(a=[square(0, 0, 0)]), "the same point"),
+    ],
+)
+def test_a_bad_file_is_refused_with_its_cause(contents, cause):
+    with pytest.raises(InputError, match=f"^areas.json.*{cause}"):
+        read_geojson(contents, ["a"], "areas.json")

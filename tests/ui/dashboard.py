@@ -1,0 +1,45 @@
+"""Drive the dashboard without a browser."""
+
+import base64
+import json
+
+import numpy as np
+from streamlit.testing.v1 import AppTest
+
+from sae_core.paths import BUNDLE
+
+
+def visit(page, **query):
+    """A page as a link would open it. It must not raise."""
+    app = AppTest.from_file(str(BUNDLE / "app.py"), default_timeout=300)
+    app.switch_page(f"pages/{page}.py")
+    app.query_params.update({name.replace("_", "-"): value for name, value in query.items()})
+    app.run()
+    assert not app.exception, "\n".join([app.exception[0].message, *app.exception[0].stack_trace])
+    return app
+
+
+def figures(app):
+    return [json.loads(chart.proto.spec) for chart in app.get("plotly_chart")]
+
+
+def title(app):
+    return figures(app)[0]["layout"]["title"]["text"]
+
+
+def values(trace, axis):
+    """A trace's numbers, which Plotly may have packed."""
+    packed = trace[axis]
+    return np.frombuffer(base64.b64decode(packed["bdata"]), packed["dtype"]) if "bdata" in packed else packed
+
+
+def said(app):
+    """The text of the page's notices."""
+    return " ".join(box.value for box in [*app.info, *app.warning, *app.error, *app.success]).replace(
+        "\\", ""
+    )
+
+
+def control(app, label):
+    widgets = [*app.selectbox, *app.multiselect, *app.button, *app.checkbox, *app.text_input]
+    return next(widget for widget in widgets if widget.label == label)

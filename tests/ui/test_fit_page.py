@@ -1,0 +1,96 @@
+"""The Fit page. Real fits, and their cancelling, are in the browser's tests."""
+
+import pytest
+
+from sae_core.runs import Workspace, background
+from sae_core.ui import fit_form
+from tests.ui.dashboard import control, figures, said, visit
+from tests.ui.made_up import made_up_run, made_up_survey
+
+
+@pytest.fixture
+def run():
+    survey = made_up_survey(periods=("2020-01", "2020-02", "2020-03"), industries=("Mining", "Retail"))
+    return made_up_run(Workspace().path / "june", survey, ("mv",), name="*June*")
+
+
+@pytest.fixture
+def launched(monkeypatch):
+    folders = []
+    monkeypatch.setattr(background, "start", lambda folder, *command: folders.append(folder))
+    return folders
+
+
+def ticked(app):
+    return [box.key.rpartition(":")[2] for box in app.checkbox if box.value and ":model:" in (box.key or "")]
+
+
+def tick(app, model, value):
+    next(box for box in app.checkbox if (box.key or "").endswith(f":model:{model}")).set_value(value).run()
+
+
+def test_the_choices_on_the_form_become_the_run(run, launched):
+    app = visit("fit", run="june")
+    control(app, "Industries").select("Retail").run()
+    control(app, "From").select("2020-02").run()
+    control(app, "Predictors").set_value([])
+    control(app, "Name of the run").set_value("../July")
+    next(box for box in app.number_input if box.label == "Seed").set_value(7).run()
+    recommended = ticked(app)
+    tick(app, "cs-fv", True)
+    control(app, "Start the fit").click().run()
+
+    started = Workspace().runs()[0]
+    assert launched == [started.path]
+    assert started.path.parent == Workspace().path
+    assert (started.name, started.settings.seed) == ("../July", 7)
+    assert set(started.settings.models) == {"cs-fv", *recommended}
+    assert (started.survey.industries, started.survey.periods) == (["Retail"], ["2020-02", "2020-03"])
+    assert started.survey.predictors == ()
+
+
+def test_without_respondents_only_models_that_need_none_are_offered():
+    made_up_run(Workspace().path / "acs", made_up_survey(respondents=False), ("cs-fv",))
+    app = visit("fit", run="acs")
+    assert ticked(app) == ["cs-fv"]
+    assert control(app, "**CS**").disabled
+    tick(app, "cs-fv", False)
+    assert control(app, "Start the fit").disabled
+
+
+def test_a_missing_engine_is_explained_before_anything_starts(run, monkeypatch):
+    monkeypatch.setattr(fit_form, "why_unavailable", lambda name: "CmdStan is not installed.")
+    app = visit("fit", run="june")
+    control(app, "Engine").select("cmdstan").run()
+    assert "CmdStan is not installed." in said(app)
+    assert control(app, "Start the fit").disabled
+
+
+def test_a_run_can_be_renamed_repeated_and_deleted(run, launched):
+    app = visit("fit", view="runs")
+    assert any(r"**\*June\***" in text.value for text in app.markdown)
+    control(app, "New name").set_value("July")
+    control(app, "Save").click().run()
+    assert run.name == "July"
+    control(app, "Repeat").click().run()
+    app.button(key="Delete for good:june").click().run()
+    assert [each.name for each in Workspace().runs()] == ["July (repeat)"]
+    assert not app.exception
+
+
+def test_a_blank_name_is_refused(run):
+    app = visit("fit", view="runs")
+    control(app, "New name").set_value(" ")
+    control(app, "Save").click().run()
+    assert run.name == "*June*"
+    assert "must have from 1" in app.toast[0].value
+
+
+def test_read_only_serves_finished_runs_and_changes_nothing(run, launched, monkeypatch):
+    unfinished = Workspace().repeat("june")
+    monkeypatch.setenv("SAE_READ_ONLY", "1")
+    assert [button.label for button in visit("fit", view="new").button] == ["Open", "Open"]
+    on_map = visit("map", run="june")
+    assert figures(on_map)
+    assert not on_map.get("file_uploader")
+    assert "finished runs only" in said(visit("series", run=unfinished.id))
