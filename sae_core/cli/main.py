@@ -16,6 +16,7 @@ COMMANDS: list[str] = [
     "validate",
     "direct",
     "example",
+    "study",
 ]
 
 FAILED = 1

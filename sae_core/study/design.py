@@ -9,10 +9,8 @@ import numpy as np
 import pandas as pd
 
 from sae_core.errors import InputError
+from sae_core.study.names import DIALS
 from sae_core.survey.types import Survey
-
-# What a user may change, with its bounds. Beyond them a sample is empty or outgrows its population.
-DIALS = {"sampling_rate": (0.1, 20.0), "predictor_strength": (0.25, 10.0), "overdispersion": (0.0, 2.0)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +53,7 @@ class Design(ABC):
             words = dial.replace("_", " ")
             if dial not in self.dials:
                 raise InputError(f"The {self.name} design has no {words} to set.")
-            least, most = DIALS[dial]
+            least, most, _ = DIALS[dial]
             if not least <= value <= most:
                 raise InputError(f"The {words} is {value:g}, but must be from {least:g} to {most:g}.")
         return dataclasses.replace(self, **dials)

@@ -1,0 +1,139 @@
+"""A study's folder and its format.
+
+study.json                               the settings
+population.parquet                       the unit records, for that design
+results/METHOD-FINGERPRINT/N.parquet     a method's estimates on replicate N; N-less-L, without L last months
+summary.json, *.csv                      the scores so far (see summary.py)
+"""
+
+import re
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sae_core.errors import InputError
+from sae_core.models.types import SamplerSettings
+from sae_core.runs import atomic
+from sae_core.runs.background import JOB
+from sae_core.runs.folder import parquet_bytes, read_parquet, timestamp
+from sae_core.runs.plan import digest
+from sae_core.study.designs import get_design
+from sae_core.study.population import PopulationDesign
+from sae_core.study.replicate import Entry
+from sae_core.study.settings import StudySettings, fingerprint
+
+FORMAT = 1
+RECORD = "study.json"
+POPULATION = "population.parquet"
+RESULTS = "results"
+_RESULT_NAME = re.compile(r"(\d+)(?:-less-(\d+))?\.parquet")
+_FIXED = {
+    "design": "design",
+    "dials": "design's settings",
+    "seed": "seed",
+    "sampler": "sampler settings",
+    "engine": "engine",
+    "samples": "population or samples",
+}
+
+
+def read_versioned(file: Path, required: set[str]) -> dict[str, Any]:
+    """A JSON file of this format."""
+    try:
+        record = atomic.read_json(file)
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"{file.parent} holds no study: it has no {file.name}.") from None
+    except ValueError as error:
+        raise InputError(f"{file} is damaged: {error}.") from None
+    version = record.get("format") if isinstance(record, dict) else None
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(f"{file} has format {version}, from a newer SAE Counts. Upgrade to open it.")
+    if not isinstance(version, int) or not record.keys() >= required:
+        raise InputError(f"{file} was not written by an SAE Counts study.")
+    return record
+
+
+def read_record(path: Path) -> dict[str, Any]:
+    return read_versioned(path / RECORD, {*_FIXED, "replicates", "models", "revisions", "created"})
+
+
+def read_settings(path: Path) -> StudySettings:
+    record = read_record(path)
+    design = get_design(record["design"]).adjusted(**record["dials"])
+    if isinstance(design, PopulationDesign):
+        design = design.with_records(read_parquet(path / POPULATION).to_pandas())
+    return StudySettings(
+        design,
+        record["seed"],
+        SamplerSettings(**record["sampler"]),
+        record["engine"],
+        record["replicates"],
+        tuple(record["models"]),
+        record["revisions"],
+    )
+
+
+def check_usable(path: Path) -> None:
+    """Refuse a place that holds anything but a study."""
+    if path.exists() and not path.is_dir():
+        raise InputError(f"{path} is a file, but a study needs a folder.")
+    others = (one for one in path.glob("*") if one.name != JOB and not one.name.startswith(atomic.UNFINISHED))
+    if not (path / RECORD).exists() and any(others):
+        raise InputError(f"{path} holds other files, and is not a study. Name a new or empty folder.")
+
+
+def write_settings(path: Path, settings: StudySettings) -> None:
+    """Start a study, or carry on with one whose results can be pooled with these settings'."""
+    record = {
+        "format": FORMAT,
+        "created": timestamp(),
+        "design": settings.design.name,
+        "dials": settings.design.dials,
+        "seed": settings.seed,
+        "sampler": asdict(settings.sampler),
+        "engine": settings.engine,
+        # The first replicate stands for all that makes a sample: records, generator and random numbers.
+        "samples": digest(settings.draw(1).table[["n", "truth", "estimate"]].round().to_numpy().tolist())[
+            :16
+        ],
+        "replicates": settings.replicates,
+        "models": list(settings.models),
+        "revisions": settings.revisions,
+    }
+    if (path / RECORD).exists():
+        earlier = read_record(path)
+        for key, words in _FIXED.items():
+            if earlier[key] != record[key]:
+                values = "" if key == "samples" else f" ({earlier[key]} there, {record[key]} here)"
+                raise InputError(
+                    f"{path} holds a study that differs in its {words}{values}. Name a new folder."
+                )
+        record["created"] = earlier["created"]
+    path.mkdir(parents=True, exist_ok=True)
+    atomic.write_json(path / RECORD, record)
+    if isinstance(settings.design, PopulationDesign) and settings.design.records is not None:
+        atomic.write_bytes(path / POPULATION, parquet_bytes(settings.design.records))
+
+
+def stored_entries(path: Path, method: str) -> list[Entry]:
+    """The results of the method's present code. Those of other versions stay, unused."""
+    version = fingerprint(method)
+    names = (_RESULT_NAME.fullmatch(file.name) for file in (path / RESULTS / f"{method}-{version}").glob("*"))
+    return sorted(Entry(method, version, int(name[1]), int(name[2] or 0)) for name in names if name)
+
+
+def store_result(path: Path, entry: Entry, table: pd.DataFrame) -> None:
+    file = _result_file(path, entry)
+    file.parent.mkdir(parents=True, exist_ok=True)
+    atomic.write_bytes(file, parquet_bytes(table))
+
+
+def read_result(path: Path, entry: Entry) -> pd.DataFrame:
+    return read_parquet(_result_file(path, entry)).to_pandas()
+
+
+def _result_file(path: Path, entry: Entry) -> Path:
+    name = f"{entry.replicate:04}-less-{entry.lag}" if entry.lag else f"{entry.replicate:04}"
+    return path / RESULTS / f"{entry.method}-{entry.fingerprint}" / f"{name}.parquet"

@@ -1,0 +1,22 @@
+"""The designs' names and dials, for code that must not import NumPy. A test holds them to the designs."""
+
+from typing import NamedTuple
+
+DESIGN_NAMES = (
+    "paper", "rare", "population", "monthly", "monthly-shock", "monthly-fresh-effects", "monthly-seasonal",
+)  # fmt: skip
+
+
+class Dial(NamedTuple):
+    """Something about a design that a user may change. It is 1 as published."""
+
+    least: float
+    most: float
+    meaning: str
+
+
+DIALS = {
+    "sampling_rate": Dial(0.1, 20.0, "multiplies the sample's size"),
+    "predictor_strength": Dial(0.25, 10.0, "divides the spread of the log rates about the predictor"),
+    "overdispersion": Dial(0.0, 2.0, "the standard deviation of a unit's log rate within its domain"),
+}

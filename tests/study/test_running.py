@@ -1,0 +1,140 @@
+import dataclasses
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sae_core.errors import FitError, InputError
+from sae_core.models.registry import MODELS
+from sae_core.study import baselines, folder, replicate, running, tables
+from sae_core.study.designs import DESIGNS
+from sae_core.study.settings import StudySettings, suitable_models
+from sae_core.study.summary import DOMAINS, NATION, read_summary
+
+
+@pytest.fixture(autouse=True)
+def without_fay_herriot(monkeypatch):
+    """It has tests of its own, and is slow to import."""
+    monkeypatch.setattr(baselines, "available", lambda: ["direct", "synthetic"])
+
+
+@pytest.fixture
+def solved(monkeypatch):
+    """The real fits that are made, as (model, period)."""
+    calls, solve = [], replicate.solve
+
+    def counting(problem, model, **options):
+        calls.append((model.name, problem.period))
+        return solve(problem, model, **options)
+
+    monkeypatch.setattr(replicate, "solve", counting)
+    return calls
+
+
+def test_every_one_month_model_beats_the_direct_estimator(tmp_path):
+    summary, errors = running.run_study(StudySettings(DESIGNS["paper"], replicates=5), tmp_path, jobs=1)
+    assert not errors
+    assert not tables.troubles(summary)
+    for model in suitable_models(DESIGNS["paper"]):
+        score = summary.score(model)
+        assert score["replicates"] == 5
+        assert score["ratio"] < 0.95, model
+        assert score["coverage"] > 0.55, model
+    stored = read_summary(tmp_path)
+    pd.testing.assert_frame_equal(stored.scores, summary.scores, rtol=1e-4, check_dtype=False)
+    assert list(tables.by_group(stored, "ratio").set_index("Group").loc[DOMAINS, ["CS, paper"]]) == ["0.68"]
+
+
+def test_joint_models_beat_the_direct_estimator_and_are_revised(tmp_path, monkeypatch, solved):
+    design = dataclasses.replace(DESIGNS["monthly-shock"], months=3, shock_month=2)
+    monkeypatch.setitem(DESIGNS, design.name, design)
+    monkeypatch.setattr(running, "REVISION_LAGS", (1,))
+    joint = [name for name, model in MODELS.items() if model.joint]
+    settings = StudySettings(design, replicates=1, models=("cs", *joint))
+    running.run_study(settings, tmp_path, jobs=1)
+    solved.clear()
+    summary, errors = running.run_study(dataclasses.replace(settings, models=("mv",), revisions=1), tmp_path)
+
+    assert not errors
+    assert solved == [("mv", "2017-01:2017-02")]
+    assert list(summary.scores["view"].unique()) == ["level", "change", "newest", "shock"]
+    for model in ("cs", *joint):
+        assert summary.score(model)["ratio"] < 1, model
+        change = summary.score(model, view="change")
+        assert change["ratio"] < 1, model
+        assert change["coverage"] > 0.6, model
+    revision = summary.revisions.set_index("group").loc[DOMAINS]
+    assert (revision["method"], revision["lag"]) == ("mv", 1)
+    assert 0 < revision["in_standard_errors"] < 1
+
+
+def test_a_study_resumes_and_grows_without_fitting_anything_twice(tmp_path, monkeypatch, solved):
+    settings = StudySettings(DESIGNS["paper"], replicates=2, models=("cs-fv",))
+    store = folder.store_result
+
+    def stop_at_the_second(path, entry, table):
+        if entry.replicate == 2:
+            raise KeyboardInterrupt
+        store(path, entry, table)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(folder, "store_result", stop_at_the_second)
+        with pytest.raises(KeyboardInterrupt):
+            running.run_study(settings, tmp_path / "stopped", jobs=1)
+    solved.clear()
+    resumed, _ = running.run_study(settings, tmp_path / "stopped", jobs=1)
+    assert len(solved) == 1
+    unbroken, _ = running.run_study(settings, tmp_path / "whole", jobs=2)
+    pd.testing.assert_frame_equal(resumed.scores, unbroken.scores)
+
+    solved.clear()
+    more = dataclasses.replace(settings, replicates=1, models=("cs-fv", "cs"))
+    grown, _ = running.run_study(more, tmp_path / "stopped", jobs=1)
+    assert solved == [("cs", "")]
+    assert [grown.score(model)["replicates"] for model in ("cs-fv", "cs")] == [2, 1]
+
+    monkeypatch.setattr(type(MODELS["cs"]), "fingerprint", lambda self: "changed")
+    assert ("cs", 1) in [
+        (entry.method, entry.replicate) for entry in running.lacking(more, tmp_path / "stopped")
+    ]
+
+
+def test_a_fit_that_fails_is_counted_and_left_out(tmp_path, monkeypatch):
+    def fail(*arguments, **options):
+        raise FitError("Too few domains.")
+
+    monkeypatch.setattr(replicate, "solve", fail)
+    summary, errors = running.run_study(
+        StudySettings(DESIGNS["rare"], replicates=1, models=("cs",)), tmp_path
+    )
+    assert not errors
+    assert tables.troubles(summary) == ["1 of 1 CS fits failed and are left out: Too few domains."]
+    assert summary.score("cs") is None
+    assert np.isfinite(summary.score("synthetic", NATION)["rmse"])
+
+
+def test_results_of_different_studies_are_never_pooled(tmp_path):
+    settings = StudySettings(DESIGNS["paper"], replicates=1)
+    folder.write_settings(tmp_path, settings)
+    assert folder.read_settings(tmp_path) == settings
+    others = {
+        "seed": dataclasses.replace(settings, seed=2),
+        "design's settings": dataclasses.replace(settings, design=settings.design.adjusted(sampling_rate=2)),
+        "population or samples": StudySettings(dataclasses.replace(settings.design, rate_scale=2)),
+    }
+    for words, other in others.items():
+        with pytest.raises(InputError, match=f"differs in its {words}"):
+            running.run_study(other, tmp_path)
+
+    record = tmp_path / folder.RECORD
+    record.write_text(json.dumps(json.loads(record.read_text()) | {"format": 2}))
+    with pytest.raises(InputError, match="from a newer SAE Counts"):
+        running.run_study(settings, tmp_path)
+
+
+def test_other_files_are_left_alone(tmp_path):
+    (tmp_path / "scores.csv").write_text("mine")
+    with pytest.raises(InputError, match="holds other files"):
+        running.run_study(StudySettings(DESIGNS["paper"]), tmp_path)
+    assert [file.name for file in tmp_path.iterdir()] == ["scores.csv"]
