@@ -31,29 +31,41 @@ with controls():
     measure = pick_measure()
     own = with_references(where(cells, level=level, domain=area), run.survey.table)
     focus = pick_model(own, "In focus")
-    models = [*pick_models(own, "Lines"), focus]
-
-group_level, group = parent(cells, level, area)
-with controls():
-    views = {"one": "This area", "all": f"All of {escape(group)}"}
-    view = selection.switch("View", "view", views, label_visibility="collapsed")
-    references = selection.choose_many(
-        "Also show", "show", [name for name in REFERENCES if name in own and own[name].notna().any()], [],
-        widget=st.pills, selection_mode="multi", format_func=REFERENCES.get, label_visibility="collapsed",
-    )  # fmt: skip
     st.space("stretch")
     download(run.estimates, "estimates", "All estimates of this run", simulated=run.simulated)
 
+group_level, group = parent(cells, level, area)
 over_time = cells["period"].nunique() > 1
+with st.container(horizontal=True, vertical_alignment="center"):
+    views = {"one": "This area", "all": f"All of {escape(group)}"}
+    view = selection.switch("View", "view", views, label_visibility="collapsed")
+    models = [focus]
+    if view == "one" and len(models_in(own)) > 1:
+        st.caption("Models", width="content")
+        models += pick_models(own, label_visibility="collapsed")
+    references = []
+    if view == "one" or over_time:
+        st.caption("Also show", width="content")
+        references = selection.choose_many(
+            "Also show", "show", [name for name in REFERENCES if name in own and own[name].notna().any()], [],
+            widget=st.pills, selection_mode="multi", format_func=REFERENCES.get, label_visibility="collapsed",
+        )  # fmt: skip
+
 if view == "one":
     table = on_scale(where(own, model=models), measure)
     table = table.sort_values("model", key=lambda column: column.map(models_in(table).index), kind="stable")
-    title = listed(area, industry, "" if over_time else table["period"].iloc[0])
-    draw = series_chart if over_time else estimators_chart
-    figure = draw(table, focus, measure, title, references=references)
-    noun = period_noun(table["period"].iloc[0])
-    note = f"The band belongs to {model_label(focus)}. A diamond marks a {noun} in which nobody was sampled."
-    note = note if over_time else "This run has one period, so there is no series to draw."
+    period = table["period"].iloc[0]
+    if over_time:
+        marked = st.query_params.get("period")
+        figure = series_chart(
+            table, focus, measure, listed(area, industry), references=references, marked=marked
+        )
+        note = f"The band is {model_label(focus)}'s. A diamond marks a {period_noun(period)} with no sample."
+    else:
+        figure = estimators_chart(
+            table, focus, measure, listed(area, industry, period), references=references
+        )
+        note = "This run has one period, so there is no series to draw."
 else:
     table = members(where(cells, model=focus), group_level, group)
     table = on_scale(with_references(table, run.survey.table), measure)

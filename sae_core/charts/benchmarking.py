@@ -43,7 +43,8 @@ def stack_chart(cells: pd.DataFrame, total: pd.DataFrame, title: str, subtitle: 
         bars |= {"orientation": "h", "x": stack["estimate"], "y": np.zeros(len(stack)), "text": names}
         bars |= {"textposition": "inside", "insidetextanchor": "middle", "textfont": {"color": theme.INK}}
         direct |= {"x": total["direct"], "y": [0.7], "error_x": errors | {"thickness": 2}}
-        rows = parts.name_axis(["Modelled", "Direct"], tickvals=[0, 0.7], range=[1, -0.5], showgrid=False)
+        labels = ["Modelled", "Direct" if direct["showlegend"] else "Direct (none)"]
+        rows = parts.name_axis(labels, tickvals=[0, 0.7], range=[1, -0.5], showgrid=False)
         layout |= {"xaxis": parts.value_axis(False, showgrid=True), "yaxis": rows}
         layout["uniformtext"] = {"mode": "hide", "minsize": 11}
         return theme.style(go.Figure([bars, direct], layout), title, subtitle, height=300)
@@ -73,11 +74,12 @@ def _stacked(cells: pd.DataFrame) -> pd.DataFrame:
 
 
 def _end_labels(stack: pd.DataFrame, top: float) -> list[parts.Trace]:
-    """The names of the parts beside the last bar, skipping those that would collide."""
+    """The names of the parts beside the last bar, but for those too thin to point at."""
     labels: list[parts.Trace] = []
     for part in stack[stack["period"] == stack["period"].max()].itertuples():
         y = part.base + part.estimate / 2
-        if not labels or y - labels[-1]["y"] >= _SHARE_NAMED * top:
+        room = y - labels[-1]["y"] if labels else top
+        if min(room, 2 * part.estimate) >= _SHARE_NAMED * top:
             place = {"xref": "paper", "x": 1, "xanchor": "left", "y": y, "showarrow": False}
             labels.append(place | {"text": parts.short_label(part.domain, 20), "font": {"size": 12}})
     return labels

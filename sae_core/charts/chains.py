@@ -7,6 +7,8 @@ import plotly.graph_objects as go
 from sae_core.charts import parts, theme
 
 _RANK_BINS = 10
+# From Paul Tol's muted palette, so that no chain has the colour of a model.
+_CHAIN_COLOURS = ("#332288", "#88CCEE", "#999933", "#882255", "#DDCC77", "#777777")
 
 
 def rank_counts(draws: np.ndarray, bins: int = _RANK_BINS) -> np.ndarray:
@@ -19,15 +21,16 @@ def chains_chart(draws: np.ndarray, title: str) -> go.Figure:
     """The trace of one quantity's (chain, draw) array, beside its rank plot."""
     counts = rank_counts(draws)
     even = draws.shape[1] / _RANK_BINS
+    middles = (np.arange(_RANK_BINS) + 0.5) / _RANK_BINS
     tallest = 1.15 * counts.max()
     traces: list[parts.Trace] = []
     shapes = []
     for chain, values in enumerate(draws):
-        colour = theme.CATEGORIES[chain % len(theme.CATEGORIES)]
+        colour = _CHAIN_COLOURS[chain % len(_CHAIN_COLOURS)]
         name = f"Chain {chain + 1}"
         line = {"type": "scatter", "mode": "lines", "line": {"color": colour, "width": 1}, "opacity": 0.8}
         traces.append(line | {"x0": 1, "y": values, "name": name, "hovertemplate": "%{y:,.4r}"})
-        bars = {"type": "bar", "x": (np.arange(_RANK_BINS) + 0.5) / _RANK_BINS, "marker": {"color": colour}}
+        bars: parts.Trace = {"type": "bar", "x": middles, "marker": {"color": colour}}
         bars |= {"y": counts[chain] / tallest, "base": -chain, "hoverinfo": "skip", "showlegend": False}
         traces.append(bars | parts.on_panel("2"))
         shapes.append(parts.rule("2", y=even / tallest - chain))

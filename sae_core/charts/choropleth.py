@@ -64,7 +64,7 @@ def map_chart(
     )
     if len(imputed):
         marker = parts.imputed_marker("") | {"line": {"color": theme.INK, "width": 1.2}}
-        traces.append(parts.points(*imputed.T, "Imputed", marker, hoverinfo="skip"))
+        traces.append(parts.points(imputed[:, 0], imputed[:, 1], "Imputed", marker, hoverinfo="skip"))
     if inner:
         traces.append(_targets(cells, column, inner))
 

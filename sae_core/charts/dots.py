@@ -50,6 +50,8 @@ def ranked_chart(
     named = len(cells) <= MOST_NAMED_ROWS
     count = 2 if named and len(cells) > _ROWS_IN_A_COLUMN else 1
     rows = max(-(-len(cells) // count), 1)
+    longest = min(max(map(len, cells["domain"]), default=0), parts.LONGEST_LABEL)
+    gap = 0.04 + 0.0066 * longest  # room for the second column's names
     traces: list[parts.Trace] = []
     layout: parts.Trace = {"hovermode": "closest", "showlegend": bool((cells["status"] == "imputed").any())}
     for position in range(count):
@@ -59,7 +61,7 @@ def ranked_chart(
         x_axis = parts.value_axis(is_rate, showgrid=True, **({"matches": "x"} if position else {}))
         by_rank = {"title": {"text": "Rank"}, "autorange": "reversed", "tickformat": ",d", "showgrid": False}
         by_name = parts.name_axis(list(some["domain"]), range=[rows - 0.4, -0.6], tickfont={"size": 12})
-        layout |= parts.panel_axes(position, count, 1, x_axis, by_name if named else by_rank, (0.19, 0))
+        layout |= parts.panel_axes(position, count, 1, x_axis, by_name if named else by_rank, (gap, 0))
     for name in ("Sampled", "Imputed"):
         for trace in [trace for trace in traces if trace["name"] == name and len(trace["x"])][1:]:
             trace["showlegend"] = False

@@ -12,7 +12,7 @@ from sae_core.explore.cells import periods_a_year
 Trace = dict[str, Any]
 
 _MOST_SVG_POINTS = 8000
-_LONGEST_LABEL = 32
+LONGEST_LABEL = 32
 
 
 def count_text(value: float) -> str:
@@ -141,7 +141,7 @@ def name_axis(names: Sequence[str], **more: Any) -> Trace:
     } | more
 
 
-def short_label(name: str, longest: int = _LONGEST_LABEL) -> str:
+def short_label(name: str, longest: int = LONGEST_LABEL) -> str:
     return escape(name if len(name) <= longest else name[: longest - 1] + "…")
 
 
@@ -208,7 +208,7 @@ def panel_axes(position: int, columns: int, rows: int, x: Trace, y: Trace, gap: 
     }
 
 
-def rule(panel: str = "", *, x: float | None = None, y: float | None = None, label: str = "") -> Trace:
+def rule(panel: str = "", *, x: float | str | None = None, y: float | None = None, label: str = "") -> Trace:
     """A dotted line across a panel."""
     if x is not None:
         place = {"xref": f"x{panel}", "x0": x, "x1": x, "yref": f"y{panel} domain", "y0": 0, "y1": 1}

@@ -16,6 +16,7 @@ ENOUGH_RESPONDENTS = 100
 _AXIS_TITLES = {"n": "Respondents", "offset": "Domain size (offset)"}
 _NO_RESPONDENTS = 0.5  # where a logarithmic axis shows zero
 _MOST_JOINED = 400
+_SHARED_LAYOUT: Trace = {"hovermode": "closest", "legend": {"itemsizing": "constant"}}
 
 
 def shrinkage_chart(cells: pd.DataFrame, against: str, title: str, subtitle: str) -> go.Figure:
@@ -34,7 +35,7 @@ def shrinkage_chart(cells: pd.DataFrame, against: str, title: str, subtitle: str
         "CV: direct beside modelled": ("cv", "direct_cv"),
     }
     traces: list[Trace] = []
-    layout: Trace = {"annotations": [], "shapes": [], "hovermode": "closest"}
+    layout: Trace = {"annotations": [], "shapes": []} | _SHARED_LAYOUT
     for position, (heading, (modelled, direct)) in enumerate(panels.items()):
         panel = parts.panel_number(position)
         drawn = _pairs(cells, modelled, direct, "Direct", theme.model_label(cells["model"].iloc[0]))
@@ -42,7 +43,7 @@ def shrinkage_chart(cells: pd.DataFrame, against: str, title: str, subtitle: str
             trace | parts.on_panel(panel) | ({} if position == 1 else {"showlegend": False})
             for trace in drawn
         ]
-        y_axis = parts.value_axis(True, **({} if direct else {"range": [0, 1.04]}))
+        y_axis = parts.value_axis(True) | ({} if direct else {"range": [0, 1.08]})
         layout |= parts.panel_axes(position, len(panels), 1, x_axis, y_axis, (0.065, 0))
         layout["annotations"].append(parts.panel_title(heading, panel))
         if against == "n":
@@ -81,7 +82,7 @@ def variance_chart(cells: pd.DataFrame, against: str, title: str, subtitle: str)
         | parts.panel_axes(
             1, 2, 1, parts.log_axis(errors, "Smoothed"), parts.log_axis(errors, "Reported"), (0.1, 0)
         )
-        | {"hovermode": "closest"}
+        | _SHARED_LAYOUT
     )
     layout["annotations"] = [
         parts.panel_title("Sampling standard error, as a share of the modelled estimate", ""),

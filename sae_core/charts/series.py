@@ -32,9 +32,13 @@ def series_chart(
     *,
     references: Sequence[str] = (),
     imputed_label: str = "Imputed",
+    marked: str | None = None,
     height: int = 450,
 ) -> go.Figure:
-    """One area: each model's line, the band of the model in focus, the direct estimates, and respondents."""
+    """One area: each model's line, the band of the model in focus, the direct estimates, and respondents.
+
+    A dotted line picks out the period `marked`.
+    """
     days = parts.calendar(cells["period"])
     own = _on_calendar(cells, focus, days)
     traces = [_band(own, focus, days), _direct(own, days, measure)]
@@ -57,6 +61,8 @@ def series_chart(
         "hoversubplots": "axis",
         "legend": {"traceorder": "normal"},
     }
+    if marked in days.index:
+        layout["shapes"] = [parts.rule(x=days[marked], label=f"{marked} ")]
     if own["n"].notna().any():
         traces += _respondents(own, days, imputed & ~(own["n"] > 0).to_numpy())
         layout["xaxis"]["anchor"] = "y2"

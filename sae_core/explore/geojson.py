@@ -42,9 +42,7 @@ def read_geojson(contents: bytes, names: Sequence[str], file_name: str = "The fi
     for position, (labels, rings) in enumerate(areas):  # an area may come as several features
         outlines.setdefault(labels.get(best, f"unnamed {position}"), []).extend(rings)
     index = {key: position for position, key in enumerate(outlines)}
-    return Shapes(
-        _projected(list(outlines.values()), file_name), index, credit="Boundaries: an uploaded file."
-    )
+    return Shapes(_projected(list(outlines.values()), file_name), index, credit="Shapes: an uploaded file.")
 
 
 def _labels(feature: dict[str, Any]) -> dict[str, str]:

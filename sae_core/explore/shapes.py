@@ -13,7 +13,7 @@ import numpy as np
 from sae_core.paths import DATA_DIR
 from sae_core.survey.us import STATES
 
-US_CREDIT = "Boundaries: US Census Bureau, by way of us-atlas."
+US_CREDIT = "Shapes: US Census Bureau, us-atlas."
 
 _GRID_COLUMNS = 90
 _COUNTY_KINDS = ("", "County", "Parish", "Borough", "Census Area", "Municipality", "City and Borough")
@@ -92,7 +92,7 @@ def _us_counties() -> Shapes:
     counties = _atlas_areas("counties")
     states = {row.fips: (name_key(row.name), name_key(row.postal)) for row in STATES.itertuples()}
     county_kinds = [name_key(kind) for kind in _COUNTY_KINDS]
-    index = {}
+    index: dict[str, int] = {}
     for position, (fips, name, _) in enumerate(counties):
         city = fips[:2] in _STATES_WITH_INDEPENDENT_CITIES and fips[2:] >= _FIRST_CITY_CODE
         key = name_key(name)

@@ -91,7 +91,7 @@ def show_table(
     With `link`, choosing a cell opens the series of its row, or whatever `follow` does with the row.
     """
     with st.container(gap="xxsmall"):
-        event = st.dataframe(
+        event: Any = st.dataframe(
             table[list(columns)], column_config=dict(columns), hide_index=True, height=height,
             placeholder="–", key=f"table:{key}", on_select="rerun" if link else "ignore",
             selection_mode="single-cell",

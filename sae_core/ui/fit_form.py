@@ -60,22 +60,22 @@ def fit_form() -> None:
 
 
 def _table_to_fit() -> Survey:
-    """The table read on the Data page, or else the input of the run in view."""
-    survey = current_survey()
+    """The table read on the Data page, or else the input of the run in view. Says which."""
+    survey, origin = current_survey(), "as read on the Data page"
     if survey is None:
         try:
-            survey = context.load_run(context.current_run_id()).survey
+            survey, origin = context.load_run(context.current_run_id()).survey, "the input of the run in view"
         except SaeError:
-            survey = context.load_run(context.EXAMPLE).survey
+            survey, origin = context.load_run(context.EXAMPLE).survey, "the example"
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.markdown(
+            f"Table: **{escape(survey.name)}**{' (simulated)' * survey.simulated}, {origin}.", width="content"
+        )
+        page_link("data", "Choose another", icon=":material/table:")
     return survey
 
 
 def _choose_part(survey: Survey, key: str) -> Survey:
-    with st.container(horizontal=True, vertical_alignment="center", gap="small"):
-        origin = "Table" if current_survey() else "The table of the run in view"
-        label = f"{origin}: **{escape(survey.name)}**{' (simulated)' * survey.simulated}"
-        st.markdown(label, width="content")
-        page_link("data", "Choose another", icon=":material/table:")
     industries = None
     if len(survey.industries) > 1:
         industries = st.multiselect(
@@ -116,24 +116,20 @@ def _choose_models(survey: Survey, key: str) -> list[str]:
     recommended, reason = recommend(survey)
     st.info(f"**We recommend {escape(MODELS[recommended].label)}.** {escape(reason)}")
     chosen = []
-    with st.container(key="models", gap="xsmall"):
+    with st.container(key="models"):
         for name, model in MODELS.items():
             unusable = model.needs_n and not survey.has_respondents
-            box, words = st.columns([1, 6], gap="xxsmall")
             # Until the viewer ticks a box, the ticks follow the recommendation.
             box_key = f"{key}:model:{name}"
-            if not st.session_state.get(f"{key}:ticked"):
+            if box_key not in st.session_state or not st.session_state.get(f"{key}:ticked"):
                 st.session_state[box_key] = name == recommended
-            ticked = box.checkbox(
-                f"**{escape(model.label)}**", key=box_key, disabled=unusable,
-                on_change=st.session_state.update, args=({f"{key}:ticked": True},),
-            )  # fmt: skip
-            note = (
-                "Needs the number of respondents, which this table lacks."
-                if unusable
-                else coverage_note(name)
-            )
-            words.markdown(escape(model.summary) + (f"  \n:small[:gray[{escape(note)}]]" if note else ""))
+            with st.container(gap=None):
+                ticked = st.checkbox(
+                    f"**{escape(model.label)}.** {escape(model.summary)}", key=box_key, disabled=unusable,
+                    on_change=st.session_state.update, args=({f"{key}:ticked": True},),
+                )  # fmt: skip
+                if note := "Needs numbers of respondents." if unusable else coverage_note(name):
+                    st.caption(escape(note))
             if ticked and not unusable:
                 chosen.append(name)
     return chosen

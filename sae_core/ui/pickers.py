@@ -3,6 +3,9 @@
 A control with nothing to choose between is left out.
 """
 
+from collections.abc import Iterable
+from typing import Any
+
 import pandas as pd
 import streamlit as st
 
@@ -31,7 +34,7 @@ def pick_industry(estimates: pd.DataFrame) -> str:
     industries = list(estimates["industry"].unique())
     if len(industries) == 1:
         return industries[0]
-    return selection.choose("Industry", "industry", industries, width=225)
+    return selection.choose("Industry", "industry", industries, width=_width(industries))
 
 
 def pick_model(estimates: pd.DataFrame, label: str = "Model") -> str:
@@ -42,12 +45,19 @@ def pick_model(estimates: pd.DataFrame, label: str = "Model") -> str:
     return selection.choose(label, "model", models, models[-1], format_func=model_label, width=112)
 
 
-def pick_models(estimates: pd.DataFrame, label: str = "Models") -> list[str]:
+def pick_models(estimates: pd.DataFrame, label: str = "Models", **arguments: Any) -> list[str]:
     models = models_in(estimates)
     if len(models) == 1:
         return models
     return selection.choose_many(
-        label, "models", models, models, widget=st.pills, selection_mode="multi", format_func=model_label
+        label,
+        "models",
+        models,
+        models,
+        widget=st.pills,
+        selection_mode="multi",
+        format_func=model_label,
+        **arguments,
     )
 
 
@@ -110,7 +120,7 @@ def pick_area(
     if not quiet:
         selection.shown("area", areas[current][1])
     st.session_state["selection:area"] = current
-    st.selectbox(label, list(areas), key="selection:area", on_change=store, width=200)
+    st.selectbox(label, list(areas), key="selection:area", on_change=store, width=_width(areas))
     return areas[current]
 
 
@@ -129,3 +139,8 @@ def pick_aggregate(estimates: pd.DataFrame, label: str = "Total") -> tuple[str, 
 def _find(areas: dict[str, tuple[str, str]], name: str | None, level: str) -> str | None:
     named = [text for text, area in areas.items() if area[1] == name]
     return next((text for text in named if areas[text][0] == level), named[0] if named else None)
+
+
+def _width(options: Iterable[str]) -> int:
+    """Pixels enough for the longest option, within reason."""
+    return min(max(60 + round(6.6 * max(map(len, options))), 160), 330)

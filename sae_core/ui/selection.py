@@ -40,9 +40,7 @@ def shown(name: str, value: str | Sequence[str]) -> None:
 
 def chosen(name: str, options: Sequence[str], default: str | None = None) -> str:
     """The URL's value of a parameter if it is among the options, else the default or the first option."""
-    value = st.query_params.get(name)
-    if value not in options:
-        value = default if default in options else options[0]
+    value = next(each for each in (st.query_params.get(name), default, options[0]) if each in options) or ""
     shown(name, value)
     return value
 

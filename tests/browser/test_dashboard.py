@@ -132,7 +132,8 @@ def test_cancel_ends_every_process_and_delete_asks_first(page, address, workspac
     visit(page, f"{address}/fit")
     run = start(page, workspace, "The whole example")
     job = job_of(run)
-    expect(card(page, run).get_by_text("left")).to_be_visible()
+    while job.is_running() and not job.children():
+        page.wait_for_timeout(200)
     processes = [job, *job.children(recursive=True)]
     assert len(processes) > 1
     press(page, "Cancel")

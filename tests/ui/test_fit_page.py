@@ -25,8 +25,8 @@ def ticked(app):
     return [box.key.rpartition(":")[2] for box in app.checkbox if box.value and ":model:" in (box.key or "")]
 
 
-def tick(app, model, value):
-    next(box for box in app.checkbox if (box.key or "").endswith(f":model:{model}")).set_value(value).run()
+def box_of(app, model):
+    return next(box for box in app.checkbox if (box.key or "").endswith(f":model:{model}"))
 
 
 def test_the_choices_on_the_form_become_the_run(run, launched):
@@ -37,7 +37,7 @@ def test_the_choices_on_the_form_become_the_run(run, launched):
     control(app, "Name of the run").set_value("../July")
     next(box for box in app.number_input if box.label == "Seed").set_value(7).run()
     recommended = ticked(app)
-    tick(app, "cs-fv", True)
+    box_of(app, "cs-fv").check().run()
     control(app, "Start the fit").click().run()
 
     started = Workspace().runs()[0]
@@ -53,8 +53,8 @@ def test_without_respondents_only_models_that_need_none_are_offered():
     made_up_run(Workspace().path / "acs", made_up_survey(respondents=False), ("cs-fv",))
     app = visit("fit", run="acs")
     assert ticked(app) == ["cs-fv"]
-    assert control(app, "**CS**").disabled
-    tick(app, "cs-fv", False)
+    assert box_of(app, "cs").disabled
+    box_of(app, "cs-fv").uncheck().run()
     assert control(app, "Start the fit").disabled
 
 
