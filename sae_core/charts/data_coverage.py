@@ -11,11 +11,12 @@ MOST_DOMAINS = 60
 _BANDS = {"1": 1, "2–4": 2, "5–9": 5, "10–29": 10, "30–99": 30, "100+": 100}
 _BAND_COLOURS = (*theme.SEQUENTIAL[1:], "#08306B")
 _MARKS = {
-    "gap": (
-        "No estimate: imputed",
-        {"symbol": "x-thin", "line": {"color": theme.CATEGORIES[5], "width": 1.5}},
+    "gap": ("to impute", "×", {"symbol": "x-thin", "line": {"color": theme.CATEGORIES[5], "width": 1.2}}),
+    "absent": (
+        "absent, not estimated",
+        "–",
+        {"symbol": "line-ew", "line": {"color": theme.INK, "width": 1.5}},
     ),
-    "absent": ("No row: not estimated", {"symbol": "line-ew", "line": {"color": theme.INK, "width": 1.5}}),
 }
 
 
@@ -35,21 +36,23 @@ def coverage_chart(grid: pd.DataFrame, industry: str) -> go.Figure:
         shown = shown.assign(x=0)
         traces = [_bars(shown[shown["state"] == "sampled"])]
         x_axis = {"title": {"text": "Respondents"}, "showgrid": True}
-    for state, (name, marker) in _MARKS.items():
+    for state, (name, _, marker) in _MARKS.items():
         if len(cells := shown[shown["state"] == state]):
             marks = parts.points(cells["x"], cells["y"], name, marker | {"size": 5, "opacity": 1})
             traces.append(marks | {"hovertext": _hover(cells), "hoverinfo": "text"})
 
     layout = {
         "xaxis": x_axis,
-        "yaxis": parts.name_axis(domains, showgrid=False, tickfont={"size": 11}, tickmode="array"),
-        "showlegend": any(trace.get("name") for trace in traces),
-        "legend": {"itemclick": False, "itemdoubleclick": False},
+        "yaxis": parts.name_axis(domains, showgrid=False, tickfont={"size": 11}),
+        "showlegend": False,
     }
+    states = grid["state"].value_counts()
+    key = [
+        f"{sign} {name}: {states[state]:,}" for state, (name, sign, _) in _MARKS.items() if state in states
+    ]
+    subtitle = parts.listed(f"{sampled.sum():,} of {len(grid):,} cells have a direct estimate", *key)
     title = parts.listed("Respondents and gaps", industry)
-    subtitle = f"{(~sampled).sum():,} of {len(grid):,} cells have no direct estimate"
-    figure = theme.style(go.Figure(traces, layout), title, subtitle, height=150 + max(13 * len(domains), 130))
-    return figure.update_layout(legend={"itemwidth": 30, "font": {"size": 12}})
+    return theme.style(go.Figure(traces, layout), title, subtitle, height=120 + max(13 * len(domains), 150))
 
 
 def _tiles(cells: pd.DataFrame, days: pd.Series) -> list[parts.Trace]:
@@ -94,7 +97,6 @@ def _bars(cells: pd.DataFrame) -> parts.Trace:
         "x": cells["n"],
         "y": cells["y"],
         "marker": {"color": theme.SEQUENTIAL[4]},
-        "showlegend": False,
         "hovertext": _hover(cells),
         "hoverinfo": "text",
     }
@@ -103,6 +105,6 @@ def _bars(cells: pd.DataFrame) -> parts.Trace:
 def _hover(cells: pd.DataFrame) -> list[str]:
     return [
         f"<b>{theme.escape(domain)}</b> {period}<br>"
-        + (_MARKS[state][0] if state in _MARKS else f"Respondents: {parts.count_text(n)}")
+        + (_MARKS[state][0].capitalize() if state in _MARKS else f"Respondents: {parts.count_text(n)}")
         for domain, period, state, n in cells[["domain", "period", "state", "n"]].itertuples(index=False)
     ]

@@ -23,5 +23,5 @@ def example_table(name: str) -> pd.DataFrame:
     """An example as it is handed out, with a column that keeps it marked as simulated when read again."""
     if name not in EXAMPLES:
         raise InputError(f"There is no example {quoted(name)}. The examples are {listed(EXAMPLES)}.")
-    table = pd.read_csv(example_path(name), dtype_backend="numpy_nullable", float_precision="round_trip")
+    table = pd.read_csv(example_path(name), dtype_backend="numpy_nullable")
     return table.assign(simulated="yes")

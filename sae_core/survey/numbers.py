@@ -1,6 +1,6 @@
 """Numbers as people write them. One decimal mark holds for a whole table, and a doubtful one is asked for."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -84,8 +84,8 @@ def decimal_mark(columns: Mapping[str, NumberText], delimiter: str, findings: Fi
     convincing = (
         points != commas and 20 * max(points, commas) >= doubts and (max(points, commas) > 1 or not doubts)
     )
-    if delimiter == "," and not (convincing and commas > 1):
-        mark = "point"
+    if delimiter == "," and (points or commas or not _may_group_with_points(columns.values())):
+        mark = mark if convincing and commas > 1 else "point"
     elif doubts and not convincing:
         name, cells = next((name, cells) for name, cells in ambiguous.items() if cells.any())
         text = columns[name].text[row := cells.idxmax()]
@@ -98,6 +98,14 @@ def decimal_mark(columns: Mapping[str, NumberText], delimiter: str, findings: Fi
     if mark == "comma":
         findings.note("Numbers have a decimal comma.")
     return mark
+
+
+def _may_group_with_points(columns: Collection[NumberText]) -> bool:
+    """A file separated by commas has a decimal point, unless each large number in it looks like 1.234."""
+    texts = [column.text for column in columns]
+    return any(text.str.contains(".", regex=False).any() for text in texts) and not any(
+        text.str.contains("[0-9]{4}|,").any() for text in texts
+    )
 
 
 def _count(masks: Iterable[pd.Series]) -> int:

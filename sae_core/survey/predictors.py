@@ -75,8 +75,8 @@ def read_predictor(covariate: Covariate, table: pd.DataFrame, fields: Fields) ->
     elif covariate.kind is None and _grows_with_offset(values[is_domain], table["offset"][is_domain]):
         findings.warn(
             f"the predictor {fields.title(field)} grows in step with the offset, so it was taken for a count "
-            f"and divided by it. To settle this, use --covariate {quoted(f'{covariate.column}:count')} "
-            f"or {quoted(f'{covariate.column}:rate')}."
+            f"and divided by it. To settle this, declare it a count or a rate (--covariate "
+            f"{quoted(f'{covariate.column}:count')} or {quoted(f'{covariate.column}:rate')})."
         )
     else:
         return values

@@ -52,7 +52,8 @@ def read_records(
         on_units.stop_if_refused()
         on_frame.stop_if_refused()
         unit_fields = Fields(units, unit_roles, options, on_units)
-        domains, strata = _read_frame(Fields(frame, frame_roles, options, on_frame))
+        frame_fields = Fields(frame, frame_roles, options, on_frame)
+        domains, strata = _read_frame(frame_fields, frame_roles.columns.get("region") != ())
         respondents = _read_units(unit_fields, domains, strata)
         on_units.stop_if_refused()
         on_frame.stop_if_refused()
@@ -96,7 +97,7 @@ def _amount(fields: Fields, field: str, *, positive: bool, needed: bool = True) 
     return values
 
 
-def _read_frame(fields: Fields) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+def _read_frame(fields: Fields, find_missing_regions: bool) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """A row for each domain, and the units in each of its strata where the frame counts them."""
     findings, cells = fields.findings, _cells(fields)
     keys = list(cells)
@@ -110,7 +111,11 @@ def _read_frame(fields: Fields) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     fields.expect_numbers(["offset", "units", *by_stratum, *numeric])
 
     region = unify(given_regions(fields), "region", findings)
-    if (region == "").all() and (found := find_regions(cells["domain"], fields)) is not None:
+    if (
+        find_missing_regions
+        and (region == "").all()
+        and (found := find_regions(cells["domain"], fields)) is not None
+    ):
         region = found
     domains = cells.assign(region=region, offset=_amount(fields, "offset", positive=True))
     for name in others:

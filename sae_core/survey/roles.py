@@ -99,6 +99,11 @@ def report_roles(
     settled = {role for role, names in roles.columns.items() if names} | set(roles.rivals)
     lacking = [role for role in needed if not settled & set(_alternatives(role))]
     unused = f" Columns not in use: {listed(map(quoted, roles.free(list(table.cells))), 12) or 'none'}."
+    if lacking and len(periods := [name for name in table.cells if parse_period(name)]) > 2:
+        findings.refuse(
+            f"it has a column for each period ({listed(periods, 3)}), but needs a row for each, with the "
+            "period in a column of its own."
+        )
     for role in lacking:
         wanted = "variance, se, moe or cv" if role == "se" else f"{role}, {MEANINGS[role]}"
         choices = unused if role == lacking[-1] else ""

@@ -1,9 +1,13 @@
 """A survey shown back to its user: in a few figures, as a clean table, and as a grid of respondents."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from sae_core.survey.types import Survey
 from sae_core.survey.wording import counted, figure, listed, shortened
+
+_NAMED = 4
 
 
 def describe(survey: Survey) -> dict[str, str]:
@@ -16,17 +20,14 @@ def describe(survey: Survey) -> dict[str, str]:
     no_variance = (~(sampled["variance"] > 0) & ~sampled["controlled"]).sum()
     n = sampled["n"].dropna()
     predictors = [one.name + ("" if one.logged else " (unlogged)") for one in survey.predictors]
+    span = " to ".join(dict.fromkeys([periods[0], periods[-1]]))
     return {
         "Domains": _some(domains["domain"].unique()),
         "Regions": _some(regions),
         "Industries": _some([industry for industry in survey.industries if industry]),
-        "Periods": f"{len(periods):,}: {' to '.join(dict.fromkeys([periods[0], periods[-1]]))}"
-        if periods[0]
-        else "none",
-        "Cells": (
-            f"{len(domains):,}: {len(sampled):,} sampled ({no_variance:,} with no usable variance), "
-            f"{len(domains) - len(sampled):,} to impute"
-        ),
+        "Periods": f"{len(periods):,} ({span})" if span else "none",
+        "Cells": f"{len(sampled):,} sampled, {len(domains) - len(sampled):,} to impute",
+        "Variances": f"{len(sampled) - no_variance:,} usable, {no_variance:,} zero or blank",
         "Direct totals": f"{totals.get('region', 0):,} regional, {totals.get('nation', 0):,} national",
         "Respondents": f"{figure(n.min())} to {figure(n.max())} a sampled cell, median {figure(n.median())}"
         if len(n)
@@ -48,6 +49,9 @@ def input_layout(survey: Survey) -> pd.DataFrame:
     table = survey.table.drop(columns=["step", "row"])
     if (controlled := table.pop("controlled")).any():
         table["variance"] = table["variance"].astype(object).mask(controlled, "*****")
+    for name in ("estimate", "variance", "n", "offset"):
+        if table[name].dtype == float and (table[name].dropna() % 1 == 0).all() and table[name].max() < 2**53:
+            table[name] = table[name].astype("Int64")
     unused = [name for name in ("industry", "period") if (table[name] == "").all()]
     names = {one.column: one.name for one in survey.predictors if one.name not in table}
     table = table.drop(columns=unused if survey.has_respondents else [*unused, "n"]).rename(columns=names)
@@ -65,5 +69,7 @@ def coverage(survey: Survey, industry: str) -> pd.DataFrame:
     return grid.fillna({"state": "absent"})
 
 
-def _some(names: list[str]) -> str:
-    return f"{len(names):,}: {listed(map(shortened, names), 4)}" if len(names) else "none"
+def _some(names: Sequence[str]) -> str:
+    """How many, and the first few. Semicolons part them, since names hold commas and "and"."""
+    more = "; …" if len(names) > _NAMED else ""
+    return f"{len(names):,} ({'; '.join(map(shortened, names[:_NAMED]))}{more})" if len(names) else "none"

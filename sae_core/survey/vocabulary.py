@@ -25,7 +25,7 @@ SURVEY_NAMES = {
     "synthetic_rate": "synthetic synthrate synth",
     "region": "regionname censusregion",
     "level": "geolevel arealevel geographylevel",
-    "period": "date month yearmonth yyyymm ym time timeperiod refperiod refdate quarter qtr mon year yr",
+    "period": "date month yearmonth yyyymm ym time timeperiod refperiod refdate quarter qtr mon mth year yr",
     "industry": "industryname sector supersector naics industrycode",
 }
 _SHARED = {role: SURVEY_NAMES[role] for role in ("domain", "period", "industry")}

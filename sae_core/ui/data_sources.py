@@ -95,7 +95,7 @@ def from_upload() -> None:
 
 def from_records() -> None:
     slots = units_slot, frame_slot = choice().slot("units"), choice().slot("frame")
-    left, right = st.columns(2)
+    left, right, actions = st.columns([3, 3, 2])
     with left:
         units = _uploaded(units_slot, "Respondents")
     with right:
@@ -129,9 +129,10 @@ def from_records() -> None:
         if isinstance(table, RawTable):
             data_form.predictor_pickers(result, table)
 
-    show_outcome(table if isinstance(table, InputError) else _survey(result, table), form=form)
     if isinstance(table, RawTable):
-        download(table.cells, "direct-estimates", "Download the direct estimates")
+        with actions:
+            download(table.cells, "direct-estimates", "Download the direct estimates")
+    show_outcome(table if isinstance(table, InputError) else _survey(result, table), form=form)
 
 
 @st.cache_resource(show_spinner=False)

@@ -1,5 +1,6 @@
 """What the Data page shows of a table: its problems, what was read, and its respondents and gaps."""
 
+import re
 from collections.abc import Callable, Sequence
 
 import streamlit as st
@@ -18,6 +19,8 @@ from sae_core.ui.display import download, show_chart
 from sae_core.ui.links import go_to
 from sae_core.ui.text import escape
 
+# Here the form stands in for the flags that a message offers, and lists the columns.
+_FOR_THE_COMMAND_LINE = re.compile(r' \(--(?:"[^"]*"|[^()"])*\)| Columns not in use: .*')
 _LINES_IN_VIEW = 4
 _PREVIEW_ROWS = 2000
 _PREVIEW_COLUMNS = 400
@@ -67,7 +70,7 @@ def _show_lines(box: Callable[[str], object], heading: str, lines: Sequence[str]
 
 
 def _bullets(lines: Sequence[str]) -> str:
-    return "\n".join(f"- {escape(line)}" for line in lines)
+    return "\n".join(f"- {escape(_FOR_THE_COMMAND_LINE.sub('', line))}" for line in lines)
 
 
 def _show_notes(notes: Sequence[str]) -> None:
@@ -108,11 +111,14 @@ def _show_coverage(survey: Survey, industry: str) -> None:
 
 
 def _show_rows(survey: Survey) -> None:
-    table, separated = input_layout(survey), st.column_config.NumberColumn(format="%,.10g")
-    st.dataframe(
-        table.head(_PREVIEW_ROWS).astype({"variance": "str"} if table["variance"].dtype == object else {}),
-        column_config=dict.fromkeys(table.select_dtypes("number"), separated), hide_index=True, placeholder="–",
-    )  # fmt: skip
+    table = input_layout(survey)
+    shown = table.head(_PREVIEW_ROWS)
+    shown = shown.astype(dict.fromkeys(shown.select_dtypes(object, exclude="str"), "str"))
+    formats = {
+        name: st.column_config.NumberColumn(format="%,.0f" if values.abs().median() >= 100 else "%,.4g")
+        for name, values in shown.select_dtypes("number").dropna(axis=1, how="all").items()
+    }
+    st.dataframe(shown, column_config=formats, hide_index=True, placeholder="–")
     if len(table) > _PREVIEW_ROWS:
         st.caption(f"The first {_PREVIEW_ROWS:,} of {len(table):,} rows.")
     download(table, "table-as-read", "Download the table as read")

@@ -90,6 +90,8 @@ def check_respondents(table: pd.DataFrame, findings: Findings) -> None:
             "There are no numbers of respondents (n), so only a model with fixed variances can run."
         )
         return
+    if (domains["n"] >= domains["offset"]).mean() > 0.5:
+        findings.warn("n is as large as the offset in most rows, but should count the respondents.")
     findings.warn_rows(
         domains["n"].isna() & domains["estimate"].notna(),
         lambda _: "there is an estimate, but n is blank. The models that smooth variances need it.",

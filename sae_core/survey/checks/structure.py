@@ -5,6 +5,7 @@ import pandas as pd
 from sae_core.survey.fields import Fields
 from sae_core.survey.findings import Findings
 from sae_core.survey.periods import parse_period
+from sae_core.survey.vocabulary import words
 from sae_core.survey.wording import did_you_mean, listed, quoted
 
 _DOMAIN = ["industry", "domain"]
@@ -43,7 +44,9 @@ def _advice(cell: pd.Series, fields: Fields) -> str:
     name = min(telling, key=lambda name: cells[name].nunique())
     if name in fields.columns.get("region", ()):
         role, purpose = "domain", "name a domain"
-    elif "period" not in fields and all(map(parse_period, cells[name].unique()[:50])):
+    elif {"month", "quarter", "year"} & set(words(name)) or (
+        "period" not in fields and all(map(parse_period, cells[name].unique()[:50]))
+    ):
         role, purpose = "period", "be the period"
     else:
         role, purpose = "industry", "label a series"

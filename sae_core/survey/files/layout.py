@@ -75,12 +75,13 @@ def _header_row(top: Rows, findings: Findings) -> int:
     usual = sorted(width.values())[len(width) * 3 // 4]
     wide = [row for row in top if width[row] > usual / 2]
     known = {row: len({cell for cell in top[row] if is_known(cell)}) for row in top}
-    if max(known.values()) >= 3:
-        return max(known, key=known.__getitem__)
-    data = next((row for row in wide if sum(map(_is_number, top[row])) >= 2), max(top) + 1)
+    numbered = {row for row in top if sum(map(_is_number, top[row])) >= 2}
+    if familiar := [row for row in top if known[row] >= 3 and row not in numbered]:
+        return max(familiar, key=known.__getitem__)
+    data = next((row for row in wide if row in numbered), max(top) + 1)
     if above := [row for row in wide if row < data]:
         return max(above, key=lambda row: (width[row], known[row]))
-    if not known[data]:
+    if not any(is_known(cell) and cell.casefold() not in MISSING for cell in top[data]):
         raise findings.error("the numbers start here, with no header above to name the columns.", data)
     return data
 
@@ -120,7 +121,11 @@ def _footnotes(rows: Rows, numeric: list[int], findings: Findings) -> int:
         marked = bool(_FOOTNOTE.match(given[0]))
         prose = max(len(cell.split()) for cell in given) > 3 or given[0].endswith(":")
         sparse = len(given) <= max(2, len(cells) / 2)
-        if not (len(given) == 1 or (marked and numbers < 2) or (prose and sparse and not numbers)):
+        if not (
+            len(given) == 1
+            or (marked and ":" in given[0])
+            or (not numbers and (marked or (prose and sparse)))
+        ):
             break
         notes = {row: cells} | notes
         if not marked and not given[-1].endswith("."):

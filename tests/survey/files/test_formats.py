@@ -1,0 +1,111 @@
+import gzip
+import io
+import zipfile
+
+import openpyxl
+import pandas as pd
+import pyreadstat
+import pytest
+
+from sae_core.survey.files import limits
+
+
+def workbook(edit=None, **sheets):
+    file = io.BytesIO()
+    with pd.ExcelWriter(file, engine="openpyxl") as writer:
+        for name, table in sheets.items():
+            table.to_excel(writer, sheet_name=name, index=False)
+        if edit:
+            edit(writer.book.worksheets[-1])
+    return file.getvalue()
+
+
+def archive(**members):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as packed:
+        for name, content in members.items():
+            packed.writestr(name, content)
+    return file.getvalue()
+
+
+def test_a_workbook_is_read_from_the_sheet_with_the_table(assert_clean, typed):
+    dated = typed.assign(period=pd.to_datetime(typed["period"]))
+    survey = assert_clean(workbook(About=pd.DataFrame({"Notes": ["Provisional"]}), Data=dated))
+    assert survey.notes[0] == 'Read sheet "Data", of "About" and "Data".'
+    assert survey.warnings == ()
+
+
+def test_a_choice_between_sheets_is_pointed_out(read, assert_clean, refusal, typed):
+    book = workbook(Old=typed.assign(n=7), New=typed)
+    assert 'also a table on "New"' in read(book).warnings[0]
+    assert_clean(book, sheet="new")
+    assert 'Did you mean "New"?' in refusal(book, sheet="News")
+
+
+def test_stored_numbers_are_not_subject_to_the_decimal_mark_of_typed_ones(read, typed):
+    typed = typed.astype({"se": object})
+    typed.loc[2, "se"], typed.loc[3, "se"] = 310.125, "2.100,25"
+    assert read(workbook(Data=typed)).table["variance"][:2].tolist() == [310.125**2, 2100.25**2]
+
+
+def test_errors_and_uncalculated_formulas_do_not_pass_for_blanks(refusal, typed):
+    def edit(sheet):
+        sheet["D2"], sheet["D3"] = "#REF!", "=1+1"
+
+    first, second = refusal(workbook(edit, Data=typed)).splitlines()
+    assert 'row 2 (Aval, 2014-01): estimate is "#REF!"' in first
+    assert 'row 3 (Brin, 2014-01): estimate is "a formula that was never calculated' in second
+
+
+def test_a_merged_label_belongs_to_each_of_its_rows(assert_clean, typed):
+    assert_clean(workbook(lambda sheet: sheet.merge_cells("C2:C5"), Data=typed))
+
+
+def test_parquet(assert_clean, typed):
+    assert_clean(typed.to_parquet(index=False))
+
+
+def test_stata_with_its_months_and_value_labels(assert_clean, typed):
+    file = io.BytesIO()
+    coded = typed.assign(period=pd.to_datetime(typed["period"]), domain=typed["domain"].astype("category"))
+    coded.to_stata(file, write_index=False, convert_dates={"period": "tm"})
+    assert_clean(file.getvalue())
+
+
+@pytest.mark.parametrize("kind", ["xport", "sav"])
+def test_sas_transport_and_spss(assert_clean, typed, tmp_path, kind):
+    getattr(pyreadstat, f"write_{kind}")(typed, str(tmp_path / "table"))
+    assert_clean((tmp_path / "table").read_bytes())
+
+
+def test_a_census_archive_gives_its_data_file(assert_clean, refusal, text):
+    assert_clean(archive(**{"T-Data.csv": text, "T-Column-Metadata.csv": "a,b", "T-Table-Notes.txt": ""}))
+    assert '"a.csv" and "b.csv"' in refusal(archive(**{"a.csv": text, "b.csv": text}))
+
+
+def test_a_file_cut_short_is_called_damaged(refusal, typed, text):
+    for whole in (workbook(Data=typed), typed.to_parquet(), gzip.compress(text.encode())):
+        assert "may be damaged" in refusal(whole[: len(whole) // 2])
+
+
+@pytest.mark.parametrize(
+    ("limit", "form", "message"),
+    [
+        ("FILE_BYTES", lambda table: table.to_csv().encode(), "MB, but the limit is"),
+        ("ROWS", lambda table: table.to_csv().encode(), "9 rows, but the limit is 5"),
+        ("ROWS", lambda table: table.to_parquet(), "8 rows, but the limit is 5"),
+        ("CELLS", lambda table: table.to_csv().encode(), "limit is 5 cells"),
+        ("UNPACKED_BYTES", lambda table: workbook(Data=table), "unpacked"),
+        ("UNPACKED_BYTES", lambda table: gzip.compress(table.to_csv().encode()), "unpacked"),
+    ],
+)
+def test_past_a_limit_a_file_is_refused(refusal, typed, monkeypatch, limit, form, message):
+    monkeypatch.setattr(limits, limit, 5)
+    assert message in refusal(form(typed))
+
+
+def test_a_stray_value_in_the_far_corner_of_a_sheet_is_refused_unread(refusal):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    book.active["A1"], book.active["CZ1048576"] = "domain", 1
+    book.save(file)
+    assert "spans 1,048,576 rows and 104 columns" in refusal(file.getvalue())

@@ -1,0 +1,70 @@
+import pandas as pd
+import pytest
+
+from sae_core.survey.findings import Findings
+from sae_core.survey.period_column import read_periods
+from sae_core.survey.periods import parse_period
+
+SPELLINGS = {
+    "2014-01": "2014-01|2014-1|Jan 2014|JANUARY 2014|Jan-14|2014 Jan|201401|201401.0|2014M01|2014m1|1/2014|"
+    "2014.01|2014-01-31|20140115|2014/01/15 00:00:00|2014-01-31T23:00:00-05:00|15 Jan 2014|01JAN2014|"
+    "Jan 15, 2014|41640",
+    "2014Q3": "2014Q3|2014-q3|Q3 2014|3Q14|2014 Q03",
+    "2014": "2014|2014.0",
+}
+
+
+@pytest.mark.parametrize("label", SPELLINGS)
+def test_spellings(label):
+    assert {parse_period(text).label for text in SPELLINGS[label].split("|")} == {label}
+
+
+def test_what_could_be_two_things_or_none_is_not_a_period():
+    texts = [
+        "",
+        "2014-13",
+        "2014.1",
+        "20141",
+        "2014Q5",
+        "2014-02-30",
+        "14-01-01",
+        "Jan",
+        "648",
+        "Smarch 2014",
+    ]
+    assert [parse_period(text) for text in texts] == [None] * len(texts)
+
+
+def periods(order=None, **columns):
+    findings = Findings("t.csv")
+    cells = pd.DataFrame(columns, dtype="str").rename(index=lambda position: position + 2)
+    return read_periods(cells, "period", order, findings), "\n".join(findings.error().problems)
+
+
+@pytest.mark.parametrize(
+    ("columns", "labels"),
+    [
+        ({"year": ["2014", "2015"], "month": ["12", "1"]}, ["2014-12", "2015-01"]),
+        ({"period": ["M12", "M01"], "year": ["2014", "2015"]}, ["2014-12", "2015-01"]),
+        ({"year": ["2014", "2014"], "mon": ["Sept", "October"]}, ["2014-09", "2014-10"]),
+        ({"year": ["2014", "2015"], "qtr": ["4", "1"]}, ["2014Q4", "2015Q1"]),
+        ({"date": ["01/02/2014", "01/03/2014"]}, ["2014-02", "2014-03"]),
+        ({"date": ["02/01/2014", "03/01/2014"]}, ["2014-02", "2014-03"]),
+        ({"date": ["31.01.2014", "01.02.2014"]}, ["2014-01", "2014-02"]),
+        ({"date": ["2014-09-30", "2014-12-31", "2015-03-31"]}, ["2014Q3", "2014Q4", "2015Q1"]),
+        ({"date": ["2014-07-01", "2015-07-01", "2016-07-01"]}, ["2014", "2015", "2016"]),
+    ],
+)
+def test_a_column_is_read_as_a_whole(columns, labels):
+    table, problems = periods(**columns)
+    assert (table["period"].tolist(), problems) == (labels, "")
+    assert set(table["step"].diff().dropna()) == {1}
+
+
+def test_doubts_are_put_to_the_user():
+    assert "--date-order" in periods(date=["01/02/2014"])[1]
+    assert periods("dmy", date=["01/02/2014"])[0]["period"].tolist() == ["2014-02"]
+    assert "months or quarters" in periods(year=["2014"] * 4, period=list("1234"))[1]
+    assert (
+        'row 4: period is "2014 M13", a year' in periods(year=["2014"] * 3, period=["M11", "M12", "M13"])[1]
+    )

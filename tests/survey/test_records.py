@@ -1,0 +1,83 @@
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sae_core.errors import InputError
+from sae_core.survey import read_survey
+from sae_core.survey.files.sources import load_table
+from sae_core.survey.options import ReadOptions
+from sae_core.survey.records import read_records
+
+STATES = ["Ohio", "Iowa", "Utah", "Idaho"]
+WEIGHTS = {"small": 40.5, "large": 4.0}
+
+
+@pytest.fixture
+def units():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"state": np.repeat(STATES, 12), "stratum": list(WEIGHTS) * 24})
+    size = rng.poisson(np.where(table["stratum"] == "small", 9, 300)) + 1
+    return table.assign(wgt=table["stratum"].map(WEIGHTS), emp=size, openings=rng.poisson(0.2 * size))
+
+
+@pytest.fixture
+def frame(units):
+    covered = (units["wgt"] * units["emp"]).groupby(units["state"]).sum()
+    return pd.DataFrame({"state": STATES, "employment": covered[STATES].to_numpy(), "synthetic_rate": 0.25})
+
+
+def direct(units, frame, **csv):
+    tables = {"units.csv": units, "frame.csv": frame}
+    loaded = [
+        load_table(t.to_csv(index=False, **csv).encode(), ReadOptions(), name) for name, t in tables.items()
+    ]
+    return read_records(*loaded, ReadOptions()).table
+
+
+def test_every_level_agrees_with_samplics(units, frame):
+    with warnings.catch_warnings(action="ignore"):
+        samplics = pytest.importorskip("samplics")
+    ours = direct(units, frame).set_index("domain")
+    for area, states in {"Ohio": STATES[:1], "West": STATES[2:], "Nation": STATES}.items():
+        sample = units[units["state"].isin(states)]
+        theirs = samplics.TaylorEstimator(samplics.PopParam.ratio)
+        theirs.estimate(
+            y=sample["openings"], x=sample["emp"], samp_weight=sample["wgt"], stratum=sample["stratum"]
+        )
+        assert ours["estimate"][area] == pytest.approx(ours["offset"][area] * theirs.point_est)
+        assert ours["variance"][area] == pytest.approx((ours["offset"][area] * theirs.stderror) ** 2)
+
+
+def test_messy_records_give_the_same_table_which_is_ready_to_fit(units, frame):
+    table = direct(units, frame)
+    pd.testing.assert_frame_equal(direct(units.replace("Ohio", "OHIO "), frame, sep=";", decimal=","), table)
+    assert read_survey(table).table["level"].tolist() == ["domain"] * 4 + ["region"] * 2 + ["nation"]
+
+
+def test_stratum_sizes_may_be_columns_or_rows(units, frame):
+    sizes = {stratum: 2 * 6 * weight for stratum, weight in WEIGHTS.items()}
+    wide = direct(units, frame.assign(**{f"units_{stratum}": size for stratum, size in sizes.items()}))
+    long = direct(
+        units, pd.concat(frame.assign(stratum=stratum, units=size) for stratum, size in sizes.items())
+    )
+    pd.testing.assert_frame_equal(wide, long)
+    np.testing.assert_allclose(wide["variance"], 4 * direct(units, frame)["variance"])
+
+
+def test_problems_in_both_files_are_reported_together(units, frame):
+    units.loc[0, "wgt"], units.loc[1, "state"], frame.loc[2, "employment"] = 0, "Oz", -1
+    with pytest.raises(InputError) as caught:
+        direct(units, frame)
+    assert str(caught.value).splitlines() == [
+        'units.csv, row 2 (Ohio): weight (column "wgt") is 0.0, but must be above zero.',
+        "units.csv, row 3 (Oz): the frame has no row for this domain.",
+        'frame.csv, row 4 (Utah): offset (column "employment") is -1.0, but must be above zero.',
+    ]
+
+
+def test_an_offset_for_each_stratum_is_not_taken_for_the_domains(units, frame):
+    long = pd.concat([frame.assign(stratum="small"), frame.assign(stratum="large", employment=5)])
+    with pytest.raises(InputError, match="the same in each of its strata"):
+        direct(units, long)
