@@ -16,6 +16,8 @@ COMMANDS: list[str] = [
     "validate",
     "direct",
     "example",
+    "check",
+    "report",
     "study",
 ]
 

@@ -1,0 +1,97 @@
+"""`sae check`: the publication checks, and the flags that need a look."""
+
+import argparse
+import textwrap
+from typing import TYPE_CHECKING
+
+from sae_core.cli.arguments import whole_number
+from sae_core.cli.review_options import add_review_arguments, run_at, scope_from, thresholds_from
+from sae_core.models.names import MODEL_NAMES
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+HELP = "run the publication checks, and list what needs a look"
+
+_WIDTH = 110
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_review_arguments(parser)
+    parser.add_argument(
+        "--model", action="append", choices=MODEL_NAMES, help="only this one; may be repeated"
+    )
+    parser.add_argument(
+        "--top", type=whole_number(0), default=10, metavar="N", help="flags to list (default: 10)"
+    )
+    parser.add_argument(
+        "--all", action="store_true", help="print passed checks too, even for several models or industries"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from sae_core.charts.theme import model_label
+    from sae_core.explore.cells import where
+    from sae_core.review import of_run
+    from sae_core.review.decisions import read_decisions, with_decisions
+    from sae_core.review.flags import flag_cells
+
+    thresholds = thresholds_from(args)
+    checked = run_at(args.run)
+    industries, periods = scope_from(args, checked)
+    decisions = read_decisions(of_run.decisions_folder(checked))
+    models = list(dict.fromkeys(args.model or of_run.models_of(checked)))
+    cells = {model: where(of_run.cells_of(checked, model), industry=industries) for model in models}
+    _say(checked.name + " (simulated data)" * checked.simulated)
+    failed = 0
+    for model in models:
+        checks = of_run.checks_of(checked, model, industries, periods)
+        failed += (checks["grade"] == "fail").sum()
+        _print_checks(checks, model_label(model), everything=args.all or len(models) == len(industries) == 1)
+        flags = where(flag_cells(cells[model], thresholds), period=periods)
+        _print_flags(with_decisions(flags, decisions), model_label(model), args.top)
+    print(f"\n{failed} {'check' if failed == 1 else 'checks'} failed." if failed else "\nNo check failed.")
+    return 1 if failed else 0
+
+
+def _print_checks(checks: "pd.DataFrame", model: str, *, everything: bool) -> None:
+    from sae_core.review.cells import place
+    from sae_core.review.grading import GRADES
+
+    print()
+    for industry, own in checks.groupby("industry", sort=False):
+        counts = own["grade"].value_counts()
+        tally = ", ".join(f"{counts[grade]} {grade}" for grade in GRADES if grade in counts)
+        _say(f"{place(model, str(industry))}: {tally}")
+        for check in own.itertuples():
+            concern = check.grade in GRADES[:2]
+            if concern or everything:
+                grade = check.grade.upper() if concern else check.grade
+                limits = f" [{check.threshold}]" if check.threshold else ""
+                _say(f"{check.finding}{limits} {check.advice * concern}", f"  {grade:8}{check.check:25}")
+
+
+def _print_flags(flags: "pd.DataFrame", model: str, top: int) -> None:
+    from sae_core.review.cells import place
+    from sae_core.review.flags import KINDS
+
+    listed = flags[flags["needs_look"]]
+    waiting = listed[listed["decision"] == "open"]
+    decided = f" ({len(listed) - len(waiting):,} more are decided)" if len(waiting) < len(listed) else ""
+    print(f"\n{model}, flags that need a look: {len(waiting):,}{decided}")
+    for rank, flag in enumerate(waiting.head(top).itertuples(), 1):
+        cell = place(flag.domain, flag.period, flag.industry)
+        _say(f"{cell}. {flag.detail}", f"{rank:4}. {KINDS[flag.flag].label:18}")
+    others = flags.loc[~flags["needs_look"], "flag"].value_counts()
+    if len(others):
+        counts = [f"{kind.label.lower()} {others[name]:,}" for name, kind in KINDS.items() if name in others]
+        print(f"  Also: {'; '.join(counts)}.")
+
+
+def _say(text: str, lead: str = "") -> None:
+    printable = "".join(letter if letter.isprintable() else " " for letter in text)
+    print(
+        textwrap.fill(
+            printable, _WIDTH, initial_indent=lead, subsequent_indent=" " * len(lead), break_on_hyphens=False
+        )
+    )

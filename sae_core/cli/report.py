@@ -1,0 +1,75 @@
+"""`sae report`: a run as a workbook, or as one HTML page."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from sae_core.cli.arguments import whole_number
+from sae_core.cli.review_options import add_review_arguments, run_at, scope_from, thresholds_from
+from sae_core.errors import InputError
+from sae_core.models.names import MODEL_NAMES
+
+HELP = "write a run's estimates and their review as an HTML report or an Excel workbook"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_review_arguments(parser)
+    parser.add_argument("--out", required=True, type=Path, metavar="FILE", help="FILE.html or FILE.xlsx")
+    parser.add_argument(
+        "--model", choices=MODEL_NAMES, help="the one to report (default: the last of these in the run)"
+    )
+    parser.add_argument(
+        "--round-to", type=whole_number(1), default=1, metavar="N", help="publish multiples of N (default: 1)"
+    )
+    parser.add_argument(
+        "--openings-rate",
+        action="store_true",
+        help="give rates per offset plus count, as BLS does for job openings",
+    )
+    parser.add_argument(
+        "--suppress-unreliable",
+        action="store_true",
+        help="also mask each cell above the upper CV limit, unless that flag was accepted",
+    )
+    parser.add_argument("--against", metavar="RUN", help="add the revisions since this earlier run")
+
+
+def run(args: argparse.Namespace) -> int:
+    from sae_core.charts.theme import model_label
+    from sae_core.explore.measures import OPENINGS_RATE, RATE
+    from sae_core.export.release import Release
+    from sae_core.export.report import report_html
+    from sae_core.export.workbook import workbook_bytes
+    from sae_core.review.of_run import default_model
+    from sae_core.runs.atomic import write_bytes
+
+    kind = args.out.suffix.lower()
+    if kind not in (".html", ".xlsx"):
+        raise InputError(f"--out is {args.out}, but must end in .html or .xlsx.")
+    reported = run_at(args.run)
+    _refuse_to_overwrite_input(args.out, reported.record["input"]["sha256"])
+    release = Release(
+        reported,
+        args.model or default_model(reported),
+        thresholds_from(args),
+        *scope_from(args, reported),
+        round_to=args.round_to,
+        rate=OPENINGS_RATE if args.openings_rate else RATE,
+        suppress_unreliable=args.suppress_unreliable,
+        earlier=run_at(args.against) if args.against else None,
+    )
+    content = report_html(release).encode() if kind == ".html" else workbook_bytes(release)
+    args.out.parent.mkdir(parents=True, exist_ok=True)
+    write_bytes(args.out, content)
+    simulated = " of simulated data" * reported.simulated
+    print(f"Wrote the {model_label(release.model)} estimates{simulated} to {args.out}.", file=sys.stderr)
+    if failed := release.checks.loc[release.checks["grade"] == "fail", "check"].unique().tolist():
+        print(f"warning: these checks fail, as the file says: {', '.join(failed)}.", file=sys.stderr)
+    return 0
+
+
+def _refuse_to_overwrite_input(out: Path, sha256: str) -> None:
+    import hashlib
+
+    if out.is_file() and hashlib.sha256(out.read_bytes()).hexdigest() == sha256:
+        raise InputError(f"--out is {out}, which is the run's input. Choose another name.")

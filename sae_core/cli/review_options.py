@@ -1,0 +1,61 @@
+"""The arguments that `sae check` and `sae report` share."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sae_core.errors import InputError
+
+if TYPE_CHECKING:
+    from sae_core.review.thresholds import Thresholds
+    from sae_core.runs.run import Run
+
+
+def add_review_arguments(parser: argparse.ArgumentParser) -> None:
+    from sae_core.review.thresholds import DEFAULT_PRESET, LABELS, PRESETS
+
+    parser.add_argument(
+        "run", metavar="RUN", help="a run folder, or `example` for the simulated run that is shipped"
+    )
+    parser.add_argument("--industry", action="append", metavar="NAME", help="only this one; may be repeated")
+    parser.add_argument("--periods", metavar="FROM:TO", help="only these periods")
+    parser.add_argument(
+        "--preset",
+        choices=list(PRESETS),
+        default=DEFAULT_PRESET,
+        help="CV limits: Statistics Canada's 16.5%% and 33.3%% (default), or the US Census's 30%% and 61%%",
+    )
+    parser.add_argument(
+        "--threshold",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help=f"change one of {', '.join(LABELS)}; may be repeated",
+    )
+
+
+def run_at(place: str) -> "Run":
+    from sae_core.runs import example_run, open_run
+    from sae_core.runs.example import EXAMPLE_ID
+
+    run = example_run() if place == EXAMPLE_ID and not Path(place).exists() else open_run(place)
+    if run.state == "running":
+        raise InputError(f"{place} is still being fitted. Try again when it is done.")
+    return run
+
+
+def thresholds_from(args: argparse.Namespace) -> "Thresholds":
+    from sae_core.review.thresholds import read_thresholds
+
+    for text in args.threshold:
+        if "=" not in text:
+            raise InputError(f"--threshold is {text!r}, but must be NAME=VALUE, such as caution_cv=20%.")
+    return read_thresholds(args.preset, dict(text.split("=", 1) for text in args.threshold))
+
+
+def scope_from(args: argparse.Namespace, run: "Run") -> tuple[list[str], list[str]]:
+    """The industries and the periods asked for."""
+    from sae_core.survey import select
+
+    chosen = select(run.survey, industries=args.industry, periods=args.periods)
+    return chosen.industries, chosen.periods

@@ -1,0 +1,104 @@
+"""What both exports say of how their figures were made."""
+
+from datetime import UTC, datetime
+
+from sae_core.export.release import MARKS, MASK, Release
+from sae_core.models.registry import get_model
+from sae_core.review import change
+from sae_core.review.thresholds import LABELS
+from sae_core.version import __version__
+
+SIMULATED = "Simulated data. These figures describe no real place."
+
+_BENCHMARKS = {
+    "fit": "The direct estimates of regions and the nation enter the fit. Totals are sums of their domains, "
+    "and need not equal those direct estimates.",
+    "none": "Totals are sums of their domains. Their own direct estimates play no part in the fit.",
+    "exact": "Estimates are scaled to the input's own totals, and the squared adjustment is added to "
+    "each variance.",
+}
+
+
+def legend(release: Release) -> str:
+    """What the marks beside a figure mean."""
+    limits = {"E": release.thresholds.caution_cv, "F": release.thresholds.suppress_cv}
+    marks = [
+        f"{mark} {meaning}" + (f" (CV above {100 * limits[mark]:g}%)" if mark in limits else "")
+        for mark, meaning in MARKS.items()
+    ]
+    return "; ".join([*marks, f"{MASK} suppressed"]) + "."
+
+
+def change_note(release: Release) -> str:
+    draws = change.JOINT if get_model(release.model).joint else change.INDEPENDENT
+    within_year = len(change.spans(release.cells["period"])) > 1
+    return f"{draws} {change.NOT_ADJUSTED}" if within_year else draws
+
+
+def method(release: Release) -> list[tuple[str, str]]:
+    """Topics, each with a paragraph."""
+    model = get_model(release.model)
+    unit = "whole numbers" if release.round_to == 1 else f"multiples of {release.round_to:,}"
+    rule = (
+        "Cells above the CV limit are suppressed, unless that flag was accepted. "
+        * release.suppress_unreliable
+    )
+    return [
+        ("Model", f"{model.label}. {model.summary}"),
+        (
+            "Estimates",
+            "An estimate is the posterior mean of the true count, its standard error the posterior standard "
+            "deviation, and its interval the central 90%. An imputed cell had no respondents.",
+        ),
+        ("Totals", _BENCHMARKS[release.run.settings.options.benchmark or model.default_benchmark]),
+        ("Rates", f"{release.rate.definition}."),
+        (
+            "Changes",
+            "A change, or a difference from the nation's rate, is significant where its 90% interval "
+            f"leaves out zero. No allowance is made for making many comparisons. {change_note(release)}",
+        ),
+        (
+            "Rounding",
+            f"Published figures are {unit}, each rounded up or down so that parts add up to their totals. "
+            "Rates and changes come from unrounded figures.",
+        ),
+        (
+            "Suppression",
+            f"{rule}A suppressed cell still counts in its totals and annual averages, from which it "
+            "can be worked out: this withholds weak figures, and does not protect confidential ones.",
+        ),
+        (
+            "Sources",
+            "Savitsky, Gershunskaya and Crankshaw, “Joint Point and Variance Estimation under a Hierarchical "
+            "Bayesian model for Survey Count Data”; Brown, Chambers, Heady and Heasman (2001).",
+        ),
+    ]
+
+
+def record(release: Release) -> list[tuple[str, str]]:
+    """What is needed to make the same figures again."""
+    stored, source = release.run.record, release.run.record["input"]
+    settings = {name: "default" if value is None else value for name, value in stored["settings"].items()}
+    settings["models"] = " and ".join(settings["models"])
+    rows = [
+        (
+            "Run",
+            f"{release.run.name} ({release.run.state}), begun {stored['created'][:16].replace('T', ' ')} UTC",
+        ),
+        ("Input", source["name"] + " (simulated)" * source["simulated"]),
+        ("Input SHA-256", source["sha256"]),
+        ("Predictors", ", ".join(source["predictors"]) or "none"),
+        ("Settings", ", ".join(f"{name} {value}" for name, value in settings.items())),
+        ("Seed", str(stored["seed"])),
+        ("Engine", stored["engine"]),
+        ("Versions", ", ".join(f"{name} {version}" for name, version in stored.get("versions", {}).items())),
+        ("Thresholds", ", ".join(f"{name} {release.thresholds.text(name)}" for name in LABELS)),
+        ("Written", f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC, by SAE Counts {__version__}"),
+    ]
+    if release.earlier:
+        label, earlier_hash = (
+            get_model(release.earlier_model).label,
+            release.earlier.record["input"]["sha256"],
+        )
+        rows.append(("Revised from", f"{release.earlier.name}, {label}; input SHA-256 {earlier_hash}"))
+    return rows

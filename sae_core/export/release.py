@@ -1,0 +1,187 @@
+"""The tables of one model's release, rounded and with suppressed cells masked. Both exports print these."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from sae_core.errors import InputError
+from sae_core.explore.cells import CELL, where
+from sae_core.explore.measures import RATE, Measure, on_scale, with_cvs
+from sae_core.review import change, of_run
+from sae_core.review.decisions import read_decisions, suppressed_cells, with_decisions
+from sae_core.review.flags import flag_cells
+from sae_core.review.rounding import round_to_totals
+from sae_core.review.thresholds import Thresholds
+from sae_core.runs.run import Run
+
+MASK = "(S)"
+MARKS = {"i": "imputed", "E": "use with caution", "F": "unreliable", "!": "its fit did not converge"}
+
+_CELL_FIGURES = [
+    "direct", "direct_se", "estimate", "se", "lower", "upper", "cv", "direct_cv", "sampling_variance",
+    "regression", "published",
+]  # fmt: skip
+_DIFFERENCE_FIGURES = ["value", "base", "difference", "se", "lower", "upper", "relative", "significant"]
+
+
+@dataclass(frozen=True, eq=False)
+class Release:
+    """Each table has a column `suppressed`; where that is true, its figures are already gone."""
+
+    run: Run
+    model: str
+    thresholds: Thresholds
+    industries: Sequence[str] | None = None
+    periods: Sequence[str] | None = None
+    round_to: int = 1
+    rate: Measure = RATE
+    suppress_unreliable: bool = False
+    """Also suppress each cell above the CV limit, unless that flag was accepted."""
+    earlier: Run | None = None
+
+    def __post_init__(self) -> None:
+        if where(self._all_cells, period=self.periods)["estimate"].isna().all():
+            raise InputError(
+                f"{self.run.name} has no {self.model} estimates to report. `sae check` says why."
+            )
+
+    @cached_property
+    def decisions(self) -> pd.DataFrame:
+        return read_decisions(of_run.decisions_folder(self.run))
+
+    @cached_property
+    def history(self) -> pd.DataFrame:
+        """The cells of every period, in the order of publication: each total, then its parts."""
+        cells = with_cvs(self._all_cells)
+        marks = (
+            np.where(cells["status"] == "imputed", "i", "").astype(object)
+            + np.select(
+                [cells["cv"] > self.thresholds.suppress_cv, cells["cv"] > self.thresholds.caution_cv],
+                ["F", "E"],
+                "",
+            )
+            + np.where(cells["estimate"].notna() & ~cells["converged"], "!", "")
+        )
+        cells = cells.assign(published=round_to_totals(cells, self.round_to), marks=marks)
+        order = pd.DataFrame(
+            {
+                "industry": pd.factorize(cells["industry"])[0],
+                "step": cells["step"],
+                "part": cells["level"] != "nation",
+                "outside": cells["region"] == "",
+                "region": cells["region"],
+                "member": cells["level"] == "domain",
+                "domain": cells["domain"].str.casefold(),
+            }
+        )
+        return self._masked(cells.loc[order.sort_values(list(order)).index], _CELL_FIGURES)
+
+    @cached_property
+    def cells(self) -> pd.DataFrame:
+        return where(self.history, period=self.periods)
+
+    @cached_property
+    def rates(self) -> pd.DataFrame:
+        """Each cell's rate, with its `difference` from the nation's and whether that is `significant`."""
+        return on_scale(self.cells, self.rate).merge(self._from_draws["rates"], on=CELL, how="left")
+
+    @cached_property
+    def flags(self) -> pd.DataFrame:
+        flags = where(self._flags, period=self.periods)
+        flags = flags.assign(rank=flags.index + 1)
+        return self._masked(flags, ["direct", "estimate", "se", "figure", "detail"])
+
+    @cached_property
+    def checks(self) -> pd.DataFrame:
+        return of_run.checks_of(self.run, self.model, self.industries, self.periods)
+
+    @property
+    def changes(self) -> pd.DataFrame:
+        """Over each `span`: month or quarter, and year."""
+        return self._from_draws["changes"]
+
+    @property
+    def averages(self) -> pd.DataFrame:
+        return self._from_draws["averages"]
+
+    @cached_property
+    def revisions(self) -> pd.DataFrame | None:
+        if self.earlier is None:
+            return None
+        before = where(self.earlier.estimates, model=self.earlier_model)
+        table = change.revisions(where(self._all_cells, period=self.periods), before)
+        if table.empty:
+            raise InputError(f"{self.earlier.name} has no estimate of any cell of {self.run.name}.")
+        figures = [
+            "direct",
+            "estimate",
+            "earlier_direct",
+            "earlier",
+            "earlier_se",
+            "revision",
+            "standard_errors",
+        ]
+        return self._masked(table, figures)
+
+    @property
+    def earlier_model(self) -> str:
+        return of_run.comparable_model(self.earlier or self.run, self.model)
+
+    @cached_property
+    def _all_cells(self) -> pd.DataFrame:
+        return where(of_run.cells_of(self.run, self.model), industry=self.industries)
+
+    @cached_property
+    def _flags(self) -> pd.DataFrame:
+        flags = with_decisions(flag_cells(self._all_cells, self.thresholds), self.decisions)
+        if self.suppress_unreliable:
+            weak = flags[(flags["flag"] == "unreliable") & (flags["decision"] == "open")]
+            by_rule = of_run.cell_index(flags).isin(of_run.cell_index(weak))
+            flags.loc[by_rule, ["decision", "note", "reviewer", "time"]] = [
+                "suppressed",
+                "By the CV limit.",
+                "",
+                "",
+            ]
+        return flags
+
+    @cached_property
+    def _suppressed(self) -> pd.MultiIndex:
+        flagged = self._flags[self._flags["decision"] == "suppressed"]
+        return of_run.cell_index(pd.concat([suppressed_cells(self.decisions)[CELL], flagged[CELL]]))
+
+    @cached_property
+    def _from_draws(self) -> dict[str, pd.DataFrame]:
+        """One industry's draws are held at a time."""
+        rates, changes, averages = [], [], []
+        years = {period[:4] for period in self.cells["period"].unique()}
+        for industry in self._all_cells.dropna(subset="estimate")["industry"].unique():
+            cells, draws = of_run.draws_of(self.run, self.model, industry)
+            for span, lag in change.spans(cells["period"]).items():
+                changes.append(change.changes(cells, draws, lag).assign(span=span))
+            averages.append(change.annual_averages(cells, draws))
+            nation = next(iter(where(cells, level="nation")["domain"]), "")
+            rates.append(
+                change.comparisons(
+                    cells, change.as_rates(cells, draws, self.rate.count_in_base), "nation", nation
+                )
+            )
+        return {
+            "rates": self._masked_pairs(pd.concat(rates))[[*CELL, "difference", "significant"]],
+            "changes": self._masked_pairs(where(pd.concat(changes), period=self.periods)),
+            "averages": where(pd.concat(averages), year=list(years)).assign(suppressed=False),
+        }
+
+    def _masked(
+        self, table: pd.DataFrame, figures: list[str], also: np.ndarray | bool = False
+    ) -> pd.DataFrame:
+        table = table.reset_index(drop=True)
+        hidden = of_run.cell_index(table).isin(self._suppressed) | also
+        return table.assign(suppressed=hidden, **{name: table[name].mask(hidden) for name in figures})
+
+    def _masked_pairs(self, table: pd.DataFrame) -> pd.DataFrame:
+        bases = table.assign(**{key: table[f"base_{key}"] for key in CELL[1:]})
+        return self._masked(table, _DIFFERENCE_FIGURES, of_run.cell_index(bases).isin(self._suppressed))

@@ -1,0 +1,237 @@
+"""A release as an Excel workbook. Text is always written as text, so none can become a formula or a link."""
+
+import io
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
+import xlsxwriter
+
+from sae_core.charts.theme import ACCENT, GRID, MUTED, model_label
+from sae_core.errors import InputError
+from sae_core.export import method
+from sae_core.export.release import MASK, Release
+from sae_core.review.decisions import ACTIONS
+from sae_core.review.flags import KINDS
+
+_MOST_ROWS = 1_048_576
+_HEADER_ROW = 3
+_GRADE_COLOURS = {"fail": "#F6CDC8", "warn": "#FCE8B2", "pass": "#DCEFDD"}
+_FLAG_LABELS = {name: kind.label for name, kind in KINDS.items()}
+_TEXT, _PROSE, _WHOLE, _COUNT, _RATE, _SHARE = "@", "prose", "#,##0", "#,##0.0", "0.000%", "0.0%"
+
+
+class Column(NamedTuple):
+    name: str
+    heading: str
+    form: str = _TEXT
+    width: int = 13
+
+
+_INDUSTRY, _PERIOD = Column("industry", "Industry", width=30), Column("period", "Period", width=10)
+_AREA = [Column("level", "Level", width=9), Column("domain", "Area", width=24)]
+_CELL = [_INDUSTRY, _PERIOD, *_AREA]
+
+
+def workbook_bytes(release: Release) -> bytes:
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer, {"constant_memory": True}) as book:
+        book.set_properties({"title": release.run.name, "comments": method.SIMULATED * release.run.simulated})
+        writer = _Writer(book, release)
+        _publication(writer, release)
+        _figures(writer, release)
+        _review(writer, release)
+        about = [*method.method(release), *method.record(release)]
+        about += [("Warning", warning) for warning in release.run.warnings]
+        columns = [Column("topic", "Topic", width=16), Column("text", "Description", _PROSE, 120)]
+        writer.table("Method", "Method and record", pd.DataFrame(about, columns=["topic", "text"]), columns)
+    return buffer.getvalue()
+
+
+def _interval(form: str) -> list[Column]:
+    headings = {"se": "Standard error", "lower": "Lower 90%", "upper": "Upper 90%"}
+    return [Column(name, heading, form) for name, heading in headings.items()]
+
+
+def _publication(writer: "_Writer", release: Release) -> None:
+    """Areas down and periods across. A mark is part of the number's format, so that the number still adds."""
+    cells = release.cells
+    periods = sorted(cells["period"].unique())
+    labels = [_INDUSTRY, _AREA[1]] if (cells["industry"] != "").any() else [_AREA[1]]
+    columns = [*labels, *(Column(period, period or "Estimate", _WHOLE) for period in periods)]
+    sheet = writer.sheet(
+        "Publication", "Rounded estimates", method.legend(release), columns, len(cells) // len(periods)
+    )
+    sheet.freeze_panes(_HEADER_ROW + 1, len(labels))
+    position = {period: number for number, period in enumerate(periods, len(labels))}
+    areas = cells.groupby(["industry", "level", "domain"], sort=False)
+    for row, ((industry, level, domain), own) in enumerate(areas, _HEADER_ROW + 1):
+        bold = level != "domain"
+        if len(labels) > 1:
+            sheet.write_string(row, 0, industry, writer.format(_TEXT, bold=bold))
+        sheet.write_string(
+            row, len(labels) - 1, domain, writer.format(_TEXT, bold=bold, indent=int(not bold))
+        )
+        for period, value, marks, hidden in own[["period", "published", "marks", "suppressed"]].itertuples(
+            index=False
+        ):
+            padding = "".join(f"_{mark}" for mark in "iE"[: max(2 - len(marks), 0)])
+            form = f'{_WHOLE}" {marks}"{padding}'
+            writer.value(sheet, row, position[period], value, writer.format(form, bold=bold), hidden)
+
+
+def _figures(writer: "_Writer", release: Release) -> None:
+    quality = [Column("cv", "CV", _SHARE, 9), Column("status", "Status"), Column("marks", "Marks", width=9)]
+    columns = [
+        *_CELL, Column("region", "Region"), Column("published", "Published", _WHOLE),
+        Column("estimate", "Estimate", _COUNT), *_interval(_COUNT), *quality,
+        Column("direct", "Direct", _COUNT),
+        Column("direct_se", "Direct standard error", _COUNT), Column("n", "Respondents", _WHOLE, 15),
+        Column("offset", "Offset", _WHOLE),
+    ]  # fmt: skip
+    cells = release.cells.fillna({"status": "not fitted"})
+    writer.table("Estimates", "Estimates", cells, columns, method.legend(release))
+
+    significant = Column("significant", "Significant at 90%", "General")
+    columns = [
+        *_CELL, Column("estimate", "Rate", _RATE), *_interval(_RATE), quality[2],
+        Column("direct", "Direct rate", _RATE), Column("difference", "Less the nation's", _RATE), significant,
+    ]  # fmt: skip
+    writer.table("Rates", "Rates", release.rates, columns, f"{release.rate.definition}.")
+
+    columns = [
+        *_CELL, Column("span", "Over the"), Column("base_period", "From", width=10),
+        Column("difference", "Change", _COUNT), *_interval(_COUNT),
+        Column("relative", "Per cent", _SHARE), significant,
+    ]  # fmt: skip
+    note = (
+        method.change_note(release)
+        if len(release.changes)
+        else "No period has an earlier one to compare with."
+    )
+    writer.table("Changes", "Changes", release.changes, columns, note)
+
+    if len(release.averages):
+        columns = [
+            _INDUSTRY,
+            Column("year", "Year"),
+            *_AREA,
+            Column("average", "Average", _COUNT),
+            *_interval(_COUNT),
+        ]
+        writer.table(
+            "Annual averages", "Annual averages", release.averages, columns, method.change_note(release)
+        )
+    if release.earlier and release.revisions is not None:
+        columns = [
+            *_CELL, Column("earlier", "Earlier", _COUNT), Column("estimate", "Now", _COUNT),
+            Column("revision", "Revision", _COUNT),
+            Column("standard_errors", "Earlier standard errors", "0.00"),
+            Column("input_changed", "Direct estimate changed", "General"),
+        ]  # fmt: skip
+        writer.table("Revisions", f"Revisions since {release.earlier.name}", release.revisions, columns)
+
+
+def _review(writer: "_Writer", release: Release) -> None:
+    flag = Column("flag", "Flag", width=18)
+    made = [
+        Column("note", "Note", _PROSE, 50),
+        Column("reviewer", "Reviewer"),
+        Column("time", "Time", width=26),
+    ]
+    columns = [
+        Column("rank", "Rank", _WHOLE, 8), flag, Column("needs_look", "Needs a look", "General", 9), *_CELL,
+        Column("direct", "Direct", _COUNT), Column("estimate", "Estimate", _COUNT),
+        Column("detail", "Finding", _PROSE, 80), Column("decision", "Decision"), *made,
+    ]  # fmt: skip
+    flags = release.flags.replace({"flag": _FLAG_LABELS})
+    writer.table("Flags", "Flags, worst first", flags, columns)
+
+    columns = [
+        _INDUSTRY, Column("check", "Check", width=24), Column("grade", "Grade", width=9),
+        Column("figure", "Figure", "#,##0.000"), Column("finding", "Finding", _PROSE, 60),
+        Column("threshold", "Threshold", _PROSE, 34), Column("advice", "If it warns or fails", _PROSE, 60),
+    ]  # fmt: skip
+    writer.table("Checks", "Checks", release.checks, columns)
+
+    columns = [Column("action", "Decision"), *_CELL, flag, Column("model", "Model"), *made]
+    decisions = release.decisions.replace({"action": ACTIONS, "flag": _FLAG_LABELS})
+    note = (
+        "Oldest first; the latest on a flag or a cell holds." if len(decisions) else "None has been recorded."
+    )
+    writer.table("Notes", "Reviewers' decisions", decisions, columns, note)
+
+
+class _Writer:
+    """Sheets in one style. Rows must be written from the top down, since each goes to disk as it is done."""
+
+    def __init__(self, book: xlsxwriter.Workbook, release: Release) -> None:
+        self._book = book
+        self._release = release
+        self._formats: dict[tuple[Any, ...], Any] = {}
+
+    def format(self, form: str = _TEXT, **look: Any) -> Any:
+        key = (form, *look.items())
+        if key not in self._formats:
+            shape: Mapping[str, Any] = (
+                {"text_wrap": True, "num_format": _TEXT} if form == _PROSE else {"num_format": form}
+            )
+            self._formats[key] = self._book.add_format({"valign": "top", **shape, **look})
+        return self._formats[key]
+
+    def sheet(self, name: str, title: str, note: str, columns: Sequence[Column], rows: int) -> Any:
+        if rows + _HEADER_ROW + 1 > _MOST_ROWS:
+            raise InputError(
+                f"The {name} sheet needs {rows:,} rows, too many for Excel. Report fewer periods."
+            )
+        run = self._release.run
+        sheet = self._book.add_worksheet(name)
+        sheet.set_landscape()
+        sheet.repeat_rows(_HEADER_ROW)
+        if len(columns) <= 20:
+            sheet.fit_to_pages(1, 0)
+        heading = f"{title}: {run.name}, {model_label(self._release.model)}"
+        sheet.write_string(0, 0, heading, self.format(bold=True, font_size=14))
+        sheet.write_string(
+            1, 0, f"{method.SIMULATED * run.simulated} {note}".strip(), self.format(font_color=MUTED)
+        )
+        sheet.set_row(_HEADER_ROW, 32)
+        for number, column in enumerate(columns):
+            sheet.set_column(number, number, column.width)
+            side = "left" if column.form in (_TEXT, _PROSE, "General") else "right"
+            look = self.format(_PROSE, bold=True, font_color="white", bg_color=ACCENT, align=side)
+            sheet.write_string(_HEADER_ROW, number, column.heading, look)
+        return sheet
+
+    def table(
+        self, name: str, title: str, table: pd.DataFrame, columns: Sequence[Column], note: str = ""
+    ) -> None:
+        """A column that the input does not have, such as the industry where there is one, is left out."""
+        optional = ("industry", "period", "region")
+        columns = [c for c in columns if c.name not in optional or (table[c.name] != "").any()]
+        sheet = self.sheet(name, title, note, columns, len(table))
+        sheet.freeze_panes(_HEADER_ROW + 1, 0)
+        sheet.autofilter(_HEADER_ROW, 0, _HEADER_ROW + len(table), len(columns) - 1)
+        formats = [self.format(column.form) for column in columns]
+        hidden = table["suppressed"].tolist() if "suppressed" in table else [False] * len(table)
+        rows = zip(*(table[column.name].tolist() for column in columns), strict=True)
+        for row, (values, masked) in enumerate(zip(rows, hidden, strict=True), _HEADER_ROW + 1):
+            for number, value in enumerate(values):
+                look = formats[number]
+                if columns[number].name == "grade":
+                    look = self.format(bg_color=_GRADE_COLOURS.get(value, GRID))
+                self.value(sheet, row, number, value, look, masked)
+
+    def value(self, sheet: Any, row: int, column: int, value: Any, look: Any, suppressed: bool) -> None:
+        if isinstance(value, bool):
+            value = "yes" if value else "no"
+        if isinstance(value, str):
+            if value:
+                sheet.write_string(row, column, value, look)
+        elif math.isfinite(value):
+            sheet.write_number(row, column, value, look)
+        elif math.isinf(value):
+            sheet.write_string(row, column, "∞" if value > 0 else "−∞", self.format(align="right"))
+        elif suppressed:
+            sheet.write_string(row, column, MASK, self.format(align="right", font_color=MUTED))

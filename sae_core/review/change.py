@@ -1,0 +1,146 @@
+"""Changes, annual averages and comparisons of rates, from draws; and revisions since an earlier run.
+
+Each function of draws takes the cells of one model and industry, and an array with a row per draw and a
+column per cell. Where periods were fitted apart their draws are independent, and so are treated as such.
+"""
+
+import numpy as np
+import pandas as pd
+
+from sae_core.review.cells import CELL, SERIES
+from sae_core.survey.periods import parse_period
+
+CONFIDENCE = 0.90
+NOT_ADJUSTED = "Nothing is seasonally adjusted: part of a change within the year is the season."
+INDEPENDENT = "This model fits each period apart, so periods are treated as independent."
+JOINT = "This model fits all periods together, so intervals come from its joint draws."
+
+
+def spans(periods: pd.Series) -> dict[str, int]:
+    """The changes that suit these periods, and their length in steps: month or quarter, and year."""
+    per_year = _per_year(periods)
+    return {12: {"month": 1}, 4: {"quarter": 1}, 1: {}}[per_year] | {"year": per_year}
+
+
+def earlier_periods(periods: pd.Series, lags: dict[str, int]) -> dict[str, dict[str, str]]:
+    """For each span over which there is any change, the periods that have one, each with its base."""
+    by_step = {period.step: period.label for period in map(parse_period, periods.unique()) if period}
+    pairs = {
+        span: {label: by_step[step - lag] for step, label in by_step.items() if step - lag in by_step}
+        for span, lag in lags.items()
+    }
+    return {span: bases for span, bases in pairs.items() if bases}
+
+
+def whole_years(periods: pd.Series) -> list[str]:
+    """The calendar years that have every month, or every quarter."""
+    counts, per_year = periods.drop_duplicates().str[:4].value_counts(), _per_year(periods)
+    return sorted(counts.index[counts == per_year]) if per_year > 1 else []
+
+
+def with_benchmark_error(cells: pd.DataFrame, draws: np.ndarray) -> np.ndarray:
+    """Draws with independent noise for the variance that exact benchmarking adds, which they lack.
+
+    Stretching them instead would give that error the model's correlation over time, and so understate it in
+    a change.
+    """
+    lacking = np.maximum(cells["se"].to_numpy(float) ** 2 - draws.var(axis=0, ddof=1, dtype=float), 0)
+    return draws + np.sqrt(lacking) * np.random.default_rng(0).standard_normal(draws.shape)
+
+
+def matched_to_estimates(cells: pd.DataFrame, draws: np.ndarray) -> np.ndarray:
+    """Draws moved and scaled to the reported means and standard errors.
+
+    A run may keep only some of its draws, and a published change must equal the difference of published
+    levels.
+    """
+    spread = draws.std(axis=0, ddof=1, dtype=float)
+    scale = np.divide(cells["se"].to_numpy(float), spread, out=np.zeros(len(cells)), where=spread > 0)
+    return (draws - draws.mean(axis=0, dtype=float)) * scale + cells["estimate"].to_numpy(float)
+
+
+def as_rates(cells: pd.DataFrame, draws: np.ndarray, count_in_base: bool = False) -> np.ndarray:
+    """θ / X, or θ / (X + θ) as BLS defines the job openings rate."""
+    return draws / (cells["offset"].to_numpy(float) + count_in_base * draws)
+
+
+def summarise(draws: np.ndarray, confidence: float = CONFIDENCE) -> pd.DataFrame:
+    """Each column's standard error `se`, and its central interval from `lower` to `upper`."""
+    if not draws.shape[1]:
+        return pd.DataFrame({"se": [], "lower": [], "upper": []})
+    lower, upper = np.quantile(draws, [(1 - confidence) / 2, (1 + confidence) / 2], axis=0)
+    return pd.DataFrame({"se": draws.std(axis=0, ddof=1), "lower": lower, "upper": upper})
+
+
+def differences(
+    cells: pd.DataFrame, draws: np.ndarray, rows: np.ndarray, base_rows: np.ndarray, confidence: float
+) -> pd.DataFrame:
+    """Each of `rows` less its base. A `difference` is `significant` where its interval leaves out zero."""
+    table = cells.iloc[rows][["model", *CELL, "region"]].reset_index(drop=True)
+    means = draws.mean(axis=0)
+    table = table.assign(
+        **{f"base_{key}": cells[key].to_numpy()[base_rows] for key in ("period", "level", "domain")},
+        value=means[rows],
+        base=means[base_rows],
+        difference=means[rows] - means[base_rows],
+    ).join(summarise(draws[:, rows] - draws[:, base_rows], confidence))
+    return table.assign(
+        relative=table["difference"] / table["base"].where(table["base"] > 0),
+        significant=(table["lower"] > 0) | (table["upper"] < 0),
+    )
+
+
+def changes(cells: pd.DataFrame, draws: np.ndarray, lag: int, confidence: float = CONFIDENCE) -> pd.DataFrame:
+    """θ_t − θ_(t − lag), for every cell that has a cell `lag` calendar periods before it."""
+    keys = cells[[*SERIES, "step"]].assign(row=np.arange(len(cells)))
+    pairs = keys.merge(keys.assign(step=keys["step"] + lag), on=[*SERIES, "step"], suffixes=("", "_base"))
+    return differences(cells, draws, pairs["row"].to_numpy(), pairs["row_base"].to_numpy(), confidence)
+
+
+def comparisons(
+    cells: pd.DataFrame, rate_draws: np.ndarray, level: str, domain: str, confidence: float = CONFIDENCE
+) -> pd.DataFrame:
+    """Every other area's rate less that of one area, in the same period and the same draw.
+
+    Taking them draw by draw allows for a state being part of the nation that it is compared with.
+    """
+    keys = cells[CELL].assign(row=np.arange(len(cells)))
+    is_base = (keys["level"] == level) & (keys["domain"] == domain)
+    pairs = keys[~is_base].merge(keys[is_base], on="period", suffixes=("", "_base"))
+    return differences(cells, rate_draws, pairs["row"].to_numpy(), pairs["row_base"].to_numpy(), confidence)
+
+
+def annual_averages(cells: pd.DataFrame, draws: np.ndarray, confidence: float = CONFIDENCE) -> pd.DataFrame:
+    """The `average` of each area over each calendar `year` for which it has every month, or every quarter."""
+    per_year = _per_year(cells["period"])
+    keys = ["model", *SERIES, "region", "year"]
+    years = cells.assign(year=cells["period"].str[:4]).groupby(keys, sort=False).indices
+    whole = {key: rows for key, rows in years.items() if len(rows) == per_year > 1}
+    averages = np.empty((len(draws), len(whole)))
+    for column, rows in enumerate(whole.values()):
+        averages[:, column] = draws[:, rows].mean(axis=1)
+    table = pd.DataFrame(list(whole), columns=keys, dtype="str")
+    return table.assign(average=averages.mean(axis=0)).join(summarise(averages, confidence))
+
+
+def revisions(estimates: pd.DataFrame, earlier: pd.DataFrame) -> pd.DataFrame:
+    """What moved in the cells of both tables, largest first, in `standard_errors` of the earlier estimate.
+
+    Where that had no error and yet moved, the figure is infinite.
+    """
+    before = earlier[[*CELL, "direct", "estimate", "se"]]
+    before = before.rename(columns={"direct": "earlier_direct", "estimate": "earlier", "se": "earlier_se"})
+    table = estimates[["model", *CELL, "direct", "estimate"]].merge(before, on=CELL)
+    table = table.dropna(subset=["estimate", "earlier"])
+    moved = table["estimate"] - table["earlier"]
+    table = table.assign(
+        revision=moved,
+        standard_errors=(moved / table["earlier_se"]).where(moved != 0, 0.0),
+        input_changed=~np.isclose(table["direct"], table["earlier_direct"], rtol=1e-9, equal_nan=True),
+    )
+    return table.sort_values("standard_errors", key=np.abs, ascending=False, kind="stable", ignore_index=True)
+
+
+def _per_year(periods: pd.Series) -> int:
+    period = parse_period(periods.iloc[0])
+    return period.per_year if period else 1

@@ -1,0 +1,85 @@
+"""Checks of the sampler, over a table with a row per fit.
+
+Sources: Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), "Rank-normalization, folding, and
+localization", for R-hat, ESS and Monte Carlo error; Betancourt (2016), "Diagnosing suboptimal cotangent
+disintegrations in Hamiltonian Monte Carlo", for E-BFMI.
+"""
+
+import math
+
+import pandas as pd
+
+from sae_core.review.cells import place
+from sae_core.review.grading import Check, Limits, graded, skipped
+
+RHAT = Limits(1.05, 1.05)
+BULK_ESS = Limits(400, 400, low_is_bad=True)
+TAIL_ESS = Limits(200, 50, low_is_bad=True)
+DIVERGENT_SHARE = Limits(0.005, 0.05)
+BFMI = Limits(0.3, 0.1, low_is_bad=True)
+MONTE_CARLO_ERROR = Limits(0.07, 0.15)
+
+_LONGER = "Fit again with more warm-up and draws."
+
+
+def check_completion(fits: pd.DataFrame) -> Check:
+    """Every fit must have finished, and converged by the rule that the fit itself applies."""
+    unfinished = fits[fits["state"] != "done"]
+    unconverged = fits[(fits["state"] == "done") & ~fits["converged"].eq(True).fillna(False)]
+    finding = f"{len(fits) - len(unfinished) - len(unconverged):,} of {len(fits):,} finished and converged."
+    if len(unfinished):
+        first = unfinished.iloc[0]
+        reason = first["error"] if isinstance(first["error"], str) and first["error"] else "It was not run."
+        finding += f" No estimates{_periods(unfinished)}: {reason}"
+    if len(unconverged):
+        finding += f" Not converged{_periods(unconverged)}."
+    advice = "Mend the input of a fit that failed; give one that did not converge more warm-up and draws."
+    return graded("Fits", len(unfinished) + len(unconverged), Limits(0, 0), ".0f", finding, advice)
+
+
+def check_convergence(
+    fits: pd.DataFrame,
+    *,
+    rhat: Limits = RHAT,
+    bulk_ess: Limits = BULK_ESS,
+    tail_ess: Limits = TAIL_ESS,
+    divergent_share: Limits = DIVERGENT_SHARE,
+    bfmi: Limits = BFMI,
+    monte_carlo_error: Limits = MONTE_CARLO_ERROR,
+) -> list[Check]:
+    """Each diagnostic of the finished fits, at its worst over fits and cells."""
+    done = fits[fits["state"] == "done"]
+    divergent = done["divergences"] / (done["chains"] * done["draws"])
+    return [
+        _worst("R-hat", done, done["max_rhat"], rhat, ".3f", f"The chains disagree. {_LONGER}"),
+        _worst("Bulk ESS", done, done["min_ess"], bulk_ess, ",.0f", f"Estimates are noisy. {_LONGER}"),
+        _worst("Tail ESS", done, done["min_tail_ess"], tail_ess, ",.0f", f"Intervals are noisy. {_LONGER}"),
+        _worst(
+            "Divergences", done, divergent, divergent_share, ".1%",
+            "Part of the posterior may have been missed. Look for a wild input, and compare another model.",
+        ),
+        _worst(
+            "E-BFMI", done, done["min_bfmi"], bfmi, ".2f",
+            "The sampler reaches the tails slowly. Fit again with more warm-up, and compare the intervals.",
+        ),
+        _worst(
+            "Monte Carlo error", done, done["max_mcse_ratio"], monte_carlo_error, ".1%",
+            f"Another seed would move the estimates by this share of their standard error. {_LONGER}",
+        ),
+    ]  # fmt: skip
+
+
+def _worst(name: str, fits: pd.DataFrame, values: pd.Series, limits: Limits, form: str, advice: str) -> Check:
+    if fits.empty:
+        return skipped(name, "No fit finished.")
+    ordered = values.astype(float).sort_values(ascending=limits.low_is_bad, na_position="first")
+    figure = ordered.iloc[0]
+    text = "Could not be computed" if math.isnan(figure) else f"{figure:{form}} at worst"
+    period = fits.loc[ordered.index[0], "period"] if len(fits) > 1 else ""
+    return graded(name, figure, limits, form, f"{text} ({period})." if period else f"{text}.", advice)
+
+
+def _periods(fits: pd.DataFrame, most: int = 3) -> str:
+    named = place(*fits["period"].iloc[:most])
+    more = f" and {len(fits) - most:,} more" if len(fits) > most else ""
+    return f" for {named}{more}" if named else ""

@@ -1,0 +1,126 @@
+"""The checks, flags, draws and decisions of a run: the only file here that reads one."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from sae_core.errors import InputError
+from sae_core.models.names import MODEL_NAMES
+from sae_core.models.registry import get_model
+from sae_core.review.brown import check_brown
+from sae_core.review.cells import CELL
+from sae_core.review.change import matched_to_estimates, with_benchmark_error
+from sae_core.review.coherence import check_additivity, check_aggregates, check_regime_shift
+from sae_core.review.convergence import check_completion, check_convergence
+from sae_core.review.grading import Check
+from sae_core.review.predictive import check_predictive, check_residuals
+from sae_core.runs.run import Run
+from sae_core.runs.workspace import Workspace
+
+DECISIONS = "decisions"
+
+
+def models_of(run: Run) -> list[str]:
+    """The models that a run was asked to fit, in the registry's order."""
+    return [name for name in MODEL_NAMES if name in run.settings.models]
+
+
+def default_model(run: Run) -> str:
+    """The last model that has estimates, since later models refine earlier ones."""
+    fitted = set(run.fits.loc[run.fits["state"] == "done", "model"])
+    return ([name for name in models_of(run) if name in fitted] or models_of(run))[-1]
+
+
+def comparable_model(earlier: Run, model: str) -> str:
+    """The model of an earlier run to take revisions from: the same, if it has that."""
+    return model if (earlier.estimates["model"] == model).any() else default_model(earlier)
+
+
+def cells_of(run: Run, model: str) -> pd.DataFrame:
+    """One model's table of cells. Those whose fit failed are there, with their inputs alone."""
+    if model not in run.settings.models:
+        raise InputError(f"model is {model!r}, but {run.name} has {', '.join(models_of(run))}.")
+    table = run.survey.table
+    estimates = run.estimates.join(run.cells[["pit_direct", "pit_cv2"]])
+    estimates = estimates[estimates["model"] == model]
+    inputs = table.assign(model=model, direct=table["estimate"], direct_se=table["variance"] ** 0.5)
+    inputs = inputs[["model", *CELL, "region", "n", "offset", "direct", "direct_se"]]
+    unfitted = inputs[~cell_index(inputs).isin(cell_index(estimates))]
+    cells = pd.concat([estimates, unfitted], ignore_index=True)
+    numbers = estimates.columns.difference(["model", *CELL, "region", "status", "converged"])
+    text = ["model", *CELL, "region", "status"]
+    cells = cells.astype(dict.fromkeys(numbers, float) | dict.fromkeys(text, "str"))
+    cells = cells.merge(
+        table[[*CELL, *(predictor.column for predictor in run.survey.predictors)]], how="left"
+    )
+    return _with_steps(run, cells.assign(converged=cells["converged"].eq(True)))
+
+
+def cell_index(table: pd.DataFrame) -> pd.MultiIndex:
+    return pd.MultiIndex.from_frame(table[CELL].astype("str"))
+
+
+def checks_of(
+    run: Run, model: str, industries: Sequence[str] | None = None, periods: Sequence[str] | None = None
+) -> pd.DataFrame:
+    """A row per industry and check, each check pooling the periods chosen."""
+    joint = get_model(model).joint
+    cells, fits = cells_of(run, model), run.fits[run.fits["model"] == model]
+    if periods is not None:
+        cells, fits = cells[cells["period"].isin(periods)], fits[fits["period"].isin(periods) | joint]
+    counterpart = _counterpart(run, model) if joint else None
+    apart = cells_of(run, counterpart) if counterpart else cells.iloc[:0]
+    rows = []
+    for industry, own_fits in fits.groupby("industry", sort=False):
+        own = cells[cells["industry"] == industry]
+        if own.empty or (industries is not None and industry not in industries):
+            continue
+        checks = _checks(own, own_fits)
+        if joint:
+            checks.append(check_regime_shift(own, apart, get_model(counterpart or "cs").label))
+        rows += [{"model": model, "industry": industry, **asdict(check)} for check in checks]
+    return pd.DataFrame(rows, columns=["model", "industry", *Check.__dataclass_fields__])
+
+
+def draws_of(run: Run, model: str, industry: str) -> tuple[pd.DataFrame, np.ndarray]:
+    """The cells of an industry that have estimates, and their draws."""
+    cells, draws = run.theta_draws(model, industry)
+    known = cells["estimate"].notna().to_numpy()
+    cells, draws = cells[known].reset_index(drop=True), draws[:, known]
+    if run.settings.options.benchmark == "exact":
+        draws = with_benchmark_error(cells, draws)
+    return _with_steps(run, cells), matched_to_estimates(cells, draws)
+
+
+def decisions_folder(run: Run) -> Path:
+    """In the run's folder. The shipped example is read-only, so its decisions are in the workspace."""
+    if "pack" in run.record:
+        return Workspace().path / f".example-{DECISIONS}"
+    return run.path / DECISIONS
+
+
+def _with_steps(run: Run, cells: pd.DataFrame) -> pd.DataFrame:
+    steps = run.survey.table.drop_duplicates("period").set_index("period")["step"]
+    return cells.assign(step=cells["period"].map(steps))
+
+
+def _checks(cells: pd.DataFrame, fits: pd.DataFrame) -> list[Check]:
+    return [
+        check_completion(fits),
+        *check_convergence(fits),
+        check_additivity(cells),
+        check_aggregates(cells),
+        *check_brown(cells),
+        *check_predictive(cells),
+        *check_residuals(cells),
+    ]
+
+
+def _counterpart(run: Run, model: str) -> str | None:
+    """The model that fits periods apart and is nearest to a joint one: CS for MV, CS+ for MV+."""
+    apart = [name for name in models_of(run) if not get_model(name).joint]
+    twin = model.replace("mv", "cs")
+    return twin if twin in apart else next(iter(apart), None)

@@ -1,0 +1,160 @@
+"""Inputs that look mis-keyed. Each is held against other inputs, since a fit bends towards a wrong one.
+
+Each function takes cells in order of time, and returns the suspect ones: their `figure`, its `threshold`, the
+`excess` of the evidence over what is needed to raise a flag, and a `detail` in words.
+"""
+
+import numpy as np
+import pandas as pd
+
+from sae_core.review.cells import CROSS_SECTION, SERIES, columns, log, robust_spread, sum_of_domains
+
+NEIGHBOURS = 3
+"""On each side in time."""
+LONG_SERIES = 12
+SMALLEST_MISMATCH = 1.1
+"""A total within this factor of the sum of its domains is never suspect."""
+
+
+def neighbour_medians(cells: pd.DataFrame, values: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """The lower and upper median of the nearest values in each cell's series, its own left out.
+
+    Holding a high value against the upper one, and a low value against the lower, keeps a single wrong figure
+    from casting suspicion on its neighbours.
+    """
+    known = values.dropna()
+    series = known.groupby(columns(cells.loc[known.index], SERIES))
+    shifts = [shift for shift in range(-NEIGHBOURS, NEIGHBOURS + 1) if shift]
+    window = np.sort(np.column_stack([series.shift(shift) for shift in shifts]), axis=1)
+    count, rows = np.isfinite(window).sum(axis=1), np.arange(len(known))
+    lower, upper = (
+        pd.Series(window[rows, position], index=known.index).reindex(values.index)
+        for position in ((count - 1) // 2, count // 2)
+    )
+    return lower, upper
+
+
+def suspect_offsets(cells: pd.DataFrame, factor: float) -> pd.DataFrame:
+    """Domains whose offset is out by `factor` from its neighbours in time, or steps by as much."""
+    offset = cells["offset"].where(cells["level"] == "domain")
+    usual = offset.clip(*neighbour_medians(cells, offset))
+    series = columns(cells, SERIES)
+    alone = log(offset / usual).abs() >= np.log(factor)
+    usual = usual.where(alone | alone.groupby(series).shift(fill_value=False), offset.groupby(series).shift())
+    excess = log(offset / usual).abs() / np.log(factor)
+    found = _ratios(offset, usual, excess, factor, "The offset", "its neighbours in time", "Check its unit.")
+    return _once_a_period(cells, found)
+
+
+def suspect_estimates(cells: pd.DataFrame, factor: float, distance: float) -> pd.DataFrame:
+    """Direct estimates out by `factor`, and by `distance` standard deviations, from the usual.
+
+    The usual is the median of the neighbours in time. In a series of one or two it is the regression, or
+    failing that the offset times the median rate. The standard deviation is √log(1 + cv²) on the log scale,
+    with the larger of the neighbours' smoothed cv² and the median n · cv² of the industry over the cell's
+    own n.
+    """
+    direct = cells["direct"]
+    section = columns(cells, CROSS_SECTION)
+    in_time = direct.groupby(columns(cells, SERIES)).transform("count") >= 3
+    typical_rate = log(direct / cells["offset"]).groupby(section).transform("median")
+    across = (
+        cells["regression"].fillna(cells["offset"] * np.exp(typical_rate)).where(cells["level"] == "domain")
+    )
+    lower, upper = neighbour_medians(cells, direct)
+    # A run of zeros is no yardstick, so the neighbours' modelled estimates must be exceeded as well.
+    upper = np.fmax(upper, neighbour_medians(cells, cells["estimate"].fillna(across))[0])
+    usual = direct.clip(lower, upper).where(in_time, across)
+
+    cv2 = (cells["sampling_variance"] / cells["estimate"] ** 2).where(direct.notna())
+    cv2 = cv2.fillna((cells["direct_se"] / direct.where(direct > 0)) ** 2)
+    by_sample = (cv2 * cells["n"]).groupby(columns(cells, ["industry", "level"])).transform("median") / cells[
+        "n"
+    ]
+    cv2 = np.fmax(neighbour_medians(cells, cv2)[0].where(in_time), by_sample)
+    cv2 = cv2.fillna((cells["direct_se"] / direct.where(direct > 0)) ** 2).fillna(1.0) + 1 / usual
+
+    log_ratio = log((direct + 0.5) / (usual + 0.5))
+    # A small sample often finds next to nothing, so a shortfall is judged on the plain scale.
+    deviations = (log_ratio / np.sqrt(np.log1p(cv2))).where(
+        log_ratio > 0, (1 - direct / usual) / np.sqrt(cv2)
+    )
+    large = log_ratio.abs() >= np.log(factor)
+    excess = (deviations / distance).where(large)
+    yardstick = in_time.map({True: "its neighbours in time", False: "what its offset suggests"})
+    advice = "Check it, and its offset, against the source."
+    return _once_a_period(
+        cells, _ratios(direct, usual, excess, factor, "The direct estimate", yardstick, advice)
+    )
+
+
+def suspect_totals(cells: pd.DataFrame, distance: float, wrong_domains: pd.Index) -> pd.DataFrame:
+    """Direct totals that part from the sum of their domains by `distance` standard deviations.
+
+    The two come from the same respondents, so they agree far better than their standard errors suggest. The
+    standard deviation of the log ratio is its robust spread over a long series, or else the total's CV.
+    Unsampled domains enter at the rate of the sampled ones. Totals that hold one of `wrong_domains` are
+    passed over.
+    """
+    sampled = cells["direct"].notna()
+    counts = cells["direct"].fillna(0.0).mask(cells.index.isin(wrong_domains))
+    covered = sum_of_domains(cells, cells["offset"].where(sampled, 0.0)) / sum_of_domains(
+        cells, cells["offset"]
+    )
+    summed = sum_of_domains(cells, counts) / covered.where(covered > 0.5)
+    log_ratio = log((cells["direct"] + 0.5) / (summed + 0.5))
+    series = columns(cells, SERIES)
+    spread = robust_spread(log_ratio, series, LONG_SERIES)
+    usual = log_ratio.groupby(series).transform("median").where(spread.notna(), 0.0)
+    cv = (cells["direct_se"] / np.fmax(cells["direct"], summed)).fillna(0.0)
+    spread = np.fmax(spread, cv / 2).where(spread.notna(), cv)
+    deviations = (log_ratio - usual).abs() / spread.clip(lower=np.log(SMALLEST_MISMATCH) / distance)
+    advice = "Check it against the source."
+    found = _ratios(
+        cells["direct"],
+        summed,
+        deviations / distance,
+        distance,
+        "The direct total",
+        "the sum of its domains",
+        advice,
+    )
+    return found.assign(figure=deviations[found.index])
+
+
+def _ratios(
+    value: pd.Series,
+    usual: pd.Series,
+    excess: pd.Series,
+    threshold: float,
+    what: str,
+    yardstick: str | pd.Series,
+    advice: str,
+) -> pd.DataFrame:
+    found = pd.DataFrame({"value": value, "usual": usual, "excess": excess, "yardstick": yardstick})
+    found = found[found["excess"] >= 1]
+    ratio = found["value"] / found["usual"].where(found["usual"] > 0)
+    detail = [
+        f"{what}, {row.value:,.0f}, is {_times(times)} {row.yardstick} ({row.usual:,.0f}). {advice}"
+        for row, times in zip(found.itertuples(), ratio, strict=True)
+    ]
+    return found[["excess"]].assign(figure=ratio, threshold=threshold, detail=pd.array(detail, dtype="str"))
+
+
+def _times(ratio: float) -> str:
+    if not ratio > 0:
+        return "far from"
+    if ratio < 0.2:
+        return f"1/{1 / ratio:,.0f} of"
+    return f"{ratio:,.0f} times" if ratio >= 10 else f"{ratio:.2f} times"
+
+
+def _once_a_period(cells: pd.DataFrame, found: pd.DataFrame, many: int = 5) -> pd.DataFrame:
+    """A whole period in the wrong unit is one mistake, and must not crowd the others off the list."""
+    section = found["excess"].groupby(columns(cells.loc[found.index], CROSS_SECTION))
+    count = section.transform("size")
+    everyone = cells.groupby(CROSS_SECTION)["level"].transform("size")[found.index]
+    together = (count >= many) & (count > everyone / 3)
+    others = " So are those of " + (count - 1).astype(str) + " other areas in this period."
+    found = found.assign(detail=found["detail"] + others.where(together, ""))
+    return found[~together | (section.rank(method="first", ascending=False) == 1)]

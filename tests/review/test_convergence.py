@@ -1,0 +1,68 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from sae_core.review.convergence import check_completion, check_convergence
+from sae_core.review.grading import Limits
+
+
+@pytest.fixture
+def fits():
+    good = {
+        "state": "done", "error": "", "converged": True, "chains": 4, "draws": 500, "max_rhat": 1.008,
+        "min_ess": 900.0, "min_tail_ess": 700.0, "divergences": 1, "min_bfmi": 0.8, "max_mcse_ratio": 0.03,
+    }  # fmt: skip
+    return pd.DataFrame([good | {"period": period} for period in ("2020-01", "2020-02", "2020-03")])
+
+
+def by_name(checks):
+    return {check.check: check for check in checks}
+
+
+def test_well_mixed_fits_pass(fits):
+    assert {check.grade for check in [check_completion(fits), *check_convergence(fits)]} == {"pass"}
+
+
+@pytest.mark.parametrize(
+    ("name", "column", "value", "grade"),
+    [
+        ("R-hat", "max_rhat", 1.06, "fail"),
+        ("R-hat", "max_rhat", np.nan, "fail"),
+        ("Bulk ESS", "min_ess", 399.0, "fail"),
+        ("Tail ESS", "min_tail_ess", 150.0, "warn"),
+        ("Tail ESS", "min_tail_ess", 20.0, "fail"),
+        ("Divergences", "divergences", 11, "warn"),
+        ("Divergences", "divergences", 200, "fail"),
+        ("E-BFMI", "min_bfmi", 0.25, "warn"),
+        ("E-BFMI", "min_bfmi", 0.05, "fail"),
+        ("Monte Carlo error", "max_mcse_ratio", 0.3, "fail"),
+    ],
+)
+def test_one_bad_fit_is_found_and_named(fits, name, column, value, grade):
+    fits.loc[1, column] = value
+    checks = by_name(check_convergence(fits))
+    found = checks.pop(name)
+    assert found.grade == grade
+    assert "2020-02" in found.finding
+    assert {check.grade for check in checks.values()} == {"pass"}
+
+
+def test_limits_are_arguments(fits):
+    assert by_name(check_convergence(fits, rhat=Limits(1.005, 1.01)))["R-hat"].grade == "warn"
+
+
+def test_a_failed_fit_fails_the_run_with_its_reason(fits):
+    fits.loc[2, ["state", "error", "max_rhat"]] = ["failed", "Too few domains were sampled.", np.nan]
+    check = check_completion(fits)
+    assert check.grade == "fail"
+    assert "2020-03: Too few domains" in check.finding
+    assert by_name(check_convergence(fits))["R-hat"].grade == "pass"
+
+
+def test_an_unconverged_fit_fails_the_run(fits):
+    fits.loc[0, "converged"] = False
+    assert check_completion(fits).grade == "fail"
+
+
+def test_with_no_finished_fit_nothing_passes(fits):
+    assert {check.grade for check in check_convergence(fits.assign(state="failed"))} == {"skipped"}
