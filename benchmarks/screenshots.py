@@ -19,7 +19,7 @@ from playwright.sync_api import Browser, Page, Playwright, ViewportSize, sync_pl
 
 ROOT = Path(__file__).resolve().parents[1]
 SCREEN: ViewportSize = {"width": 1366, "height": 768}
-PATIENCE_SECONDS = 60
+PATIENCE_SECONDS = 180
 
 _SETTLED = """() => {
     const app = document.querySelector('[data-testid="stApp"]');

@@ -1,12 +1,15 @@
 """The list of pages, and the parts that each one starts and ends with."""
 
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 import streamlit as st
 from streamlit.runtime.pages_manager import PagesManager
 
+from sae_core.errors import SaeError
 from sae_core.paths import BUNDLE
 from sae_core.ui.links import page_file
+from sae_core.ui.text import escape
 
 SECTIONS = {
     "Explore": {
@@ -70,3 +73,11 @@ def nothing_to_show(reason: str = "") -> NoReturn:
     if reason:
         st.info(reason)
     st.stop()
+
+
+def attempt(action: Callable[[], object]) -> None:
+    """A button's callback that reports a refusal: another viewer may have got there first."""
+    try:
+        action()
+    except (SaeError, OSError) as error:
+        st.toast(escape(error), duration="long")

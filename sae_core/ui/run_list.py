@@ -13,6 +13,7 @@ from sae_core.runs.progress import duration
 from sae_core.runs.workspace import LONGEST_NAME
 from sae_core.ui import context, selection
 from sae_core.ui.links import go_to
+from sae_core.ui.page import attempt
 from sae_core.ui.text import escape
 
 _BADGES = {
@@ -100,7 +101,7 @@ def _actions(run: Run, state: str) -> None:
     workspace, scheduler = context.workspace(), context.scheduler()
 
     def button(label: str, action: Callable[[], object], help: str | None = None) -> None:
-        st.button(label, key=f"{label}:{run.id}", on_click=_attempt, args=(action,), help=help)
+        st.button(label, key=f"{label}:{run.id}", on_click=attempt, args=(action,), help=help)
 
     if state == "running":
         button("Cancel", partial(workspace.cancel, run.id))
@@ -112,7 +113,7 @@ def _actions(run: Run, state: str) -> None:
         key = f"name:{run.id}"
         st.text_input("New name", run.name, max_chars=LONGEST_NAME, key=key)
         st.form_submit_button(
-            "Save", on_click=_attempt, args=(lambda: workspace.rename(run.id, st.session_state[key]),)
+            "Save", on_click=attempt, args=(lambda: workspace.rename(run.id, st.session_state[key]),)
         )
     with st.popover("Delete", key=f"deleting:{run.id}"):
         st.markdown(
@@ -126,11 +127,3 @@ def _delete(run_id: str) -> None:
     context.workspace().delete(run_id)
     if context.current_run_id() == run_id:
         st.query_params.from_dict({"view": "runs"})
-
-
-def _attempt(action: Callable[[], object]) -> None:
-    """Another viewer may have changed the run since this list was drawn."""
-    try:
-        action()
-    except (SaeError, OSError) as error:
-        st.toast(escape(error), duration="long")

@@ -90,6 +90,8 @@ def test_a_click_on_the_map_opens_a_series_whose_data_downloads_and_back_returns
     assert (set(table["domain"]), set(table["simulated"])) == ({"Texas"}, {"yes"})
     page.go_back()
     expect(page.get_by_role("heading", level=1)).to_have_text("Map")
+    check(page)  # the old click must not fire again
+    expect(page.get_by_role("heading", level=1)).to_have_text("Map")
 
 
 def test_an_upload_is_fitted_through_a_reload_and_the_end_of_its_server(page, address, workspace, tmp_path):
