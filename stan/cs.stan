@@ -9,6 +9,7 @@ data {
   #include data/regression.stan
   #include data/aggregates.stan
   #include data/counts.stan
+  #include data/rates.stan
   #include data/variances.stan
   #include data/levels.stan
   real<lower=0> phi_scale;
@@ -29,11 +30,11 @@ parameters {
 transformed parameters {
   vector[P] beta = anchored_lp(z_beta, zeros_vector(P), inv_square(sigma_beta), beta_anchor, beta_anchor_precision);
   vector[M] phi = anchored_positive_lp(z_phi, gamma[level] .* inv_sqrt(n), rep_vector(phi_scale, M),
-                                       0.5 * log(log1p(excess_anchor .* understated(b, level))),
-                                       square(sqrt_a)[level] .* excess_weight);
+                                       phi_anchor * [1, log(b), inv(b)]',
+                                       square(sqrt_a)[level] .* phi_anchor_precision);
   vector[N] lambda = anchored_lp(z_rate, design * beta, rep_vector(inv_square(tau), N),
                                  rate_anchor + 0.5 * square(phi[own]),
-                                 sampled ./ (square(phi[own]) + count_noise));
+                                 trust ./ (square(phi[own]) + count_noise));
 }
 model {
   vector[N] domain_theta = exp(log_offset + lambda);
@@ -51,7 +52,7 @@ model {
   b ~ normal(0, 10);
   phi ~ positive_normal(gamma[level] .* inv_sqrt(n), rep_vector(phi_scale, M));
 
-  y ~ poisson_lognormal(log(theta), phi2, z_count);
+  y ~ poisson_lognormal(theta, phi2, z_count, zeros, positives);
   cv2 ~ reported_cv2(square(sqrt_a)[level[with_cv2]] .* (0.5 * n[with_cv2]), expected_cv2[with_cv2]);
 }
 generated quantities {

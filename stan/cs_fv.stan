@@ -9,8 +9,10 @@ data {
   #include data/regression.stan
   #include data/aggregates.stan
   #include data/counts.stan
+  #include data/rates.stan
   vector<lower=0>[M] v;
   vector<lower=0>[N] rate_anchor_precision;
+  vector<lower=1>[N] stretch;
   vector[P] beta_anchor;
   vector<lower=0>[P] beta_anchor_precision;
 }
@@ -23,8 +25,8 @@ parameters {
 }
 transformed parameters {
   vector[P] beta = anchored_lp(z_beta, zeros_vector(P), inv_square(sigma_beta), beta_anchor, beta_anchor_precision);
-  vector[N] lambda = anchored_lp(z_rate, design * beta, rep_vector(inv_square(tau), N),
-                                 rate_anchor, sampled .* rate_anchor_precision);
+  vector[N] lambda = anchored_lp(anchored_tail_lp(z_rate, stretch), design * beta,
+                                 rep_vector(inv_square(tau), N), rate_anchor, trust .* rate_anchor_precision);
 }
 model {
   vector[N] domain_theta = exp(log_offset + lambda);
@@ -35,7 +37,7 @@ model {
   tau ~ student_t(3, 0, 1);
   lambda ~ normal(design * beta, tau);
 
-  y ~ poisson_lognormal(log(theta), matching_phi2(v, theta), z_count);
+  y ~ poisson_lognormal(theta, matching_phi2(v, theta), z_count, zeros, positives);
 }
 generated quantities {
 }

@@ -10,6 +10,7 @@ data {
   #include data/regression.stan
   #include data/aggregates.stan
   #include data/counts.stan
+  #include data/rates.stan
   #include data/variances.stan
   #include data/levels.stan
   int<lower=1> T;                 // calendar periods, with or without rows
@@ -18,10 +19,11 @@ data {
   matrix[T, P] beta_anchor;
   vector<lower=0>[P] beta_anchor_precision;
   // For each period and level, the line through the rough phi against 1 / sqrt(n).
-  matrix[T, L] height_anchor;
+  matrix[T, L] height_anchor;     // less line_height
   matrix[T, L] slope_anchor;
+  vector<lower=0>[L] line_height; // the mean of the rough phi
   vector[L] line_centre;          // the mean of 1 / sqrt(n), where the height is taken
-  vector[L] line_count;           // usable variances a period
+  vector[L] line_count;           // rough values a period
   vector[L] line_width;           // their sum of squares about the centre
   vector[L] line_noise;           // the variance of a rough phi, times a
 }
@@ -45,17 +47,22 @@ transformed parameters {
   vector[M] phi;
   vector[N] lambda;
   {
-    vector[L] bias = understated(b, linspaced_int_array(L, 1, L));
-    vector[L] scatter = square(sigma_phi) + bias .* line_noise ./ square(sqrt_a);
-    gamma = anchored_lines_lp(z_gamma, gamma_step, diag_post_multiply(height_anchor, sqrt(bias)),
-                              diag_post_multiply(slope_anchor, sqrt(bias)), line_centre,
+    vector[L] bias = sqrt(understated(b, linspaced_int_array(L, 1, L)));
+    // Truncation keeps phi above its centre and makes it a weaker guide to it. These undo both, roughly.
+    vector[L] width2 = square(sigma_phi ./ (bias .* line_height));
+    vector[L] gain = 1 + width2;
+    vector[L] shift = bias .* line_height .* (1 - square(width2) ./ gain);
+    vector[L] scatter = gain .* (square(sigma_phi) + gain .* square(bias) .* line_noise ./ square(sqrt_a));
+    gamma = anchored_lines_lp(z_gamma, gamma_step,
+                              rep_matrix(shift', T) + diag_post_multiply(height_anchor, gain .* bias),
+                              diag_post_multiply(slope_anchor, gain .* bias), line_centre,
                               line_count ./ scatter, line_width ./ scatter);
     phi = anchored_positive_lp(z_phi, on_line(gamma, period_and_level, inv_sqrt(n)), sigma_phi[level],
-                               0.5 * log(log1p(excess_anchor .* bias[level])),
-                               square(sqrt_a)[level] .* excess_weight);
+                               phi_anchor * [1, log(b), inv(b)]',
+                               square(sqrt_a)[level] .* phi_anchor_precision);
     vector[N] phi2 = square(phi[own]);
     lambda = anchored_lp(z_rate, rows_dot_product(design, beta[period]), rep_vector(inv_square(tau), N),
-                         rate_anchor + 0.5 * phi2, sampled ./ (phi2 + count_noise));
+                         rate_anchor + 0.5 * phi2, trust ./ (phi2 + count_noise));
   }
 }
 model {
@@ -79,7 +86,7 @@ model {
   sqrt_a ~ std_normal();
   b ~ normal(0, 10);
 
-  y ~ poisson_lognormal(log(theta), phi2, z_count);
+  y ~ poisson_lognormal(theta, phi2, z_count, zeros, positives);
   cv2 ~ reported_cv2(square(sqrt_a)[level[with_cv2]] .* (0.5 * n[with_cv2]), expected_cv2[with_cv2]);
 }
 generated quantities {

@@ -10,18 +10,10 @@ from pathlib import Path
 import numpy as np
 import stanli
 
+from sae_core.engines import STAT_COLUMNS
 from sae_core.engines.base import Progress, SampleRequest, Samples, StanData
 from sae_core.errors import FitError
 
-_STATS = {
-    "lp": "lp__",
-    "acceptance_rate": "accept_stat__",
-    "step_size": "stepsize__",
-    "tree_depth": "treedepth__",
-    "n_steps": "n_leapfrog__",
-    "diverging": "divergent__",
-    "energy": "energy__",
-}
 _ITERATION = re.compile(r"(?:Chain \[(\d+)\] )?Iteration:\s*(\d+) / (\d+)")
 _REPORTS_PER_CHAIN = 20
 
@@ -71,7 +63,7 @@ class StanliEngine:
             raise FitError(f"Stan could not sample {program.name}: {error}") from error
         stats = {
             name: fit.sampler_stats[:, :, stanli.SAMPLER_COLUMNS.index(column)].copy()
-            for name, column in _STATS.items()
+            for name, column in STAT_COLUMNS.items()
         }
         stats["diverging"] = stats["diverging"].astype(bool)
         return Samples({name: _variable(fit, name) for name in request.keep}, stats)

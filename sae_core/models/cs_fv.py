@@ -31,14 +31,18 @@ class FixedVariance(lognormal.LognormalModel):
         noise = np.log1p(
             noise / (setting.count * np.maximum(setting.count, np.sqrt(regression * setting.count)))
         )
-        data = setting.count_data() | {
-            "v": variance,
-            "rate_anchor": setting.rough_log_rate + noise / 2,
-            "sampled": setting.sampled.astype(float),
-            "rate_anchor_precision": 1 / np.maximum(noise, 1 / setting.count),
-            "beta_anchor": rough.beta,
-            "beta_anchor_precision": rough.beta_precision(),
-        }
+        data = (
+            setting.count_data()
+            | lognormal.rate_data(setting)
+            | {
+                "v": variance,
+                "rate_anchor": setting.rough_log_rate + noise / 2,
+                "rate_anchor_precision": 1 / np.maximum(noise, 1 / setting.count),
+                "stretch": np.sqrt(1 + setting.sampled * rough.tau**2 / np.maximum(noise, 1 / setting.count)),
+                "beta_anchor": rough.beta,
+                "beta_anchor_precision": rough.beta_precision(),
+            }
+        )
         return data, [
             lognormal.beta_scale(rough.beta),
             lognormal.rate_spread(rough),

@@ -82,8 +82,20 @@ def rough_rates(setting: Setting, phi2: np.ndarray) -> RoughFit:
     return RoughFit.of(setting.regression.design, setting.rough_log_rate + own / 2, precision)
 
 
+def rate_data(setting: Setting) -> dict[str, Any]:
+    """For data/rates.stan."""
+    is_zero = setting.cells.y[setting.observed] == 0
+    return {
+        "Z": int(is_zero.sum()),
+        "zeros": np.flatnonzero(is_zero) + 1,
+        "positives": np.flatnonzero(~is_zero) + 1,
+        "rate_anchor": setting.rough_log_rate,
+        "trust": np.where(setting.cells.y[setting.cells.domains] == 0, 0.5, setting.sampled),
+    }
+
+
 def level_data(setting: Setting) -> dict[str, Any]:
-    """For data/levels.stan."""
+    """For data/rates.stan and levels.stan."""
     cells, level = setting.cells, level_index(setting)
     cv2 = np.nan_to_num(cells.cv2[setting.observed], nan=1.0)
     poisson = 1 / (cells.y[setting.observed] + 0.5)
@@ -91,15 +103,21 @@ def level_data(setting: Setting) -> dict[str, Any]:
     # d log cv² / d log φ², which is small where the Poisson term explains the variance.
     response = np.log1p(excess) * (1 + excess) / (excess + poisson)
     usable = ~np.isnan(cells.cv2[setting.observed])
-    return {
+    precision = 2 * cells.n[setting.observed] * response**2 * usable
+    # A zero where many were expected says that φ² / 2 is about the log of the count expected.
+    expected = cells.offset[setting.observed] * np.exp(setting.centres.pooled_log_rate)
+    surprising = (cells.y[setting.observed] == 0) & (expected > 10)
+    excess[surprising], precision[surprising] = expected[surprising] ** 1.5, 20.0
+    # b scales cv² but not its Poisson part, which therefore counts for less as b grows.
+    aggregate = level != DOMAIN
+    bend = aggregate * np.log1p(poisson / excess)
+    return rate_data(setting) | {
         "L": int(level.max()) + 1,
         "level": level + 1,
         "own": np.maximum(np.cumsum(setting.sampled), 1),
-        "rate_anchor": setting.rough_log_rate,
-        "sampled": setting.sampled.astype(float),
         "count_noise": 1 / setting.count,
-        "excess_anchor": excess,
-        "excess_weight": 2 * cells.n[setting.observed] * response**2 * usable,
+        "phi_anchor": np.column_stack([np.log(np.log1p(excess)) + bend, aggregate, -bend]) / 2,
+        "phi_anchor_precision": precision,
     }
 
 

@@ -51,7 +51,7 @@ class Model(ABC):
     """Whether benchmarked aggregates take the domains' likelihood, or one with their variance known."""
     warmup: ClassVar[int] = 50
     draws: ClassVar[int] = 600
-    target_accept: ClassVar[float] = 0.8
+    target_accept: ClassVar[float] = 0.75
     revision: ClassVar[int] = 1
     """Raise it when Python code changes the model's results, so that stored fits are not reused."""
 

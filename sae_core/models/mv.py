@@ -34,7 +34,7 @@ class Multivariate(lognormal.SmoothedVarianceModel):
         }
         lines = [_rough_line(setting, data, level) for level in range(1, data["L"] + 1)]
         data |= {name: np.stack([line[name] for line in lines], axis=-1) for name in lines[0]}
-        phi = np.abs(data["height_anchor"].mean(axis=0)) + 0.01
+        phi = data["line_height"]
         counts = np.bincount(data["level"] - 1)
         return data, [
             lognormal.beta_scale(beta[0]),
@@ -75,23 +75,33 @@ class Multivariate(lognormal.SmoothedVarianceModel):
 def _rough_line(setting: Setting, data: dict[str, Any], level: int) -> dict[str, np.ndarray]:
     """One level's regression of the rough φ on 1/√n, period by period, as mv.stan takes it."""
     periods = data["T"]
-    chosen = (data["level"] == level) & (data["excess_weight"] > 0)
+    chosen = (data["level"] == level) & (data["phi_anchor_precision"] > 0)
     if not chosen.any():
         nothing = {name: np.zeros(()) for name in ("line_centre", "line_count", "line_width", "line_noise")}
-        return nothing | {"height_anchor": np.zeros(periods), "slope_anchor": np.zeros(periods)}
+        return nothing | {
+            "line_height": np.ones(()),
+            "height_anchor": np.zeros(periods),
+            "slope_anchor": np.zeros(periods),
+        }
     time = setting.cells.time[setting.observed][chosen]
-    phi = np.sqrt(np.log1p(data["excess_anchor"][chosen]))
-    noise = np.mean(phi**2) / data["excess_weight"][chosen]
-    weight = 1 / (noise + phi.var() / 2 + 1e-12)
-    weight /= weight.mean()
     x = data["n"][chosen] ** -0.5
+    phi2 = np.exp(2 * data["phi_anchor"][chosen] @ [1, 0, 1])
+    typical = x * np.sqrt(np.average(phi2 / x**2, weights=1 / x))
+    is_zero = data["y"][chosen] == 0
+    # Linear in φ², since the root of a noisy variance is too small on average.
+    phi = np.where(is_zero, np.sqrt(phi2), (typical + phi2 / typical) / 2)
+    noise = typical**2 / data["phi_anchor_precision"][chosen]
+    # Where zeros are common, φ scatters so widely that every cell counts alike.
+    weight = 1 / (noise + np.median(noise) + 10 * np.mean(is_zero * phi2))
+    weight /= weight.mean()
     centre, height = np.average(x, weights=weight), np.average(phi, weights=weight)
     x -= centre
     width = weight @ x**2 + 1e-12
     slope = weight @ (x * phi) / width
     pull = weight * (phi - height - slope * x)
     return {
-        "height_anchor": height + np.bincount(time, pull, periods) * periods / len(phi),
+        "line_height": height,
+        "height_anchor": np.bincount(time, pull, periods) * periods / len(phi),
         "slope_anchor": slope + np.bincount(time, pull * x, periods) * periods / width,
         "line_centre": centre,
         "line_count": np.array(len(phi) / periods),

@@ -1,6 +1,6 @@
 """A short pilot, then attempts that each start from what the one before learnt."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +15,10 @@ MOST_ATTEMPTS = 4
 """Each is twice as long as the one before."""
 PILOT_WARMUP = 25
 PILOT_DRAWS = 40
-_PILOT_DEPTH = 7
+_PILOT_DEPTH = 6
+_FULL_DEPTH = 10
+_LARGE_FIT = 5_000
+"""Parameters."""
 _FIRST_ATTEMPT_SHARE = 0.9
 _MOST_STORED_VALUES = 25_000_000
 """Parameters times draws beyond which a longer attempt is thinned, so that it needs no more memory."""
@@ -26,6 +29,10 @@ class Attempt:
     number: int
     request: SampleRequest
     samples: Samples
+
+    @property
+    def is_last(self) -> bool:
+        return self.number == MOST_ATTEMPTS
 
     @property
     def divergent_share(self) -> float:
@@ -40,7 +47,7 @@ def attempts(
     rng: np.random.Generator,
     threads: int,
     progress: Progress | None,
-) -> Iterator[Attempt]:
+) -> Generator[Attempt, None, None]:
     """Ever longer runs, for as long as the caller asks, up to MOST_ATTEMPTS.
 
     The anchored scores have a scale near one, so a metric pooled over the pilot's chains is better than
@@ -80,7 +87,13 @@ def attempts(
         (PILOT_WARMUP + PILOT_DRAWS) / (PILOT_WARMUP + PILOT_DRAWS + warmup + draws) * _FIRST_ATTEMPT_SHARE
     )
     _, request = run(pilot, _part(progress, 0, piloted))
-    request = replace(request, warmup=warmup, draws=draws, max_depth=10, target_accept=model.target_accept)
+    request = replace(
+        request,
+        warmup=warmup,
+        draws=draws,
+        max_depth=_first_depth(request),
+        target_accept=model.target_accept,
+    )
     done, end = piloted, _FIRST_ATTEMPT_SHARE
     for number in range(1, MOST_ATTEMPTS + 1):
         samples, following = run(request, _part(progress, done, end))
@@ -91,12 +104,21 @@ def attempts(
         done, end = end, (1 + end) / 2
 
 
+def _first_depth(request: SampleRequest) -> int:
+    """A large fit's scores are nearly standard normal, and a path longer than about 2 only doubles back."""
+    assert request.inv_metric is not None
+    if len(request.inv_metric) < _LARGE_FIT:
+        return _FULL_DEPTH
+    return int(np.clip(np.ceil(np.log2(2 / request.step_size)), 4, _FULL_DEPTH))
+
+
 def _longer(request: SampleRequest, cautious: bool) -> SampleRequest:
     assert request.inv_metric is not None
     too_large = 2 * request.draws * request.chains * len(request.inv_metric) > _MOST_STORED_VALUES
     return replace(
         request,
         warmup=max(request.warmup, 100),
+        max_depth=_FULL_DEPTH,
         draws=request.draws if too_large else 2 * request.draws,
         thin=2 * request.thin if too_large else request.thin,
         target_accept=1 - (1 - request.target_accept) / 3 if cautious else request.target_accept,

@@ -1,6 +1,7 @@
 """One fit, from its rows to its results."""
 
 import time
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from sae_core.models.benchmark import true_counts
 from sae_core.models.model import Model
 from sae_core.models.prepare import Prepared, prepare
 from sae_core.models.problem import Problem
-from sae_core.models.sampling import MOST_ATTEMPTS, Attempt, attempts
+from sae_core.models.sampling import Attempt, attempts
 from sae_core.models.types import Diagnostics, FitResult, ModelOptions, SamplerSettings
 
 LEAST_VARIANCE_ESS = 100
@@ -36,17 +37,12 @@ def solve(
     rng = np.random.default_rng(seed)
     prepared = prepare(problem, model, options)
     setting = prepared.setting
-    for attempt in attempts(prepared, model, sampler, engine, rng, threads, progress):
-        draws = {
-            name: values.reshape(-1, *values.shape[2:]) for name, values in attempt.samples.posterior.items()
-        }
-        theta = true_counts(setting.cells, np.exp(setting.regression.log_offset + draws["lambda"]))
-        mixing = _mixing(theta, sampler.chains, prepared)
-        diagnostics = _diagnostics(attempt, mixing, theta)
-        settled = diagnostics.converged and attempt.divergent_share <= convergence.MOST_DIVERGENT
-        if settled or attempt.number == MOST_ATTEMPTS:
-            break
-        del attempt, draws, theta
+    series = attempts(prepared, model, sampler, engine, rng, threads, progress)
+    attempt, theta, mixing, diagnostics = next(
+        filter(_is_final, (_assessed(attempt, prepared) for attempt in series))
+    )
+    series.close()
+    draws = {name: _pooled(values) for name, values in attempt.samples.posterior.items()}
 
     def by_chain(values: np.ndarray) -> np.ndarray:
         return values.reshape(sampler.chains, -1, *values.shape[1:])
@@ -75,6 +71,30 @@ def solve(
         warnings=prepared.warnings + _sampler_warnings(attempt, diagnostics, float(variance_ess.min())),
         seconds=time.perf_counter() - started,
     )
+
+
+class _Assessment(NamedTuple):
+    attempt: Attempt
+    theta: np.ndarray
+    mixing: pd.DataFrame
+    diagnostics: Diagnostics
+
+
+def _assessed(attempt: Attempt, prepared: Prepared) -> _Assessment:
+    log_rate = _pooled(attempt.samples.posterior["lambda"])
+    theta = true_counts(prepared.setting.cells, np.exp(prepared.setting.regression.log_offset + log_rate))
+    mixing = _mixing(theta, attempt.request.chains, prepared)
+    return _Assessment(attempt, theta, mixing, _diagnostics(attempt, mixing, theta))
+
+
+def _is_final(assessment: _Assessment) -> bool:
+    attempt = assessment.attempt
+    settled = assessment.diagnostics.converged and attempt.divergent_share <= convergence.MOST_DIVERGENT
+    return settled or attempt.is_last
+
+
+def _pooled(values: np.ndarray) -> np.ndarray:
+    return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
 
 
 def _mixing(theta: np.ndarray, chains: int, prepared: Prepared) -> pd.DataFrame:

@@ -6,9 +6,9 @@
 // An anchor of precision zero gives the non-centred form; a very precise one, the centred form.
 vector anchored_lp(vector z, vector prior_mean, vector prior_precision,
                    vector anchor, vector anchor_precision) {
-  vector[rows(z)] spread = inv_sqrt(prior_precision + anchor_precision);
-  target += sum(log(spread));
-  return prior_mean + spread .* (z + spread .* anchor_precision .* (anchor - prior_mean));
+  vector[rows(z)] root = sqrt(prior_precision + anchor_precision);
+  target += -sum(log(root));
+  return prior_mean + (z + anchor_precision .* (anchor - prior_mean) ./ root) ./ root;
 }
 
 // For a positive value with the prior Normal+(centre, scale), anchored on the log scale.
@@ -19,4 +19,12 @@ vector anchored_positive_lp(vector z, vector centre, vector scale, vector log_an
   vector[rows(z)] logged = anchored_lp(z, log(peak .* scale), 1 + square(peak), log_anchor, anchor_precision);
   target += sum(logged);
   return exp(logged);
+}
+
+// Stretches the left tail of standard scores until its slope is `stretch` (1 or more), for a posterior
+// that is narrow at its peak and as wide as its prior below it.
+vector anchored_tail_lp(vector z, vector stretch) {
+  vector[rows(z)] opening = exp(-1 - 0.6 * z) ./ stretch;
+  target += sum(log((1 + stretch .* opening) ./ (1 + opening)));
+  return z - (stretch - 1) / 0.6 .* log1p(opening);
 }

@@ -1,9 +1,10 @@
 // The true counts of the aggregates: their members' sum, plus any controlled figures among them.
-// The cost is linear in the members.
+// Differences of one running sum cost time linear in the members, on every engine.
 vector totals(vector theta, array[] int member, array[] int first_member, vector controlled) {
-  if (rows(controlled) == 0) {
+  int A = rows(controlled);
+  if (A == 0) {
     return controlled;
   }
-  return controlled + csr_matrix_times_vector(rows(controlled), rows(theta), rep_vector(1, size(member)),
-                                              member, first_member, theta);
+  vector[size(member) + 1] running = append_row(0, cumulative_sum(theta[member]));
+  return controlled + (running[first_member[2 : A + 1]] - running[first_member[1 : A]]);
 }
