@@ -22,7 +22,7 @@ from sae_core.runs.plan import digest
 from sae_core.study.designs import get_design
 from sae_core.study.population import PopulationDesign
 from sae_core.study.replicate import Entry
-from sae_core.study.settings import StudySettings, fingerprint
+from sae_core.study.settings import StudySettings, fingerprint, suitable_models
 
 FORMAT = 1
 RECORD = "study.json"
@@ -99,7 +99,7 @@ def write_settings(path: Path, settings: StudySettings) -> None:
             :16
         ],
         "replicates": settings.replicates,
-        "models": list(settings.models),
+        "models": list(settings.models or suitable_models(settings.design)),
         "revisions": settings.revisions,
     }
     if (path / RECORD).exists():

@@ -6,9 +6,11 @@ from pathlib import Path
 from sae_core.engines import get_engine
 from sae_core.errors import InputError
 from sae_core.runs import atomic, background
+from sae_core.runs.cluster import check_address
 from sae_core.runs.executor import Outcome, run_tasks
 from sae_core.runs.progress import Meter
 from sae_core.study import baselines, folder
+from sae_core.study.design import Design
 from sae_core.study.replicate import Entry, Task, apply_methods
 from sae_core.study.settings import REVISION_LAGS, StudySettings, fingerprint, is_joint
 from sae_core.study.summarise import summarise
@@ -22,6 +24,8 @@ def run_study(
 ) -> tuple[Summary | None, list[str]]:
     """The scores of all that the folder holds, and what went wrong with tasks that another go would retry."""
     check_settings(settings)
+    if scheduler:
+        check_address(scheduler)
     folder.check_usable(path)
     errors = []
     with background.claim(path):
@@ -42,8 +46,7 @@ def run_study(
 
         costs = [sum(map(_cost, task.entries)) for task in tasks]
         done = max(0, len(plan(settings, wanted(settings))) - len(tasks))
-        noun = "replicates" if settings.design.months == 1 else "tasks"
-        with Meter(path, costs, done=done, noun=noun) as meter:
+        with Meter(path, costs, done=done, noun=task_noun(settings.design)) as meter:
             run_tasks(
                 apply_methods, tasks, on_outcome, jobs=jobs, scheduler=scheduler, on_progress=meter.advance
             )
@@ -90,6 +93,10 @@ def plan(settings: StudySettings, entries: list[Entry]) -> list[Task]:
         return entry.replicate if quick else entry
 
     return [Task(settings, tuple(group)) for _, group in itertools.groupby(entries, task_of)]
+
+
+def task_noun(design: Design) -> str:
+    return "replicates" if design.months == 1 else "tasks"
 
 
 def _cost(entry: Entry) -> float:

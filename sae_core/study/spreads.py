@@ -25,8 +25,11 @@ def error_table(results: Results) -> pd.DataFrame:
             for kind in range(1, 6):
                 values = ratios[..., results.areas["type"].to_numpy() == kind]
                 values = values[np.isfinite(values)]
-                if (positive := values[values > _DUST]).size:
-                    spread = np.percentile(np.log(positive), list(PERCENTILES.values())).round(2)
+                if values.size:
+                    positive = values[values > _DUST]
+                    spread = (
+                        pd.Series(np.log(positive)).quantile(np.divide([*PERCENTILES.values()], 100)).round(2)
+                    )
                     rows.append((quantity, method, kind, 1 - positive.size / values.size, *spread))
     return pd.DataFrame(rows, columns=["quantity", "method", "type", "zero_share", *PERCENTILES])
 

@@ -1,9 +1,12 @@
 """From the results in a study's folder, however many there are so far, to its summary."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from sae_core.study import folder
-from sae_core.study.results import load_results
+from sae_core.study.design import Design
+from sae_core.study.results import Results, load_results
 from sae_core.study.scores import revision_table, score_table
 from sae_core.study.settings import fingerprint
 from sae_core.study.spreads import domain_table, error_table
@@ -15,8 +18,10 @@ def summarise(path: Path) -> Summary | None:
     """None before the first replicate. It only reads, so the study may be running."""
     design = folder.read_settings(path).design
     results = load_results(path, design)
-    if results is None:
-        return None
+    return None if results is None else summary_of(results, design, folder.read_record(path))
+
+
+def summary_of(results: Results, design: Design, settings: Mapping[str, Any]) -> Summary:
     methods = {
         method: {
             "fingerprint": fingerprint(method),
@@ -28,7 +33,6 @@ def summarise(path: Path) -> Summary | None:
         }
         for method, fits in results.fits.groupby("method", sort=False)
     }
-    settings = folder.read_record(path)
     record = {
         "format": folder.FORMAT,
         "version": __version__,

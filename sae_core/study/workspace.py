@@ -9,8 +9,9 @@ from typing import Any
 from sae_core.errors import InputError
 from sae_core.runs import atomic, background
 from sae_core.study import folder, summary
+from sae_core.study.baselines import DIRECT
 from sae_core.study.designs import DESIGNS
-from sae_core.study.running import check_settings, lacking
+from sae_core.study.running import check_settings
 from sae_core.study.settings import StudySettings
 
 STUDIES = "studies"
@@ -38,8 +39,20 @@ class Study:
 
     @property
     def finished(self) -> bool:
-        settings = folder.read_settings(self.path)
-        return (self.path / summary.RECORD).is_file() and not lacking(settings, self.path)
+        """Whether its scores cover all that was asked for. They stand even if a model has since changed."""
+        try:
+            methods = folder.read_versioned(self.path / summary.RECORD, {"methods"})["methods"]
+        except InputError:
+            return False
+        scored = {name: counts["replicates"] for name, counts in methods.items()}
+        return all(
+            scored.get(name, 0) >= self.record["replicates"] for name in (DIRECT, *self.record["models"])
+        )
+
+    @property
+    def results(self) -> int:
+        """How many are stored; it changes whenever the scores may have."""
+        return sum(1 for _ in (self.path / folder.RESULTS).glob("*/*"))
 
     def resume(self, scheduler: str | None = None) -> None:
         background.start(self.path, "sae_core.study.job", str(self.path), *filter(None, [scheduler]))

@@ -115,7 +115,7 @@ def test_a_fit_that_fails_is_counted_and_left_out(tmp_path, monkeypatch):
 
 
 def test_results_of_different_studies_are_never_pooled(tmp_path):
-    settings = StudySettings(DESIGNS["paper"], replicates=1)
+    settings = StudySettings(DESIGNS["paper"], replicates=1, models=("cs",))
     folder.write_settings(tmp_path, settings)
     assert folder.read_settings(tmp_path) == settings
     others = {

@@ -1,0 +1,125 @@
+"""The views of a study's scores. Each puts its own controls in `row`."""
+
+import pandas as pd
+import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
+
+from sae_core.charts.study_figures import domain_chart, overview_chart, violin_chart
+from sae_core.study import tables
+from sae_core.study.published import PUBLISHED
+from sae_core.study.settings import method_label
+from sae_core.study.summary import VIEWS, Summary
+from sae_core.ui import selection
+from sae_core.ui.display import show_chart, show_table
+from sae_core.ui.page import nothing_to_show
+
+_ERROR_NOTE = "± is one Monte Carlo standard error."
+_SAMPLE, _ROW_PIXELS = "sample", 35
+
+
+def _pick_view(summary: Summary) -> str:
+    views = list(summary.scores["view"].unique())
+    if len(views) == 1:
+        return views[0]
+    return selection.choose(
+        "What is scored",
+        "view",
+        views,
+        format_func=VIEWS.__getitem__,
+        width=250,
+        label_visibility="collapsed",
+    )
+
+
+def overview(summary: Summary, row: DeltaGenerator) -> None:
+    with row:
+        view = _pick_view(summary)
+    scores = summary.scores[summary.scores["view"] == view]
+    published = PUBLISHED if summary.as_published else PUBLISHED.iloc[:0]
+    figure = overview_chart(scores, published, f"{VIEWS[view]} · {_replicates(summary)}")
+    note = "Bars reach two Monte Carlo standard errors. The shaded band is 87% to 93%."
+    show_chart(figure, scores, "study-scores", note=note, simulated=True)
+    _show_text(tables.overview(summary, view), "study-overview", f"Coverage is in %. {_ERROR_NOTE}")
+    if view == "newest" and len(summary.revisions):
+        note = f"How the newest month's estimate moves as later months arrive. {_ERROR_NOTE}"
+        _show_text(tables.revisions(summary), "study-revisions", note)
+
+
+def score_tables(summary: Summary, row: DeltaGenerator) -> None:
+    names = tables.MEASURES | {_SAMPLE: "Respondents"}
+    with row:
+        measure = selection.choose(
+            "Score",
+            "score",
+            list(names),
+            format_func=names.__getitem__,
+            width=200,
+            label_visibility="collapsed",
+        )
+        view = _pick_view(summary) if measure != _SAMPLE else ""
+    table = tables.sample_sizes(summary) if measure == _SAMPLE else tables.by_group(summary, measure, view)
+    if table.shape[1] == 1:
+        nothing_to_show("No method of this study has that score.")
+    note = f"Type 1 holds the largest domains and type 5 the smallest. {_ERROR_NOTE * (measure != _SAMPLE)}"
+    _show_text(table, f"study-{measure}", note)
+
+
+def estimate_errors(summary: Summary, row: DeltaGenerator) -> None:
+    _violins(summary, row, "estimate", "Estimates against the truth", ("direct", "cs-fv", "cs"))
+
+
+def variance_errors(summary: Summary, row: DeltaGenerator) -> None:
+    _violins(summary, row, "sampling_variance", "Sampling variances against the true ones", ("direct", "cs"))
+
+
+def by_domain(summary: Summary, row: DeltaGenerator) -> None:
+    with row:
+        methods = _pick_methods(summary.domains, ("direct", "cs"))
+    figure = domain_chart(summary.domains, methods, _replicates(summary))
+    note = "A domain is scored where it was sampled."
+    show_chart(figure, summary.domains, "study-domains", note=note, simulated=True)
+
+
+def _violins(
+    summary: Summary, row: DeltaGenerator, quantity: str, title: str, as_in_paper: tuple[str, ...]
+) -> None:
+    errors = summary.errors[summary.errors["quantity"] == quantity]
+    if errors.empty:
+        nothing_to_show("The true variances are measured over replicates, so they need at least two.")
+    with row:
+        methods = _pick_methods(errors, as_in_paper)
+    errors = errors[errors["method"].isin(methods)]
+    note = "Sampled domains, from the 1st to the 99th percentile."
+    zeros = errors[errors["zero_share"] >= 0.005]
+    if len(zeros):
+        shares = (
+            f"{one.zero_share:.0%} of {method_label(one.method)} in type {one.type}"
+            for one in zeros.itertuples()
+        )
+        note += f" Zeros cannot be drawn: {', '.join(shares)}."
+    figure = violin_chart(errors, methods, title, _replicates(summary))
+    show_chart(figure, errors, f"study-{quantity}", note=note, simulated=True)
+
+
+def _pick_methods(table: pd.DataFrame, as_in_paper: tuple[str, ...]) -> list[str]:
+    """By default, those of the paper's figure and the last of the models."""
+    methods = list(table["method"].unique())
+    default = [method for method in methods if method in (*as_in_paper, methods[-1])]
+    return selection.choose_many(
+        "Methods", "methods", methods, default, format_func=method_label,
+        widget=st.pills, selection_mode="multi", label_visibility="collapsed",
+    )  # fmt: skip
+
+
+def _replicates(summary: Summary) -> str:
+    least = min(method["replicates"] for method in summary.record["methods"].values())
+    span = f"{least:,} to " * (least < summary.replicates) + f"{summary.replicates:,}"
+    return f"{span} simulated survey{'s' * (summary.replicates > 1)}"
+
+
+def _show_text(table: pd.DataFrame, key: str, note: str) -> None:
+    columns = {name: st.column_config.TextColumn(alignment="right") for name in table}
+    columns[table.columns[0]] = st.column_config.TextColumn(pinned=True)
+    show_table(
+        table, key, columns, note=note, simulated=True, height=_ROW_PIXELS * (min(len(table), 16) + 1) + 3
+    )
