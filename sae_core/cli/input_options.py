@@ -93,7 +93,7 @@ def survey_from(args: argparse.Namespace) -> "Survey":
 
 
 def print_findings(notes: Iterable[str], warnings: Iterable[str]) -> None:
-    for kind, lines in (("Note", notes), ("Warning", warnings)):
+    for kind, lines in (("note", notes), ("warning", warnings)):
         for line in lines:
             print(f"{kind}: {line}", file=sys.stderr)
 

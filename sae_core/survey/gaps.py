@@ -3,6 +3,7 @@
 import pandas as pd
 
 from sae_core.survey.fields import Fields
+from sae_core.survey.figures import LARGEST
 from sae_core.survey.files import limits
 from sae_core.survey.findings import Findings
 from sae_core.survey.periods import parse_period
@@ -19,7 +20,7 @@ def drop_placeholders(table: pd.DataFrame, fields: Fields) -> pd.DataFrame:
     empty &= fields.number_text("offset").missing.reindex(table.index)
     if empty.any():
         empty &= offset.notna().groupby([table[column] for column in _DOMAIN]).transform("any")
-    fields.require("offset", (offset == 0) | (is_domain & offset.isna() & ~empty), "above zero")
+    fields.require("offset", (offset < 1 / LARGEST) | (is_domain & offset.isna() & ~empty), "above zero")
     fields.findings.warn_rows(empty, lambda _: "it has neither estimate nor offset, and counts as absent.")
     return table[~empty]
 
