@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
     if kind not in (".html", ".xlsx"):
         raise InputError(f"--out is {args.out}, but must end in .html or .xlsx.")
     reported = run_at(args.run)
-    _refuse_to_overwrite_input(args.out, reported.record["input"]["sha256"])
+    _refuse_to_overwrite_input(args.out, reported.survey.sha256)
     release = Release(
         reported,
         args.model or default_model(reported),

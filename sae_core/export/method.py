@@ -77,7 +77,7 @@ def method(release: Release) -> list[tuple[str, str]]:
 
 def record(release: Release) -> list[tuple[str, str]]:
     """What is needed to make the same figures again."""
-    stored, source = release.run.record, release.run.record["input"]
+    stored, survey = release.run.record, release.run.survey
     settings = {name: "default" if value is None else value for name, value in stored["settings"].items()}
     settings["models"] = " and ".join(settings["models"])
     rows = [
@@ -85,9 +85,9 @@ def record(release: Release) -> list[tuple[str, str]]:
             "Run",
             f"{release.run.name} ({release.run.state}), begun {stored['created'][:16].replace('T', ' ')} UTC",
         ),
-        ("Input", source["name"] + " (simulated)" * source["simulated"]),
-        ("Input SHA-256", source["sha256"]),
-        ("Predictors", ", ".join(source["predictors"]) or "none"),
+        ("Input", survey.name + " (simulated)" * release.run.simulated),
+        ("Input SHA-256", survey.sha256),
+        ("Predictors", ", ".join(predictor.name for predictor in survey.predictors) or "none"),
         ("Settings", ", ".join(f"{name} {value}" for name, value in settings.items())),
         ("Seed", str(stored["seed"])),
         ("Engine", stored["engine"]),
@@ -98,7 +98,7 @@ def record(release: Release) -> list[tuple[str, str]]:
     if release.earlier:
         label, earlier_hash = (
             get_model(release.earlier_model).label,
-            release.earlier.record["input"]["sha256"],
+            release.earlier.survey.sha256,
         )
         rows.append(("Revised from", f"{release.earlier.name}, {label}; input SHA-256 {earlier_hash}"))
     return rows

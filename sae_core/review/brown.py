@@ -17,7 +17,7 @@ from sae_core.review.grading import Check, Limits, graded, skipped
 
 WALD_RATIO = Limits(1.5, 3.0)
 OVERLAP_SHARE = Limits(0.90, 0.80, low_is_bad=True)
-LINE_GAP = Limits(0.10, 0.25)
+LINE_GAP = Limits(0.15, 0.35)
 FEWEST_CELLS = 5
 
 _NAMES = ("Goodness of fit", "Interval overlap", "Bias regression")

@@ -82,3 +82,12 @@ def log(values: pd.Series) -> pd.Series:
 def place(*parts: str) -> str:
     """The name of a cell or a fit in a sentence: Ohio, 2016-03."""
     return ", ".join(part for part in parts if part)
+
+
+def times(ratio: float) -> str:
+    """A ratio in a sentence: 100 times, 1/1,000 of."""
+    if not ratio > 0:
+        return "far from"
+    if ratio < 0.2:
+        return f"1/{1 / ratio:,.0f} of"
+    return f"{ratio:,.0f} times" if ratio >= 10 else f"{ratio:.2f} times"

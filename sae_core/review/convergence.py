@@ -33,7 +33,7 @@ def check_completion(fits: pd.DataFrame) -> Check:
         finding += f" No estimates{_periods(unfinished)}: {reason}"
     if len(unconverged):
         finding += f" Not converged{_periods(unconverged)}."
-    advice = "Mend the input of a fit that failed; give one that did not converge more warm-up and draws."
+    advice = "Mend the input if it is at fault, and resume the run." if len(unfinished) else _LONGER
     return graded("Fits", len(unfinished) + len(unconverged), Limits(0, 0), ".0f", finding, advice)
 
 

@@ -13,6 +13,7 @@ from sae_core.review.cells import (
     distance_from_direct,
     log,
     robust_spread,
+    times,
 )
 from sae_core.review.suspects import LONG_SERIES, suspect_estimates, suspect_offsets, suspect_totals
 from sae_core.review.thresholds import Thresholds
@@ -111,8 +112,8 @@ def _surprises(cells: pd.DataFrame, thresholds: Thresholds, suspect: np.ndarray)
     way_back = (before.abs() > thresholds.jump) & (before * deviations < 0)
     jump = _above(deviations.abs().mask(suspect | after_suspect | way_back), thresholds.jump)
     jump["detail"] = [
-        f"The estimate moved {np.expm1(change):+,.0%} from the period before, {abs(z):.1f} standard "
-        "deviations from the usual change. Look for a cause before publishing it."
+        f"The estimate is {times(np.exp(change))} the period before's, {abs(z):.1f} standard deviations "
+        "from the usual change. Look for a cause before publishing it."
         for change, z in sizes.loc[jump.index].itertuples(index=False)
     ]
     return {"far": far, "jump": jump}

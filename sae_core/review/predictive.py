@@ -16,7 +16,7 @@ from sae_core.review.grading import Check, Limits, graded, skipped
 TAIL = 0.05
 DIRECT_TAIL_SHARE = Limits(0.15, 0.30)
 CV2_TAIL_SHARE = Limits(0.25, 0.50)
-MEAN_RESIDUAL = Limits(0.6, 1.5)
+MEAN_RESIDUAL = Limits(0.8, 1.5)
 FEWEST_CELLS = 5
 BANDS = 4
 

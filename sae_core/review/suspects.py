@@ -7,7 +7,7 @@ Each function takes cells in order of time, and returns the suspect ones: their 
 import numpy as np
 import pandas as pd
 
-from sae_core.review.cells import CROSS_SECTION, SERIES, columns, log, robust_spread, sum_of_domains
+from sae_core.review.cells import CROSS_SECTION, SERIES, columns, log, robust_spread, sum_of_domains, times
 
 NEIGHBOURS = 3
 """On each side in time."""
@@ -62,8 +62,8 @@ def suspect_estimates(cells: pd.DataFrame, factor: float, distance: float) -> pd
         cells["regression"].fillna(cells["offset"] * np.exp(typical_rate)).where(cells["level"] == "domain")
     )
     lower, upper = neighbour_medians(cells, direct)
-    # A run of zeros is no yardstick, so the neighbours' modelled estimates must be exceeded as well.
-    upper = np.fmax(upper, neighbour_medians(cells, cells["estimate"].fillna(across))[0])
+    # A run of zeros from a tiny sample is no yardstick, so what the model expects must be exceeded as well.
+    upper = np.fmax(upper, neighbour_medians(cells, np.fmax(cells["estimate"], across / 2))[0])
     usual = direct.clip(lower, upper).where(in_time, across)
 
     cv2 = (cells["sampling_variance"] / cells["estimate"] ** 2).where(direct.notna())
@@ -135,18 +135,10 @@ def _ratios(
     found = found[found["excess"] >= 1]
     ratio = found["value"] / found["usual"].where(found["usual"] > 0)
     detail = [
-        f"{what}, {row.value:,.0f}, is {_times(times)} {row.yardstick} ({row.usual:,.0f}). {advice}"
-        for row, times in zip(found.itertuples(), ratio, strict=True)
+        f"{what}, {row.value:,.0f}, is {times(factor)} {row.yardstick} ({row.usual:,.0f}). {advice}"
+        for row, factor in zip(found.itertuples(), ratio, strict=True)
     ]
     return found[["excess"]].assign(figure=ratio, threshold=threshold, detail=pd.array(detail, dtype="str"))
-
-
-def _times(ratio: float) -> str:
-    if not ratio > 0:
-        return "far from"
-    if ratio < 0.2:
-        return f"1/{1 / ratio:,.0f} of"
-    return f"{ratio:,.0f} times" if ratio >= 10 else f"{ratio:.2f} times"
 
 
 def _once_a_period(cells: pd.DataFrame, found: pd.DataFrame, many: int = 5) -> pd.DataFrame:

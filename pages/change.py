@@ -1,0 +1,148 @@
+"""Whether a figure really moved, differs from another, or was revised."""
+
+import pandas as pd
+import streamlit as st
+
+from sae_core.charts.parts import listed
+from sae_core.charts.review_change import across_areas_chart, over_time_chart
+from sae_core.charts.theme import model_label
+from sae_core.explore.cells import where
+from sae_core.models.registry import get_model
+from sae_core.review import change
+from sae_core.review.of_run import comparable_model
+from sae_core.runs import Run
+from sae_core.ui import selection
+from sae_core.ui.context import current_run
+from sae_core.ui.display import number, show_chart, show_table
+from sae_core.ui.page import controls, nothing_to_show, page_header
+from sae_core.ui.pickers import pick_area, pick_measure, pick_period
+from sae_core.ui.review_change import chosen_draws, difference_columns, say_difference, value_column
+from sae_core.ui.review_controls import pick_earlier_run, pick_rate
+from sae_core.ui.slices import pick_industry_and_model
+
+
+def title(subject: str, cells: pd.DataFrame, *more: str) -> str:
+    return listed(subject, *more, cells["industry"].iloc[0], model_label(cells["model"].iloc[0]))
+
+
+def time_note(cells: pd.DataFrame, within_year: bool = False) -> str:
+    note = change.JOINT if get_model(cells["model"].iloc[0]).joint else change.INDEPENDENT
+    return f"{change.NOT_ADJUSTED} {note}" if within_year else note
+
+
+def show_changes(run: Run, of_one_area: bool) -> None:
+    with controls():
+        cells = pick_industry_and_model(run).dropna(subset="estimate")
+        spans = change.spans(cells["period"])
+        earlier = change.earlier_periods(cells["period"], spans)
+        if earlier:
+            span = selection.switch("Over the", "over", {name: name.capitalize() for name in earlier})
+            period = pick_period(where(cells, period=list(earlier[span])))
+            level, area = pick_area(cells) if of_one_area else (None, None)
+            measure = pick_measure()
+    if not earlier:
+        nothing_to_show("No period here has the one before it, so there is no change to show.")
+    cells = where(
+        cells, level=level, domain=area, period=None if of_one_area else [period, earlier[span][period]]
+    )
+    table = change.changes(*chosen_draws(run, cells, measure), spans[span])
+    if table.empty:
+        nothing_to_show("No area chosen has estimates in both periods.")
+    subject, note = f"Change over the {span}", time_note(cells, span != "year")
+    season = "" if span == "year" else "Not seasonally adjusted"
+    if area is not None:
+        for _, row in where(table, period=period).iterrows():
+            say_difference(row, f"{area}, from {row['base_period']} to {period}", measure)
+        table = table.sort_values("period", ascending=False, ignore_index=True)
+        figure = over_time_chart(
+            table, title(subject, cells, area), listed(measure.definition, season), is_rate=measure.is_rate
+        )
+    else:
+        scale = "In percentage points" if measure.is_rate else "As a share of the earlier level"
+        count = f"{table['significant'].sum():,} of {len(table):,} are significant"
+        figure = across_areas_chart(
+            table, title(subject, cells, period), listed(scale, season, count), is_rate=measure.is_rate
+        )
+    show_chart(figure, table, "changes", link=True, simulated=run.simulated, note=note)
+    columns = {"period": "Period"} if of_one_area else {"domain": "Area"}
+    columns |= difference_columns(measure, "After", "Before", "Change")
+    show_table(table, "change-table", columns, link=True, footer=False)
+
+
+def show_comparisons(run: Run) -> None:
+    with controls():
+        cells = pick_industry_and_model(run).dropna(subset="estimate")
+        cells = where(cells, period=(period := pick_period(cells)))
+        areas = {
+            f"{level}:{name}": name for level, name in cells[["level", "domain"]].itertuples(index=False)
+        }
+        nation = next((key for key in areas if key.startswith("nation:")), None)
+        against = selection.choose(
+            "Against", "against", list(areas), nation, format_func=areas.get, width=200
+        )
+        measure = pick_rate()
+    table = change.comparisons(*chosen_draws(run, cells, measure), *against.split(":", 1))
+    count = f"{table['significant'].sum():,} of {len(table):,} differ significantly"
+    subject = title(f"Rate less that of {areas[against]}", cells, period)
+    figure = across_areas_chart(table, subject, listed(measure.definition, count), is_rate=True)
+    note = "One in ten is expected to be significant by chance alone. Click a point for its series."
+    show_chart(figure, table, "rate-differences", link=True, simulated=run.simulated, note=note)
+    columns = {"domain": "Area"} | difference_columns(measure, "Rate", areas[against], "Difference")
+    show_table(table, "rate-table", columns, link=True, footer=False)
+
+
+def show_averages(run: Run) -> None:
+    with controls():
+        cells = pick_industry_and_model(run).dropna(subset="estimate")
+        years = change.whole_years(cells["period"])
+        if years:
+            year, measure = selection.choose("Year", "year", years[::-1], width=110), pick_measure()
+    if not years:
+        nothing_to_show("An annual average needs every month, or every quarter, of a calendar year.")
+    table = change.annual_averages(*chosen_draws(run, cells[cells["period"].str.startswith(year)], measure))
+    headings = {
+        "average": f"Average of {year}",
+        "se": "Standard error",
+        "lower": "90% from",
+        "upper": "90% to",
+    }
+    columns = {"domain": "Area"} | {
+        name: value_column(heading, measure) for name, heading in headings.items()
+    }
+    note = f"{measure.definition}. {time_note(cells)}"
+    show_table(table, "annual-averages", columns, note=note, link=True, height=460, simulated=run.simulated)
+
+
+def show_revisions(run: Run) -> None:
+    with controls():
+        cells = pick_industry_and_model(run)
+        earlier = pick_earlier_run("Since")
+    if earlier is None:
+        nothing_to_show("Revisions are taken against another run, and there is none yet.")
+    model = comparable_model(earlier, cells["model"].iloc[0])
+    table = change.revisions(cells, where(earlier.estimates, model=model))
+    if table.empty:
+        nothing_to_show("That run has no estimate of any of these cells. Choose another.")
+    st.markdown(
+        f"Of {len(table):,} cells in both runs, **{(table['standard_errors'].abs() > 1).sum():,}** moved "
+        f"by more than a standard error of the earlier {model_label(model)} estimate, and "
+        f"**{table['input_changed'].sum():,}** have a new direct estimate."
+    )
+    columns = {"domain": "Area"} | ({"period": "Period"} if table["period"].nunique() > 1 else {})
+    columns |= {"earlier": number("Earlier"), "estimate": number("Now"), "revision": number("Revision")}
+    columns |= {"standard_errors": number("In standard errors", 2), "input_changed": "New direct estimate"}
+    simulated = run.simulated or earlier.simulated
+    show_table(table, "revisions", columns, note="Largest first.", link=True, height=420, simulated=simulated)
+
+
+page_header("Change", "Whether a figure really moved, differs from another area's, or was revised.")
+run = current_run()
+views = {"areas": "All areas", "one": "One area", "rates": "Compare rates", "annual": "Annual averages"}
+default = "areas" if len(run.survey.periods) > 1 else "rates"
+view = selection.switch(
+    "View", "view", views | {"revisions": "Revisions"}, default, label_visibility="collapsed"
+)
+if view in ("areas", "one"):
+    show_changes(run, of_one_area=view == "one")
+else:
+    {"rates": show_comparisons, "annual": show_averages, "revisions": show_revisions}[view](run)

@@ -1,0 +1,88 @@
+"""Differences with their intervals: filled where significant, hollow where not."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from sae_core.charts import parts, theme
+from sae_core.charts.dots import MOST_NAMED_ROWS
+
+_ROWS_IN_A_COLUMN = 28
+
+
+def difference_text(value: float, is_rate: bool) -> str:
+    """With its sign. A difference of rates is in percentage points."""
+    text = parts.value_text(abs(value), is_rate).replace("%", " points")
+    return f"{'−' if value < 0 else '+'}{text}" if text.strip("0.") else "0"
+
+
+def across_areas_chart(table: pd.DataFrame, title: str, subtitle: str, *, is_rate: bool) -> go.Figure:
+    """One period's differences, highest first. Counts are drawn as shares of their base, to share an axis."""
+    drawn = table.assign(scale=1.0 if is_rate else 1 / table["base"].where(table["base"] > 0)).dropna(
+        subset="scale"
+    )
+    drawn = drawn.loc[(drawn["difference"] * drawn["scale"]).sort_values(ascending=False).index]
+    named = len(drawn) <= MOST_NAMED_ROWS
+    count = 2 if named and len(drawn) > _ROWS_IN_A_COLUMN else 1
+    rows = max(-(-len(drawn) // count), 1)
+    # A long interval may run off the side, rather than squeeze all the dots together.
+    low = min(
+        (drawn["difference"] * drawn["scale"]).min(), (drawn["lower"] * drawn["scale"]).quantile(0.15), 0
+    )
+    high = max(
+        (drawn["difference"] * drawn["scale"]).max(), (drawn["upper"] * drawn["scale"]).quantile(0.85), 0
+    )
+    extent = [low - 0.15 * (high - low), high + 0.15 * (high - low)]
+    traces: list[parts.Trace] = []
+    layout: dict[str, Any] = {"hovermode": "closest", "shapes": []}
+    for position in range(count):
+        some, panel = drawn.iloc[position * rows : (position + 1) * rows], parts.panel_number(position)
+        for trace in _dots(some, np.arange(len(some)) + (not named), "x", is_rate):
+            new = trace["name"] not in [earlier["name"] for earlier in traces]
+            traces.append(trace | parts.on_panel(panel) | {"showlegend": new})
+        across = parts.value_axis(True, showgrid=True, range=extent, **({"matches": "x"} if position else {}))
+        down = parts.name_axis(
+            list(some["domain"]), range=[rows - 0.4, -0.6], tickfont={"size": 11}, showgrid=False
+        )
+        down = down if named else {"title": {"text": "Rank"}, "autorange": "reversed", "tickformat": ",d"}
+        layout |= parts.panel_axes(position, count, 1, across, down, (0.17, 0))
+        layout["shapes"].append(parts.rule(panel, x=0))
+    height = 110 + max(13.5 * rows, min(36 * rows, 360), 120) if named else 470
+    return theme.style(go.Figure(traces, layout), title, subtitle, height=int(height))
+
+
+def over_time_chart(table: pd.DataFrame, title: str, subtitle: str, *, is_rate: bool) -> go.Figure:
+    """One area's differences, period by period."""
+    days = parts.calendar(table["period"])
+    traces = _dots(table.assign(scale=1.0), days[table["period"]].to_numpy(), "y", is_rate)
+    layout = {
+        "xaxis": parts.time_axis(days),
+        "yaxis": parts.value_axis(is_rate),
+        "shapes": [parts.rule(y=0)],
+        "showlegend": True,
+    }
+    return theme.style(go.Figure(traces, layout), title, subtitle, height=420)
+
+
+def _dots(
+    table: pd.DataFrame, places: Sequence[Any] | np.ndarray, axis: str, is_rate: bool
+) -> list[parts.Trace]:
+    traces = []
+    for significant, some in table.assign(place=places, status="").groupby("significant"):
+        colour = theme.model_colour(some["model"].iloc[0]) if significant else theme.DIRECT
+        marker = {"color": colour if significant else "white", "line": {"color": colour, "width": 1.4}}
+        value, lower, upper = (some[name] * some["scale"] for name in ("difference", "lower", "upper"))
+        name = "Significant at 90%" if significant else "Not significant"
+        x, y = (value, some["place"]) if axis == "x" else (some["place"], value)
+        faded = theme.translucent(colour, 0.6 if len(table) < 200 else 0.12)
+        texts = [
+            "{} ({} to {})".format(*(difference_text(figure, is_rate) for figure in figures))
+            for figures in some[["difference", "lower", "upper"]].itertuples(index=False)
+        ]
+        trace = parts.points(x, y, name, marker, legendgroup=name, legendrank=2 - bool(significant))
+        bars = {f"error_{axis}": parts.error_bars(value, lower, upper, faded, 1.5)}
+        traces.append(trace | bars | parts.hover(some, {"Difference": texts}))
+    return traces
