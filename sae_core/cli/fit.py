@@ -8,6 +8,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from types import FrameType
 
 from sae_core.cli.arguments import add_jobs_argument, add_scheduler_argument, whole_number
 from sae_core.cli.input_options import add_input_arguments, survey_from
@@ -119,11 +120,17 @@ def _earlier_runs(out: Path) -> list[Path]:
     return found
 
 
+def _as_ctrl_c(number: int, frame: FrameType | None) -> None:
+    # While stanli samples it has a handler of its own, since an exception would be lost in native code.
+    handler = signal.getsignal(signal.SIGINT)
+    (handler if callable(handler) else signal.default_int_handler)(signal.SIGINT, frame)
+
+
 @contextmanager
 def _resumable(out: Path) -> Iterator[None]:
     """Treat a polite kill like Ctrl-C, and say how to go on after either, or after a full disk."""
     on_main_thread = threading.current_thread() is threading.main_thread()
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler) if on_main_thread else None
+    before = signal.signal(signal.SIGTERM, _as_ctrl_c) if on_main_thread else None
     try:
         yield
     except InputError:

@@ -1,6 +1,7 @@
 """Reads the command line, runs one command, and turns errors into messages and exit statuses."""
 
 import argparse
+import errno
 import importlib
 import os
 import sys
@@ -24,6 +25,7 @@ COMMANDS: list[str] = [
 FAILED = 1
 BAD_INPUT = 2
 INTERRUPTED = 130
+DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -58,7 +60,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return FAILED
     except OSError as error:
         print(f"{error.filename}: {error.strerror}." if error.filename else error, file=sys.stderr)
-        return BAD_INPUT if error.filename else FAILED
+        return BAD_INPUT if error.filename and error.errno not in DISK_FAULTS else FAILED
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         return INTERRUPTED

@@ -92,7 +92,7 @@ def _outcome_of(future: Any) -> Outcome:
         return future.result()
     except Exception as error:
         return Outcome(
-            error=f"The cluster could not run it ({type(error).__name__}: {error}). "
+            error=f"the cluster could not run it ({type(error).__name__}: {error}). "
             "Every worker needs this version of SAE Counts."
         )
 

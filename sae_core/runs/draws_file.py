@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 import pandas as pd
 
@@ -15,27 +16,19 @@ GROUPS = ("posterior", "sample_stats")
 
 
 def draws_bytes(result: FitResult, attributes: Mapping[str, Any]) -> bytes:
-    # Written without xarray, whose import would add a third to the time of a small fit.
-    import h5netcdf
-
+    # NetCDF-4 is HDF5 with dimension scales. Going through xarray would add a quarter to a small fit's time.
     coords = {**result.coords, "cell": cell_labels(result.estimates)}
     buffer = io.BytesIO()
-    with h5netcdf.File(buffer, "w") as file:
-        posterior, stats = (file.create_group(name) for name in GROUPS)
+    with h5py.File(buffer, "w", track_order=True) as file:
+        posterior, stats = (file.create_group(name, track_order=True) for name in GROUPS)
         for group in (posterior, stats):
             group.attrs.update({**attributes, "created_by": f"SAE Counts {__version__}"})
-            for axis, size in zip(("chain", "draw"), result.draws["theta"].shape, strict=False):
-                _add(group, axis, (axis,), np.arange(size))
         for name, values in result.draws.items():
             axes = result.dims.get(name) or [f"{name}_dim_{axis}" for axis in range(values.ndim - 2)]
-            for axis in axes:
-                if axis in coords and axis not in posterior.dimensions:
-                    _add(posterior, axis, (axis,), np.array(coords[axis], dtype=object))
             # θ keeps every digit, so that domains add up to their totals in each draw.
-            stored = values if name == "theta" else _single_precision(values)
-            _add(posterior, name, ("chain", "draw", *axes), stored)
+            _add(posterior, name, values if name == "theta" else _single_precision(values), axes, coords)
         for name, values in result.sample_stats.items():
-            _add(stats, name, ("chain", "draw"), values)
+            _add(stats, name, values, (), {})
     return buffer.getvalue()
 
 
@@ -46,16 +39,12 @@ def cell_labels(cells: pd.DataFrame) -> list[str]:
 
 
 def read_draws(path: Path) -> dict[str, np.ndarray]:
-    import h5py
-
     with h5py.File(path, "r", locking=False) as file:
         return {name: values[()] for name, values in file["posterior"].items() if values.ndim > 1}
 
 
 def read_theta(path: Path, cells: Sequence[int]) -> np.ndarray:
     """The draws of θ as (chain, draw, cell), for those cells, without reading the rest into memory."""
-    import h5py
-
     first, last = min(cells), max(cells)
     with h5py.File(path, "r", locking=False) as file:
         return file["posterior/theta"][:, :, first : last + 1][:, :, np.asarray(cells) - first]
@@ -83,16 +72,14 @@ def _single_precision(values: np.ndarray) -> np.ndarray:
     return single if np.array_equal(np.isinf(single), np.isinf(values)) else values
 
 
-def _add(group: Any, name: str, axes: Sequence[str], values: np.ndarray) -> None:
-    import h5py
-
-    for axis, size in zip(axes, values.shape, strict=True):
-        if axis not in group.dimensions:
-            group.dimensions[axis] = size
+def _add(
+    group: h5py.Group, name: str, values: np.ndarray, axes: Sequence[str], coords: Mapping[str, list[str]]
+) -> None:
+    variable = group.create_dataset(name, data=values.astype(np.int8) if values.dtype == bool else values)
     if values.dtype == bool:
-        # NetCDF has no booleans. This is how xarray writes them.
-        group.create_variable(name, axes, data=values.astype(np.int8)).attrs["dtype"] = "bool"
-    elif values.dtype == object:
-        group.create_variable(name, axes, dtype=h5py.string_dtype(), data=values)
-    else:
-        group.create_variable(name, axes, data=values)
+        variable.attrs["dtype"] = "bool"  # NetCDF has no booleans. This is how xarray marks them.
+    for dimension, axis, size in zip(variable.dims, ("chain", "draw", *axes), values.shape, strict=True):
+        if axis not in group:
+            labels = np.array(coords[axis], h5py.string_dtype()) if axis in coords else np.arange(size)
+            group.create_dataset(axis, data=labels).make_scale(axis)
+        dimension.attach_scale(group[axis])

@@ -17,7 +17,7 @@ from sae_core.runs.plan import PlannedFit, code_version
 def make_fit(fit: PlannedFit, progress: Callable[[float], None]) -> tuple[folder.Record, dict[str, bytes]]:
     settings = fit.settings
     if code_version(fit.model, settings.engine) != fit.code:
-        raise FitError(f"Its worker has another version of SAE Counts or of {settings.engine}.")
+        raise FitError(f"its worker has another version of SAE Counts or of {settings.engine}.")
     result = solve(
         fit.problem,
         get_model(fit.model),

@@ -39,7 +39,9 @@ PARAMETERS = "parameters.parquet"
 FITS = "fits"
 FIT_RECORD = "fit.json"
 DRAWS = "draws.nc"
-RUN_FILES = (ESTIMATES, CELLS, PARAMETERS, FITS, INPUT, RECORD, JOB)
+ADDED_LATER = ("decisions", "shapes.geojson")
+"""What the Review and Map pages keep with a run."""
+RUN_FILES = (*ADDED_LATER, ESTIMATES, CELLS, PARAMETERS, FITS, INPUT, RECORD, JOB)
 FIT_FILES = (FIT_RECORD, CELLS, PARAMETERS, DRAWS)
 
 CELL_DIAGNOSTICS = ("rhat", "ess_bulk", "ess_tail", "mcse", "pit_direct", "pit_cv2")

@@ -43,7 +43,7 @@ def fit_warnings(entries: Sequence[Entry]) -> list[str]:
     fits_of: dict[str, list[str]] = defaultdict(list)
     for entry in entries:
         if entry["state"] == "failed":
-            fits_of[f"failed. {entry['error']}"].append(fit_name(entry))
+            fits_of[f"failed: {entry['error']}"].append(fit_name(entry))
     for entry in sorted(entries, key=lambda entry: bool(entry["converged"])):
         for warning in entry["warnings"]:
             fits_of[warning].append(fit_name(entry))

@@ -30,10 +30,16 @@ def encode(draws: np.ndarray) -> Coded:
     coded = Coded(np.zeros(draws.shape, np.int8), *np.zeros((2, *draws.shape[:2]), np.float16))
     before = np.zeros(draws.shape[1:])
     for period, values in enumerate(logs):
-        power = (before**2).sum(axis=-1)
-        coded.slope[period] = np.clip((values * before).sum(axis=-1) / np.where(power, power, 1), -50, 50)
+        coded.slope[period] = _slope(values, before)
         rest = values - coded.slope[period, :, None] * before
-        coded.step[period] = STEP * rest.std(axis=-1)
+        spread = rest.std(axis=-1)
+        if period + 1 < len(logs):
+            # This period's rounding is also in the change to the next, which may be far less uncertain.
+            after = logs[period + 1]
+            spread = np.clip(
+                (after - _slope(after, values)[:, None] * values).std(axis=-1), spread / 12, spread
+            )
+        coded.step[period] = STEP * spread
         step = coded.step[period, :, None].astype(float)
         coded.codes[period] = np.clip(np.rint(rest / np.where(step, step, 1) + dither[period]), -127, 127)
         before = _decode_period(coded, period, before, dither)
@@ -49,6 +55,11 @@ def decode(coded: Coded, means: np.ndarray) -> np.ndarray:
         logs[period] = before = _decode_period(coded, period, before, dither)
     draws = np.exp(logs)
     return draws * (means / draws.mean(axis=-1))[..., None]
+
+
+def _slope(values: np.ndarray, before: np.ndarray) -> np.ndarray:
+    power = (before**2).sum(axis=-1)
+    return np.clip((values * before).sum(axis=-1) / np.where(power, power, 1), -50, 50)
 
 
 def _decode_period(coded: Coded, period: int, before: np.ndarray, dither: np.ndarray) -> np.ndarray:

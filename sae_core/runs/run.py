@@ -207,7 +207,12 @@ class Run:
     def _table(self, name: str) -> pd.DataFrame:
         if self.finished:
             return self._cached(name, lambda: folder.read_parquet(self.path / name).to_pandas())
-        return self._cached(name, lambda: folder.gather(self.path, self._entries, name))
+        entries = self._entries
+        done = sum(entry["state"] == "done" for entry in entries)
+        gathered: dict[str, tuple[int, pd.DataFrame]] = self._cached("so far", dict)
+        if name not in gathered or gathered[name][0] != done:
+            gathered[name] = done, folder.gather(self.path, entries, name)
+        return gathered[name][1]
 
     def _cached(self, name: str, read: Callable[[], T]) -> T:
         try:

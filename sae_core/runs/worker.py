@@ -38,13 +38,13 @@ def attempt(function: TaskFunction, task: Any, progress: Callable[[float], None]
     except SaeError as error:
         return Outcome(error=str(error) or type(error).__name__)
     except MemoryError:
-        return Outcome(error="The machine ran out of memory. Try fewer jobs or fewer draws.")
+        return Outcome(error="the machine ran out of memory. Try fewer jobs or fewer draws.")
     except Exception as error:
         return _unexpected(error)
 
 
 def _unexpected(error: Exception) -> Outcome:
-    return Outcome(error=f"Unexpected {type(error).__name__}: {error}", traceback=traceback.format_exc())
+    return Outcome(error=f"unexpected {type(error).__name__}: {error}", traceback=traceback.format_exc())
 
 
 class Worker:
@@ -116,7 +116,7 @@ class Worker:
 
 def _death_notice(status: int | None) -> str:
     how = f"signal {-status}" if status and status < 0 else f"exit status {status}"
-    return f"Its worker process died ({how}). If memory ran out, try fewer jobs."
+    return f"its worker process died ({how}). If memory ran out, try fewer jobs."
 
 
 def _send(pipe: IO[bytes], message: object) -> None:

@@ -39,7 +39,7 @@ def test_a_fit_that_cannot_be_made_fails_alone_with_status_1(tmp_path, capsys):
     rows = [f"=D{area},{industry},{90 + 9 * area},400,10,2000" for industry in "ab" for area in range(4)]
     (tmp_path / "in.csv").write_text("\n".join(["domain,industry,estimate,variance,n,offset", *rows[:6]]))
     assert main(["fit", str(tmp_path / "in.csv"), "--out", str(tmp_path / "run"), *BRIEF]) == 1
-    assert "cs, b: failed." in capsys.readouterr().err
+    assert "cs, b: failed: " in capsys.readouterr().err
     assert sae.open_run(tmp_path / "run").fits["state"].tolist() == ["done", "failed"]
     assert "\ncs,a,,domain,'=D0," in (tmp_path / "run" / "estimates.csv").read_text()
 

@@ -35,7 +35,7 @@ def test_the_folder_holds_what_the_interface_promises(unbroken, survey):
     assert all(
         fit["seconds"] > 0 and fit["min_ess"] >= 400 and fit["max_rhat"] < 1.05 for fit in record["fits"]
     )
-    written = pd.read_csv(unbroken.path / "estimates.csv", float_precision="round_trip")
+    written = pd.read_csv(unbroken.path / "estimates.csv", converters={"estimate": float})
     assert list(written) == [*ESTIMATE_COLUMNS, "converged"]
     assert written["estimate"].tolist() == unbroken.estimates["estimate"].tolist()
     assert_frame_equal(unbroken.survey.table, survey.table)
@@ -98,7 +98,7 @@ def test_the_costly_start_first_and_spare_cores_go_to_chains(survey):
     assert threads == {2: [1] * 4, 8: [2] * 4, 64: [4] * 4}
 
 
-@pytest.mark.usefixtures("unbroken", "no_fitting")
+@pytest.mark.usefixtures("no_fitting")
 def test_a_finished_run_is_left_as_it_is(unbroken, survey):
     before = contents(unbroken.path)
     assert sae.fit(survey, out=unbroken.path, quiet=True).id == unbroken.id

@@ -79,6 +79,8 @@ def test_fits_finished_after_the_record_was_last_written_are_found(unbroken, tmp
     run = sae.open_run(path)
     assert (run.state, run.progress.done) == ("interrupted", 2)
     assert set(run.estimates["period"]) == {"2014-02", "2014-03"}
+    shutil.copytree(unbroken.path / "fits", path / "fits", dirs_exist_ok=True)
+    assert run.estimates.equals(unbroken.estimates)
 
 
 @pytest.mark.parametrize("version", range(1, folder.FORMAT + 1))

@@ -28,7 +28,7 @@ def command(table_file, out):
 def check_resumes(command, out, unbroken):
     def check():
         kept = {file: file.stat().st_ino for file in finished_fits(out)}
-        assert main(command) == 0
+        assert main([*command, "--jobs", "1"]) == 0
         assert (out / "estimates.csv").read_bytes() == (unbroken.path / "estimates.csv").read_bytes()
         assert {file: file.stat().st_ino for file in kept} == kept
         assert not list(out.rglob(".unfinished*"))
@@ -89,7 +89,7 @@ def test_a_write_that_finds_no_room_is_reported_and_the_run_resumes(launch, comm
 
     process = launch(*SAE, *command, "--jobs", "1", preexec_fn=limit_file_size)
     said = process.communicate()[1]
-    assert process.returncode != 0
+    assert process.returncode == 1
     assert "Traceback" not in said
     run = sae.open_run(out)
     assert (run.state, list((out / "fits").iterdir())) == ("interrupted", [])
