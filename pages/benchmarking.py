@@ -6,7 +6,7 @@ from sae_core.charts.benchmarking import stack_chart
 from sae_core.explore.cells import members, where
 from sae_core.explore.measures import LEVEL, on_scale
 from sae_core.explore.totals import aggregates_against_direct
-from sae_core.models.registry import get_model
+from sae_core.models.registry import MODELS
 from sae_core.ui.context import current_run
 from sae_core.ui.display import number, percent, show_chart, show_table, warn_of_unconverged
 from sae_core.ui.page import controls, page_header
@@ -30,12 +30,10 @@ with controls():
 
 total = on_scale(where(cells, level=level, domain=name), LEVEL)
 parts = members(cells, level, name)
-method = METHODS[run.settings.options.benchmark or get_model(cells["model"].iloc[0]).default_benchmark]
-subtitle = (
-    method
-    if total["direct"].notna().any()
-    else "The table has no direct estimate of this total, so it is the sum of its parts"
-)
+model = MODELS.get(cells["model"].iloc[0])  # a newer version's run may have a model that this one lacks
+subtitle = METHODS.get(run.settings.options.benchmark or (model.default_benchmark if model else ""), "")
+if total["direct"].isna().all():
+    subtitle = "The table has no direct estimate of this total, so it is the sum of its parts"
 warn_of_unconverged(parts)
 figure = stack_chart(parts, total, slice_name(name, cells), subtitle)
 show_chart(

@@ -12,9 +12,11 @@ else:
     page_header(
         "Fit", "A fit runs on its own: you can reload, close the tab or stop the server, and come back to it."
     )
-    views = {"new": "New fit", "runs": "Runs"}
+    runs = listed_runs()
+    running = sum(run.state == "running" for run in runs)
+    views = {"new": "New fit", "runs": f"Runs ({running} under way)" if running else "Runs"}
     if selection.switch("View", "view", views, label_visibility="collapsed") == "runs":
-        run_list(listed_runs())
+        run_list(runs)
     else:
         from sae_core.ui.fit_form import fit_form
 

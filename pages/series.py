@@ -60,7 +60,9 @@ if view == "one":
         figure = series_chart(
             table, focus, measure, listed(area, industry), references=references, marked=marked
         )
-        note = f"The band is {model_label(focus)}'s. A diamond marks a {period_noun(period)} with no sample."
+        note = f"The band is the interval of {model_label(focus)}."
+        if (table["status"] == "imputed").any():
+            note += f" A diamond marks a {period_noun(period)} in which nobody was sampled."
     else:
         figure = estimators_chart(
             table, focus, measure, listed(area, industry, period), references=references

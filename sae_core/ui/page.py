@@ -7,7 +7,6 @@ import streamlit as st
 from streamlit.runtime.pages_manager import PagesManager
 
 from sae_core.errors import SaeError
-from sae_core.paths import BUNDLE
 from sae_core.ui.links import page_file
 from sae_core.ui.text import escape
 
@@ -36,17 +35,12 @@ SECTIONS = {
 """Each page's file stem, which is also its URL path, with its title and icon."""
 
 
-def available(page: str) -> bool:
-    return (BUNDLE / page_file(page)).is_file()
-
-
 def navigation() -> Any:
     """Register the pages, and return the one the URL asks for."""
     pages = [
         st.Page(page_file(page), title=f"{title} · SAE Counts", url_path=page, default=page == "series")
         for section in SECTIONS.values()
         for page, (title, _) in section.items()
-        if available(page)
     ]
     return st.navigation(pages, position="hidden")
 

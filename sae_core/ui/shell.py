@@ -7,7 +7,7 @@ import streamlit as st
 from sae_core.errors import SaeError
 from sae_core.ui import context, selection
 from sae_core.ui.links import page_link
-from sae_core.ui.page import SECTIONS, available, navigation
+from sae_core.ui.page import SECTIONS, navigation
 from sae_core.ui.text import escape
 
 _HERE = Path(__file__).parent
@@ -49,6 +49,5 @@ def _menu() -> None:
         for section, pages in SECTIONS.items():
             st.caption(section)
             for page, (title, icon) in pages.items():
-                if available(page):
-                    label = "Runs" if page == "fit" and context.read_only() else title
-                    page_link(page, label, icon=f":material/{icon}:")
+                label = "Runs" if page == "fit" and context.read_only() else title
+                page_link(page, label, icon=f":material/{icon}:")
