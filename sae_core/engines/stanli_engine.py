@@ -70,6 +70,8 @@ class StanliEngine:
 
 
 def _variable(fit: stanli.Fit, name: str) -> np.ndarray:
+    if name not in fit.variables:  # stanli leaves out a variable of size zero
+        return np.zeros((fit.n_chains, fit.n_draws, 0))
     return np.ascontiguousarray(fit.draws(name))
 
 

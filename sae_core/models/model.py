@@ -46,6 +46,7 @@ class Model(ABC):
     joint: ClassVar[bool] = False
     """Whether all periods go into one fit."""
     needs_n: ClassVar[bool] = True
+    always_intercept: ClassVar[bool] = False
     default_benchmark: ClassVar[str] = "fit"
     aggregates_like_domains: ClassVar[bool] = True
     """Whether benchmarked aggregates take the domains' likelihood, or one with their variance known."""

@@ -56,7 +56,11 @@ def prepare(
                 "estimates and on the priors."
             )
     centres = centres or Centres.of(cells)
-    regression = Regression.of(cells, problem.predictors, options.intercept, centres)
+    if model.always_intercept and not options.intercept:
+        warnings.append(f"{model.label} always has an intercept: its common level, which moves over time.")
+    regression = Regression.of(
+        cells, problem.predictors, options.intercept or model.always_intercept, centres
+    )
     setting = Setting(cells, regression, centres, options, aggregates, observed)
     return Prepared(setting, benchmark, *model.stan_input(setting), tuple(warnings))
 

@@ -20,17 +20,19 @@ class Centres:
     """The mean of log n over the domains with a usable variance."""
     log_unit_cv2: float
     """log of the mean of n · cv² over them."""
+    log_offset_per_respondent: float
+    """log(Σ X / Σ n) over the sampled domains."""
 
     @classmethod
     def of(cls, cells: Cells) -> "Centres":
         rows = cells.sampled_domains
         pooled = np.log((cells.y[rows].sum() or 0.5) / cells.offset[rows].sum())
+        size = np.log(cells.offset[rows].sum() / cells.n[rows].sum())
         usable = rows[~np.isnan(cells.cv2[rows])]
         if not len(usable):
-            return cls(pooled, np.log(cells.n[rows]).mean(), 0.0)
-        return cls(
-            pooled, np.log(cells.n[usable]).mean(), np.log(np.mean(cells.n[usable] * cells.cv2[usable]))
-        )
+            return cls(pooled, np.log(cells.n[rows]).mean(), 0.0, size)
+        unit_cv2 = np.mean(cells.n[usable] * cells.cv2[usable])
+        return cls(pooled, np.log(cells.n[usable]).mean(), np.log(unit_cv2), size)
 
 
 @dataclass(frozen=True, eq=False)

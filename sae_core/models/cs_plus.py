@@ -1,0 +1,83 @@
+"""CS+: one period, with a learnt bias in the reported variances and a regression for the true ones."""
+
+from typing import Any
+
+import numpy as np
+
+from sae_core.models import overdispersed
+from sae_core.models.coordinates import Coordinate, scores
+from sae_core.models.model import Draws, Parameter
+from sae_core.models.rough_fit import RoughFit
+from sae_core.models.setting import Setting
+
+
+class CrossSectionalPlus(overdispersed.OverdispersedModel):
+    name = "cs-plus"
+    label = "CS+"
+    summary = "For one period at a time. Its errors are smaller than those of CS, and its intervals truer."
+    outputs = ("log_s",)
+
+    def stan_input(self, setting: Setting) -> tuple[dict[str, Any], list[Coordinate]]:
+        data = overdispersed.plus_data(setting)
+        excess, excess_precision = overdispersed.reported_excess(setting)
+        noise = 1 / setting.count
+        noise[setting.sampled] += overdispersed.rough_excess(setting)
+        # A zero says that the rate is low, but nothing like as low as its logarithm does.
+        trust = np.where(setting.cells.y[setting.cells.domains] == 0, 0.1, setting.sampled)
+        rough = RoughFit.of(setting.regression.design, setting.rough_log_rate, trust / noise)
+        data |= {
+            "pooled": setting.centres.pooled_log_rate - setting.regression.baseline,
+            "own": np.maximum(np.cumsum(setting.sampled), 1),
+            "rate_anchor": setting.rough_log_rate,
+            "trust": trust,
+            "count_noise": 1 / setting.count,
+            "excess_anchor": np.log(excess),
+            "excess_anchor_precision": excess_precision,
+        }
+        by_cells = 1 / np.sqrt(1 + data["V"])
+        return data, [
+            Coordinate("beta", rough.beta, rough.beta_precision() ** -0.5),
+            Coordinate(
+                "tau", np.sqrt(0.3 * max(rough.tau, 0.1)), min(0.4, 2 * rough.log_tau_spread), lower=0
+            ),
+            Coordinate("log_c", data["log_c_centre"], min(1.2, 15 * by_cells)),
+            Coordinate("alpha", 0.5, 2 * by_cells),
+            Coordinate("by_n", 0.1, min(0.13, 1.5 * by_cells)),
+            Coordinate("by_rate", 0.0, min(0.4, 2 * by_cells)),
+            *overdispersed.variance_coordinates(data, data["M"]),
+            scores("z_rate", data["N"]),
+            scores("z_excess", data["M"]),
+        ]
+
+    def excess(
+        self, setting: Setting, draws: Draws, theta: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        centres, unsampled = setting.centres, ~setting.sampled
+        above_pooled = draws["beta"] @ setting.regression.design[unsampled].T
+        above_pooled += setting.regression.baseline - centres.pooled_log_rate
+        at_one = centres.log_unit_cv2 + draws["alpha"] - draws["by_n"] * centres.typical_log_n
+        imputed = rng.normal(
+            at_one[:, None] + draws["by_rate"][:, None] * above_pooled, draws["omega"][:, None]
+        )
+        excess = np.full(theta.shape, np.nan)
+        excess[:, setting.observed] = np.exp(draws["log_s"])
+        excess[:, setting.cells.domains[unsampled]] = np.exp(imputed)
+        return excess
+
+    def regression_moments(self, setting: Setting, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+        mean = draws["beta"] @ setting.regression.design.T
+        small_count = np.logaddexp(0, draws["log_c"][:, None] - setting.regression.log_offset - mean)
+        return mean, draws["tau"][:, None] ** 2 + small_count
+
+    def lognormal_variance(self, setting: Setting, draws: Draws, excess: np.ndarray) -> np.ndarray:
+        has_cv2 = ~np.isnan(setting.cells.cv2[setting.observed])
+        return np.tanh(draws["atanh_kappa"])[:, None] ** 2 * np.log1p(excess) * has_cv2
+
+    def parameters(self, setting: Setting, draws: Draws) -> list[Parameter]:
+        return [
+            Parameter(
+                "beta", setting.regression.reported(draws["beta"]), {"coefficient": setting.regression.labels}
+            ),
+            Parameter("tau", draws["tau"], {}),
+            *overdispersed.variance_parameters(draws),
+        ]

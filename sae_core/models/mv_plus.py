@@ -1,0 +1,157 @@
+"""MV+: all periods together, with domains and sampling errors that remember."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from sae_core.models import overdispersed
+from sae_core.models.coordinates import Coordinate, scores
+from sae_core.models.model import Draws, Parameter
+from sae_core.models.panel import Panel, seasons
+from sae_core.models.rough_fit import RoughFit
+from sae_core.models.setting import Setting
+
+_SCALES = ("level_step", "common_season", "own_season", "tau", "tau_fresh")
+
+
+class MultivariatePlus(overdispersed.OverdispersedModel):
+    name = "mv-plus"
+    label = "MV+"
+    summary = (
+        "For a run of periods. Each area remembers its own level, which gives the best levels and changes."
+    )
+    outputs = ("level", "log_s", "carried", "small_count", "effect_spectrum")
+    joint = True
+    always_intercept = True
+
+    def stan_input(self, setting: Setting) -> tuple[dict[str, Any], list[Coordinate]]:
+        panel, design = Panel.of(setting), _slopes(setting)
+        periods, domains = panel.shape
+        data = overdispersed.plus_data(setting) | _anchors(setting, panel)
+        harmonics = seasons(setting.cells.table["period"].iloc[0], periods)
+        data |= {
+            "P": design.shape[1],
+            "design": design,
+            "design_grid": np.column_stack([panel.grid(column).ravel(order="F") for column in design.T]),
+            "T": periods,
+            "D": domains,
+            "period": panel.time + 1,
+            "domain": panel.domain + 1,
+            "S": harmonics.shape[1],
+            "seasons": harmonics,
+        }
+        by_cells, by_domains = 1 / np.sqrt(1 + data["M"]), 1 / np.sqrt(domains)
+        slopes = len(setting.regression.labels) - 1
+        start = _rough_regression(setting).beta[1:] if slopes else np.zeros(1)
+        return data, [
+            Coordinate("beta", start, 1 / np.sqrt(1 + 5 * domains * design.var(axis=0))),
+            Coordinate("level_step", 0.04, 0.4, lower=0),
+            Coordinate("common_season", 0.1, 0.6, lower=0),
+            Coordinate("own_season", 0.04, 0.5, lower=0),
+            Coordinate("tau", 0.3, min(0.4, by_domains), lower=0),
+            Coordinate("tau_fresh", 0.06, 0.5, lower=0),
+            Coordinate("logit_rho", 3.0, min(0.8, 4 * by_domains)),
+            Coordinate("logit_rho_error", 2.3, min(0.4, 2 * by_domains)),
+            Coordinate("logit_carry", 0.0, min(0.5, 8 * by_cells)),
+            Coordinate("log_c", data["log_c_centre"], 0.7),
+            Coordinate("alpha", 0.5, 0.7 * by_domains),
+            Coordinate("by_n", 0.1, min(0.1, 3 * by_cells)),
+            *overdispersed.variance_coordinates(data, 4 * domains),
+            scores("z_excess", domains),
+            scores("z_season", data["S"]),
+            scores("z_trend", periods),
+            scores("z_sum", periods * domains),
+            scores("z_split", periods * domains if data["A"] else 0),
+        ]
+
+    def excess(
+        self, setting: Setting, draws: Draws, theta: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        panel, rows = Panel.of(setting), setting.cells.domains
+        above_usual = np.log(_respondents(setting) / _usual_n(setting, panel)[panel.domain])
+        excess = np.full(theta.shape, np.nan)
+        excess[:, rows] = np.exp(draws["log_s"][:, panel.domain] + (draws["by_n"][:, None] - 1) * above_usual)
+        return excess
+
+    def regression_moments(self, setting: Setting, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+        panel = Panel.of(setting)
+        variance = draws["effect_spectrum"].mean(axis=1, keepdims=True) + draws["small_count"]
+        return draws["level"][:, panel.time] + draws["beta"] @ _slopes(setting).T, variance[:, panel.domain]
+
+    def shrinkage(self, log_theta: np.ndarray, noise: np.ndarray, prior_variance: np.ndarray) -> np.ndarray:
+        """One minus the share of the estimate's precision that the cell's own sample supplies."""
+        return np.clip(1 - log_theta.var(axis=0) * np.mean(1 / noise, axis=0), 0, 1)
+
+    def lognormal_variance(self, setting: Setting, draws: Draws, excess: np.ndarray) -> np.ndarray:
+        carry, kappa = special.expit(draws["logit_carry"]), np.tanh(draws["atanh_kappa"])
+        return (carry + (1 - carry) * kappa**2)[:, None] * np.log1p(excess)
+
+    def parameters(self, setting: Setting, draws: Draws) -> list[Parameter]:
+        time, periods = setting.cells.named_periods
+        slopes = setting.regression.labels[1:]
+        shares = {name: special.expit(draws[f"logit_{name}"]) for name in ("rho", "rho_error", "carry")}
+        return [
+            Parameter(
+                "common_level", draws["level"][:, time] + setting.regression.baseline, {"step": periods}
+            ),
+            *([Parameter("beta", draws["beta"], {"coefficient": slopes})] if slopes else []),
+            *(Parameter(name, draws[name], {}) for name in _SCALES),
+            *(Parameter(name, share, {}) for name, share in shares.items()),
+            *overdispersed.variance_parameters(draws),
+        ]
+
+
+def _slopes(setting: Setting) -> np.ndarray:
+    """The design less its intercept, which the common level replaces. Zeros where that leaves nothing."""
+    design = setting.regression.design[:, 1:]
+    return design if design.size else np.zeros((len(design), 1))
+
+
+def _respondents(setting: Setting) -> np.ndarray:
+    """For each domain cell; a sample of one where there was none."""
+    return np.where(setting.sampled, setting.cells.n[setting.cells.domains], 1.0)
+
+
+def _usual_n(setting: Setting, panel: Panel) -> np.ndarray:
+    return 1 / panel.domain_mean(1 / _respondents(setting), setting.sampled, otherwise=1.0)
+
+
+def _on_domains(setting: Setting, observed: np.ndarray) -> np.ndarray:
+    values = np.zeros(len(setting.sampled))
+    values[setting.sampled] = observed
+    return values
+
+
+def _rough_precision(setting: Setting) -> np.ndarray:
+    noise = _on_domains(setting, overdispersed.rough_excess(setting)) / 2 + np.exp(
+        -setting.regression.log_offset
+    )
+    return setting.sampled / noise
+
+
+def _rough_regression(setting: Setting) -> RoughFit:
+    precision = _rough_precision(setting) * (setting.count > 1)
+    return RoughFit.of(setting.regression.design, setting.rough_log_rate, precision)
+
+
+def _anchors(setting: Setting, panel: Panel) -> dict[str, np.ndarray]:
+    log_offset, usual_n = setting.regression.log_offset, _usual_n(setting, panel)
+    explained = setting.regression.design[:, 1:] @ _rough_regression(setting).beta[1:]
+    ratio = np.nan_to_num(setting.cells.y[setting.cells.domains]) / np.exp(log_offset + explained)
+    excess, precision = (_on_domains(setting, values) for values in overdispersed.reported_excess(setting))
+    n = _respondents(setting)
+    # Each month's reported variance, as it would have been at the domain's usual n.
+    at_usual = (
+        excess
+        * (n + np.exp(overdispersed.ROUGH_LOG_K))
+        / (usual_n + np.exp(overdispersed.ROUGH_LOG_K))[panel.domain]
+    )
+    return {
+        "usual_n": usual_n,
+        "log_usual_count": np.log(panel.domain_mean(np.exp(log_offset), np.ones(len(n)))),
+        "rate_anchor": panel.working_log_rate(ratio, _rough_precision(setting)) + panel.grid(explained),
+        "trust": panel.grid(setting.sampled).mean(axis=0),
+        "excess_anchor": np.log(panel.domain_mean(at_usual, precision, otherwise=1.0)),
+        "excess_anchor_precision": panel.grid(precision).sum(axis=0),
+    }
