@@ -33,8 +33,9 @@ def draws_bytes(result: FitResult, attributes: Mapping[str, Any]) -> bytes:
 
 
 def cell_labels(cells: pd.DataFrame) -> list[str]:
-    """Such as "Ohio" and "South (region)", followed by the period where there are several."""
-    labels = cells["domain"].where(cells["level"] == "domain", cells["domain"] + " (" + cells["level"] + ")")
+    """The area's name; a total's level where a name is shared; the period where there are several."""
+    plain = (cells["level"] == "domain") | ~cells.duplicated(["period", "domain"], keep=False)
+    labels = cells["domain"].where(plain, cells["domain"] + " (" + cells["level"] + ")")
     return list(labels + ", " + cells["period"] if cells["period"].nunique() > 1 else labels)
 
 

@@ -29,7 +29,7 @@ class Progress:
 
     def describe(self, noun: str = "fits") -> str:
         left = f", about {duration(self.seconds_left)} left" if self.seconds_left else ""
-        return f"{self.done:,} of {self.total:,} {noun}{left}"
+        return f"{self.done:,} of {self.total:,} {noun.removesuffix('s') if self.total == 1 else noun}{left}"
 
 
 def duration(seconds: float) -> str:

@@ -22,6 +22,8 @@ def act(task, progress):
         raise FitError("Too few domains.")
     if task == "bug":
         return {}["missing"]
+    if task == "megabyte":
+        return bytes(10**6)
     if task == "hang":
         child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(300)"])
         progress(child.pid)

@@ -1,5 +1,6 @@
 import os
 import sys
+import tracemalloc
 
 import psutil
 import pytest
@@ -70,6 +71,18 @@ def test_busy_workers_end_when_their_parent_is_killed(launch, pytestconfig):
     parent.kill()
     assert len(family) >= 4
     wait_until_gone(family)
+
+
+def test_memory_does_not_grow_with_the_number_of_tasks():
+    sizes = []
+    tracemalloc.start()
+    try:
+        run_tasks(act, ["megabyte"] * 100, lambda _, outcome: sizes.append(len(outcome.value)), jobs=2)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert sum(sizes) == 100e6
+    assert peak < 15e6
 
 
 def test_jobs_must_be_positive():

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import sae_core as sae
-from sae_core.runs import folder
+from sae_core.runs import draws_file, folder
 
 RELEASED = Path(__file__).with_name("released")
 
@@ -33,6 +33,13 @@ def test_the_draws_file_opens_in_arviz(unbroken):
     assert float(theta.mean()) == pytest.approx(unbroken.estimates.query(maine)["estimate"].item())
     ess = arviz.ess(theirs, var_names=["theta"])["theta"].sel(cell="Maine")
     assert float(ess) == pytest.approx(unbroken.cells.query(maine)["ess_bulk"].item(), rel=0.01)
+
+
+def test_a_region_named_like_its_domain_gets_a_label_of_its_own():
+    cells = pd.DataFrame(
+        {"domain": ["DC", "DC", "US"], "level": ["domain", "region", "nation"], "period": ""}
+    )
+    assert draws_file.cell_labels(cells) == ["DC", "DC (region)", "US"]
 
 
 def test_any_month_leads_to_a_joint_fit(survey):
