@@ -15,6 +15,12 @@ from sae_core.ui.page import controls, nothing_to_show, page_header
 from sae_core.ui.pickers import models_in, pick_industry, pick_model, pick_period_or_all
 from sae_core.ui.slices import pick_industry_and_model
 
+MEANINGS = {
+    "beta": "β is the regression of the log rate on the predictors.",
+    "gamma": "γ sets how noisy the direct estimates are.",
+    "common_level": "The common level is the part of the log rate that all areas share.",
+}
+
 
 def compare_estimates(run: Run) -> None:
     names = {current_run_id(): "This run"} | {
@@ -81,7 +87,7 @@ def show_coefficients(run: Run) -> None:
         paths = where(paths, model=(model := pick_model(paths)))
     title = listed("Coefficients over time", industry, model_label(model))
     figure = coefficients_chart(paths, title, "Posterior means, with 90% intervals")
-    note = "β is the regression of the log rate on the predictors. γ sets how noisy the direct estimates are."
+    note = " ".join(MEANINGS.get(name, "") for name in paths["parameter"].unique())
     show_chart(figure, paths, "coefficients", note=note, simulated=run.simulated)
 
 

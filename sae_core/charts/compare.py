@@ -63,6 +63,6 @@ def coefficients_chart(parameters: pd.DataFrame, title: str, subtitle: str) -> g
         ]
         x_axis = parts.time_axis(days, 3 if columns > 2 else 6)
         layout |= parts.panel_axes(position, columns, rows, x_axis, {"nticks": 5}, (0.05, 62 / plot_height))
-        heading = parts.listed(_SYMBOLS.get(parameter, parameter), label)
+        heading = parts.listed(_SYMBOLS.get(parameter, parameter.replace("_", " ").capitalize()), label)
         layout["annotations"].append(parts.panel_title(parts.short_label(heading), panel))
     return theme.style(go.Figure(traces, layout), title, subtitle, height=plot_height + 110, headroom=26)
