@@ -210,6 +210,7 @@ def panel_axes(position: int, columns: int, rows: int, x: Trace, y: Trace, gap: 
 
 def rule(panel: str = "", *, x: float | str | None = None, y: float | None = None, label: str = "") -> Trace:
     """A dotted line across a panel."""
+    place: Trace
     if x is not None:
         place = {"xref": f"x{panel}", "x0": x, "x1": x, "yref": f"y{panel} domain", "y0": 0, "y1": 1}
     else:

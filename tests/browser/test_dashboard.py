@@ -157,7 +157,7 @@ def test_two_viewers_keep_their_own_selections(page, profile, address, workspace
         visit(colleague, address, run=run.id, area="Utah")
         page.bring_to_front()
         page.get_by_text("Truth", exact=True).click()
-        expect(page.locator(".infolayer .legend")).to_contain_text("Truth")
+        expect(page.locator(".infolayer .legend").first).to_contain_text("Truth")
         expect(chart_title(page)).to_contain_text("Ohio")
         expect(chart_title(colleague)).to_have_text("Utah")
     assert query(page)["show"] == "truth"

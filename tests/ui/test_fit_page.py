@@ -2,6 +2,7 @@
 
 import pytest
 
+from sae_core.models.names import MODEL_NAMES
 from sae_core.runs import Workspace, background
 from sae_core.ui import fit_form
 from tests.ui.dashboard import control, figures, said, visit
@@ -94,3 +95,9 @@ def test_read_only_serves_finished_runs_and_changes_nothing(run, launched, monke
     assert figures(on_map)
     assert not on_map.get("file_uploader")
     assert "finished runs only" in said(visit("series", run=unfinished.id))
+
+
+def test_each_model_is_offered_with_its_measured_coverage(run, monkeypatch):
+    monkeypatch.setattr(fit_form, "coverage_note", lambda model: f"Coverage of {model.replace('-', ' ')}")
+    captions = {caption.value for caption in visit("fit", run="june").caption}
+    assert {f"Coverage of {model.replace('-', ' ')}" for model in MODEL_NAMES} <= captions
