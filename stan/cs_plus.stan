@@ -49,7 +49,10 @@ transformed parameters {
 model {
   vector[N] log_theta = log_offset + lambda;
   vector[M] s = exp(log_s);
-  vector[M] expected_cv2 = (s + exp(-log_theta[cell])) ./ small_sample_bias(log_k, n);
+  vector[M] g = log1p(s);
+  vector[M] link = tanh(atanh_kappa) * has_cv2 .* sqrt(g);
+  vector[V] shape = exp(log_a) * (0.5 * n[with_cv2]);
+  vector[V] expected_cv2 = ((s + exp(-log_theta[cell])) ./ small_sample_bias(log_k, n))[with_cv2];
 
   beta ~ std_normal();
   tau ~ lognormal(log(0.3), 0.5);
@@ -65,11 +68,12 @@ model {
   log_k ~ normal(2.3, 0.7);
   log_a ~ normal(-1, 1.5);
   atanh_kappa ~ normal(0.2, 0.3);
-  y ~ estimate_and_variance(log_theta[cell], log1p(s), tanh(atanh_kappa),
-                            cv2, exp(log_a) * (0.5 * n[with_cv2]), expected_cv2[with_cv2], own_cv2);
+  if (V > 0) {
+    cv2 ~ reported_cv2(shape, expected_cv2);
+  }
+  y ~ overdispersed(log_theta[cell] + linked_error(link, surprise(cv2, shape, expected_cv2, own_cv2)),
+                    expm1(g - square(link)));
   if (A > 0) {
     total_y ~ normal(totals(exp(log_theta), member, first_member, controlled), total_se);
   }
-}
-generated quantities {
 }

@@ -1,8 +1,9 @@
 // MV+: all periods together. A domain remembers its own deviation, and so does its sampling error.
-// Both are sums of cosine waves with independent normal amplitudes. The estimates see only their sum, so
+// Both are sums of waves with independent normal amplitudes. The estimates see only their sum, so
 // the sampler moves that, and the true part is drawn from it exactly afterwards.
 functions {
   #include functions/anchors.stan
+  #include functions/panels.stan
   #include functions/spectra.stan
   #include functions/totals.stan
   #include functions/variances.stan
@@ -15,50 +16,37 @@ data {
   #include data/counts.stan
   #include data/variances.stan
   #include data/plus.stan
-  int<lower=1> T;                 // calendar periods, with or without rows
-  int<lower=1> D;                 // domains
-  array[N] int<lower=1, upper=T> period;
-  array[N] int<lower=1, upper=D> domain;
-  int<lower=1> S;
-  matrix[T, S] seasons;           // yearly harmonics; zeros where a season cannot be seen
-  vector[D] usual_n;              // a domain's harmonic mean
-  vector[D] log_usual_count;      // its mean offset at the pooled rate
-  matrix[T, D] rate_anchor;
-  matrix[T * D, P] design_grid;
-  vector<lower=0, upper=1>[D] trust;      // the share of periods in which it is sampled
-  vector[D] excess_anchor;        // a rough log s at usual_n, before the bias
-  vector<lower=0>[D] excess_anchor_precision;     // per unit of a
+  #include data/panel.stan
 }
 transformed data {
-  matrix[T, T] waves = cosine_waves(T);
+  vector[T] flat_waves = waves' * ones_vector(T);
   matrix[T, T] lags = lag_weights(waves);
   matrix[T, S] season_waves = waves' * seasons;
   vector[T] season_spectrum = square(season_waves) * ones_vector(S);
   matrix[T, D] anchor_waves = waves' * rate_anchor;
   matrix[T * D, P] design_waves = to_matrix(waves' * to_matrix(design_grid, T, D * P), T * D, P);
   vector[M] log_n_above_usual = log(n ./ usual_n[domain[cell]]);
-  array[N] int place;
-  for (i in 1 : N) {
-    place[i] = period[i] + T * (domain[i] - 1);
-  }
+  vector[M] poisson_cv2 = exp(-log_offset[cell]);
 }
 parameters {
   vector[P] beta;
   real<lower=0> level_step;
   real<lower=0> common_season;
-  real<lower=0> own_season;
+  real own_season;
   real<lower=0> tau;
-  real<lower=0> tau_fresh;
+  real tau_fresh;
   real logit_rho;
   real logit_rho_error;
   real logit_carry;
   real log_c;
   real alpha;
   real by_n;
+  real<lower=0> omega_reported;
   real<lower=0> omega;
   real log_k;
   real log_a;
   real atanh_kappa;
+  vector[D] z_reported;
   vector[D] z_excess;
   vector[S] z_season;
   vector[T] z_trend;
@@ -67,10 +55,18 @@ parameters {
 }
 transformed parameters {
   vector[D] usual_log_s = log_unit_cv2 + alpha - log(usual_n) + by_n * (log(usual_n) - typical_log_n);
-  vector[D] log_s = anchored_lp(z_excess, usual_log_s, rep_vector(inv_square(omega), D),
-                                excess_anchor + log(small_sample_bias(log_k, usual_n)),
-                                exp(log_a) * excess_anchor_precision);
-  vector[D] carried = inv_logit(logit_carry) * log1p_exp(log_s);
+  // A domain's reported variances have a level of their own, because the same units are behind them.
+  vector[D] log_reported = anchored_lp(z_reported, usual_log_s,
+                                       rep_vector(inv(square(omega) + square(omega_reported)), D),
+                                       reported_anchor + log(small_sample_bias(log_k, usual_n)),
+                                       exp(log_a) * reported_anchor_precision);
+  vector[D] log_s = anchored_lp(z_excess,
+                                usual_log_s + (log_reported - usual_log_s) / (1 + square(omega_reported / omega)),
+                                rep_vector(inv_square(omega) + inv_square(omega_reported), D),
+                                scatter_anchor - log_inv_logit(-logit_carry), scatter_anchor_precision);
+  // A sample that happens to be calm can still be far off for months, so half rests on what its n implies.
+  vector[D] carried = 0.5 * inv_logit(logit_carry)
+                      * (log1p_exp(log_s) + log1p_exp(usual_log_s + 0.5 * square(omega)));
   vector[D] small_count = log1p_exp(log_c - log_usual_count);
   vector[T] effect_spectrum = square(tau) * ar1_spectrum(logit_rho, lags) + square(tau_fresh)
                               + square(own_season) * season_spectrum;
@@ -78,37 +74,44 @@ transformed parameters {
   vector[S] season;
   vector[T] trend;
   matrix[T, D] amplitude;         // of a domain's effect plus its carried error
+  real log_likelihood;            // here because it shares its terms with the anchors
   {
-    matrix[T, D] prior = inv(outer_sum(effect_spectrum, small_count) + error_spectrum * carried');
-    vector[D] fresh = expm1(inv_logit(-logit_carry) * log1p_exp(log_s)) + exp(-log_usual_count);
-    matrix[T, D] measured = rep_matrix((trust ./ fresh)', T);
-    matrix[T, D] unexplained = anchor_waves - to_matrix(design_waves * beta, T, D)
-                               + one_hot_vector(T, 1) * (0.5 * sqrt(T) * carried)';
-    matrix[T, D] weight = prior .* measured ./ (prior + measured);
-    vector[T] level_precision = weight * ones_vector(D);
-    vector[T] level_anchor = ((weight .* unexplained) * ones_vector(D)) ./ level_precision;
-    vector[T] trend_prior = walk_precision(T, [1.4 * level_step]');
+    real kappa = tanh(atanh_kappa);
+    real fresh = inv_logit(-logit_carry);
+    vector[M] with_n = exp((by_n - 1) * log_n_above_usual);
+    vector[M] g = fresh * log1p(exp(log_s)[domain[cell]] .* with_n);
+    vector[M] link = kappa * has_cv2 .* sqrt(g);
+    vector[V] shape = exp(log_a) * (0.5 * n[with_cv2]);
+    vector[V] expected_cv2 = ((exp(log_reported)[domain[cell]] .* with_n + poisson_cv2)
+                              ./ small_sample_bias(log_k, n))[with_cv2];
+    vector[M] shift = linked_error(link, surprise(cv2, shape, expected_cv2, own_cv2));
 
-    vector[T] beside_trend = trend_prior .* level_precision ./ (trend_prior + level_precision);
-    vector[S] season_precision = square(season_waves)' * beside_trend + 1e-12;
-    season = anchored_lp(z_season, zeros_vector(S), rep_vector(inv_square(common_season), S),
-                         (season_waves' * (beside_trend .* level_anchor)) ./ season_precision, season_precision);
-    vector[T] trend_waves = anchored_lp(z_trend, zeros_vector(T), trend_prior,
-                                        level_anchor - season_waves * season, level_precision);
+    matrix[T, D] anchor = anchor_waves - to_matrix(design_waves * beta, T, D)
+                          - waves' * to_matrix(append_row(shift, 0)[seen], T, D)
+                          + flat_waves * (0.5 * carried)';
+    vector[D] noise = expm1((1 - square(kappa)) * fresh * log1p_exp(log_s)) + exp(-log_usual_count);
+    matrix[T, D] measured = rep_matrix((trust ./ noise)', T);
+    matrix[T, D] precision = inv(outer_sum(effect_spectrum, small_count) + error_spectrum * carried');
+    matrix[T, 2] common = common_anchor(anchor, measured, precision);
+    vector[T] trend_precision = walk_precision(T, [1.4 * level_step]');
+    season = anchored_season_lp(z_season, common_season, season_waves, common, trend_precision);
+    vector[T] trend_waves = anchored_lp(z_trend, zeros_vector(T), trend_precision,
+                                        common[ : , 1] - season_waves * season, common[ : , 2]);
     trend = waves * trend_waves;
-    amplitude = to_matrix(anchored_lp(z_sum, zeros_vector(T * D), to_vector(prior),
-                                      to_vector(unexplained - rep_matrix(trend_waves + season_waves * season, D)),
-                                      to_vector(measured)), T, D);
+    amplitude = anchored_grid_lp(z_sum, precision, anchor - rep_matrix(trend_waves + season_waves * season, D),
+                                 measured);
+
+    vector[N] log_expected = log_offset + (trend + seasons * season)[period] + design * beta
+                             + to_vector(waves * amplitude)[place] - 0.5 * carried[domain];
+    log_likelihood = overdispersed_lpdf(y | log_expected[cell] + shift, expm1(g - square(link)));
+    if (V > 0) {
+      log_likelihood += reported_cv2_lpdf(cv2 | shape, expected_cv2);
+    }
   }
 }
 model {
   matrix[T, D] effect_variance = outer_sum(effect_spectrum, small_count);
   matrix[T, D] error_variance = error_spectrum * carried';
-  vector[N] log_regression = log_offset + (trend + seasons * season)[period] + design * beta;
-  vector[M] log_expected = log_regression[cell] + to_vector(waves * amplitude)[place[cell]]
-                           - 0.5 * carried[domain[cell]];
-  vector[M] s = exp(log_s[domain[cell]] + (by_n - 1) * log_n_above_usual);
-  vector[M] expected_cv2 = (s + exp(-log_expected)) ./ small_sample_bias(log_k, n);
 
   beta ~ std_normal();
   level_step ~ lognormal(log(0.05), 0.7);
@@ -124,25 +127,27 @@ model {
   own_season ~ student_t(3, 0, 0.05);
   log_c ~ normal(log_c_centre, 1);
   logit_rho ~ normal(3, 1);
-  logit_rho_error ~ normal(2.3, 0.5);
-  logit_carry ~ normal(0, 0.7);
+  logit_rho_error ~ normal(3, 0.5);
+  logit_carry ~ normal(0, 0.5);
   to_vector(amplitude) ~ normal(0, sqrt(to_vector(effect_variance + error_variance)));
 
   alpha ~ normal(0, 1.5);
   by_n ~ normal(0.1, 0.15);
   omega ~ normal(0, 0.5);
   log_s ~ normal(usual_log_s, omega);
+  omega_reported ~ normal(0, 1);
+  log_reported ~ normal(log_s, omega_reported);
 
   log_k ~ normal(2.3, 0.7);
   log_a ~ normal(-1, 1.5);
   atanh_kappa ~ normal(0.2, 0.3);
-  y ~ estimate_and_variance(log_expected, inv_logit(-logit_carry) * log1p(s), tanh(atanh_kappa),
-                            cv2, exp(log_a) * (0.5 * n[with_cv2]), expected_cv2[with_cv2], own_cv2);
+  target += log_likelihood;
   if (A > 0) {
     matrix[T, D] effect = waves * first_part(amplitude, effect_variance, error_variance, z_split);
+    vector[N] log_theta = log_offset + (trend + seasons * season)[period] + design * beta
+                          + to_vector(effect)[place];
     z_split ~ std_normal();
-    total_y ~ normal(totals(exp(log_regression + to_vector(effect)[place]), member, first_member, controlled),
-                     total_se);
+    total_y ~ normal(totals(exp(log_theta), member, first_member, controlled), total_se);
   }
 }
 generated quantities {

@@ -31,8 +31,7 @@ def has_converged(rhat: np.ndarray, ess_bulk: np.ndarray) -> bool:
 def mixing(draws: np.ndarray, *, tails: bool = False) -> pd.DataFrame:
     """rhat and ess_bulk of each column of (chain, draw, column); with `tails`, ess_tail and mcse too."""
     blocks = [
-        _mixing(_split(draws[..., start : start + _BLOCK]), tails)
-        for start in range(0, draws.shape[-1], _BLOCK)
+        _mixing(draws[..., start : start + _BLOCK], tails) for start in range(0, draws.shape[-1], _BLOCK)
     ]
     return pd.concat(blocks, ignore_index=True)
 
@@ -48,15 +47,16 @@ def least_bfmi(energy: np.ndarray) -> float:
     return float(np.min(_arviz().bfmi(energy)))
 
 
-def _mixing(halves: np.ndarray, tails: bool) -> pd.DataFrame:
-    pooled = np.sort(halves.reshape(len(halves), -1), axis=1)
-    low, median, high = np.quantile(pooled, [0.05, 0.5, 0.95], axis=1)[..., None, None]
+def _mixing(draws: np.ndarray, tails: bool) -> pd.DataFrame:
+    halves = _split(draws)
     scores = _normal_scores(halves)
-    folded = _normal_scores(np.abs(halves - median))
+    folded = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
     with np.errstate(divide="ignore", invalid="ignore"):
         rhat = np.maximum(*(_arviz().rhat(values, method="identity") for values in (scores, folded)))
     columns = {"rhat": rhat, "ess_bulk": _ess(scores)}
     if tails:
+        pooled = np.sort(draws.reshape(-1, len(halves)).T, axis=1)
+        low, high = np.quantile(pooled, [0.05, 0.95], axis=1)[..., None, None]
         columns["ess_tail"] = np.minimum(_ess(halves <= low), _ess(halves <= high))
         columns["mcse"] = pooled.std(axis=1, ddof=1) / np.sqrt(_ess(halves))
     return pd.DataFrame(columns)

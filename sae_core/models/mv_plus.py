@@ -8,11 +8,11 @@ from scipy import special
 from sae_core.models import overdispersed
 from sae_core.models.coordinates import Coordinate, scores
 from sae_core.models.model import Draws, Parameter
-from sae_core.models.panel import Panel, seasons
+from sae_core.models.panel import Panel, seasons, waves
 from sae_core.models.rough_fit import RoughFit
 from sae_core.models.setting import Setting
 
-_SCALES = ("level_step", "common_season", "own_season", "tau", "tau_fresh")
+_SCALES = ("level_step", "common_season", "own_season", "tau", "tau_fresh", "omega_reported")
 
 
 class MultivariatePlus(overdispersed.OverdispersedModel):
@@ -38,6 +38,8 @@ class MultivariatePlus(overdispersed.OverdispersedModel):
             "D": domains,
             "period": panel.time + 1,
             "domain": panel.domain + 1,
+            "place": panel.time + periods * panel.domain + 1,
+            "waves": waves(periods),
             "S": harmonics.shape[1],
             "seasons": harmonics,
         }
@@ -48,16 +50,18 @@ class MultivariatePlus(overdispersed.OverdispersedModel):
             Coordinate("beta", start, 1 / np.sqrt(1 + 5 * domains * design.var(axis=0))),
             Coordinate("level_step", 0.04, 0.4, lower=0),
             Coordinate("common_season", 0.1, 0.6, lower=0),
-            Coordinate("own_season", 0.04, 0.5, lower=0),
+            Coordinate("own_season", 0.04, 0.03),
             Coordinate("tau", 0.3, min(0.4, by_domains), lower=0),
-            Coordinate("tau_fresh", 0.06, 0.5, lower=0),
+            Coordinate("tau_fresh", 0.06, 0.04),
             Coordinate("logit_rho", 3.0, min(0.8, 4 * by_domains)),
-            Coordinate("logit_rho_error", 2.3, min(0.4, 2 * by_domains)),
+            Coordinate("logit_rho_error", 3.0, min(0.4, 2 * by_domains)),
             Coordinate("logit_carry", 0.0, min(0.5, 8 * by_cells)),
             Coordinate("log_c", data["log_c_centre"], 0.7),
             Coordinate("alpha", 0.5, 0.7 * by_domains),
             Coordinate("by_n", 0.1, min(0.1, 3 * by_cells)),
+            Coordinate("omega_reported", 0.6, 1.5 * by_domains, lower=0),
             *overdispersed.variance_coordinates(data, 4 * domains),
+            scores("z_reported", domains),
             scores("z_excess", domains),
             scores("z_season", data["S"]),
             scores("z_trend", periods),
@@ -71,7 +75,11 @@ class MultivariatePlus(overdispersed.OverdispersedModel):
         panel, rows = Panel.of(setting), setting.cells.domains
         above_usual = np.log(_respondents(setting) / _usual_n(setting, panel)[panel.domain])
         excess = np.full(theta.shape, np.nan)
-        excess[:, rows] = np.exp(draws["log_s"][:, panel.domain] + (draws["by_n"][:, None] - 1) * above_usual)
+        with_n = np.exp((draws["by_n"][:, None] - 1) * above_usual)
+        own = np.log1p(np.exp(draws["log_s"])[:, panel.domain] * with_n)
+        # The carried part is fixed in the fit, but a sample of another size would carry another error.
+        carried = np.log1p(np.expm1(draws["carried"])[:, panel.domain] * with_n)
+        excess[:, rows] = np.expm1(special.expit(-draws["logit_carry"])[:, None] * own + carried)
         return excess
 
     def regression_moments(self, setting: Setting, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
@@ -81,7 +89,7 @@ class MultivariatePlus(overdispersed.OverdispersedModel):
 
     def shrinkage(self, log_theta: np.ndarray, noise: np.ndarray, prior_variance: np.ndarray) -> np.ndarray:
         """One minus the share of the estimate's precision that the cell's own sample supplies."""
-        return np.clip(1 - log_theta.var(axis=0) * np.mean(1 / noise, axis=0), 0, 1)
+        return np.clip(1 - np.mean((log_theta - log_theta.mean(axis=0)) ** 2 / noise, axis=0), 0, 1)
 
     def lognormal_variance(self, setting: Setting, draws: Draws, excess: np.ndarray) -> np.ndarray:
         carry, kappa = special.expit(draws["logit_carry"]), np.tanh(draws["atanh_kappa"])
@@ -96,7 +104,7 @@ class MultivariatePlus(overdispersed.OverdispersedModel):
                 "common_level", draws["level"][:, time] + setting.regression.baseline, {"step": periods}
             ),
             *([Parameter("beta", draws["beta"], {"coefficient": slopes})] if slopes else []),
-            *(Parameter(name, draws[name], {}) for name in _SCALES),
+            *(Parameter(name, np.abs(draws[name]), {}) for name in _SCALES),
             *(Parameter(name, share, {}) for name, share in shares.items()),
             *overdispersed.variance_parameters(draws),
         ]
@@ -147,11 +155,16 @@ def _anchors(setting: Setting, panel: Panel) -> dict[str, np.ndarray]:
         * (n + np.exp(overdispersed.ROUGH_LOG_K))
         / (usual_n + np.exp(overdispersed.ROUGH_LOG_K))[panel.domain]
     )
+    seen = panel.grid(np.cumsum(setting.sampled) * setting.sampled)
+    scatter, pairs = panel.scatter(ratio, setting.sampled)
     return {
         "usual_n": usual_n,
         "log_usual_count": np.log(panel.domain_mean(np.exp(log_offset), np.ones(len(n)))),
         "rate_anchor": panel.working_log_rate(ratio, _rough_precision(setting)) + panel.grid(explained),
         "trust": panel.grid(setting.sampled).mean(axis=0),
-        "excess_anchor": np.log(panel.domain_mean(at_usual, precision, otherwise=1.0)),
-        "excess_anchor_precision": panel.grid(precision).sum(axis=0),
+        "reported_anchor": np.log(panel.domain_mean(at_usual, precision, otherwise=1.0)),
+        "reported_anchor_precision": panel.grid(precision).sum(axis=0),
+        "seen": np.where(seen > 0, seen, len(setting.observed) + 1).astype(int).ravel(order="F"),
+        "scatter_anchor": np.log(scatter),
+        "scatter_anchor_precision": pairs / 3,
     }

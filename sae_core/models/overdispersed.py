@@ -56,6 +56,7 @@ def plus_data(setting: Setting) -> dict[str, Any]:
         "total_y": cells.y[setting.aggregates],
         "total_se": np.sqrt(cells.variance[setting.aggregates]),
         "own_cv2": own_cv2,
+        "has_cv2": (own_cv2 <= data["V"]).astype(float),
     }
 
 

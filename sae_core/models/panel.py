@@ -8,6 +8,7 @@ import pandas as pd
 from sae_core.models.setting import Setting
 
 _SMOOTHING_PERIODS = 4.0
+_USUAL_AUTOCORRELATION = 0.97
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +48,31 @@ class Panel:
         smooth = level[:, None] * (kernel @ (weight * ratio / level[:, None]) + 3) / (kernel @ weight + 3)
         return np.log(smooth) + weight / np.maximum(weight.mean(axis=0), 1e-12) * (ratio / smooth - 1)
 
+    def scatter(self, ratio: np.ndarray, sampled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each domain's rough relative variance between neighbouring periods, and the pairs it rests on."""
+        ratio, sampled = self.grid(ratio), self.grid(sampled) > 0
+        ratio /= np.maximum(ratio.sum(axis=1) / np.maximum(sampled.sum(axis=1), 1), 1e-12)[:, None]
+        mean = (ratio[1:] + ratio[:-1]) / 2
+        paired = sampled[1:] & sampled[:-1] & (mean > 0)
+        squares = paired * np.diff(ratio, axis=0) ** 2 / np.where(paired, 2 * mean**2, 1)
+        relative = (squares.sum(axis=0) + 0.01) / (paired.sum(axis=0) + 1)
+        # The ratio of a difference to a mean is bounded; for a gamma variable this undoes that.
+        return relative / (1 - relative / 2), paired.sum(axis=0)
+
+
+def waves(periods: int) -> np.ndarray:
+    """(period, wave): the principal components of a lasting AR(1) series, slowest first.
+
+    Their amplitudes are nearly independent in any AR(1) series. So are those of plain cosines, which
+    overstate the variance of the newest period by more.
+    """
+    lag = np.arange(periods)
+    components = np.linalg.eigh(_USUAL_AUTOCORRELATION ** np.abs(lag[:, None] - lag))[1][:, ::-1]
+    return components * np.sign(components[0])
+
 
 def seasons(period: str, periods: int) -> np.ndarray:
-    """(period, harmonic): yearly waves, weaker as they quicken, for months or quarters that span over a year."""
+    """(period, harmonic): yearly waves, weaker as they quicken, for over a year of months or quarters."""
     cycle = 4 if "Q" in period else 12 if "-" in period else 1
     if cycle == 1 or periods <= cycle:
         return np.zeros((periods, 1))

@@ -1,4 +1,4 @@
-// The variance that a stationary series gives each cosine wave.
+// The variance that a stationary series gives each of a set of orthonormal waves.
 
 // Row k, column h + 1: the weight of the covariance at lag h in the variance of wave k.
 matrix lag_weights(matrix waves) {

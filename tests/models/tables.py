@@ -48,7 +48,7 @@ def table_of(rows, steps=(0,)):
     """The rows in each of these months of 2020, a little different each time."""
     months = []
     for step in steps:
-        month = pd.DataFrame(rows, columns=COLUMNS).astype({name: float for name in COLUMNS[3:]})
+        month = pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys(COLUMNS[3:], float))
         wobble = np.exp(0.1 * np.sin(step * (1 + np.arange(len(month)))))
         month["estimate"] *= np.where(month["level"] == "domain", wobble, 1)
         months.append(month.assign(step=2020 * 12 + step, period=f"{2020 + step // 12}-{step % 12 + 1:02}"))

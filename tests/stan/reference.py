@@ -11,7 +11,7 @@ PREDICTOR = "predictor:synthetic_rate"
 
 
 class Table:
-    """A table as the equations see it. Unknown domains, and then aggregates, are ordered by period and name."""
+    """A table as the equations see it. Unknown domains, then aggregates, go by period and name."""
 
     def __init__(self, table, intercept=True, benchmarked=True):
         table = table.sort_values(["step", "domain"]).assign(t=table["step"] - table["step"].min())

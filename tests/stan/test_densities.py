@@ -7,16 +7,24 @@ from sae_core.models.prepare import prepare
 from sae_core.models.registry import MODELS
 from sae_core.models.types import ModelOptions
 from tests.models.tables import AWKWARD, ORDINARY, problem_of, table_of
-from tests.stan import reference
+from tests.stan import reference, reference_plus
 from tests.stan.density import NaturalDensity
 
 NATURAL = {
     "cs": ("beta", "lambda", "phi"),
     "cs-fv": ("beta", "lambda"),
     "mv": ("beta", "gamma", "lambda", "phi"),
+    "cs-plus": ("lambda", "log_s"),
+    "mv-plus": ("log_reported", "log_s", "season", "trend", "amplitude", "z_split"),
 }
-REFERENCE = {"cs": reference.cs, "cs-fv": reference.cs_fv, "mv": reference.mv}
-STEPS = {"cs": (0,), "cs-fv": (0,), "mv": (0, 1, 3)}
+REFERENCE = {
+    "cs": reference.cs,
+    "cs-fv": reference.cs_fv,
+    "mv": reference.mv,
+    "cs-plus": reference_plus.cs_plus,
+    "mv-plus": reference_plus.mv_plus,
+}
+STEPS = {"cs": (0,), "cs-fv": (0,), "mv": (0, 1, 3), "cs-plus": (0,), "mv-plus": (0, 1, 3)}
 TOLERANCE = 1e-4
 
 
@@ -26,12 +34,13 @@ def disagreement(name, table, *, formula=None, change_data=None, **options):
     prepared = prepare(problem_of(table, name), MODELS[name], options)
     data = change_data(prepared.data) if change_data else None
     density = NaturalDensity(MODELS[name], prepared, NATURAL[name], data)
-    plain = reference.Table(table, options.intercept, options.benchmark != "none")
+    plain = reference.Table(table, options.intercept, prepared.benchmark == "fit")
     differences = []
     for start in prepared.inits(3, np.random.default_rng(7)):
         natural, log_density = density.at(start)
-        natural["beta"] = natural["beta"] + plain.beta_centre
-        natural["lambda"] = natural["lambda"] + plain.beta_centre[0]
+        if "lambda" in natural:  # the programs measure rates from the pooled one
+            natural["beta"] = natural["beta"] + plain.beta_centre
+            natural["lambda"] = natural["lambda"] + plain.beta_centre[0]
         differences.append(log_density - (formula or REFERENCE[name])(plain, natural))
     assert np.isfinite(differences).all()
     return np.ptp(differences)
@@ -42,7 +51,16 @@ def test_the_awkward_cases_have_the_density_of_the_equations(name):
     assert disagreement(name, table_of(AWKWARD, STEPS[name])) < TOLERANCE
 
 
-@pytest.mark.parametrize("name", NATURAL)
+@pytest.mark.parametrize("name", ["cs-plus", "mv-plus"])
+def test_benchmarks_with_known_variances(name):
+    assert disagreement(name, table_of(AWKWARD, STEPS[name][:2]), benchmark="fit") < TOLERANCE
+
+
+def test_seasons_in_a_series_longer_than_a_year():
+    assert disagreement("mv-plus", table_of(ORDINARY[:4], (0, 1, 5, 8, 12))) < TOLERANCE
+
+
+@pytest.mark.parametrize("name", ["cs", "cs-fv", "mv", "cs-plus"])
 def test_the_papers_form_without_an_intercept(name):
     assert disagreement(name, table_of(ORDINARY, STEPS[name][:2]), intercept=False) < TOLERANCE
 
@@ -52,13 +70,15 @@ def test_without_benchmarking_in_a_single_period(name):
     assert disagreement(name, table_of(ORDINARY), benchmark="none") < TOLERANCE
 
 
-@pytest.mark.parametrize("name", ["cs", "cs-fv"])
+@pytest.mark.parametrize("name", ["cs", "cs-fv", "cs-plus"])
 def test_counts_above_the_largest_integer(name):
+    # The negative binomial takes log Γ of the counts, ten terms near 1e11, whose rounding shows.
+    tolerance = 100 * np.spacing(1e11) if name == "cs-plus" else TOLERANCE
     table = table_of(ORDINARY)
     table[["estimate", "offset"]] *= 1e7
     table["variance"] *= 1e14
     assert table["estimate"].max() > 2**31
-    assert disagreement(name, table) < TOLERANCE
+    assert disagreement(name, table) < tolerance
 
 
 def test_offsets_stand_in_for_absent_respondents():
@@ -80,7 +100,7 @@ def test_the_scale_of_phi_is_an_option():
 def test_wrong_anchors_leave_the_posterior_as_it_is(name):
     def spoiled(data):
         anchors = [key for key in data if "anchor" in key or key.startswith("line_") or key == "stretch"]
-        assert len(anchors) >= 4
+        assert len(anchors) >= 3
         return data | {key: data[key] * 1.3 + 0.05 for key in anchors}
 
     assert disagreement(name, table_of(ORDINARY, STEPS[name][:2]), change_data=spoiled) < TOLERANCE

@@ -1,0 +1,77 @@
+"""Each model finds the parameters of data drawn from it."""
+
+import numpy as np
+import pytest
+
+from benchmarks.simulate import SIMULATORS, World
+from tests.models.tables import solved
+
+INTERCEPT = np.log(0.05)
+PAPER = {"tau": 0.3, "a": [0.2, 0.5, 0.5], "b": 2.0}
+PLUS = {"tau": 0.25, "alpha": -0.5, "a": 0.8, "kappa": 0.4, "omega": 0.2, "c": 2.0, "k": 10.0, "by_n": 0.1}
+# Domains, months, the parameters, and for those to be recovered, a posterior SD well below the prior's.
+CASES = {
+    "cs": (
+        90,
+        1,
+        PAPER | {"beta": [INTERCEPT, 0.7], "gamma": [0.9, 0.5, 0.5]},
+        {"beta": 0.15, "tau": 0.06, "a": 0.3, "gamma": 0.1},
+    ),
+    "cs-fv": (90, 1, {"beta": [INTERCEPT, 0.7], "tau": 0.3}, {"beta": 0.15, "tau": 0.06}),
+    "mv": (
+        30,
+        4,
+        PAPER
+        | {
+            "beta": np.column_stack([INTERCEPT + np.array([0, 0.2, 0.4, 0.3]), [0.6, 0.7, 0.7, 0.8]]),
+            "gamma": np.tile([0.1, 0.05, 0.05, 0.6, 0.3, 0.3], (4, 1)),
+            "sigma_phi": [0.06, 0.03, 0.03],
+        },
+        {"beta": 0.25, "tau": 0.06, "a": 0.2, "sigma_phi": 0.03},
+    ),
+    "cs-plus": (
+        120,
+        1,
+        PLUS | {"beta": [INTERCEPT, 0.7], "by_rate": 0.0},
+        {"beta": 0.15, "tau": 0.06, "a": 0.3, "kappa": 0.2},
+    ),
+    "mv-plus": (
+        24,
+        14,
+        PLUS
+        | {
+            "beta": [0.7],
+            "common_level": INTERCEPT + 0.3 * np.sin(np.arange(14) * np.pi / 6),
+            "rho": 0.95,
+            "rho_error": 0.9,
+            "carry": 0.4,
+            "tau_fresh": 0.05,
+            "own_season": 0.02,
+            "omega_reported": 0.4,
+        },
+        {"beta": 0.05, "common_level": 0.1, "tau": 0.07, "a": 0.1, "kappa": 0.1, "omega_reported": 0.15},
+    ),
+}
+BY_TIER = ("a", "gamma", "sigma_phi")
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_parameters_and_counts_are_recovered(name):
+    domains, months, given, widest = CASES[name]
+    world = World(domains, months, np.random.default_rng(1), dict(given))
+    result = solved(SIMULATORS[name](world).table, name, draws=300)
+    assert result.diagnostics.converged
+
+    def pooled(variable):
+        return result.draws[variable].reshape(-1, world.truth[variable].size), world.truth[variable].ravel()
+
+    for variable, most in widest.items():
+        draws, truth = pooled(variable)
+        if variable in BY_TIER:  # three regions and a nation say little about their own
+            draws, truth = draws[:, :1], truth[:1]
+        assert (abs(draws.mean(axis=0) - truth) < 3.5 * draws.std(axis=0)).all(), variable
+        assert (draws.std(axis=0) < most).all(), variable
+
+    draws, truth = pooled("theta")
+    lower, upper = np.quantile(draws, [0.05, 0.95], axis=0)
+    assert 0.78 < np.mean((lower < truth) & (truth < upper)) < 0.99

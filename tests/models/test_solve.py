@@ -1,0 +1,127 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sae_core.engines import get_engine
+from sae_core.engines.base import Samples
+from sae_core.errors import InputError
+from sae_core.models.coordinates import guessed_metric
+from sae_core.models.names import MODEL_NAMES
+from sae_core.models.prepare import prepare
+from sae_core.models.registry import MODELS, get_model
+from sae_core.models.sampling import MOST_ATTEMPTS
+from sae_core.models.solve import solve
+from sae_core.models.types import ModelOptions, SamplerSettings
+from tests.models.tables import ORDINARY, problem_of, solved, table_of
+
+TABLE = table_of(ORDINARY)
+
+
+class Tampered:
+    """The real engine, with its draws changed on the way out."""
+
+    def __init__(self, change):
+        self.engine, self.change, self.requests = get_engine(), change, []
+
+    def sample(self, program, data, request, progress=None):
+        self.requests.append(request)
+        return self.change(self.engine.sample(program, data, request, progress))
+
+
+def solved_on(engine, draws, progress=None):
+    problem, sampler = problem_of(TABLE, "cs-fv"), SamplerSettings(draws=draws)
+    return solve(
+        problem,
+        MODELS["cs-fv"],
+        options=ModelOptions(),
+        sampler=sampler,
+        engine=engine,
+        seed=1,
+        progress=progress,
+    )
+
+
+def test_the_seed_decides_the_results_and_threads_and_row_order_do_not():
+    first = solved(TABLE, "cs").estimates
+    pd.testing.assert_frame_equal(
+        first, solved(TABLE.iloc[::-1], "cs", threads=3).estimates, check_exact=True
+    )
+    other = solved(TABLE, "cs", seed=2).estimates
+    assert (first["estimate"] != other["estimate"]).all()
+    assert (abs(first["estimate"] - other["estimate"]) < 0.2 * first["se"]).all()
+
+
+def test_a_short_fit_is_run_again_longer():
+    diagnostics = solved(TABLE, "cs-plus", draws=40).diagnostics
+    assert diagnostics.converged
+    assert diagnostics.attempts > 1
+    assert diagnostics.draws == 40 * 2 ** (diagnostics.attempts - 1)
+
+
+def test_a_fit_that_stays_too_short_is_flagged():
+    result = solved(TABLE, "cs", draws=4)
+    assert not result.diagnostics.converged
+    assert result.diagnostics.attempts == MOST_ATTEMPTS
+    assert result.warnings[0].startswith(f"Not converged after {MOST_ATTEMPTS} attempts")
+    assert any("sampling variances mixed poorly" in warning for warning in result.warnings)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_sampler_that_never_moves_has_not_converged():
+    def frozen(samples):
+        return replace(
+            samples, posterior=samples.posterior | {"lambda": np.zeros_like(samples.posterior["lambda"])}
+        )
+
+    assert not solved_on(Tampered(frozen), draws=150).diagnostics.converged
+
+
+def test_divergences_bring_smaller_steps_and_then_a_warning():
+    def diverging(samples):
+        flags = np.broadcast_to(np.arange(samples.stats["lp"].shape[1]) % 50 == 0, samples.stats["lp"].shape)
+        return Samples(samples.posterior, samples.stats | {"diverging": flags})
+
+    engine = Tampered(diverging)
+    result = solved_on(engine, draws=100)
+    targets = [request.target_accept for request in engine.requests[1:]]
+    assert len(targets) == MOST_ATTEMPTS
+    assert (np.diff(targets) > 0).all()
+    assert any(warning.startswith("2.0% of the transitions diverged") for warning in result.warnings)
+
+
+def test_progress_only_rises_and_prints_nothing(capsys):
+    shares = []
+    solved_on(get_engine(), draws=100, progress=shares.append)
+    assert len(shares) > 20
+    assert shares == sorted(shares)
+    assert 0 <= shares[0] < 0.1 < 0.85 < shares[-1] <= 1
+    assert capsys.readouterr().out == ""
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_coordinates_are_in_the_order_the_program_declares(name):
+    prepared = prepare(
+        problem_of(table_of(ORDINARY, (0, 1)), name), MODELS[name], ModelOptions(benchmark="fit")
+    )
+    (start,) = prepared.inits(1, np.random.default_rng(1))
+    point = get_engine().load(MODELS[name].program, prepared.data).unconstrain(start)
+    ours = np.concatenate(
+        [one.unconstrained(start[one.name]).ravel(order="F") for one in prepared.coordinates]
+    )
+    np.testing.assert_allclose(point, ours, atol=1e-9)
+    assert len(guessed_metric(prepared.coordinates)) == len(point)
+
+
+def test_the_registry():
+    assert tuple(MODELS) == MODEL_NAMES
+    assert len({model.fingerprint() for model in MODELS.values()}) == len(MODELS)
+    with pytest.raises(InputError, match="model is 'fh', but must be one of cs, cs-fv"):
+        get_model("fh")
+
+
+def test_a_fingerprint_follows_the_figures_and_not_the_row_numbers():
+    fingerprint = problem_of(TABLE, "cs").fingerprint()
+    assert problem_of(TABLE.iloc[::-1].assign(row=5), "cs").fingerprint() == fingerprint
+    assert problem_of(TABLE.assign(variance=TABLE["variance"] + 1e-6), "cs").fingerprint() != fingerprint
