@@ -81,13 +81,14 @@ def show_comparisons(run: Run) -> None:
             "Against", "against", list(areas), nation, format_func=areas.get, width=200
         )
         measure = pick_rate()
-    table = change.comparisons(*chosen_draws(run, cells, measure), *against.split(":", 1))
+    level, area = against.split(":", 1)
+    table = change.comparisons(*chosen_draws(run, cells, measure), level, area)
     count = f"{table['significant'].sum():,} of {len(table):,} differ significantly"
-    subject = title(f"Rate less that of {areas[against]}", cells, period)
+    subject = title(f"Rate less that of {area}", cells, period)
     figure = across_areas_chart(table, subject, listed(measure.definition, count), is_rate=True)
     note = "One in ten is expected to be significant by chance alone. Click a point for its series."
     show_chart(figure, table, "rate-differences", link=True, simulated=run.simulated, note=note)
-    columns = {"domain": "Area"} | difference_columns(measure, "Rate", areas[against], "Difference")
+    columns = {"domain": "Area"} | difference_columns(measure, "Rate", area, "Difference")
     show_table(table, "rate-table", columns, link=True, footer=False)
 
 

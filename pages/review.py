@@ -55,6 +55,11 @@ if view == "flags":
 elif view == "checks":
     show_checks(checks, run.simulated)
 elif view == "decisions":
-    show_decisions(decisions, folder, run.simulated)
+    show_decisions(
+        decisions,
+        where(review_data.cells(run, model), industry=industries, period=periods),
+        folder,
+        run.simulated,
+    )
 else:
     show_export(Release(run, model, thresholds, industries, periods))

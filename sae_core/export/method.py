@@ -2,13 +2,15 @@
 
 from datetime import UTC, datetime
 
+from sae_core.explore.cells import where
 from sae_core.export.release import MARKS, MASK, Release
 from sae_core.models.registry import get_model
 from sae_core.review import change
+from sae_core.review.cells import place
 from sae_core.review.thresholds import LABELS
 from sae_core.version import __version__
 
-SIMULATED = "Simulated data. These figures describe no real place."
+SIMULATED = "Simulated data. These are not estimates for any real place."
 
 _BENCHMARKS = {
     "fit": "The direct estimates of regions and the nation enter the fit. Totals are sums of their domains, "
@@ -73,6 +75,18 @@ def method(release: Release) -> list[tuple[str, str]]:
             "Bayesian model for Survey Count Data”; Brown, Chambers, Heady and Heasman (2001).",
         ),
     ]
+
+
+def warnings(release: Release) -> list[str]:
+    """Those of the input, and of the fits that are reported."""
+    fits = where(release.run.fits, model=release.model, industry=release.industries)
+    fits = fits if get_model(release.model).joint else where(fits, period=release.periods)
+    said = [
+        f"{place(fit.industry, fit.period) or 'The fit'}: {text}"
+        for fit in fits.itertuples()
+        for text in (fit.warnings if fit.state == "done" else [fit.error or "It was not run."])
+    ]
+    return [*release.run.survey.warnings, *said]
 
 
 def record(release: Release) -> list[tuple[str, str]]:

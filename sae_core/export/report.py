@@ -8,7 +8,6 @@ import jinja2
 import pandas as pd
 
 from sae_core.charts import theme
-from sae_core.charts.parts import percent_text
 from sae_core.explore.cells import CELL, where
 from sae_core.export import method
 from sae_core.export.release import MASK, Release
@@ -32,7 +31,7 @@ def report_html(release: Release) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"number": _number, "rate": percent_text}
+    environment.filters["number"] = _number
     flags, cells = release.flags, release.cells
     listed = flags[flags["needs_look"]]
     periods = sorted(cells["period"].unique())
@@ -62,6 +61,7 @@ def report_html(release: Release) -> str:
         change_note=method.change_note(release),
         method=method.method(release),
         record=method.record(release),
+        warnings=method.warnings(release),
     )
 
 
@@ -79,8 +79,17 @@ def _industry(release: Release, industry: str) -> dict[str, Any]:
     for row in rows:
         row["changes"] = [found.get((span, row["level"], row["domain"])) for span in shown]
     nation = where(release.history, industry=industry, level="nation")
-    chart = sketch(nation[nation["period"] <= period], 620, 110)
-    return {"name": industry, "period": period, "rows": rows, "spans": shown, "sketch": chart}
+    chart = sketch(nation[nation["period"] <= period], 720, 80)
+    typical = where(release.rates, industry=industry)["estimate"].median()
+    digits = min(max(1 - math.floor(math.log10(100 * typical)), 2), 6) if typical > 0 else 2
+    return {
+        "rate_form": f",.{digits}%",
+        "name": industry,
+        "period": period,
+        "rows": rows,
+        "spans": shown,
+        "sketch": chart,
+    }
 
 
 def _flag_sketch(release: Release, flag: dict[str, Any]) -> Any:
@@ -110,4 +119,7 @@ def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def _number(value: float, form: str = ",.0f") -> str:
-    return "–" if math.isnan(value) else format(value, form).replace("-", "−").replace("inf", "∞")
+    if math.isnan(value):
+        return "–"
+    text = format(value, form)
+    return "0" if text in ("+0", "-0") else text.replace("-", "−").replace("inf", "∞")

@@ -43,7 +43,7 @@ def workbook_bytes(release: Release) -> bytes:
         _figures(writer, release)
         _review(writer, release)
         about = [*method.method(release), *method.record(release)]
-        about += [("Warning", warning) for warning in release.run.warnings]
+        about += [("Warning", warning) for warning in method.warnings(release)]
         columns = [Column("topic", "Topic", width=16), Column("text", "Description", _PROSE, 120)]
         writer.table("Method", "Method and record", pd.DataFrame(about, columns=["topic", "text"]), columns)
     return buffer.getvalue()

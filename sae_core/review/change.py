@@ -41,22 +41,21 @@ def whole_years(periods: pd.Series) -> list[str]:
 def with_benchmark_error(cells: pd.DataFrame, draws: np.ndarray) -> np.ndarray:
     """Draws with independent noise for the variance that exact benchmarking adds, which they lack.
 
-    Stretching them instead would give that error the model's correlation over time, and so understate it in
-    a change.
+    That error is a period's own, so it does not cancel in a change as the model's partly does.
     """
     lacking = np.maximum(cells["se"].to_numpy(float) ** 2 - draws.var(axis=0, ddof=1, dtype=float), 0)
-    return draws + np.sqrt(lacking) * np.random.default_rng(0).standard_normal(draws.shape)
+    noise = np.random.default_rng(0).standard_normal(draws.shape)
+    return draws + np.sqrt(lacking) * (noise - noise.mean(axis=0))
 
 
 def matched_to_estimates(cells: pd.DataFrame, draws: np.ndarray) -> np.ndarray:
-    """Draws moved and scaled to the reported means and standard errors.
+    """Draws scaled so that their means are the reported estimates.
 
     A run may keep only some of its draws, and a published change must equal the difference of published
     levels.
     """
-    spread = draws.std(axis=0, ddof=1, dtype=float)
-    scale = np.divide(cells["se"].to_numpy(float), spread, out=np.zeros(len(cells)), where=spread > 0)
-    return (draws - draws.mean(axis=0, dtype=float)) * scale + cells["estimate"].to_numpy(float)
+    mean = draws.mean(axis=0, dtype=float)
+    return draws * np.divide(cells["estimate"].to_numpy(float), mean, out=np.ones(len(cells)), where=mean > 0)
 
 
 def as_rates(cells: pd.DataFrame, draws: np.ndarray, count_in_base: bool = False) -> np.ndarray:

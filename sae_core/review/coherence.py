@@ -1,14 +1,17 @@
 """Checks that totals add up, that they agree with the survey's own, and that models agree over time."""
 
+import numpy as np
 import pandas as pd
 from scipy import stats
 
-from sae_core.review.cells import CELL, distance_from_direct, domains_of, place, sum_of_domains
+from sae_core.review.cells import CELL, distance_from_direct, place, sum_of_domains
 from sae_core.review.grading import Check, Limits, graded, skipped
+from sae_core.survey.wording import listed
 
 ADDITIVITY = Limits(1e-6, 1e-3)
 AGGREGATE_DISTANCE = Limits(3.0, 5.0)
-PARTED_SHARE = Limits(0.5, 0.9)
+REGIME_DISTANCE = Limits(2.5, 4.5)
+MANY_DOMAINS = 1 / 3
 
 
 def check_additivity(cells: pd.DataFrame, limits: Limits = ADDITIVITY) -> Check:
@@ -53,38 +56,44 @@ def check_aggregates(cells: pd.DataFrame, limits: Limits = AGGREGATE_DISTANCE) -
     )
 
 
-def parted_shares(joint: pd.DataFrame, apart: pd.DataFrame, distance: float = 1.0) -> pd.DataFrame:
-    """For each period, the `share` of its `domains` that the joint fit moves to one side of the separate fit.
+def partings(joint: pd.DataFrame, apart: pd.DataFrame) -> pd.DataFrame:
+    """How far a joint fit lies from separate fits in each period, in standard errors of the separate fit.
 
-    A domain counts where the two differ by more than `distance` standard errors of the separate fit.
+    `distance` is the nation's. `share` is that of domains over half a standard error to the same side, less
+    that to the other.
     """
-    both = domains_of(joint).merge(domains_of(apart), on=CELL, suffixes=("", "_apart"))
-    moved = (
-        (both["estimate"] - both["estimate_apart"]) / both["se_apart"].where(both["se_apart"] > 0)
-    ).dropna()
-    sides = pd.DataFrame({"above": moved > distance, "below": moved < -distance}).groupby(both["period"])
-    return pd.DataFrame({"share": sides.mean().max(axis=1), "domains": sides.size()})
+    both = joint.merge(apart, on=CELL, suffixes=("", "_apart")).set_index("period")
+    moved = (both["estimate"] - both["estimate_apart"]) / both["se_apart"].where(both["se_apart"] > 0)
+    domains, distance = (moved[both["level"] == level].dropna() for level in ("domain", "nation"))
+    net = (np.sign(domains) * (domains.abs() > 0.5)).groupby("period").mean()
+    return pd.DataFrame({"distance": distance, "share": net * np.sign(distance)}).dropna()
 
 
 def check_regime_shift(
-    joint: pd.DataFrame, apart: pd.DataFrame, apart_label: str = "CS", limits: Limits = PARTED_SHARE
+    joint: pd.DataFrame,
+    apart: pd.DataFrame,
+    apart_label: str = "CS",
+    limits: Limits = REGIME_DISTANCE,
+    many: float = MANY_DOMAINS,
 ) -> Check:
-    """The periods in which a model of all periods parts from a model of each, across many domains.
+    """The largest distance between the two national totals, in periods where `many` domains part likewise.
 
-    Savitsky, Gershunskaya and Crankshaw advise CS after a shock, which MV smooths over.
+    Domains share the error of their regression, so their parting together is no evidence by itself. Savitsky,
+    Gershunskaya and Crankshaw advise CS after a shock, which MV smooths over.
     """
     name = "Regime shift"
-    shares = parted_shares(joint, apart)
-    if shares.empty:
+    periods = partings(joint, apart)
+    if periods.empty:
         return skipped(name, f"Needs {apart_label} estimates of the same periods, in the same run.")
-    domains = int(shares["domains"].median())
-    limits = limits.allowing_chance(
-        lambda chance: stats.binom.isf(chance / 2 / len(shares), domains, stats.norm.sf(1)) / domains
-    )
-    share = shares["share"].sort_values(ascending=False, kind="stable")
-    periods = place(*sorted(share[share > limits.warn].index[:6])) or share.index[0]
-    finding = f"At most {share.iloc[0]:.0%} of domains lie over a standard error to one side of {apart_label}"
     advice = f"If a shock struck then, publish {apart_label} for those periods: it does not lean on the past."
-    return graded(
-        name, share.iloc[0], limits, ".0%", f"{finding} ({periods})." if periods else f"{finding}.", advice
+    distance = periods.loc[periods["share"] > many, "distance"].abs()
+    if distance.empty:
+        return graded(
+            name, 0, limits, ".1f", f"In no period do many domains part from {apart_label}.", advice
+        )
+    named = listed(distance.index[distance > limits.warn]) or distance.idxmax()
+    finding = (
+        f"Many domains part from {apart_label} in {named}, "
+        f"and the total by up to {distance.max():.1f} standard errors."
     )
+    return graded(name, distance.max(), limits, ".1f", finding, advice)

@@ -6,11 +6,12 @@ disintegrations in Hamiltonian Monte Carlo", for E-BFMI.
 """
 
 import math
+from dataclasses import replace
 
 import pandas as pd
 
-from sae_core.review.cells import place
 from sae_core.review.grading import Check, Limits, graded, skipped
+from sae_core.survey.wording import listed
 
 RHAT = Limits(1.05, 1.05)
 BULK_ESS = Limits(400, 400, low_is_bad=True)
@@ -25,7 +26,7 @@ _LONGER = "Fit again with more warm-up and draws."
 def check_completion(fits: pd.DataFrame) -> Check:
     """Every fit must have finished, and converged by the rule that the fit itself applies."""
     unfinished = fits[fits["state"] != "done"]
-    unconverged = fits[(fits["state"] == "done") & ~fits["converged"].eq(True).fillna(False)]
+    unconverged = fits[(fits["state"] == "done") & ~fits["converged"]]
     finding = f"{len(fits) - len(unfinished) - len(unconverged):,} of {len(fits):,} finished and converged."
     if len(unfinished):
         first = unfinished.iloc[0]
@@ -51,7 +52,7 @@ def check_convergence(
     done = fits[fits["state"] == "done"]
     divergent = done["divergences"] / (done["chains"] * done["draws"])
     return [
-        _worst("R-hat", done, done["max_rhat"], rhat, ".3f", f"The chains disagree. {_LONGER}"),
+        _rhat(done, rhat, bulk_ess),
         _worst("Bulk ESS", done, done["min_ess"], bulk_ess, ",.0f", f"Estimates are noisy. {_LONGER}"),
         _worst("Tail ESS", done, done["min_tail_ess"], tail_ess, ",.0f", f"Intervals are noisy. {_LONGER}"),
         _worst(
@@ -69,6 +70,16 @@ def check_convergence(
     ]  # fmt: skip
 
 
+def _rhat(fits: pd.DataFrame, limits: Limits, bulk_ess: Limits) -> Check:
+    """A fit also fails when too many of its cells pass 1.01, though none comes near the limit."""
+    check = _worst("R-hat", fits, fits["max_rhat"], limits, ".3f", f"The chains disagree. {_LONGER}")
+    many = fits.loc[~fits["converged"] & (fits["min_ess"] >= bulk_ess.fail), "share_rhat_high"].max()
+    if not many > 0.01:
+        return check
+    finding = f"{check.finding} Up to {many:.1%} of a fit's cells are above 1.01, where 1% may be."
+    return replace(check, grade="fail", finding=finding)
+
+
 def _worst(name: str, fits: pd.DataFrame, values: pd.Series, limits: Limits, form: str, advice: str) -> Check:
     if fits.empty:
         return skipped(name, "No fit finished.")
@@ -79,7 +90,6 @@ def _worst(name: str, fits: pd.DataFrame, values: pd.Series, limits: Limits, for
     return graded(name, figure, limits, form, f"{text} ({period})." if period else f"{text}.", advice)
 
 
-def _periods(fits: pd.DataFrame, most: int = 3) -> str:
-    named = place(*fits["period"].iloc[:most])
-    more = f" and {len(fits) - most:,} more" if len(fits) > most else ""
-    return f" for {named}{more}" if named else ""
+def _periods(fits: pd.DataFrame) -> str:
+    named = listed(fits["period"], most=3)
+    return f" for {named}" if named else ""

@@ -109,7 +109,8 @@ def _surprises(cells: pd.DataFrame, thresholds: Thresholds, suspect: np.ndarray)
     series, deviations = columns(cells, SERIES), sizes["deviations"]
     before = deviations.groupby(series).shift()
     after_suspect = pd.Series(suspect).groupby(series).shift(fill_value=False)
-    way_back = (before.abs() > thresholds.jump) & (before * deviations < 0)
+    way_back = (before.abs() > np.fmax(thresholds.jump, 0.75 * deviations.abs())) & (before * deviations < 0)
+    way_back &= ~way_back.groupby(series).shift(fill_value=False)
     jump = _above(deviations.abs().mask(suspect | after_suspect | way_back), thresholds.jump)
     jump["detail"] = [
         f"The estimate is {times(np.exp(change))} the period before's, {abs(z):.1f} standard deviations "

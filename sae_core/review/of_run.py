@@ -90,9 +90,10 @@ def draws_of(run: Run, model: str, industry: str) -> tuple[pd.DataFrame, np.ndar
     cells, draws = run.theta_draws(model, industry)
     known = cells["estimate"].notna().to_numpy()
     cells, draws = cells[known].reset_index(drop=True), draws[:, known]
+    draws = matched_to_estimates(cells, draws)
     if run.settings.options.benchmark == "exact":
         draws = with_benchmark_error(cells, draws)
-    return _with_steps(run, cells), matched_to_estimates(cells, draws)
+    return _with_steps(run, cells), draws
 
 
 def decisions_folder(run: Run) -> Path:

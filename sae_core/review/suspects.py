@@ -50,14 +50,12 @@ def suspect_estimates(cells: pd.DataFrame, factor: float, distance: float) -> pd
     """Direct estimates out by `factor`, and by `distance` standard deviations, from the usual.
 
     The usual is the median of the neighbours in time. In a series of one or two it is the regression, or
-    failing that the offset times the median rate. The standard deviation is √log(1 + cv²) on the log scale,
-    with the larger of the neighbours' smoothed cv² and the median n · cv² of the industry over the cell's
-    own n.
+    failing that the offset times the median rate. The standard deviation is √log(1 + cv²) on the log scale.
+    However small its sample, an estimate too high by five times `factor` is suspect.
     """
     direct = cells["direct"]
-    section = columns(cells, CROSS_SECTION)
     in_time = direct.groupby(columns(cells, SERIES)).transform("count") >= 3
-    typical_rate = log(direct / cells["offset"]).groupby(section).transform("median")
+    typical_rate = log(direct / cells["offset"]).groupby(columns(cells, CROSS_SECTION)).transform("median")
     across = (
         cells["regression"].fillna(cells["offset"] * np.exp(typical_rate)).where(cells["level"] == "domain")
     )
@@ -65,22 +63,13 @@ def suspect_estimates(cells: pd.DataFrame, factor: float, distance: float) -> pd
     # A run of zeros from a tiny sample is no yardstick, so what the model expects must be exceeded as well.
     upper = np.fmax(upper, neighbour_medians(cells, np.fmax(cells["estimate"], across / 2))[0])
     usual = direct.clip(lower, upper).where(in_time, across)
-
-    cv2 = (cells["sampling_variance"] / cells["estimate"] ** 2).where(direct.notna())
-    cv2 = cv2.fillna((cells["direct_se"] / direct.where(direct > 0)) ** 2)
-    by_sample = (cv2 * cells["n"]).groupby(columns(cells, ["industry", "level"])).transform("median") / cells[
-        "n"
-    ]
-    cv2 = np.fmax(neighbour_medians(cells, cv2)[0].where(in_time), by_sample)
-    cv2 = cv2.fillna((cells["direct_se"] / direct.where(direct > 0)) ** 2).fillna(1.0) + 1 / usual
+    cv2 = _expected_cv2(cells, in_time) + 1 / usual
 
     log_ratio = log((direct + 0.5) / (usual + 0.5))
+    above = np.fmax(log_ratio / np.sqrt(np.log1p(cv2)) / distance, log_ratio / np.log(5 * factor))
     # A small sample often finds next to nothing, so a shortfall is judged on the plain scale.
-    deviations = (log_ratio / np.sqrt(np.log1p(cv2))).where(
-        log_ratio > 0, (1 - direct / usual) / np.sqrt(cv2)
-    )
-    large = log_ratio.abs() >= np.log(factor)
-    excess = (deviations / distance).where(large)
+    below = (1 - direct / usual) / np.sqrt(cv2) / distance
+    excess = above.where(log_ratio > 0, below).where(log_ratio.abs() >= np.log(factor))
     yardstick = in_time.map({True: "its neighbours in time", False: "what its offset suggests"})
     advice = "Check it, and its offset, against the source."
     return _once_a_period(
@@ -92,9 +81,9 @@ def suspect_totals(cells: pd.DataFrame, distance: float, wrong_domains: pd.Index
     """Direct totals that part from the sum of their domains by `distance` standard deviations.
 
     The two come from the same respondents, so they agree far better than their standard errors suggest. The
-    standard deviation of the log ratio is its robust spread over a long series, or else the total's CV.
-    Unsampled domains enter at the rate of the sampled ones. Totals that hold one of `wrong_domains` are
-    passed over.
+    standard deviation of the log ratio is its robust spread over a long series, but at least half the total's
+    CV; in a short series, two thirds of that CV. Unsampled domains enter at the rate of the sampled ones.
+    Totals that hold one of `wrong_domains` are passed over.
     """
     sampled = cells["direct"].notna()
     counts = cells["direct"].fillna(0.0).mask(cells.index.isin(wrong_domains))
@@ -107,7 +96,7 @@ def suspect_totals(cells: pd.DataFrame, distance: float, wrong_domains: pd.Index
     spread = robust_spread(log_ratio, series, LONG_SERIES)
     usual = log_ratio.groupby(series).transform("median").where(spread.notna(), 0.0)
     cv = (cells["direct_se"] / np.fmax(cells["direct"], summed)).fillna(0.0)
-    spread = np.fmax(spread, cv / 2).where(spread.notna(), cv)
+    spread = np.fmax(spread, cv / 2).where(spread.notna(), cv * 2 / 3)
     deviations = (log_ratio - usual).abs() / spread.clip(lower=np.log(SMALLEST_MISMATCH) / distance)
     advice = "Check it against the source."
     found = _ratios(
@@ -120,6 +109,21 @@ def suspect_totals(cells: pd.DataFrame, distance: float, wrong_domains: pd.Index
         advice,
     )
     return found.assign(figure=deviations[found.index])
+
+
+def _expected_cv2(cells: pd.DataFrame, in_time: pd.Series) -> pd.Series:
+    """A cell's cv² as other cells give it: the larger of its neighbours' and c / n.
+
+    c is the median n · cv² of the industry's better sampled cells, whose variances can be trusted.
+    """
+    reported = (cells["direct_se"] / cells["direct"].where(cells["direct"] > 0)) ** 2
+    cv2 = (
+        (cells["sampling_variance"] / cells["estimate"] ** 2).where(cells["direct"].notna()).fillna(reported)
+    )
+    peers, n = columns(cells, ["industry", "level"]), cells["n"].where(cells["n"] > 0)
+    better_sampled = n >= n.groupby(peers).transform("quantile", 0.75)
+    by_sample = (cv2 * n).where(better_sampled).groupby(peers).transform("median") / n
+    return np.fmax(neighbour_medians(cells, cv2)[0].where(in_time), by_sample).fillna(reported).fillna(1.0)
 
 
 def _ratios(

@@ -23,7 +23,7 @@ class Thresholds:
     suspect_factor: float = _threshold(10.0, "Suspect estimate, times its neighbours", above=1)
     offset_factor: float = _threshold(3.0, "Suspect offset, times its neighbours", above=1)
     suspect_distance: float = _threshold(5.0, "Suspect input, in standard deviations")
-    respondents: float = _threshold(100.0, "Direct estimate would do, respondents")
+    respondents: float = _threshold(100.0, "Direct would do, respondents")
 
     def __post_init__(self) -> None:
         for entry in fields(self):

@@ -1,5 +1,7 @@
 """What the Review and Change pages compute from a run, cached for all viewers. Decisions never are."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import streamlit as st
@@ -10,7 +12,10 @@ from sae_core.review.thresholds import Thresholds
 from sae_core.runs import Run
 from sae_core.ui.context import run_key
 
-_BY_KEY = {"hash_funcs": {Run: run_key, "sae_core.runs.pack.PackedRun": run_key}, "show_spinner": False}
+_BY_KEY: dict[str, Any] = {
+    "hash_funcs": {Run: run_key, "sae_core.runs.pack.PackedRun": run_key},
+    "show_spinner": False,
+}
 
 
 @st.cache_resource(max_entries=8, **_BY_KEY)

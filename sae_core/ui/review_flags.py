@@ -19,6 +19,7 @@ from sae_core.ui.context import read_only
 from sae_core.ui.display import download, show_chart
 from sae_core.ui.links import series_link
 from sae_core.ui.page import controls
+from sae_core.ui.pickers import pick_area, pick_industry, pick_period
 from sae_core.ui.text import escape
 
 FLAG_LABELS = {name: kind.label for name, kind in KINDS.items()}
@@ -47,9 +48,9 @@ def show_flags(flags: pd.DataFrame, cells: pd.DataFrame, folder: Path, simulated
         columns |= {name: name.capitalize() for name in ("period", "industry") if flags[name].nunique() > 1}
         columns |= {"decision": "Decision"} if (listed["decision"] != "open").any() else {}
         chosen = _choose_rows(listed, "flags", columns, 388)
-        with st.container(horizontal=True, vertical_alignment="center"):
-            st.caption("Click a row for its chart. Tick several to decide them together.", width="stretch")
-            download(listed, "flags", simulated=simulated)
+        _footer(
+            listed, "flags", "Click a row for its chart. Tick several to decide them together.", simulated
+        )
     chosen = listed.head(1) if chosen.empty else chosen
     flag = chosen.iloc[0].to_dict()
     with right, st.container(gap="xsmall"):
@@ -65,27 +66,31 @@ def show_flags(flags: pd.DataFrame, cells: pd.DataFrame, folder: Path, simulated
             show_chart(flag_chart(series, flag, 345), series, "flagged-series", simulated=simulated)
 
 
-def show_decisions(decisions: pd.DataFrame, folder: Path, simulated: bool) -> None:
-    """A suppressed cell can be released here, even if it no longer has a flag."""
+def show_decisions(decisions: pd.DataFrame, cells: pd.DataFrame, folder: Path, simulated: bool) -> None:
+    """Here any cell can be suppressed or released, whether or not it has a flag."""
+    chosen = decisions
     if decisions.empty:
-        st.info("Nothing has been decided yet. Accept a flag or suppress a cell under Flags.")
-        return
-    newest_first = decisions.iloc[::-1].reset_index(drop=True)
-    columns = {"time": "Time", "action": "Decision", "domain": "Area"}
-    optional = ("period", "industry", "flag", "model", "reviewer")
-    columns |= {name: name.capitalize() for name in optional if (decisions[name] != "").any()} | {
-        "note": "Note"
-    }
-    chosen = _choose_rows(newest_first, "decisions", columns, "auto")
-    with st.container(horizontal=True, vertical_alignment="center"):
-        st.caption(
-            "Newest first; the latest on a flag or a cell holds. Choose one to undo it.", width="stretch"
+        st.info("Nothing has been decided yet.")
+    else:
+        columns = {"time": st.column_config.DatetimeColumn("Time (UTC)", format="YYYY-MM-DD HH:mm")}
+        named = ("period", "industry", "flag", "model", "reviewer", "note")
+        optional = {name: name.capitalize() for name in named if (decisions[name] != "").any()}
+        newest_first = decisions.assign(time=pd.to_datetime(decisions["time"], utc=True)).iloc[::-1]
+        chosen = _choose_rows(
+            newest_first, "decisions", columns | {"action": "Decision", "domain": "Area"} | optional, "auto"
         )
-        download(decisions, "decisions", simulated=simulated)
+        _footer(decisions, "decisions", "Newest first; the latest holds. Choose one to undo it.", simulated)
     for action, undo in (("suppress", "release"), ("accept", "reopen")):
         if len(undone := chosen[chosen["action"] == action]):
             _decision_form(folder, undone, [undo])
-            break
+            return
+    if not read_only():
+        st.markdown("**Suppress any cell**")
+        with controls():
+            cells = where(cells, industry=pick_industry(cells))
+            cells = where(cells, period=pick_period(cells))
+            level, area = pick_area(cells)
+        _decision_form(folder, where(cells, level=level, domain=area), ["suppress"])
 
 
 def show_outcome() -> None:
@@ -98,6 +103,8 @@ def show_outcome() -> None:
 
 
 def _pick_flags(flags: pd.DataFrame) -> pd.DataFrame:
+    states = {"open": "Open", "all": "Decided too"}
+    flags = where(flags, decision="open" if selection.chosen("decided", list(states)) == "open" else None)
     groups = {"look": flags["needs_look"]} | {name: flags["flag"] == name for name in KINDS}
     groups["all"] = pd.Series(True, flags.index)
     labels = {"look": "Need a look", "all": "All flags"} | FLAG_LABELS
@@ -106,9 +113,14 @@ def _pick_flags(flags: pd.DataFrame) -> pd.DataFrame:
             "List", "flag", list(groups), format_func=lambda name: f"{labels[name]} ({groups[name].sum():,})",
             label_visibility="collapsed", width=220,
         )  # fmt: skip
-        states = {"open": "Open", "all": "Decided too"}
-        state = selection.switch("Decision", "decided", states, label_visibility="collapsed")
-    return where(flags[groups[kind]], decision="open" if state == "open" else None)
+        selection.switch("Decision", "decided", states, label_visibility="collapsed")
+    return flags[groups[kind]].reset_index(drop=True)
+
+
+def _footer(table: pd.DataFrame, key: str, note: str, simulated: bool) -> None:
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.caption(note, width="stretch")
+        download(table, key, simulated=simulated)
 
 
 def _choose_rows(table: pd.DataFrame, key: str, columns: dict[str, Any], height: Any) -> pd.DataFrame:

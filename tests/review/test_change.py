@@ -9,6 +9,7 @@ from sae_core.review.change import (
     matched_to_estimates,
     revisions,
     spans,
+    with_benchmark_error,
 )
 
 DRAWS = 20_000
@@ -82,10 +83,16 @@ def test_rates_are_compared_with_the_chosen_area():
 
 
 def test_a_few_draws_give_the_published_figures():
-    cells = pd.DataFrame({"estimate": [100.0, 7.0], "se": [12.0, 0.0]})
+    cells = pd.DataFrame({"estimate": [100.0, 7.0]})
     draws = matched_to_estimates(cells, np.column_stack([normal([90])[:50, 0], np.full(50, 7)]))
     assert draws.mean(axis=0) == pytest.approx([100, 7])
-    assert draws.std(axis=0, ddof=1) == pytest.approx([12, 0])
+    assert (draws[:, 1] == 7).all()
+
+
+def test_benchmark_error_does_not_cancel_in_a_change():
+    cells = series([0, 1]).assign(se=np.hypot(10, 5))
+    draws = with_benchmark_error(cells, normal([100, 100], correlation=1.0))
+    assert changes(cells, draws, 1)["se"].iloc[0] == pytest.approx(5 * np.sqrt(2), rel=0.05)
 
 
 def test_revisions_come_largest_first_in_standard_errors():

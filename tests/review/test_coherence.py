@@ -51,7 +51,12 @@ def test_a_shock_that_the_joint_model_smooths_away_is_a_regime_shift(cells):
     )
     check = check_regime_shift(cells, shocked)
     assert check.grade == "fail"
-    assert "(2020-04)" in check.finding
+    assert "in 2020-04," in check.finding
+
+
+def test_one_large_domain_that_moves_the_total_is_no_regime_shift(cells):
+    lift = cells["domain"].isin(["D47", "Nation"]) * 1e6
+    assert check_regime_shift(cells.assign(estimate=cells["estimate"] + lift), cells).grade == "pass"
 
 
 def test_a_regime_shift_needs_both_models(cells):

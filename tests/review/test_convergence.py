@@ -10,6 +10,7 @@ from sae_core.review.grading import Limits
 def fits():
     good = {
         "state": "done", "error": "", "converged": True, "chains": 4, "draws": 500, "max_rhat": 1.008,
+        "share_rhat_high": 0.0,
         "min_ess": 900.0, "min_tail_ess": 700.0, "divergences": 1, "min_bfmi": 0.8, "max_mcse_ratio": 0.03,
     }  # fmt: skip
     return pd.DataFrame([good | {"period": period} for period in ("2020-01", "2020-02", "2020-03")])
@@ -45,6 +46,11 @@ def test_one_bad_fit_is_found_and_named(fits, name, column, value, grade):
     assert found.grade == grade
     assert "2020-02" in found.finding
     assert {check.grade for check in checks.values()} == {"pass"}
+
+
+def test_many_cells_a_little_high_fail_rhat(fits):
+    fits.loc[1, ["converged", "max_rhat", "share_rhat_high"]] = [False, 1.02, 0.1]
+    assert by_name(check_convergence(fits))["R-hat"].grade == "fail"
 
 
 def test_limits_are_arguments(fits):

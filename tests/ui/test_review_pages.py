@@ -98,6 +98,15 @@ def test_a_decision_needs_a_note_and_is_on_the_flag_that_its_maker_saw(own_run):
     ]
 
 
+def test_a_cell_with_no_flag_can_be_suppressed(own_run):
+    app = visit("review", run="own", view="decisions", area="01001", period="2020Q2")
+    control(app, "Note").set_value("Late returns.")
+    control(app, "Suppress cell").click().run()
+    assert app.dataframe[0].value[["action", "domain", "period"]].to_numpy().tolist() == [
+        ["Suppressed", "01001", "2020Q2"]
+    ]
+
+
 def test_a_read_only_server_takes_no_decision(monkeypatch):
     monkeypatch.setenv("SAE_READ_ONLY", "1")
     app = visit("review", run="quarters", flag="all")
