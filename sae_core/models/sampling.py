@@ -13,12 +13,15 @@ from sae_core.models.types import SamplerSettings
 
 MOST_ATTEMPTS = 4
 """Each is twice as long as the one before."""
+MOST_ATTEMPTS_IF_SMALL = 6
+"""A thin month can have two modes, which only long chains weigh, and it is cheap enough to have them."""
+_SMALL_FIT = 500
 PILOT_WARMUP = 25
 PILOT_DRAWS = 40
 _PILOT_DEPTH = 6
 _FULL_DEPTH = 10
 _LARGE_FIT = 5_000
-"""Parameters."""
+"""Parameters, as is `_SMALL_FIT`."""
 _FIRST_ATTEMPT_SHARE = 0.9
 _MOST_STORED_VALUES = 25_000_000
 """Parameters times draws beyond which a longer attempt is thinned, so that it needs no more memory."""
@@ -29,10 +32,7 @@ class Attempt:
     number: int
     request: SampleRequest
     samples: Samples
-
-    @property
-    def is_last(self) -> bool:
-        return self.number == MOST_ATTEMPTS
+    is_last: bool
 
     @property
     def divergent_share(self) -> float:
@@ -48,7 +48,7 @@ def attempts(
     threads: int,
     progress: Progress | None,
 ) -> Generator[Attempt, None, None]:
-    """Ever longer runs, for as long as the caller asks, up to MOST_ATTEMPTS.
+    """Ever longer runs, for as long as the caller asks, up to a limit.
 
     The anchored scores have a scale near one, so a metric pooled over the pilot's chains is better than
     a chain could learn in a long warm-up of its own. The chains never share a starting point.
@@ -95,9 +95,11 @@ def attempts(
         target_accept=model.target_accept,
     )
     done, end = piloted, _FIRST_ATTEMPT_SHARE
-    for number in range(1, MOST_ATTEMPTS + 1):
+    small = sum(np.size(one.start) for one in coordinates) < _SMALL_FIT
+    most = MOST_ATTEMPTS_IF_SMALL if small else MOST_ATTEMPTS
+    for number in range(1, most + 1):
         samples, following = run(request, _part(progress, done, end))
-        attempt = Attempt(number, request, samples)
+        attempt = Attempt(number, request, samples, is_last=number == most)
         request = _longer(following, cautious=attempt.divergent_share > 0.002)
         yield attempt
         del attempt, samples

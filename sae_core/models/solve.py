@@ -13,7 +13,7 @@ from sae_core.models.model import Model
 from sae_core.models.prepare import Prepared, prepare
 from sae_core.models.problem import Problem
 from sae_core.models.regression import Centres
-from sae_core.models.sampling import Attempt, attempts
+from sae_core.models.sampling import MOST_ATTEMPTS, Attempt, attempts
 from sae_core.models.types import Diagnostics, FitResult, ModelOptions, SamplerSettings
 
 LEAST_VARIANCE_ESS = 100
@@ -91,8 +91,10 @@ def _assessed(attempt: Attempt, prepared: Prepared) -> _Assessment:
 
 def _is_final(assessment: _Assessment) -> bool:
     attempt = assessment.attempt
-    settled = assessment.diagnostics.converged and attempt.divergent_share <= convergence.MOST_DIVERGENT
-    return settled or attempt.is_last
+    smaller_steps_may_help = (
+        attempt.divergent_share > convergence.MOST_DIVERGENT and attempt.number < MOST_ATTEMPTS
+    )
+    return attempt.is_last or (assessment.diagnostics.converged and not smaller_steps_may_help)
 
 
 def _pooled(values: np.ndarray) -> np.ndarray:

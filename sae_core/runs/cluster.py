@@ -1,11 +1,12 @@
 """Tasks on a Dask cluster. Each travels with its data and returns its result, so no disk is shared."""
 
+import contextlib
 import logging
 import re
 import secrets
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from sae_core.errors import InputError, SaeError
@@ -36,7 +37,7 @@ def run_on_cluster(
 ) -> None:
     """As `executor.run_tasks`. The scheduler hands a lost worker's tasks to the others."""
     topic = f"sae-{secrets.token_hex(6)}"
-    with _connect(address) as client:
+    with _without_dasks_tracebacks(), _connect(address) as client:
         client.subscribe_topic(topic, lambda event: on_progress(*event[1]))
         if not client.nthreads():
             log.warning("warning: the scheduler at %s has no workers yet. Waiting for one.", address)
@@ -54,6 +55,21 @@ def run_on_cluster(
                 _threads(client, address)
                 on_outcome(running.pop(future), outcome)
                 future.release()
+
+
+@contextlib.contextmanager
+def _without_dasks_tracebacks() -> Iterator[None]:
+    """Dask's client logs one when it loses the scheduler, which we report in a sentence."""
+
+    def has_none(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    logger = logging.getLogger("distributed.client")
+    logger.addFilter(has_none)
+    try:
+        yield
+    finally:
+        logger.removeFilter(has_none)
 
 
 def _connect(address: str) -> Any:

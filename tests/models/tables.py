@@ -64,12 +64,12 @@ def problem_of(table, model, predictors=(RATE,)):
     return split(survey_of(table, predictors), MODELS[model])[0]
 
 
-def solved(table, model, *, seed=1, draws=None, threads=1, predictors=(RATE,), **options):
+def solved(table, model, *, seed=1, draws=None, chains=4, threads=1, predictors=(RATE,), **options):
     return solve(
         problem_of(table, model, predictors),
         MODELS[model],
         options=ModelOptions(**options),
-        sampler=SamplerSettings(draws=draws),
+        sampler=SamplerSettings(chains=chains, draws=draws),
         engine=get_engine(),
         seed=seed,
         threads=threads,

@@ -11,7 +11,7 @@ from sae_core.models.coordinates import guessed_metric
 from sae_core.models.names import MODEL_NAMES
 from sae_core.models.prepare import prepare
 from sae_core.models.registry import MODELS, get_model
-from sae_core.models.sampling import MOST_ATTEMPTS
+from sae_core.models.sampling import MOST_ATTEMPTS, MOST_ATTEMPTS_IF_SMALL
 from sae_core.models.solve import solve
 from sae_core.models.types import ModelOptions, SamplerSettings
 from tests.models.tables import ORDINARY, problem_of, solved, table_of
@@ -60,10 +60,15 @@ def test_a_short_fit_is_run_again_longer():
     assert diagnostics.draws == 40 * 2 ** (diagnostics.attempts - 1)
 
 
-def test_a_fit_that_stays_too_short_is_flagged():
-    result = solved(TABLE, "cs", draws=4)
+def test_a_small_fit_that_stays_too_short_is_flagged():
+    result = solved(TABLE, "cs", draws=4, chains=1)
     assert not result.diagnostics.converged
-    assert result.diagnostics.attempts == MOST_ATTEMPTS
+    assert result.diagnostics.attempts == MOST_ATTEMPTS_IF_SMALL
+    assert result.warnings[0].startswith(f"Not converged after {MOST_ATTEMPTS_IF_SMALL} attempts")
+
+
+def test_a_larger_fit_is_flagged_sooner():
+    result = solved(table_of(ORDINARY, range(15)), "mv", draws=4, chains=1)
     assert result.warnings[0].startswith(f"Not converged after {MOST_ATTEMPTS} attempts")
     assert any("sampling variances mixed poorly" in warning for warning in result.warnings)
 
@@ -75,7 +80,7 @@ def test_a_sampler_that_never_moves_has_not_converged():
             samples, posterior=samples.posterior | {"lambda": np.zeros_like(samples.posterior["lambda"])}
         )
 
-    assert not solved_on(Tampered(frozen), draws=150).diagnostics.converged
+    assert not solved_on(Tampered(frozen), draws=20).diagnostics.converged
 
 
 def test_divergences_bring_smaller_steps_and_then_a_warning():

@@ -7,7 +7,9 @@ import pandas as pd
 import pytest
 
 import sae_core as sae
+from sae_core.review import decisions, of_run
 from sae_core.runs import draws_file, folder
+from sae_core.survey import options
 
 RELEASED = Path(__file__).with_name("released")
 
@@ -103,3 +105,12 @@ def test_every_released_format_still_opens(version):
     cells, draws = run.theta_draws("mv")
     np.testing.assert_allclose(draws.mean(axis=0), cells["estimate"])
     assert run.arviz("cs", period="2014-01").posterior["theta"].dims == ("chain", "draw", "cell")
+    suppressed = decisions.suppressed_cells(decisions.read_decisions(of_run.decisions_folder(run)))
+    assert suppressed[["domain", "period"]].to_numpy().tolist() == [["Maine", "2014-02"]]
+
+
+@pytest.mark.parametrize("version", range(1, options.FORMAT + 1))
+def test_every_released_mapping_still_applies(version):
+    mapping = RELEASED / f"mapping-{version}.json"
+    assert options.load_mapping(mapping).moe_level == 0.95
+    assert sae.read_survey("one-month", mapping=mapping).table.equals(sae.read_survey("one-month").table)
