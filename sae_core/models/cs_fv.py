@@ -31,7 +31,7 @@ class FixedVariance(lognormal.LognormalModel):
         noise = np.log1p(
             noise / (setting.count * np.maximum(setting.count, np.sqrt(regression * setting.count)))
         )
-        data = (
+        data: dict[str, Any] = (
             setting.count_data()
             | lognormal.rate_data(setting)
             | {

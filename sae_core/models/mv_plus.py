@@ -28,7 +28,7 @@ class MultivariatePlus(overdispersed.OverdispersedModel):
     def stan_input(self, setting: Setting) -> tuple[dict[str, Any], list[Coordinate]]:
         panel, design = Panel.of(setting), _slopes(setting)
         periods, domains = panel.shape
-        data = overdispersed.plus_data(setting) | _anchors(setting, panel)
+        data: dict[str, Any] = overdispersed.plus_data(setting) | _anchors(setting, panel)
         harmonics = seasons(setting.cells.table["period"].iloc[0], periods)
         data |= {
             "P": design.shape[1],

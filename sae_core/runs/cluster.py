@@ -7,6 +7,8 @@ import secrets
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 from sae_core.errors import InputError, SaeError
@@ -20,8 +22,6 @@ log = logging.getLogger(__name__)
 
 def check_address(address: str) -> None:
     """Refuse an address of the wrong form, or the lack of Dask, before any work starts."""
-    from importlib.util import find_spec
-
     if not _ADDRESS.fullmatch(address):
         raise InputError(f"scheduler is {address!r}, but must be an address such as tcp://HOST:8786.")
     if not find_spec("distributed"):
@@ -36,6 +36,7 @@ def run_on_cluster(
     address: str,
 ) -> None:
     """As `executor.run_tasks`. The scheduler hands a lost worker's tasks to the others."""
+    check_address(address)
     topic = f"sae-{secrets.token_hex(6)}"
     with _without_dasks_tracebacks(), _connect(address) as client:
         client.subscribe_topic(topic, lambda event: on_progress(*event[1]))
@@ -59,21 +60,23 @@ def run_on_cluster(
 
 @contextlib.contextmanager
 def _without_dasks_tracebacks() -> Iterator[None]:
-    """Dask's client logs one when it loses the scheduler, which we report in a sentence."""
+    """Several parts of Dask log one when the scheduler is lost, which we report in a sentence."""
+    import_module("distributed")  # which makes its loggers
 
     def has_none(record: logging.LogRecord) -> bool:
         return not record.exc_info
 
-    logger = logging.getLogger("distributed.client")
-    logger.addFilter(has_none)
+    names = [name for name in logging.root.manager.loggerDict if name.startswith("distributed.")]
+    for name in names:
+        logging.getLogger(name).addFilter(has_none)
     try:
         yield
     finally:
-        logger.removeFilter(has_none)
+        for name in names:
+            logging.getLogger(name).removeFilter(has_none)
 
 
 def _connect(address: str) -> Any:
-    check_address(address)
     from distributed import Client
 
     try:

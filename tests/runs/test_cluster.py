@@ -57,7 +57,7 @@ def test_a_lost_scheduler_interrupts_the_run(launch, scheduler, table_file, tmp_
     said = fitting.stderr.read()
     assert fitting.wait() == 1
     assert "was lost" in said
-    assert "Traceback" not in said
+    assert "Traceback" not in said, said
     run = sae.open_run(tmp_path / "run")
     assert (run.state, set(run.fits["state"])) == ("interrupted", {"pending"})
 
