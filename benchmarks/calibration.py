@@ -18,10 +18,15 @@ from scipy import stats
 from benchmarks import simulate
 from benchmarks.measure import print_table
 from sae_core.engines import get_engine
+from sae_core.models import convergence
+from sae_core.models.benchmark import true_counts
 from sae_core.models.cells import ROUNDING_DUST
+from sae_core.models.model import Model
+from sae_core.models.prepare import prepare
 from sae_core.models.problem import split
 from sae_core.models.registry import MODELS
-from sae_core.models.solve import solve
+from sae_core.models.sampling import attempts
+from sae_core.models.summary import sampling_variances
 from sae_core.models.types import ModelOptions, SamplerSettings
 from sae_core.runs import atomic
 from sae_core.runs.executor import Outcome, run_tasks
@@ -31,7 +36,7 @@ ROOT = Path(__file__).resolve().parents[1]
 DOMAINS = 12
 MONTHS = {"cs": 1, "mv": 3, "cs-plus": 1, "mv-plus": 14}
 KEPT_DRAWS, BINS = 99, 10
-LARGEST_FIGURE = 1e9
+SAMPLER, ATTEMPTS, MOST_DIVERGENT = SamplerSettings(chains=2, draws=200), 3, 0.01
 
 _OF_LAST_MONTH = {
     "θ, smallest sample": 0,
@@ -90,9 +95,9 @@ def main() -> None:
                 "Months": str(MONTHS[name]),
                 "Surveys": str(len(ranks)),
                 "Set aside": f"{sum(record['set_aside'] for record in records):,}",
-                "Not converged": str(sum(not record["converged"] for record in records)),
+                "Poorly mixed": str(sum(not record["mixed"] for record in records)),
                 "Least p of 12": f"{p_values.min():.3f} ({p_values.idxmin()})",
-                "90% intervals of θ cover": f"{ranks[list(_OF_LAST_MONTH)].stack().between(5, 94).mean():.1%}",
+                "θ in its 90% interval": f"{ranks[list(_OF_LAST_MONTH)].stack().between(5, 94).mean():.1%}",
             }
         )
     print_table(rows)
@@ -106,23 +111,32 @@ def uniformity(ranks: pd.Series) -> float:
 def rank_truth(task: Task, progress: Callable[[float], None]) -> dict[str, Any]:
     model, rng = MODELS[task.model], np.random.default_rng([task.seed, task.replicate])
     set_aside, world, survey = _usable_survey(task.model, rng)
-    result = solve(
-        split(survey, model)[0],
-        model,
-        options=ModelOptions(),
-        sampler=SamplerSettings(draws=300),
-        engine=get_engine(),
-        seed=int(rng.integers(2**31)),
-        centres=simulate.CENTRES,
-    )
+    fitted, mixed = _fit(survey, model, rng)
     areas = world.truth["theta"].shape[1]
     watched = {label: ("theta", place % areas - areas) for label, place in _OF_LAST_MONTH.items()}
     ranks = {}
     for label, (name, place) in (watched | WATCHED[task.model]).items():
-        draws = result.draws[name].reshape(-1, world.truth[name].size)[:, place]
+        draws = fitted[name].reshape(-1, world.truth[name].size)[:, place]
         thinned = draws[np.linspace(0, len(draws) - 1, KEPT_DRAWS).astype(int)]
         ranks[label] = int(np.sum(thinned < world.truth[name].ravel()[place]))
-    return {"ranks": ranks, "set_aside": set_aside, "converged": bool(result.diagnostics.converged)}
+    return {"ranks": ranks, "set_aside": set_aside, "mixed": mixed}
+
+
+def _fit(survey: Survey, model: Model, rng: np.random.Generator) -> tuple[dict[str, np.ndarray], bool]:
+    """The product's sampler, stopped as soon as KEPT_DRAWS of θ are about independent."""
+    prepared = prepare(split(survey, model)[0], model, ModelOptions(), simulate.CENTRES)
+    setting = prepared.setting
+    series = attempts(prepared, model, SAMPLER, get_engine(), rng, threads=1, progress=None)
+    for attempt in itertools.islice(series, ATTEMPTS):
+        posterior = attempt.samples.posterior
+        enough = convergence.bulk_ess(posterior["lambda"]).min() >= KEPT_DRAWS
+        if mixed := bool(enough and attempt.divergent_share <= MOST_DIVERGENT):
+            break
+    draws = {name: np.concatenate(chains) for name, chains in posterior.items()}
+    theta = true_counts(setting.cells, np.exp(setting.regression.log_offset + draws["lambda"]))
+    variance = sampling_variances(setting, theta, model.excess(setting, draws, theta, rng))
+    parameters = {parameter.name: parameter.draws for parameter in model.parameters(setting, draws)}
+    return parameters | {"theta": theta, "sampling_variance": variance}, mixed
 
 
 def _usable_survey(name: str, rng: np.random.Generator) -> tuple[int, simulate.World, Survey]:
@@ -134,14 +148,23 @@ def _usable_survey(name: str, rng: np.random.Generator) -> tuple[int, simulate.W
                 survey = simulate.SIMULATORS[name](world)
         except ValueError:  # a Poisson mean too large to draw from
             continue
-        sampled = survey.table[survey.table["n"] != 0]
-        cv2 = sampled["variance"] / sampled["estimate"] ** 2
-        if (
-            sampled["estimate"].between(1, LARGEST_FIGURE).all()
-            and cv2.between(ROUNDING_DUST, LARGEST_FIGURE).all()
-        ):
+        if _plausible(survey.table):
             return set_aside, world, survey
     raise AssertionError("unreachable")
+
+
+def _plausible(table: pd.DataFrame) -> bool:
+    """No zero or dust, no CV over 200%, no rate 100 times off, and totals within twice their domains' sum."""
+    y, variance, offset, n = (table[name].to_numpy() for name in ("estimate", "variance", "offset", "n"))
+    sampled, own = n != 0, n > 0
+    if not (y[sampled] >= 1).all():
+        return False
+    cv2 = variance[sampled] / y[sampled] ** 2
+    off_pooled = np.abs(np.log(y[own] / offset[own]) - simulate.CENTRES.pooled_log_rate)
+    if not (((cv2 > ROUNDING_DUST) & (cv2 < 4)).all() and (off_pooled < np.log(100)).all()):
+        return False
+    sums = table.pivot_table("estimate", "period", "level", "sum").to_numpy()
+    return bool((np.abs(np.log(sums / sums[:, :1])) < np.log(2)).all())
 
 
 def _records(name: str, replicates: int, seed: int, work: Path, jobs: int | None) -> list[dict[str, Any]]:

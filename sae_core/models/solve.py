@@ -12,7 +12,6 @@ from sae_core.models.benchmark import true_counts
 from sae_core.models.model import Model
 from sae_core.models.prepare import Prepared, prepare
 from sae_core.models.problem import Problem
-from sae_core.models.regression import Centres
 from sae_core.models.sampling import MOST_ATTEMPTS, Attempt, attempts
 from sae_core.models.types import Diagnostics, FitResult, ModelOptions, SamplerSettings
 
@@ -29,7 +28,6 @@ def solve(
     seed: int,
     threads: int = 1,
     progress: Progress | None = None,
-    centres: Centres | None = None,
 ) -> FitResult:
     """Sample until the fit converges or the attempts run out, and summarise the last attempt.
 
@@ -37,7 +35,7 @@ def solve(
     """
     started = time.perf_counter()
     rng = np.random.default_rng(seed)
-    prepared = prepare(problem, model, options, centres)
+    prepared = prepare(problem, model, options)
     setting = prepared.setting
     series = attempts(prepared, model, sampler, engine, rng, threads, progress)
     attempt, theta, mixing, diagnostics = next(
