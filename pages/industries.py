@@ -30,7 +30,7 @@ with controls():
     model = pick_model(cells)
     cells = where(cells, model=model)
     known = list(cells["industry"].unique())
-    industries = selection.choose_many("Industries", "industries", known, known)
+    industries = selection.choose_many("Industries", "industries", known, [], placeholder="All") or known
 
 cells = where(cells, industry=industries)
 with st.spinner("Reading the draws"):

@@ -26,9 +26,12 @@ with controls():
     offered = quantities(periods_in(domains))
     default = st.query_params.get("measure")
     name = selection.choose(
-        "Show", "quantity", list(offered), default, format_func=lambda name: offered[name].label, width=210
+        "Show", "quantity", list(offered), default, format_func=lambda name: offered[name].label, width=190
     )
     view = selection.switch("View", "view", {"map": "Map", "ranked": "Ranked"}) if shapes else "ranked"
+    colours = "period"
+    if view == "map" and len(periods_in(domains)) > 1:
+        colours = selection.switch("Colours set by", "colours", {"period": "This period", "all": "All"})
     st.space("stretch")
     offer_upload(run)
 
@@ -41,7 +44,9 @@ warn_of_unconverged(cells)
 title = slice_name(quantity.label, cells)
 
 if shapes and view == "map":
-    breaks = class_breaks(domains[quantity.column], diverging=quantity.is_change)
+    breaks = class_breaks(
+        (domains if colours == "all" else cells)[quantity.column], diverging=quantity.is_change
+    )
     figure = map_chart(
         cells, quantity.column, shapes, breaks, title, quantity.definition, diverging=quantity.is_change
     )

@@ -28,7 +28,7 @@ if len(sampled):
 note = f"Above about {ENOUGH_RESPONDENTS} respondents the direct estimate will usually do. " * (
     against == "n"
 )
-note += "Rates are count ÷ offset. Click a point for its series."
+note += "A CV reported from a few respondents is usually too low. Click a point for its series."
 warn_of_unconverged(cells)
 figure = shrinkage_chart(cells, against, slice_name("Shrinkage", cells), subtitle)
 show_chart(figure, cells, "shrinkage", note=note, link=True, simulated=run.simulated)

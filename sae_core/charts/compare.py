@@ -11,7 +11,7 @@ _SYMBOLS = {"beta": "β", "gamma": "γ"}
 
 
 def difference_chart(cells: pd.DataFrame, names: tuple[str, str], title: str, subtitle: str) -> go.Figure:
-    """The relative difference of each cell of `summaries.differences`, against the size of its area."""
+    """The ratio in each cell of `summaries.differences`, against the size of its area."""
     first, second = (theme.escape(name) for name in names)
     model = cells["model"].iloc[0]
     traces = []
@@ -23,13 +23,13 @@ def difference_chart(cells: pd.DataFrame, names: tuple[str, str], title: str, su
         }
         marker = parts.imputed_marker(model, 7) if imputed else {"color": theme.model_colour(model)}
         dots = parts.points(
-            some["offset"], some["relative_difference"], "Imputed" if imputed else "Sampled", marker
+            some["offset"], 1 + some["relative_difference"], "Imputed" if imputed else "Sampled", marker
         )
         traces.append(dots | parts.hover(some, details))
     layout = {
         "xaxis": parts.log_axis(cells["offset"], "Size of the area (offset)"),
-        "yaxis": parts.value_axis(True),
-        "shapes": [parts.rule(y=0)],
+        "yaxis": parts.log_axis(1 + cells["relative_difference"], f"{first} ÷ {second}", ticksuffix="×"),
+        "shapes": [parts.rule(y=1)],
         "hovermode": "closest",
         "showlegend": len(traces) > 1,
     }

@@ -126,6 +126,8 @@ def log_axis(values: Any, title: str, **more: Any) -> Trace:
     steps = (1,) if span > 2.8 else (1, 3) if span > 1.5 else (1, 2, 5) if span > 0.6 else range(1, 10)
     powers = range(int(np.floor(logs.min())), int(np.ceil(logs.max())) + 1)
     ticks = [step * 10.0**power for power in powers for step in steps]
+    if 0 < span < 0.3:  # too narrow for whole multiples of a power of ten
+        return {"type": "log", "title": {"text": title}, "nticks": 6, "tickformat": ",~r"} | more
     tick_format = "~s" if logs.max() >= 4 and logs.min() >= 0 else ",~r"
     return {"type": "log", "title": {"text": title}, "tickvals": ticks, "tickformat": tick_format} | more
 
