@@ -4,6 +4,7 @@
     python benchmarks/upstream_stan.py [--model NAME]
 
 PyStan needs Linux or macOS and a C++ compiler. It takes minutes to compile a program, and keeps the result.
+Run it on an idle machine: PyStan gives Stan's translator only a second.
 """
 
 import argparse
