@@ -10,6 +10,9 @@ from sae_core.models.model import Draws, Parameter
 from sae_core.models.rough_fit import RoughFit
 from sae_core.models.setting import Setting
 
+MOST_LINKED_RESPONDENTS = 100
+"""In larger samples no one unit sways a CV. κ would only pick up how the CV falls as the true rate rises."""
+
 
 class CrossSectionalPlus(overdispersed.OverdispersedModel):
     name = "cs-plus"
@@ -26,6 +29,7 @@ class CrossSectionalPlus(overdispersed.OverdispersedModel):
         trust = np.where(setting.cells.y[setting.cells.domains] == 0, 0.1, setting.sampled)
         rough = RoughFit.of(setting.regression.design, setting.rough_log_rate, trust / noise)
         data |= {
+            "has_cv2": _linked(setting).astype(float),
             "pooled": setting.centres.pooled_log_rate - setting.regression.baseline,
             "own": np.maximum(np.cumsum(setting.sampled), 1),
             "rate_anchor": setting.rough_log_rate,
@@ -70,8 +74,7 @@ class CrossSectionalPlus(overdispersed.OverdispersedModel):
         return mean, draws["tau"][:, None] ** 2 + small_count
 
     def lognormal_variance(self, setting: Setting, draws: Draws, excess: np.ndarray) -> np.ndarray:
-        has_cv2 = ~np.isnan(setting.cells.cv2[setting.observed])
-        return np.tanh(draws["atanh_kappa"])[:, None] ** 2 * np.log1p(excess) * has_cv2
+        return np.tanh(draws["atanh_kappa"])[:, None] ** 2 * np.log1p(excess) * _linked(setting)
 
     def parameters(self, setting: Setting, draws: Draws) -> list[Parameter]:
         return [
@@ -79,5 +82,18 @@ class CrossSectionalPlus(overdispersed.OverdispersedModel):
                 "beta", setting.regression.reported(draws["beta"]), {"coefficient": setting.regression.labels}
             ),
             Parameter("tau", draws["tau"], {}),
-            *overdispersed.variance_parameters(draws),
+            *(
+                parameter
+                for parameter in overdispersed.variance_parameters(draws)
+                if parameter.name != "kappa" or _samples_are_small(setting)
+            ),
         ]
+
+
+def _samples_are_small(setting: Setting) -> bool:
+    return bool(setting.centres.typical_log_n <= np.log(MOST_LINKED_RESPONDENTS))
+
+
+def _linked(setting: Setting) -> np.ndarray:
+    """For each observed row: whether the surprise in its CV bears on its estimate."""
+    return ~np.isnan(setting.cells.cv2[setting.observed]) & _samples_are_small(setting)

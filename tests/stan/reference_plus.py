@@ -65,6 +65,7 @@ def shared_priors(p):
 
 def cs_plus(table, p):
     plus = Plus(table)
+    link = p if np.exp(plus.typical) <= 100 else p | {"atanh_kappa": 0.0}
     mu = table.z @ p["beta"]
     t2 = p["tau"] ** 2 + np.log1p(np.exp(p["log_c"]) / (plus.offset * np.exp(mu)))
     theta, s = (plus.offset * np.exp(p["lambda"]))[plus.cell], np.exp(p["log_s"])
@@ -73,7 +74,7 @@ def cs_plus(table, p):
         shared_priors(p)
         + normal_priors(p, beta=(table.beta_centre, 1), log_c=(plus.c_centre, 1.5), by_rate=(0, 0.5))
         + normal_priors(p, log_s=(usual, p["omega"]), **{"lambda": (mu, np.sqrt(t2))})
-        + plus.estimates_and_variances(p, theta, np.log1p(s), s + 1 / theta)
+        + plus.estimates_and_variances(link, theta, np.log1p(s), s + 1 / theta)
         + plus.benchmarks(p["lambda"])
     )
 

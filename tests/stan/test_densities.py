@@ -56,6 +56,11 @@ def test_benchmarks_with_known_variances(name):
     assert disagreement(name, table_of(AWKWARD, STEPS[name][:2]), benchmark="fit") < TOLERANCE
 
 
+def test_large_samples_have_no_link_between_an_estimate_and_its_cv():
+    table = table_of(ORDINARY)
+    assert disagreement("cs-plus", table.assign(n=10 * table["n"])) < TOLERANCE
+
+
 def test_seasons_in_a_series_longer_than_a_year():
     assert disagreement("mv-plus", table_of(ORDINARY[:4], (0, 1, 5, 8, 12))) < TOLERANCE
 
