@@ -4,7 +4,8 @@
     python benchmarks/upstream_stan.py [--model NAME]
 
 PyStan needs Linux or macOS and a C++ compiler. It takes minutes to compile a program, and keeps the result.
-Run it on an idle machine: PyStan gives Stan's translator only a second.
+Run it on an idle machine: PyStan gives Stan's translator only a second. If it times out on a long
+compilation, run it again, which finds the compiled program.
 """
 
 import argparse
