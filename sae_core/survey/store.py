@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from sae_core.errors import InputError
+from sae_core.measures import Measure
 from sae_core.survey.types import Predictor, Survey
 
 FORMAT = 1
@@ -27,6 +28,7 @@ def save_survey(survey: Survey, folder: str | PathLike[str]) -> None:
         "simulated": survey.simulated,
         "predictors": [dataclasses.asdict(predictor) for predictor in survey.predictors],
         "columns": dict(survey.columns),
+        "measure": dataclasses.asdict(survey.measure),
         "notes": survey.notes,
         "warnings": survey.warnings,
     }
@@ -49,6 +51,7 @@ def load_survey(folder: str | PathLike[str]) -> Survey:
             notes=tuple(record["notes"]),
             warnings=tuple(record["warnings"]),
             columns=record["columns"],
+            measure=Measure(**record.get("measure", {})),
         )
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{folder}: the stored input cannot be read ({error}).") from error

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from sae_core.measures import Measure
+
 LEVELS = ("domain", "region", "nation")
 
 
@@ -32,14 +34,15 @@ class Survey:
     level             One of LEVELS.
     domain            The area's name; on an aggregate's row, the aggregate's.
     region            A domain's region, or ""; a region's own name; "" for the nation.
-    estimate          The direct count y; NaN where unsampled.
+    estimate          The direct estimate y, on the scale of the input; NaN where unsampled.
     variance          Its sampling variance v; NaN where not given.
     n                 Respondents; NaN where not given.
-    offset            The known size X. Above zero for domains; may be NaN for aggregates.
+    offset            The known size X. Above zero for domains; may be NaN for aggregates. NaN throughout
+                      where the measure needs none and none was given.
     controlled        True where the figure is declared free of sampling error.
     row               The row of the input file; 0 for a cell the reader added.
     predictor:NAME    One per predictor, before any logarithm. Never NaN for a domain.
-    truth             Only for simulated data: the true count.
+    truth             Only for simulated data: the true value.
     """
 
     table: pd.DataFrame
@@ -52,6 +55,7 @@ class Survey:
     warnings: tuple[str, ...] = ()
     columns: Mapping[str, str] = field(default_factory=dict)
     """The input's column for each role."""
+    measure: Measure = field(default_factory=Measure)
 
     @property
     def industries(self) -> list[str]:
@@ -64,3 +68,8 @@ class Survey:
     @property
     def has_respondents(self) -> bool:
         return bool(self.table["n"].notna().any())
+
+    @property
+    def has_offsets(self) -> bool:
+        """Without them there are no totals."""
+        return bool(self.table["offset"].notna().any())
