@@ -6,11 +6,17 @@ that adds up over areas. A *rate* is the figure that can be compared between are
 
 from dataclasses import dataclass
 from numbers import Real
+from statistics import NormalDist
 from typing import Any
 
 from sae_core.errors import InputError
 
 COUNT, SHARE, MEAN = MEASURES = ("count", "share", "mean")
+
+INTERVAL_LEVEL = 0.9
+"""Of every interval that is reported. It is the custom of the US statistical agencies."""
+INTERVAL_QUANTILES = (0.05, 0.95)
+INTERVAL_Z = NormalDist().inv_cdf(INTERVAL_QUANTILES[1])
 
 Figures = Any
 """A number, an array or a pandas column. NumPy is not imported, so that `sae --help` stays quick."""
