@@ -1,0 +1,149 @@
+"""How domains nest in larger areas, to any depth. This is the one place that sums domains to totals.
+
+It works on any table with a row per cell, such as a survey's or a run's. `level` and `domain` say which area
+a row is. A column for each level between the domains and the nation (by default, `region`) names the area of
+that level which holds it, or is "". Rows that differ in model, industry or period are never summed together.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from sae_core.measures import Measure
+
+DOMAIN, REGION, NATION = LEVELS = ("domain", "region", "nation")
+UNNAMED_NATION = "Nation"
+_APART = ("model", "industry", "step", "period")
+
+
+@dataclass(frozen=True, eq=False)
+class AreaTree:
+    """The tree over the rows of a table. Rows are positions, and a table may lack any of its totals."""
+
+    levels: tuple[str, ...]
+    """From the domains up to the nation."""
+    rank: np.ndarray
+    """Each row's place in `levels`."""
+    parent: np.ndarray
+    """The row of the smallest area that holds each row; -1 where the table has none."""
+    members: sparse.csr_array
+    """members[i, j] is 1 where row j is a domain in row i, or is domain i itself."""
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, between: Sequence[str] = (REGION,)) -> AreaTree:
+        """`between` names the levels above the domains and below the nation, smallest first."""
+        levels = (DOMAIN, *between, NATION)
+        rank = _ranks(table, levels)
+        section = _sections(table)
+        domains = np.flatnonzero(rank == 0)
+        parent = np.full(len(table), -1)
+        totals, parts = [domains], [domains]
+        for height in range(len(levels) - 1, 0, -1):
+            is_total = rank == height
+            name, names = pd.factorize(_names(table, levels[height]))
+            area, areas = pd.factorize(section * len(names) + name)
+            row_of = np.full(len(areas), -1)
+            row_of[area[is_total]] = np.flatnonzero(is_total)
+            holder = np.where(rank < height, row_of[area], -1)
+            parent = np.where(holder >= 0, holder, parent)
+            parts.append(domains[holder[domains] >= 0])
+            totals.append(holder[parts[-1]])
+        rows, columns = np.concatenate(totals), np.concatenate(parts)
+        members = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(len(table),) * 2)
+        return cls(levels, rank, parent, members)
+
+    @property
+    def is_domain(self) -> np.ndarray:
+        return self.rank == 0
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """The number of domains in each row."""
+        return np.diff(self.members.indptr)
+
+    @property
+    def totals(self) -> np.ndarray:
+        """The rows that are not domains, each before any that holds it."""
+        return np.argsort(self.rank, kind="stable")[self.is_domain.sum() :]
+
+    def children(self, row: int) -> np.ndarray:
+        """The rows directly beneath a total. A domain with no region lies directly beneath the nation."""
+        return np.flatnonzero(self.parent == row)
+
+    def domains_in(self, row: int) -> np.ndarray:
+        return self.members.indices[self.members.indptr[row] : self.members.indptr[row + 1]]
+
+    def sums(self, values: ArrayLike) -> np.ndarray:
+        """`values` (..., row) with each total replaced by the plain sum over its domains.
+
+        A NaN among the domains makes the sum NaN, and a total with no domains is zero.
+        """
+        return self._summed(np.array(values, dtype=float, order="C"))
+
+    def add_up(self, values: ArrayLike, measure: Measure, offset: ArrayLike) -> np.ndarray:
+        """As `sums`, for values on the input's scale: rates and means are weighted by offset."""
+        if measure.adds_up:
+            return self.sums(values)
+        offset = self.sums(offset)
+        amounts = self._summed(np.ascontiguousarray(measure.amount(np.asarray(values, dtype=float), offset)))
+        totals = measure.value(amounts, np.where(offset > 0, offset, np.nan))
+        return np.where(self.is_domain, values, totals)
+
+    def _summed(self, values: np.ndarray) -> np.ndarray:
+        totals = np.flatnonzero(~self.is_domain)
+        if len(totals):
+            members, flat = self.members[totals], values.reshape(-1, values.shape[-1])
+            # A few draws at a time, since the product copies them.
+            for block in np.array_split(flat, 1 + len(flat) // 256):
+                block[:, totals] = (members @ block.T).T
+        return values
+
+
+def with_totals(table: pd.DataFrame, between: Sequence[str] = (REGION,)) -> pd.DataFrame:
+    """The table with a row for every area above its domains, ordered by period, level and name.
+
+    The added rows have their labels, and NaN in every other column.
+    """
+    levels = (DOMAIN, *between, NATION)
+    apart = [column for column in _APART if column in table]
+    nation = next(iter(table.loc[table["level"] == NATION, "domain"]), UNNAMED_NATION)
+    domains = table.loc[table["level"] == DOMAIN, [*apart, *between]]
+    wanted = [table[apart].assign(level=NATION, domain=nation, **dict.fromkeys(between, ""))]
+    for height, level in enumerate(between):
+        inside = domains[domains[level] != ""]
+        wanted.append(inside.assign(level=level, domain=inside[level], **dict.fromkeys(between[:height], "")))
+    candidates = pd.concat([table[[*apart, "level", "domain", *between]], *wanted], ignore_index=True)
+    names = candidates["domain"].mask(candidates["level"] == NATION, "")
+    repeated = candidates[[*apart, "level"]].assign(domain=names).duplicated()
+    if len(added := candidates[~repeated & (candidates.index >= len(table))]):
+        table = pd.concat([table, added], ignore_index=True)
+    order = np.lexsort((table["domain"].to_numpy(dtype=str), _ranks(table, levels), _sections(table)))
+    return table.iloc[order].reset_index(drop=True)
+
+
+def _ranks(table: pd.DataFrame, levels: tuple[str, ...]) -> np.ndarray:
+    rank = pd.Index(levels).get_indexer(table["level"])
+    if (rank < 0).any():
+        raise ValueError(f"level is {table['level'].iloc[rank.argmin()]!r}, but must be one of {levels}.")
+    return rank
+
+
+def _sections(table: pd.DataFrame) -> np.ndarray:
+    """A number for each model, industry and period, in their order."""
+    apart = [column for column in _APART if column in table]
+    if not apart:
+        return np.zeros(len(table), dtype=int)
+    return table.groupby(apart, dropna=False, observed=True).ngroup().to_numpy()
+
+
+def _names(table: pd.DataFrame, level: str) -> np.ndarray:
+    """For each row, the name of the area of this level that it is, or lies in."""
+    if level == NATION:
+        return np.zeros(len(table))
+    return np.where(table["level"] == level, table["domain"], table[level].astype(object).fillna(""))
