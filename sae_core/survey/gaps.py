@@ -2,11 +2,11 @@
 
 import pandas as pd
 
+from sae_core.periods import parse_period
 from sae_core.survey.fields import Fields
 from sae_core.survey.figures import LARGEST
 from sae_core.survey.files import limits
 from sae_core.survey.findings import Findings
-from sae_core.survey.periods import parse_period
 from sae_core.survey.wording import counted, listed, shortened
 
 _DOMAIN = ["industry", "domain"]
@@ -89,6 +89,6 @@ def _report_absent_periods(periods: pd.DataFrame, findings: Findings) -> None:
     if (first := parse_period(order["period"].iloc[0])) and holes.max() > 0:
         findings.warn(
             f"between {first.label} and {order['period'].iloc[-1]} there are no rows for "
-            f"{counted(int(holes.sum()), first.unit)}, the first just before "
+            f"{counted(int(holes.sum()), first.frequency)}, the first just before "
             f"{order['period'][holes > 0].iloc[0]}. They get no estimates."
         )

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from sae_core.periods import Frequency, Period, parse_period
 from sae_core.survey.findings import Findings
 from sae_core.survey.labels import tidy
-from sae_core.survey.periods import Period, parse_period
 from sae_core.survey.vocabulary import words
 from sae_core.survey.wording import quoted
 
@@ -30,7 +30,7 @@ def read_periods(cells: pd.DataFrame, title: str, date_order: str | None, findin
         unread,
         lambda row: f"{title} is {quoted(written[row]) if written[row] else 'blank'}, but must be {_FORMS}.",
     )
-    units = written.map({text: period.unit for text, period in reading.items() if period})
+    units = written.map({text: period.frequency.value for text, period in reading.items() if period})
     if len(counts := Counter(units.value_counts().to_dict())) > 1:
         usual = counts.most_common(1)[0][0]
         findings.refuse_rows(
@@ -92,10 +92,10 @@ def _coarsened(reading: Reading, findings: Findings) -> Reading:
         return reading
     if len({month % 3 for month in months}) > 1:
         return reading
-    per_year = 1 if len(months) == 1 else 4
+    frequency = Frequency.YEAR if len(months) == 1 else Frequency.QUARTER
     coarse = {
-        text: date and Period(date.year, (date.part - 1) * per_year // 12 + 1, per_year)
+        text: date and Period(date.year, (date.part - 1) * frequency.per_year // 12 + 1, frequency)
         for text, date in reading.items()
     }
-    findings.note(f"The dates are whole {'years' if per_year == 1 else 'quarters'} apart, and were read so.")
+    findings.note(f"The dates are whole {frequency}s apart, and were read so.")
     return coarse

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from sae_core.periods import parse_period
 from sae_core.survey.files.raw import RawTable
 from sae_core.survey.findings import Findings
-from sae_core.survey.periods import parse_period
 from sae_core.survey.vocabulary import SURVEY_NAMES, bare_key, key, words
 from sae_core.survey.wording import did_you_mean, listed, quoted
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from sae_core.errors import InputError
-from sae_core.survey.periods import parse_period
+from sae_core.periods import parse_period
 from sae_core.survey.types import Survey
 from sae_core.survey.wording import did_you_mean, quoted
 

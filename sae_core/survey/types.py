@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from sae_core.measures import Measure
+from sae_core.periods import Frequency, Period
 
 LEVELS = ("domain", "region", "nation")
 
@@ -29,7 +30,7 @@ class Survey:
 
     The columns of `table`:
 
-    industry, period  Text, "" where the input has none. Periods read 2014-01, 2014Q1 or 2014.
+    industry, period  Text, "" where the input has none. A period is the label of a `Period`.
     step              The period as an integer; consecutive calendar periods differ by one.
     level             One of LEVELS.
     domain            The area's name; on an aggregate's row, the aggregate's.
@@ -64,6 +65,12 @@ class Survey:
     @property
     def periods(self) -> list[str]:
         return list(self.table.drop_duplicates("period").sort_values("step")["period"])
+
+    @property
+    def frequency(self) -> Frequency | None:
+        """None where the table has no periods."""
+        label = self.table["period"].iloc[0]
+        return Period.of(label).frequency if label else None
 
     @property
     def has_respondents(self) -> bool:
