@@ -8,8 +8,8 @@ from pathlib import Path
 import pandas as pd
 
 from sae_core.survey import read_survey
-from sae_core.survey.examples import example_table
-from sae_core.survey.table_out import write_table
+from sae_core.survey.files.sources import example_table
+from sae_core.survey.files.writing import write_table
 
 
 def main(rows: int) -> None:

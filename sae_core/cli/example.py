@@ -14,8 +14,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from sae_core.survey.examples import example_table
-    from sae_core.survey.table_out import SUFFIXES, write_table
+    from sae_core.survey.files.sources import example_table
+    from sae_core.survey.files.writing import SUFFIXES, write_table
 
     table = example_table(args.name)
     write_table(table, output_path(args.out, suffixes=SUFFIXES))

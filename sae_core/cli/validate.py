@@ -17,10 +17,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from sae_core.survey.files.sources import load_table
+    from sae_core.survey.files.writing import SUFFIXES, write_table
     from sae_core.survey.findings import TableError
     from sae_core.survey.reader import build_survey, settled_options
     from sae_core.survey.summary import describe, headline, input_layout
-    from sae_core.survey.table_out import SUFFIXES, write_table
 
     options = options_from(args)
     try:

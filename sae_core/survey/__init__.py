@@ -1,9 +1,8 @@
 """A file or DataFrame in, a checked Survey out. The only layer that knows about messy input."""
 
-from sae_core.survey.examples import EXAMPLES
+from sae_core.survey.files.sources import EXAMPLES
 from sae_core.survey.reader import read_survey
-from sae_core.survey.selection import select
 from sae_core.survey.store import load_survey, save_survey
-from sae_core.survey.types import LEVELS, Predictor, Survey
+from sae_core.survey.types import LEVELS, Predictor, Survey, select
 
 __all__ = ["EXAMPLES", "LEVELS", "Predictor", "Survey", "load_survey", "read_survey", "save_survey", "select"]

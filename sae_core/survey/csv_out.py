@@ -1,43 +1,4 @@
-"""CSV that a spreadsheet opens safely: users' text never becomes a formula."""
+# FORWARDER
+from sae_core.survey.files.writing import csv_bytes, unguard, write_csv
 
-import codecs
-from os import PathLike
-from pathlib import Path
-
-import pandas as pd
-
-# Text that already starts with apostrophes gains one more, so that `unguard` can undo exactly one.
-_FORMULA = r"'*[ \n]*[=+\-@\t\r]"
-
-
-def csv_bytes(table: pd.DataFrame, delimiter: str = ",") -> bytes:
-    """The table as UTF-8, with an apostrophe before any text that a spreadsheet would evaluate."""
-    safe = table.copy(deep=False)
-    for position, dtype in enumerate(table.dtypes):
-        if pd.api.types.is_string_dtype(dtype) or isinstance(dtype, pd.CategoricalDtype):
-            safe.isetitem(position, _guard(table.iloc[:, position]))
-    safe.columns = pd.Index(_guard(pd.Series([str(name) for name in table.columns], dtype=object)))
-    # The writer quotes only the line ends that it uses itself, and a bare CR would start a new row.
-    text = safe.to_csv(sep=delimiter, index=False, lineterminator="\n")
-    if "\r" in text:
-        text = safe.to_csv(sep=delimiter, index=False, lineterminator="\r\n")
-    # Without the mark, Excel reads anything beyond ASCII in the machine's code page.
-    return text.encode() if text.isascii() else codecs.BOM_UTF8 + text.encode(errors="replace")
-
-
-def write_csv(table: pd.DataFrame, path: str | PathLike[str]) -> None:
-    Path(path).write_bytes(csv_bytes(table))
-
-
-def unguard(text: pd.Series) -> pd.Series:
-    """A column of text as it was before `csv_bytes` wrote it."""
-    return text.mask(text.str.match(f"'{_FORMULA}", na=False), text.str[1:])
-
-
-def _guard(values: pd.Series) -> pd.Series:
-    risky = values.astype("str").str.match(_FORMULA, na=False).to_numpy()
-    if not risky.any():
-        return values
-    guarded = values.to_numpy(object, copy=True)
-    guarded[risky] = [f"'{value}" if isinstance(value, str) else value for value in guarded[risky]]
-    return pd.Series(guarded, index=values.index, dtype=object)
+__all__ = ["csv_bytes", "unguard", "write_csv"]

@@ -7,18 +7,24 @@ from os import PathLike
 import numpy as np
 import pandas as pd
 
-from sae_core.survey.areas import read_areas
 from sae_core.survey.checks import plausibility, structure
+from sae_core.survey.checks.gaps import add_absent_cells, drop_placeholders
 from sae_core.survey.checks.totals import settle_totals, without_column_sums
-from sae_core.survey.fields import Fields, findings_on
-from sae_core.survey.figures import NUMERIC_ROLES, read_figures, unit_of
+from sae_core.survey.columns.fields import Fields, findings_on
+from sae_core.survey.columns.figures import NUMERIC_ROLES, read_figures, unit_of
+from sae_core.survey.columns.places import read_areas
+from sae_core.survey.columns.predictors import (
+    DEFAULT,
+    Covariate,
+    fill_blanks,
+    parse_covariate,
+    read_predictor,
+)
+from sae_core.survey.columns.roles import Roles, assign_roles, find_column, report_roles
 from sae_core.survey.files.raw import RawTable
 from sae_core.survey.files.sources import Source, load_table
 from sae_core.survey.findings import Findings
-from sae_core.survey.gaps import add_absent_cells, drop_placeholders
 from sae_core.survey.options import ReadOptions, load_mapping
-from sae_core.survey.predictors import DEFAULT, Covariate, fill_blanks, parse_covariate, read_predictor
-from sae_core.survey.roles import Roles, assign_roles, find_column, report_roles
 from sae_core.survey.types import LEVELS, Survey
 from sae_core.survey.wording import listed, quoted
 

@@ -62,6 +62,18 @@ _TOTAL_WORDS = (
     "nationwide country us usa unitedstates ustotal totalus nationaltotal 00000 0100000us"
 )
 TOTAL_NAMES = frozenset(_TOTAL_WORDS.split())
+_INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\u00ad\u200b\u200e\u200f\u2060\ufeff]")
+_EXCEL_TEXT = re.compile(r'="(\d+)"')  # how exports keep Excel from dropping leading zeros
+
+
+def tidy(label: str) -> str:
+    text = " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", label)).split())
+    return code[1] if (code := _EXCEL_TEXT.fullmatch(text)) else text
+
+
+def loosely(label: str) -> str:
+    """What two spellings of one tidy name have in common."""
+    return unicodedata.normalize("NFKC", label).casefold().removesuffix(".") or label
 
 
 def words(name: str) -> list[str]:

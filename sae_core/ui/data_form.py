@@ -8,11 +8,11 @@ from typing import Any
 import streamlit as st
 
 from sae_core.errors import InputError
+from sae_core.survey.columns.predictors import Covariate, parse_covariate
+from sae_core.survey.columns.roles import MOST_COLUMNS, UNCERTAINTY, Roles
 from sae_core.survey.files.raw import RawTable
 from sae_core.survey.findings import Findings
-from sae_core.survey.predictors import Covariate, parse_covariate
 from sae_core.survey.reader import choose_columns
-from sae_core.survey.roles import MOST_COLUMNS, UNCERTAINTY, Roles
 from sae_core.survey.wording import shortened
 from sae_core.ui.data_choice import Slot, bound
 from sae_core.ui.page import controls

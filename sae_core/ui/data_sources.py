@@ -7,14 +7,13 @@ import streamlit as st
 
 from sae_core.errors import InputError
 from sae_core.survey import EXAMPLES, Survey, read_survey
-from sae_core.survey.csv_out import csv_bytes
-from sae_core.survey.examples import example_table
+from sae_core.survey.columns.roles import Roles
 from sae_core.survey.files.raw import RawTable
-from sae_core.survey.files.sources import load_table
+from sae_core.survey.files.sources import example_table, load_table
+from sae_core.survey.files.writing import csv_bytes
 from sae_core.survey.options import ReadOptions
 from sae_core.survey.reader import build_survey
 from sae_core.survey.records import read_records, record_roles
-from sae_core.survey.roles import Roles
 from sae_core.survey.vocabulary import FRAME_NAMES, UNIT_NAMES
 from sae_core.ui import data_form
 from sae_core.ui.data_choice import Slot, bound, choice

@@ -7,10 +7,9 @@ import pytest
 
 from sae_core.errors import InputError
 from sae_core.survey import load_survey, save_survey
-from sae_core.survey.csv_out import csv_bytes, unguard
+from sae_core.survey.files.writing import csv_bytes, unguard, write_table
 from sae_core.survey.options import ReadOptions
 from sae_core.survey.summary import input_layout
-from sae_core.survey.table_out import write_table
 
 RISKY = ["=1+1", "+1", "-x", "@a", "\t=b", " =c", "'=d", "a\r=e"]
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from sae_core.survey.fields import Fields
+from sae_core.survey.columns.fields import Fields
+from sae_core.survey.columns.roles import UNCERTAINTY
 from sae_core.survey.findings import Findings
-from sae_core.survey.roles import UNCERTAINTY
 from sae_core.survey.types import Predictor
 from sae_core.survey.vocabulary import says_percent, words
 from sae_core.survey.wording import figure, listed, quoted

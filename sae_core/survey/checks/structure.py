@@ -3,7 +3,7 @@
 import pandas as pd
 
 from sae_core.periods import parse_period
-from sae_core.survey.fields import Fields
+from sae_core.survey.columns.fields import Fields
 from sae_core.survey.findings import Findings
 from sae_core.survey.vocabulary import words
 from sae_core.survey.wording import did_you_mean, listed, quoted

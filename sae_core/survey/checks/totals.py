@@ -5,9 +5,9 @@ import re
 
 import pandas as pd
 
+from sae_core.survey.columns.roles import Roles
 from sae_core.survey.files.raw import RawTable
 from sae_core.survey.findings import Findings
-from sae_core.survey.roles import Roles
 from sae_core.survey.vocabulary import TOTAL_NAMES, key
 from sae_core.survey.wording import counted, listed, quoted
 

@@ -12,7 +12,7 @@ from typing import IO, TypeAlias
 import pandas as pd
 
 from sae_core.errors import InputError
-from sae_core.survey.examples import EXAMPLES, example_path
+from sae_core.paths import DATA_DIR
 from sae_core.survey.files import limits
 from sae_core.survey.files.delimited import read_delimited
 from sae_core.survey.files.raw import RawTable, from_frame
@@ -37,6 +37,11 @@ _SIGNATURES = {
     "sav": (b"$FL2", b"$FL3"),
 }
 _FORMAT_NAMES = {"parquet": "Parquet", "dta": "Stata", "sas7bdat": "SAS", "xport": "SAS", "sav": "SPSS"}
+EXAMPLES = {
+    "jolts": "Simulated job openings in 50 states and the District of Columbia, by industry, 2014 to 2018.",
+    "one-month": "One simulated month of one industry. Also the template for a table of your own.",
+}
+_FILES = {"jolts": "jolts.csv.gz", "one-month": "one-month.csv"}
 
 
 def load_table(source: Source, options: ReadOptions, name: str | None = None) -> RawTable:
@@ -151,3 +156,15 @@ def _table_within(members: list[str], findings: Findings) -> str:
         raise findings.error(f"an archive must hold one table, but this holds {holds}. Unpack it first.")
     findings.note(f"Read {quoted(tables[0])} from the archive.")
     return tables[0]
+
+
+def example_path(name: str) -> Path:
+    return DATA_DIR / "examples" / _FILES[name]
+
+
+def example_table(name: str) -> pd.DataFrame:
+    """An example as it is handed out, with a column that keeps it marked as simulated when read again."""
+    if name not in EXAMPLES:
+        raise InputError(f"There is no example {quoted(name)}. The examples are {listed(EXAMPLES)}.")
+    table = pd.read_csv(example_path(name), dtype_backend="numpy_nullable")
+    return table.assign(simulated="yes")

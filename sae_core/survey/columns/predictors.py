@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sae_core.survey.fields import Fields
-from sae_core.survey.figures import LARGEST
+from sae_core.survey.columns.fields import Fields
+from sae_core.survey.columns.figures import LARGEST
+from sae_core.survey.columns.roles import find_column
 from sae_core.survey.files.raw import RawTable
 from sae_core.survey.findings import Findings
-from sae_core.survey.roles import find_column
 from sae_core.survey.types import Predictor
 from sae_core.survey.vocabulary import key
 from sae_core.survey.wording import did_you_mean, figure, quoted

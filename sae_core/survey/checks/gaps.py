@@ -3,8 +3,8 @@
 import pandas as pd
 
 from sae_core.periods import parse_period
-from sae_core.survey.fields import Fields
-from sae_core.survey.figures import LARGEST
+from sae_core.survey.columns.fields import Fields
+from sae_core.survey.columns.figures import LARGEST
 from sae_core.survey.files import limits
 from sae_core.survey.findings import Findings
 from sae_core.survey.wording import counted, listed, shortened

@@ -8,8 +8,7 @@ import pandas as pd
 
 from sae_core.periods import Frequency, Period, parse_period
 from sae_core.survey.findings import Findings
-from sae_core.survey.labels import tidy
-from sae_core.survey.vocabulary import words
+from sae_core.survey.vocabulary import tidy, words
 from sae_core.survey.wording import quoted
 
 Reading = Mapping[str, Period | None]

@@ -1,0 +1,1 @@
+"""Cells in, values out: which column plays which role, and its labels, periods and numbers."""
