@@ -7,6 +7,7 @@ from os import PathLike
 import numpy as np
 import pandas as pd
 
+from sae_core.areas import LEVELS
 from sae_core.survey.checks import plausibility, structure
 from sae_core.survey.checks.gaps import add_absent_cells, drop_placeholders
 from sae_core.survey.checks.totals import settle_totals, without_column_sums
@@ -25,7 +26,7 @@ from sae_core.survey.files.raw import RawTable
 from sae_core.survey.files.sources import Source, load_table
 from sae_core.survey.findings import Findings
 from sae_core.survey.options import ReadOptions, load_mapping
-from sae_core.survey.types import LEVELS, Survey
+from sae_core.survey.types import Survey
 from sae_core.survey.wording import listed, quoted
 
 _NEEDED = ("domain", "estimate", "se", "offset")

@@ -6,12 +6,11 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from sae_core.areas import LEVELS as LEVELS
 from sae_core.errors import InputError
 from sae_core.measures import Measure
 from sae_core.periods import Frequency, Period, parse_period
 from sae_core.survey.wording import did_you_mean, quoted
-
-LEVELS = ("domain", "region", "nation")
 
 
 @dataclass(frozen=True)

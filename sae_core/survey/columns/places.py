@@ -2,12 +2,12 @@
 
 import pandas as pd
 
+from sae_core.areas import UNNAMED_NATION
 from sae_core.survey.columns.fields import Fields, unify
 from sae_core.survey.columns.geography import find_regions, state_name
 from sae_core.survey.vocabulary import key, tidy
 from sae_core.survey.wording import quoted
 
-NATION = "Nation"
 _LEVEL_WORDS = {
     "domain": ("", "na", "domain", "domains", "area", "county", "state"),
     "region": ("region", "regions", "regional"),
@@ -37,7 +37,7 @@ def read_areas(fields: Fields, *, find_missing_regions: bool) -> pd.DataFrame:
     region = unify(region, "region", findings)
     if (is_domain & (region == "NA")).any() and not (is_region & (region == "NA")).any():
         findings.note('"NA" was read as the name of a region. Leave it blank for a domain with no region.')
-    domain = domain.mask(is_region, region).mask((level == "nation") & (domain == ""), NATION)
+    domain = domain.mask(is_region, region).mask((level == "nation") & (domain == ""), UNNAMED_NATION)
     return cells.drop(columns="domain").assign(level=level, domain=domain, region=region)
 
 
