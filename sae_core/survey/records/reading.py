@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import pandas as pd
 
 from sae_core.survey.areas import NATION, given_regions, read_cell_labels
-from sae_core.survey.direct_estimator import direct_estimates
 from sae_core.survey.fields import Fields, findings_on
 from sae_core.survey.figures import LARGEST
 from sae_core.survey.files.raw import RawTable
@@ -15,6 +14,7 @@ from sae_core.survey.findings import TableError
 from sae_core.survey.geography import find_regions
 from sae_core.survey.labels import loosely, tidy, unify
 from sae_core.survey.options import ReadOptions
+from sae_core.survey.records.table import direct_estimates
 from sae_core.survey.roles import UNCERTAINTY, Roles, assign_roles, find_column, report_roles
 from sae_core.survey.vocabulary import FRAME_NAMES, MISSING, UNIT_NAMES, key
 from sae_core.survey.wording import listed, quoted

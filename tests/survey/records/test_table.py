@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from sae_core.errors import InputError
-from sae_core.survey.direct_estimator import direct_estimates
+from sae_core.survey.records import direct_estimates
 
 UNITS = pd.DataFrame(
     [("A", "s", 10, 2, 1), ("A", "s", 10, 4, 5), ("A", "l", 2, 40, 5), ("B", "s", 10, 5, 2)],

@@ -1,0 +1,166 @@
+"""From respondent records to the input table: the ratio estimator and its linearised variance."""
+
+import numpy as np
+import pandas as pd
+
+from sae_core.errors import InputError
+
+_SERIES = ("industry", "period")
+_COMPUTED = ("level", "estimate", "variance", "n")
+_NAMED_IN_A_MESSAGE = 5
+
+
+def direct_estimates(
+    units: pd.DataFrame, frame: pd.DataFrame, strata: pd.DataFrame | None = None, *, nation: str = "Nation"
+) -> pd.DataFrame:
+    """Direct estimates of every domain in `frame`, its regions and the nation, in the input layout.
+
+    For an area with known size X and respondents j of weight w, size s and count y (Savitsky,
+    Gershunskaya and Crankshaw):
+
+        R = Σ w y / Σ w s        estimate = X R        u = y − R s
+        variance = Σ_h (N_h² / n_h) · sample variance of u in stratum h
+
+    A stratum's lone respondent adds nothing. N_h comes from `strata`, or where unknown is the sum of the
+    weights. An area with no respondents, or none of size above zero, keeps its row with a blank estimate.
+
+    units   domain, stratum, weight, size, count
+    frame   domain, offset, optionally region; other columns are passed on
+    strata  domain, stratum, units
+
+    Each may have `period` and `industry`. A frame or strata table without one holds for all its values.
+    """
+    _require(units, "units", ("domain", "stratum", "weight", "size", "count"))
+    _require(frame, "frame", ("domain", "offset"))
+    series = [key for key in _SERIES if key in units or key in frame]
+    _require(units, "units", tuple(series))
+    domains = _domains(frame, units, series)
+    respondents = _placed(units, domains, series)
+    population = _population(strata, domains, series)
+
+    regions = _totals(domains[domains["region"] != ""], [*series, "region"])
+    regions["domain"] = regions["region"]
+    whole = _totals(domains, [*series, "level"]).assign(domain=nation, region="")
+    levels = {"domain": domains, "region": regions, "nation": whole}
+    parts = []
+    for level, areas in levels.items():
+        area_of_domain = _area_of_domain(domains, areas, series if level == "nation" else [*series, level])
+        figures = _estimate(respondents, population, area_of_domain, areas["offset"].to_numpy(float))
+        parts.append(areas.assign(level=level, **figures))
+    table = pd.concat(parts, ignore_index=True).sort_values(series, kind="stable", ignore_index=True)
+    first = [*series, "level", "domain", "region", "estimate", "variance", "n", "offset"]
+    return table[first + [column for column in table if column not in first]]
+
+
+def _require(table: pd.DataFrame, name: str, columns: tuple[str, ...]) -> None:
+    problems = [f"The {name} table has no {column} column." for column in columns if column not in table]
+    for column in (column for column in columns if column in table):
+        values = table[column]
+        if column in ("weight", "offset", "size", "count"):
+            numbers = pd.to_numeric(values, errors="coerce").astype(float)
+            positive = column in ("weight", "offset")
+            wrong = ~np.isfinite(numbers) | (numbers <= 0 if positive else numbers < 0)
+            rule = "a number above zero" if positive else "a number, zero or more"
+        else:
+            wrong, rule = values.isna(), "given"
+        for position in np.flatnonzero(wrong)[:_NAMED_IN_A_MESSAGE]:
+            value = "blank" if pd.isna(values.iloc[position]) else values.iloc[position]
+            problems.append(
+                f"The {name} table, record {position + 1}: {column} is {value}, but must be {rule}."
+            )
+    if problems:
+        raise InputError("\n".join(problems))
+
+
+def _refuse(rows: pd.DataFrame, message: str) -> None:
+    if len(rows):
+        named = rows.drop_duplicates().head(_NAMED_IN_A_MESSAGE).astype(str).agg(", ".join, axis=1)
+        raise InputError(f"{message}: {'; '.join(named)}.")
+
+
+def _domains(frame: pd.DataFrame, units: pd.DataFrame, series: list[str]) -> pd.DataFrame:
+    """The frame with a row for each domain of each industry and period."""
+    if clashes := [column for column in _COMPUTED if column in frame]:
+        raise InputError(f"The frame has a column named {clashes[0]}, which is computed here. Rename it.")
+    domains = frame.reset_index(drop=True)
+    if lacking := [key for key in series if key not in frame]:
+        shared = [key for key in series if key in frame]
+        values = units[series].drop_duplicates()
+        domains = values.merge(domains, on=shared) if shared else values[lacking].merge(domains, how="cross")
+    keys = [*series, "domain"]
+    _refuse(domains.loc[domains.duplicated(keys), keys], "The frame lists a domain more than once")
+    region = domains["region"].astype(object).fillna("") if "region" in domains else ""
+    return domains.assign(level="domain", region=region, offset=domains["offset"].astype(float))
+
+
+def _placed(units: pd.DataFrame, domains: pd.DataFrame, series: list[str]) -> pd.DataFrame:
+    """The respondents, each with the position of its domain."""
+    keys = [*series, "domain"]
+    position = pd.MultiIndex.from_frame(domains[keys]).get_indexer(pd.MultiIndex.from_frame(units[keys]))
+    _refuse(units.loc[position < 0, keys], "Some units are in a domain that the frame does not list")
+    numbers = {column: units[column].to_numpy(float) for column in ("weight", "size", "count")}
+    return pd.DataFrame({"position": position, "stratum": units["stratum"].to_numpy(), **numbers})
+
+
+def _population(strata: pd.DataFrame | None, domains: pd.DataFrame, series: list[str]) -> pd.DataFrame:
+    """The known N_dh: position of the domain, stratum, units."""
+    if strata is None:
+        return pd.DataFrame({"position": np.array([], int), "stratum": [], "units": []})
+    _require(
+        strata.assign(units=0) if "units" in strata else strata, "strata", ("domain", "stratum", "units")
+    )
+    keys = [*(key for key in series if key in strata), "domain"]
+    cell = [*keys, "stratum"]
+    _refuse(strata.loc[strata.duplicated(cell), cell], "The strata table lists a stratum more than once")
+    _refuse(strata.loc[strata["units"] < 0, cell], "The strata table has a negative number of units")
+    return domains[keys].assign(position=np.arange(len(domains))).merge(strata[[*cell, "units"]], on=keys)
+
+
+def _totals(domains: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    return domains.groupby(keys, sort=False, as_index=False, observed=True)[["offset"]].sum()
+
+
+def _area_of_domain(domains: pd.DataFrame, areas: pd.DataFrame, keys: list[str]) -> np.ndarray:
+    """For each domain, the position of the area that holds it, or −1."""
+    if not keys:
+        return np.zeros(len(domains), int)
+    return pd.MultiIndex.from_frame(areas[keys]).get_indexer(pd.MultiIndex.from_frame(domains[keys]))
+
+
+def _estimate(
+    respondents: pd.DataFrame, population: pd.DataFrame, area_of_domain: np.ndarray, offset: np.ndarray
+) -> dict[str, np.ndarray]:
+    sample = respondents.assign(area=area_of_domain[respondents["position"]])
+    sample = sample[sample["area"] >= 0]
+    area, areas = sample["area"].to_numpy(), len(offset)
+    weighted_size = np.bincount(area, sample["weight"] * sample["size"], areas)
+    weighted_count = np.bincount(area, sample["weight"] * sample["count"], areas)
+    rate = weighted_count / np.where(weighted_size > 0, weighted_size, np.nan)
+
+    by_stratum = sample.assign(residual=sample["count"] - rate[area] * sample["size"]).groupby(
+        ["area", "stratum"], sort=False
+    )
+    units = _stratum_sizes(by_stratum["weight"].sum(), sample, population, area_of_domain)
+    terms = (units**2 / by_stratum.size() * by_stratum["residual"].var()).fillna(0.0)
+    variance = np.bincount(terms.index.get_level_values("area").to_numpy(int), terms, areas)
+    return {
+        "estimate": offset * rate,
+        "variance": np.where(np.isnan(rate), np.nan, variance),
+        "n": np.bincount(area, minlength=areas),
+    }
+
+
+def _stratum_sizes(
+    weights: pd.Series, sample: pd.DataFrame, population: pd.DataFrame, area_of_domain: np.ndarray
+) -> pd.Series:
+    """N_h of each sampled area and stratum: counted where known for all its domains, else the weights."""
+    if population.empty:
+        return weights
+    cells = population[["position", "stratum", "units"]].merge(
+        sample[["position", "stratum"]].drop_duplicates(), how="outer"
+    )
+    cells["area"] = area_of_domain[cells["position"]]
+    counted = cells.groupby(["area", "stratum"])["units"].sum(skipna=False).reindex(weights.index)
+    unlisted = np.delete(area_of_domain, population["position"].to_numpy())
+    incomplete = weights.index.get_level_values("area").isin(unlisted)
+    return counted.astype(float).mask(incomplete).fillna(weights)
