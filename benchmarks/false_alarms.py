@@ -19,6 +19,7 @@ from sae_core.cli.review_options import run_at
 from sae_core.models.names import MODEL_NAMES
 from sae_core.models.registry import get_model
 from sae_core.review import of_run
+from sae_core.review.cells import cell_index
 from sae_core.review.flags import INPUT_FLAGS, flag_cells
 from sae_core.review.thresholds import Thresholds
 from sae_core.runs import Run
@@ -111,7 +112,7 @@ def planted_ranks(
 
 
 def _rank(flags: pd.DataFrame, cell: pd.Series) -> float:
-    own = flags["needs_look"] & of_run.cell_index(flags).isin(of_run.cell_index(cell.to_frame().T))
+    own = flags["needs_look"] & cell_index(flags).isin(cell_index(cell.to_frame().T))
     return flags.loc[own, "rank"].min()
 
 

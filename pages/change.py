@@ -1,24 +1,63 @@
 """Whether a figure really moved, differs from another, or was revised."""
 
+from typing import Any
+
+import numpy as np
 import pandas as pd
 import streamlit as st
 
 from sae_core.charts.parts import listed
-from sae_core.charts.review_change import across_areas_chart, over_time_chart
+from sae_core.charts.review_figures import across_areas_chart, difference_text, over_time_chart
 from sae_core.charts.theme import model_label
-from sae_core.explore.cells import where
+from sae_core.explore.measures import Measure
 from sae_core.models.registry import get_model
-from sae_core.review import change
+from sae_core.release import change
+from sae_core.review.cells import where
 from sae_core.review.of_run import comparable_model
 from sae_core.runs import Run
-from sae_core.ui import selection
+from sae_core.ui import review_data, selection
 from sae_core.ui.context import current_run
-from sae_core.ui.display import number, show_chart, show_table
+from sae_core.ui.display import number, percent, show_chart, show_table, warn_of_unconverged
 from sae_core.ui.page import controls, nothing_to_show, page_header
 from sae_core.ui.pickers import pick_area, pick_measure, pick_period
-from sae_core.ui.review_change import chosen_draws, difference_columns, say_difference, value_column
-from sae_core.ui.review_controls import pick_earlier_run, pick_rate
 from sae_core.ui.slices import pick_industry_and_model
+from sae_core.ui.text import escape
+
+
+def chosen_draws(run: Run, cells: pd.DataFrame, measure: Measure) -> tuple[pd.DataFrame, np.ndarray]:
+    """Some cells of one model and industry, with their draws on a measure's scale."""
+    warn_of_unconverged(cells)
+    every, draws = review_data.draws(run, cells["model"].iloc[0], cells["industry"].iloc[0])
+    rows = every.reset_index().merge(cells[["period", "level", "domain"]])["index"].to_numpy()
+    cells, draws = every.iloc[rows], draws[:, rows]
+    return cells, run.survey.measure.scales[measure.name].convert(draws, cells["offset"].to_numpy(float))
+
+
+def value_column(label: str, measure: Measure) -> Any:
+    return percent(label, digits=2) if measure.is_rate else number(label)
+
+
+def difference_columns(measure: Measure, value: str, base: str, difference: str) -> dict[str, Any]:
+    headings = {
+        "base": base,
+        "value": value,
+        "difference": difference,
+        "lower": "90% from",
+        "upper": "90% to",
+    }
+    columns = {name: value_column(heading, measure) for name, heading in headings.items()}
+    return columns | {"relative": percent("Relative"), "significant": "Significant"}
+
+
+def say_difference(row: pd.Series, subject: str, measure: Measure) -> None:
+    """One difference and its verdict, as a release would put them."""
+    difference, lower, upper = (
+        difference_text(row[name], measure.is_rate) for name in ("difference", "lower", "upper")
+    )
+    verdict = "significant" if row["significant"] else "not significant"
+    st.markdown(
+        f"{escape(subject)}: **{difference}** (90% interval {lower} to {upper}), which is **{verdict}**."
+    )
 
 
 def title(subject: str, cells: pd.DataFrame, *more: str) -> str:
@@ -80,7 +119,7 @@ def show_comparisons(run: Run) -> None:
         against = selection.choose(
             "Against", "against", list(areas), nation, format_func=areas.get, width=200
         )
-        measure = pick_rate()
+        measure = review_data.pick_rate()
     level, area = against.split(":", 1)
     table = change.comparisons(*chosen_draws(run, cells, measure), level, area)
     count = f"{table['significant'].sum():,} of {len(table):,} differ significantly"
@@ -117,7 +156,7 @@ def show_averages(run: Run) -> None:
 def show_revisions(run: Run) -> None:
     with controls():
         cells = pick_industry_and_model(run)
-        earlier = pick_earlier_run("Since")
+        earlier = review_data.pick_earlier_run("Since")
     if earlier is None:
         nothing_to_show("Revisions are taken against another run, and there is none yet.")
     model = comparable_model(earlier, cells["model"].iloc[0])

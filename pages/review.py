@@ -1,20 +1,284 @@
 """What needs a look before publication, worst first, and what was decided."""
 
+import dataclasses
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from sae_core.charts.review_figures import flag_chart
 from sae_core.charts.theme import model_label
 from sae_core.errors import InputError
-from sae_core.explore.cells import where
-from sae_core.export.release import Release
+from sae_core.release.report import report_html
+from sae_core.release.tables import Release
+from sae_core.release.workbook import workbook_bytes
 from sae_core.review import of_run
-from sae_core.review.decisions import read_decisions, with_decisions
+from sae_core.review.cells import SERIES, place, where
+from sae_core.review.decisions import ACTIONS, FLAG, read_decisions, record, with_decisions
+from sae_core.review.flags import KINDS
+from sae_core.review.grading import GRADES
+from sae_core.review.thresholds import LABELS, PRESET_LABELS, PRESETS, Thresholds, read_thresholds
+from sae_core.survey.wording import counted
 from sae_core.ui import review_data, selection
-from sae_core.ui.context import current_run
-from sae_core.ui.display import figures
+from sae_core.ui.context import current_run, read_only
+from sae_core.ui.display import download, figures, show_chart
+from sae_core.ui.links import series_link
 from sae_core.ui.page import controls, nothing_to_show, page_header
-from sae_core.ui.review_checks import show_checks
-from sae_core.ui.review_controls import pick_one_or_all, pick_thresholds
-from sae_core.ui.review_export import show_export
-from sae_core.ui.review_flags import show_decisions, show_flags, show_outcome
+from sae_core.ui.pickers import pick_area, pick_industry, pick_period
 from sae_core.ui.text import escape
+
+FLAG_LABELS = {name: kind.label for name, kind in KINDS.items()}
+_BUTTONS = {
+    "accept": "Accept flag",
+    "suppress": "Suppress cell",
+    "reopen": "Reopen flag",
+    "release": "Release cell",
+}
+_NEXT_ACTIONS = {
+    "open": ["accept", "suppress"],
+    "accepted": ["reopen", "suppress"],
+    "suppressed": ["release"],
+}
+_OUTCOME = "review:outcome"
+_COLOURS = {"fail": "red", "warn": "orange", "pass": "green", "skipped": "gray"}
+_XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+_PARAMETERS = {name: name.replace("_", "-") for name in LABELS}
+
+
+def pick_one_or_all(label: str, name: str, options: Sequence[str], width: int) -> list[str] | None:
+    """A list of the one chosen, or None for all. A review starts from all, whatever another page showed."""
+    if len(options) < 2:
+        return None
+    chosen = selection.choose(
+        label, name, ["", *options], format_func=lambda option: option or "All", width=width
+    )
+    return [chosen] if chosen else None
+
+
+def pick_thresholds() -> Thresholds | InputError:
+    """A preset, with any threshold typed over it; or what is wrong with the typing."""
+    typed = {name: text for name, key in _PARAMETERS.items() if (text := st.query_params.get(key))}
+    preset = selection.chosen("preset", list(PRESETS))
+    with st.popover("Thresholds" + " (edited)" * bool(typed), icon=":material/tune:", key="thresholds"):
+        selection.switch("CV limits of", "preset", PRESET_LABELS)
+        columns = st.columns(2)
+        for number, (name, label) in enumerate(LABELS.items()):
+            st.session_state[f"threshold:{name}"] = typed.get(name, PRESETS[preset].text(name))
+            columns[number % 2].text_input(label, key=f"threshold:{name}", on_change=_store, args=(name,))
+        st.button(
+            "Back to the preset",
+            disabled=not typed,
+            on_click=selection.update,
+            kwargs=dict.fromkeys(_PARAMETERS.values()),
+        )
+    try:
+        return read_thresholds(preset, typed)
+    except InputError as error:
+        return error
+
+
+def _store(name: str) -> None:
+    selection.update(**{_PARAMETERS[name]: st.session_state[f"threshold:{name}"].strip()})
+
+
+def show_flags(flags: pd.DataFrame, cells: pd.DataFrame, folder: Path, simulated: bool) -> None:
+    left, right = st.columns([6, 7], gap="medium")
+    with left:
+        listed = _pick_flags(flags)
+        if listed.empty:
+            st.success("No flag is left in this list.")
+            return
+        columns = {"rank": st.column_config.NumberColumn("Rank", width=48), "flag": "Flag", "domain": "Area"}
+        columns |= {name: name.capitalize() for name in ("period", "industry") if flags[name].nunique() > 1}
+        columns |= {"decision": "Decision"} if (listed["decision"] != "open").any() else {}
+        chosen = _choose_rows(listed, "flags", columns, 388)
+        _footer(
+            listed, "flags", "Click a row for its chart. Tick several to decide them together.", simulated
+        )
+    chosen = listed.head(1) if chosen.empty else chosen
+    flag = chosen.iloc[0].to_dict()
+    with right, st.container(gap="xsmall"):
+        heading = escape(place(FLAG_LABELS[flag["flag"]], flag["domain"], flag["period"]))
+        st.markdown(f"**{heading}.** {escape(flag['detail'])}")
+        if flag["decision"] != "open":
+            made = place(flag["decision"].capitalize(), flag["reviewer"], flag["time"][:10])
+            st.caption(escape(f"{made}: {flag['note']}"))
+        actions = [action for state in chosen["decision"].unique() for action in _NEXT_ACTIONS[state]]
+        _decision_form(folder, chosen, list(dict.fromkeys(actions)), flag)
+        series = where(cells, **{key: flag[key] for key in SERIES})
+        if series["estimate"].notna().any():
+            show_chart(flag_chart(series, flag, 345), series, "flagged-series", simulated=simulated)
+
+
+def show_decisions(decisions: pd.DataFrame, cells: pd.DataFrame, folder: Path, simulated: bool) -> None:
+    """Here any cell can be suppressed or released, whether or not it has a flag."""
+    chosen = decisions
+    if decisions.empty:
+        st.info("Nothing has been decided yet.")
+    else:
+        columns = {"time": st.column_config.DatetimeColumn("Time (UTC)", format="YYYY-MM-DD HH:mm")}
+        named = ("period", "industry", "flag", "model", "reviewer", "note")
+        optional = {name: name.capitalize() for name in named if (decisions[name] != "").any()}
+        newest_first = decisions.assign(time=pd.to_datetime(decisions["time"], utc=True)).iloc[::-1]
+        chosen = _choose_rows(
+            newest_first, "decisions", columns | {"action": "Decision", "domain": "Area"} | optional, "auto"
+        )
+        _footer(decisions, "decisions", "Newest first; the latest holds. Choose one to undo it.", simulated)
+    for action, undo in (("suppress", "release"), ("accept", "reopen")):
+        if len(undone := chosen[chosen["action"] == action]):
+            _decision_form(folder, undone, [undo])
+            return
+    if not read_only():
+        st.markdown("**Suppress any cell**")
+        with controls():
+            cells = where(cells, industry=pick_industry(cells))
+            cells = where(cells, period=pick_period(cells))
+            level, area = pick_area(cells)
+        _decision_form(folder, where(cells, level=level, domain=area), ["suppress"])
+
+
+def show_outcome() -> None:
+    """Say what became of the last decision."""
+    outcome = st.session_state.pop(_OUTCOME, None)
+    if isinstance(outcome, Exception):
+        st.error(escape(f"Nothing was recorded. {outcome}"))
+    elif outcome:
+        st.toast(outcome)
+
+
+def _pick_flags(flags: pd.DataFrame) -> pd.DataFrame:
+    states = {"open": "Open", "all": "Decided too"}
+    flags = where(flags, decision="open" if selection.chosen("decided", list(states)) == "open" else None)
+    groups = {"look": flags["needs_look"]} | {name: flags["flag"] == name for name in KINDS}
+    groups["all"] = pd.Series(True, flags.index)
+    labels = {"look": "Need a look", "all": "All flags"} | FLAG_LABELS
+    with controls():
+        kind = selection.choose(
+            "List", "flag", list(groups), format_func=lambda name: f"{labels[name]} ({groups[name].sum():,})",
+            label_visibility="collapsed", width=220,
+        )  # fmt: skip
+        selection.switch("Decision", "decided", states, label_visibility="collapsed")
+    return flags[groups[kind]].reset_index(drop=True)
+
+
+def _footer(table: pd.DataFrame, key: str, note: str, simulated: bool) -> None:
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.caption(note, width="stretch")
+        download(table, key, simulated=simulated)
+
+
+def _choose_rows(table: pd.DataFrame, key: str, columns: dict[str, Any], height: Any) -> pd.DataFrame:
+    """A choice is a position, so it is dropped when the list changes: a colleague may have shortened it."""
+    shown = table.replace({"flag": FLAG_LABELS, "action": ACTIONS})[list(columns)]
+    contents = pd.util.hash_pandas_object(table[FLAG]).sum()
+    event: Any = st.dataframe(
+        shown, column_config=columns, hide_index=True, height=height, key=f"table:{key}:{contents}",
+        on_select="rerun", selection_mode=["multi-row", "single-cell"],
+    )  # fmt: skip
+    return table.iloc[event["selection"]["rows"] or [row for row, _ in event["selection"]["cells"]]]
+
+
+def _decision_form(
+    folder: Path, chosen: pd.DataFrame, actions: Sequence[str], flag: dict[Any, Any] | None = None
+) -> None:
+    if read_only():
+        if flag:
+            series_link(flag)
+        return
+    # Kept apart from its box, which Streamlit forgets whenever it is not drawn.
+    st.session_state.setdefault("review:reviewer", st.session_state.get("review:name", ""))
+    with st.form("decision", border=False, enter_to_submit=False), st.container(gap="xsmall"):
+        with controls():
+            st.text_input("Note", key="review:note", placeholder="Note: why", label_visibility="collapsed")
+            st.text_input(
+                "Reviewer",
+                key="review:reviewer",
+                placeholder="Your name",
+                label_visibility="collapsed",
+                width=140,
+            )
+        with controls():
+            for action in actions:
+                label = _BUTTONS[action] + (f"s ({len(chosen):,})" if len(chosen) > 1 else "")
+                # The rows travel with the button, so the decision is on what its maker saw.
+                st.form_submit_button(label, on_click=_decide, args=(folder, action, chosen))
+            if flag:
+                st.space("stretch")
+                series_link(flag)
+
+
+def _decide(folder: Path, action: str, chosen: pd.DataFrame) -> None:
+    state = st.session_state
+    state["review:name"] = state["review:reviewer"]
+    try:
+        record(folder, action, chosen, state["review:note"], state["review:reviewer"])
+    except (InputError, OSError) as error:
+        state[_OUTCOME] = error
+    else:
+        state["review:note"] = ""
+        state[_OUTCOME] = f"{ACTIONS[action]}: {counted(len(chosen), _BUTTONS[action].split()[1])}."
+
+
+def show_checks(checks: pd.DataFrame, simulated: bool) -> None:
+    checks = pd.concat([where(checks, grade=grade) for grade in GRADES], ignore_index=True)
+    concern = checks["grade"].isin(GRADES[:2])
+    if not concern.any():
+        st.success("No check warns or fails.")
+    table = pd.DataFrame(
+        {
+            "Grade": [f":{_COLOURS[grade]}-badge[{grade}]" for grade in checks["grade"]],
+            "Check": checks["check"].map(escape),
+            "Industry": checks["industry"].map(escape),
+            "Finding": checks["finding"].map(escape),
+            "Threshold": checks["threshold"].map(escape),
+            "What to do": checks["advice"].where(concern, "").map(escape),
+        }
+    )
+    idle = ["Industry"] * (checks["industry"].nunique() == 1) + ["What to do"] * (not concern.any())
+    st.table(table.drop(columns=idle), border="horizontal", hide_index=True)
+    st.caption("Simulated data. " * simulated + "Each check pools the periods chosen.")
+    download(checks, "checks", simulated=simulated)
+
+
+def show_export(release: Release) -> None:
+    with controls():
+        units = {"1": "1", "10": "10", "100": "100", "1000": "1,000"}
+        round_to = int(selection.switch("Round to", "round-to", units))
+        rate = review_data.pick_rate().name
+        rules = {"marked": "Marked", "suppressed": "Suppressed"}
+        suppress = selection.switch("Unreliable cells", "unreliable", rules) == "suppressed"
+        earlier = review_data.pick_earlier_run("Revisions since", optional=True)
+
+    def fresh() -> Release:
+        """Made when a button is pressed, so that it has the decisions of that moment."""
+        return dataclasses.replace(
+            release, round_to=round_to, rate=rate, suppress_unreliable=suppress, earlier=earlier
+        )
+
+    name = "estimates-simulated" if release.run.simulated else "estimates"
+    left, right = st.columns(2)
+    with left.container(border=True, height="stretch"):
+        st.markdown(
+            "**Report.** One page that opens offline and prints: the checks, the worst flags, the decisions, "
+            "and the newest period's estimates with their changes."
+        )
+        st.download_button(
+            "Download the report", lambda: report_html(fresh()), f"{name}.html", "text/html",
+            on_click="ignore", icon=":material/description:",
+        )  # fmt: skip
+    with right.container(border=True, height="stretch"):
+        st.markdown(
+            "**Workbook.** Every period: rounded figures that add up, estimates, rates, changes, flags, "
+            "checks, notes and method. A long run takes a while to write."
+        )
+        st.download_button(
+            "Download the workbook", lambda: workbook_bytes(fresh()), f"{name}.xlsx", _XLSX,
+            on_click="ignore", icon=":material/table:",
+        )  # fmt: skip
+    st.caption("Both cover the model, industries and periods chosen above, and mask the suppressed cells.")
+
 
 page_header("Review", "What needs a look before publication, worst first, and a record of what was decided.")
 run = current_run(need_estimates=False)

@@ -30,9 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from sae_core.charts.theme import model_label
-    from sae_core.explore.cells import where
+    from sae_core.models.registry import get_model
     from sae_core.review import of_run
+    from sae_core.review.cells import where
     from sae_core.review.decisions import read_decisions, with_decisions
     from sae_core.review.flags import flag_cells
 
@@ -47,9 +47,11 @@ def run(args: argparse.Namespace) -> int:
     for model in models:
         checks = of_run.checks_of(checked, model, industries, periods)
         failed += (checks["grade"] == "fail").sum()
-        _print_checks(checks, model_label(model), everything=args.all or len(models) == len(industries) == 1)
+        _print_checks(
+            checks, get_model(model).label, everything=args.all or len(models) == len(industries) == 1
+        )
         flags = where(flag_cells(cells[model], thresholds), period=periods)
-        _print_flags(with_decisions(flags, decisions), model_label(model), args.top)
+        _print_flags(with_decisions(flags, decisions), get_model(model).label, args.top)
     print(f"\n{failed} {'check' if failed == 1 else 'checks'} failed." if failed else "\nNo check failed.")
     return 1 if failed else 0
 

@@ -35,11 +35,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from sae_core.charts.theme import model_label
-    from sae_core.explore.measures import OPENINGS_RATE, RATE
-    from sae_core.export.release import Release
-    from sae_core.export.report import report_html
-    from sae_core.export.workbook import workbook_bytes
+    from sae_core.models.registry import get_model
+    from sae_core.release.report import report_html
+    from sae_core.release.tables import Release
+    from sae_core.release.workbook import workbook_bytes
     from sae_core.review.of_run import default_model
     from sae_core.runs.atomic import write_bytes
 
@@ -54,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
         thresholds_from(args),
         *scope_from(args, reported),
         round_to=args.round_to,
-        rate=OPENINGS_RATE if args.openings_rate else RATE,
+        rate="openings-rate" if args.openings_rate else "rate",
         suppress_unreliable=args.suppress_unreliable,
         earlier=run_at(args.against) if args.against else None,
     )
@@ -62,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
     args.out.parent.mkdir(parents=True, exist_ok=True)
     write_bytes(args.out, content)
     simulated = " of simulated data" * reported.simulated
-    print(f"Wrote the {model_label(release.model)} estimates{simulated} to {args.out}.", file=sys.stderr)
+    print(f"Wrote the {get_model(release.model).label} estimates{simulated} to {args.out}.", file=sys.stderr)
     if failed := release.checks.loc[release.checks["grade"] == "fail", "check"].unique().tolist():
         print(f"warning: these checks fail, as the file says: {', '.join(failed)}.", file=sys.stderr)
     return 0

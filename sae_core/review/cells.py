@@ -4,8 +4,12 @@ A table of cells holds one model's estimates, with the columns of estimates.csv 
 integer. Where a fit failed, its cells have their inputs and no estimate.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
+
+from sae_core.areas import DOMAIN, AreaTree
 
 CELL = ["industry", "period", "level", "domain"]
 SERIES = ["industry", "level", "domain"]
@@ -15,8 +19,26 @@ SMALL_SAMPLE = 50
 """Below this many respondents a reported variance is not trusted."""
 
 
+def where(table: pd.DataFrame, **wanted: str | Sequence[str] | None) -> pd.DataFrame:
+    """The rows with these values, or with any of a list of them. None asks nothing of its column."""
+    keep = pd.Series(True, index=table.index)
+    for column, value in wanted.items():
+        if value is not None:
+            keep &= table[column] == value if isinstance(value, str) else table[column].isin(value)
+    return table[keep].reset_index(drop=True)
+
+
+def cell_index(table: pd.DataFrame) -> pd.MultiIndex:
+    return pd.MultiIndex.from_frame(table[CELL].astype("str"))
+
+
 def domains_of(cells: pd.DataFrame) -> pd.DataFrame:
-    return cells[cells["level"] == "domain"]
+    return cells[cells["level"] == DOMAIN]
+
+
+def cvs(cells: pd.DataFrame) -> pd.Series:
+    """Coefficients of variation. An estimate of zero has none."""
+    return cells["se"] / cells["estimate"].where(cells["estimate"] > 0)
 
 
 def compared(cells: pd.DataFrame) -> pd.Series:
@@ -34,15 +56,8 @@ def trusted_variance(cells: pd.DataFrame, small_sample: float = SMALL_SAMPLE) ->
 
 def sum_of_domains(cells: pd.DataFrame, values: pd.Series) -> pd.Series:
     """On each aggregate's row, the sum of `values` over its domains; NaN if any is, and on other rows."""
-    level = cells["level"]
-    sums = pd.Series(np.nan, index=cells.index)
-    for total, keys in (("region", [*CROSS_SECTION, "region"]), ("nation", CROSS_SECTION)):
-        named = cells.assign(region=cells["region"].mask(level == "region", cells["domain"]))
-        groups = [named[key] for key in keys]
-        summed = values.where(level == "domain", 0.0).groupby(groups).transform("sum", skipna=False)
-        has_domains = (level == "domain").groupby(groups).transform("any")
-        sums = sums.mask((level == total) & has_domains, summed)
-    return sums
+    tree = AreaTree.of(cells)
+    return pd.Series(tree.sums(values), cells.index).where(~tree.is_domain & (tree.sizes > 0))
 
 
 def distance_from_direct(cells: pd.DataFrame) -> pd.Series:

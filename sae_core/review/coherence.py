@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from sae_core.areas import DOMAIN, NATION
 from sae_core.review.cells import CELL, distance_from_direct, place, sum_of_domains
 from sae_core.review.grading import Check, Limits, graded, skipped
 from sae_core.survey.wording import listed
@@ -42,7 +43,7 @@ def check_aggregates(cells: pd.DataFrame, limits: Limits = AGGREGATE_DISTANCE) -
     The limits widen with the number of aggregates, by Bonferroni's rule.
     """
     name = "Totals against direct"
-    distance = distance_from_direct(cells)[cells["level"] != "domain"].dropna().abs()
+    distance = distance_from_direct(cells)[cells["level"] != DOMAIN].dropna().abs()
     if distance.empty:
         return skipped(name, "No region or nation has a direct estimate with a standard error.")
     worst = cells.loc[distance.idxmax()]
@@ -64,7 +65,7 @@ def partings(joint: pd.DataFrame, apart: pd.DataFrame) -> pd.DataFrame:
     """
     both = joint.merge(apart, on=CELL, suffixes=("", "_apart")).set_index("period")
     moved = (both["estimate"] - both["estimate_apart"]) / both["se_apart"].where(both["se_apart"] > 0)
-    domains, distance = (moved[both["level"] == level].dropna() for level in ("domain", "nation"))
+    domains, distance = (moved[both["level"] == level].dropna() for level in (DOMAIN, NATION))
     net = (np.sign(domains) * (domains.abs() > 0.5)).groupby("period").mean()
     return pd.DataFrame({"distance": distance, "share": net * np.sign(distance)}).dropna()
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from sae_core.areas import DOMAIN, NATION
 from sae_core.review.cells import (
     CELL,
     CROSS_SECTION,
@@ -55,7 +56,7 @@ def flag_cells(cells: pd.DataFrame, thresholds: Thresholds) -> pd.DataFrame:
     found |= _surprises(cells, thresholds, suspect) | _qualities(cells, thresholds)
     flags = pd.concat([table.assign(flag=name) for name, table in found.items()]).join(cells[_SHOWN])
 
-    total = cells["estimate"].where(cells["level"] == "domain").groupby(columns(cells, CROSS_SECTION))
+    total = cells["estimate"].where(cells["level"] == DOMAIN).groupby(columns(cells, CROSS_SECTION))
     share = (cells["estimate"] / total.transform("sum")).reindex(flags.index)
     tier = flags["flag"].map({name: kind.tier for name, kind in KINDS.items()})
     flags = flags.assign(tier=tier, priority=flags["excess"] * np.where(tier == 0, 1.0, np.sqrt(share)))
@@ -75,10 +76,10 @@ def jump_sizes(cells: pd.DataFrame) -> pd.DataFrame:
     series, section = columns(cells, SERIES), columns(cells, CROSS_SECTION)
     level, cv2 = log(cells["estimate"]), (cells["se"] / cells["estimate"]) ** 2
     change = level.groupby(series).diff().where(cells["step"].groupby(series).diff() == 1)
-    common = change.where(cells["level"] == "domain").groupby(section).transform("median")
+    common = change.where(cells["level"] == DOMAIN).groupby(section).transform("median")
     by_season = change.groupby([*series, cells["period"].str[4:]])
     seasonal = by_season.transform("median").where(by_season.transform("count") >= 3)
-    surprise = change - common.where(cells["level"] != "nation", seasonal)
+    surprise = change - common.where(cells["level"] != NATION, seasonal)
     spread = robust_spread(surprise, series, LONG_SERIES).fillna(robust_spread(surprise, section, 5))
     scale = np.fmax(spread, np.sqrt(cv2 + cv2.groupby(series).shift()))
     return pd.DataFrame({"change": change, "deviations": surprise / scale.where(scale > 0)})
@@ -131,7 +132,7 @@ def _qualities(cells: pd.DataFrame, thresholds: Thresholds) -> dict[str, pd.Data
         {"excess": cv / thresholds.suppress_cv, "detail": "Nobody was sampled: the estimate is the model's."}
     )
     enough = _above(
-        cells["n"].where((cells["status"] == "sampled") & (cells["level"] == "domain")),
+        cells["n"].where((cells["status"] == "sampled") & (cells["level"] == DOMAIN)),
         thresholds.respondents,
     )
     enough["detail"] = [f"With {n:,.0f} respondents, the direct estimate would do." for n in enough["figure"]]

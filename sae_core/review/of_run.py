@@ -1,22 +1,19 @@
-"""The checks, flags, draws and decisions of a run: the only file here that reads one."""
+"""The cells, checks and decisions of a run: the only file here that reads one."""
 
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from sae_core.errors import InputError
 from sae_core.models.names import MODEL_NAMES
 from sae_core.models.registry import get_model
-from sae_core.review.brown import check_brown
-from sae_core.review.cells import CELL
-from sae_core.review.change import matched_to_estimates, with_benchmark_error
+from sae_core.review.cells import CELL, cell_index
 from sae_core.review.coherence import check_additivity, check_aggregates, check_regime_shift
 from sae_core.review.convergence import check_completion, check_convergence
 from sae_core.review.grading import Check
-from sae_core.review.predictive import check_predictive, check_residuals
+from sae_core.review.misfit import check_brown, check_predictive, check_residuals
 from sae_core.runs.run import Run
 from sae_core.runs.workspace import Workspace
 
@@ -56,11 +53,7 @@ def cells_of(run: Run, model: str) -> pd.DataFrame:
     cells = cells.merge(
         table[[*CELL, *(predictor.column for predictor in run.survey.predictors)]], how="left"
     )
-    return _with_steps(run, cells.assign(converged=cells["converged"].eq(True)))
-
-
-def cell_index(table: pd.DataFrame) -> pd.MultiIndex:
-    return pd.MultiIndex.from_frame(table[CELL].astype("str"))
+    return with_steps(run, cells.assign(converged=cells["converged"].eq(True)))
 
 
 def checks_of(
@@ -85,17 +78,6 @@ def checks_of(
     return pd.DataFrame(rows, columns=["model", "industry", *Check.__dataclass_fields__])
 
 
-def draws_of(run: Run, model: str, industry: str) -> tuple[pd.DataFrame, np.ndarray]:
-    """The cells of an industry that have estimates, and their draws."""
-    cells, draws = run.theta_draws(model, industry)
-    known = cells["estimate"].notna().to_numpy()
-    cells, draws = cells[known].reset_index(drop=True), draws[:, known]
-    draws = matched_to_estimates(cells, draws)
-    if run.settings.options.benchmark == "exact":
-        draws = with_benchmark_error(cells, draws)
-    return _with_steps(run, cells), draws
-
-
 def decisions_folder(run: Run) -> Path:
     """In the run's folder. The shipped example is read-only, so its decisions are in the workspace."""
     if "pack" in run.record:
@@ -103,7 +85,7 @@ def decisions_folder(run: Run) -> Path:
     return run.path / DECISIONS
 
 
-def _with_steps(run: Run, cells: pd.DataFrame) -> pd.DataFrame:
+def with_steps(run: Run, cells: pd.DataFrame) -> pd.DataFrame:
     steps = run.survey.table.drop_duplicates("period").set_index("period")["step"]
     return cells.assign(step=cells["period"].map(steps))
 

@@ -7,6 +7,7 @@ Each function takes cells in order of time, and returns the suspect ones: their 
 import numpy as np
 import pandas as pd
 
+from sae_core.areas import DOMAIN
 from sae_core.review.cells import CROSS_SECTION, SERIES, columns, log, robust_spread, sum_of_domains, times
 
 NEIGHBOURS = 3
@@ -36,7 +37,7 @@ def neighbour_medians(cells: pd.DataFrame, values: pd.Series) -> tuple[pd.Series
 
 def suspect_offsets(cells: pd.DataFrame, factor: float) -> pd.DataFrame:
     """Domains whose offset is out by `factor` from its neighbours in time, or steps by as much."""
-    offset = cells["offset"].where(cells["level"] == "domain")
+    offset = cells["offset"].where(cells["level"] == DOMAIN)
     usual = offset.clip(*neighbour_medians(cells, offset))
     series = columns(cells, SERIES)
     alone = log(offset / usual).abs() >= np.log(factor)
@@ -57,7 +58,7 @@ def suspect_estimates(cells: pd.DataFrame, factor: float, distance: float) -> pd
     in_time = direct.groupby(columns(cells, SERIES)).transform("count") >= 3
     typical_rate = log(direct / cells["offset"]).groupby(columns(cells, CROSS_SECTION)).transform("median")
     across = (
-        cells["regression"].fillna(cells["offset"] * np.exp(typical_rate)).where(cells["level"] == "domain")
+        cells["regression"].fillna(cells["offset"] * np.exp(typical_rate)).where(cells["level"] == DOMAIN)
     )
     lower, upper = neighbour_medians(cells, direct)
     # A run of zeros from a tiny sample is no yardstick, so what the model expects must be exceeded as well.

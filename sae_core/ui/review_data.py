@@ -1,4 +1,7 @@
-"""What the Review and Change pages compute from a run, cached for all viewers. Decisions never are."""
+"""What the Review and Change pages share: two controls, and what they compute from a run.
+
+That is cached for all viewers. Decisions never are.
+"""
 
 from typing import Any
 
@@ -6,11 +9,14 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
+from sae_core.explore.measures import MEASURES, OPENINGS_RATE, RATE, Measure
+from sae_core.release import change
 from sae_core.review import of_run
 from sae_core.review.flags import flag_cells
 from sae_core.review.thresholds import Thresholds
 from sae_core.runs import Run
-from sae_core.ui.context import run_key
+from sae_core.ui import selection
+from sae_core.ui.context import current_run_id, load_run, run_key, run_names
 
 _BY_KEY: dict[str, Any] = {
     "hash_funcs": {Run: run_key, "sae_core.runs.pack.PackedRun": run_key},
@@ -35,4 +41,19 @@ def checks(run: Run, model: str, periods: list[str] | None) -> pd.DataFrame:
 
 @st.cache_resource(max_entries=4, **_BY_KEY)
 def draws(run: Run, model: str, industry: str) -> tuple[pd.DataFrame, np.ndarray]:
-    return of_run.draws_of(run, model, industry)
+    return change.draws_of(run, model, industry)
+
+
+def pick_earlier_run(label: str, *, optional: bool = False) -> Run | None:
+    """Another run, to take revisions from; None if there is none, or none is wanted."""
+    names = {key: name for key, name in run_names().items() if key != current_run_id()}
+    if not names:
+        return None
+    names = {"": "None"} | names if optional else names
+    chosen = selection.choose(label, "earlier-run", list(names), format_func=names.get, width=230)
+    return load_run(chosen) if chosen else None
+
+
+def pick_rate() -> Measure:
+    rates = {RATE.name: "Per offset", OPENINGS_RATE.name: "Per offset + count"}
+    return MEASURES[selection.switch("Rates", "rate", rates, st.query_params.get("measure"))]

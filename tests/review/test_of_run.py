@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import sae_core as sae
+from sae_core.release.change import draws_of
 from sae_core.review import of_run
 from sae_core.review.flags import flag_cells
 from sae_core.review.thresholds import Thresholds
@@ -58,7 +59,7 @@ def test_exact_benchmarking_adds_up_and_its_draws_carry_the_published_errors(tmp
     checks = of_run.checks_of(run, "cs").set_index("check")["grade"]
     assert checks["Additivity"] == "pass"
     assert "fail" not in set(checks)
-    cells, draws = of_run.draws_of(run, "cs", run.survey.industries[0])
+    cells, draws = draws_of(run, "cs", run.survey.industries[0])
     np.testing.assert_allclose(draws.mean(axis=0), cells["estimate"])
     assert (draws.std(axis=0) > 0.97 * cells["se"]).all()
 

@@ -2,11 +2,10 @@
 
 from datetime import UTC, datetime
 
-from sae_core.explore.cells import where
-from sae_core.export.release import MARKS, MASK, Release
 from sae_core.models.registry import get_model
-from sae_core.review import change
-from sae_core.review.cells import place
+from sae_core.release import change
+from sae_core.release.tables import MARKS, MASK, Release
+from sae_core.review.cells import place, where
 from sae_core.review.thresholds import LABELS
 from sae_core.version import __version__
 
@@ -53,7 +52,7 @@ def method(release: Release) -> list[tuple[str, str]]:
             "deviation, and its interval the central 90%. An imputed cell had no respondents.",
         ),
         ("Totals", _BENCHMARKS[release.run.settings.options.benchmark or model.default_benchmark]),
-        ("Rates", f"{release.rate.definition}."),
+        ("Rates", f"{release.rate_scale.definition}."),
         (
             "Changes",
             "A change, or a difference from the nation's rate, is significant where its 90% interval "

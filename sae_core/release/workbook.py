@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 import pandas as pd
 import xlsxwriter
 
-from sae_core.charts.theme import ACCENT, GRID, MUTED, model_label
+from sae_core.areas import DOMAIN
 from sae_core.errors import InputError
-from sae_core.export import method
-from sae_core.export.release import MASK, Release
+from sae_core.models.registry import get_model
+from sae_core.release import method
+from sae_core.release.palette import ACCENT, GRID, MUTED
+from sae_core.release.tables import MASK, Release
 from sae_core.review.decisions import ACTIONS
 from sae_core.review.flags import KINDS
 
@@ -67,7 +69,7 @@ def _publication(writer: "_Writer", release: Release) -> None:
     position = {period: number for number, period in enumerate(periods, len(labels))}
     areas = cells.groupby(["industry", "level", "domain"], sort=False)
     for row, ((industry, level, domain), own) in enumerate(areas, _HEADER_ROW + 1):
-        bold = level != "domain"
+        bold = level != DOMAIN
         if len(labels) > 1:
             sheet.write_string(row, 0, industry, writer.format(_TEXT, bold=bold))
         sheet.write_string(
@@ -98,7 +100,7 @@ def _figures(writer: "_Writer", release: Release) -> None:
         *_CELL, Column("estimate", "Rate", _RATE), *_interval(_RATE), quality[2],
         Column("direct", "Direct rate", _RATE), Column("difference", "Less the nation's", _RATE), significant,
     ]  # fmt: skip
-    writer.table("Rates", "Rates", release.rates, columns, f"{release.rate.definition}.")
+    writer.table("Rates", "Rates", release.rates, columns, f"{release.rate_scale.definition}.")
 
     columns = [
         *_CELL, Column("span", "Over the"), Column("base_period", "From", width=10),
@@ -191,7 +193,7 @@ class _Writer:
         sheet.repeat_rows(_HEADER_ROW)
         if len(columns) <= 20:
             sheet.fit_to_pages(1, 0)
-        heading = f"{title}: {run.name}, {model_label(self._release.model)}"
+        heading = f"{title}: {run.name}, {get_model(self._release.model).label}"
         sheet.write_string(0, 0, heading, self.format(bold=True, font_size=14))
         sheet.write_string(
             1, 0, f"{method.SIMULATED * run.simulated} {note}".strip(), self.format(font_color=MUTED)

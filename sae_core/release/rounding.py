@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from sae_core.areas import AreaTree
 from sae_core.review.cells import CROSS_SECTION
 
 
@@ -22,17 +23,18 @@ def largest_remainders(values: np.ndarray, total: float) -> np.ndarray:
 def round_to_totals(cells: pd.DataFrame, unit: int = 1) -> pd.Series:
     """One model's estimates as multiples of `unit`, each less than one unit from its unrounded value.
 
-    The nation is rounded first; then its regions, with any domain that has none; then each region's domains.
+    The nation is rounded first, and then the parts of each total in turn.
     """
     values = cells["estimate"].to_numpy(float) / unit
     rounded = np.round(values)
-    level, region, name = (cells[column].to_numpy() for column in ("level", "region", "domain"))
-    for rows in cells.groupby(CROSS_SECTION).indices.values():
-        rows = rows[np.isfinite(values[rows])]
-        nation, regions, domains = (rows[level[rows] == wanted] for wanted in ("nation", "region", "domain"))
-        parts = np.concatenate([regions, domains[~np.isin(region[domains], name[regions])]])
-        rounded[parts] = largest_remainders(values[parts], rounded[nation[0]] if len(nation) else np.nan)
-        for row in regions:
-            members = domains[region[domains] == name[row]]
-            rounded[members] = largest_remainders(values[members], rounded[row])
+    known = np.flatnonzero(np.isfinite(values))
+    tree = AreaTree.of(cells.iloc[known])
+    families = pd.Series(known).groupby(tree.parent).indices
+    # Where a period has no nation, its largest areas are rounded to their own sum.
+    tops = known[tree.parent < 0]
+    for rows in cells.iloc[tops].groupby(CROSS_SECTION).indices.values():
+        rounded[tops[rows]] = largest_remainders(values[tops[rows]], np.nan)
+    for total in tree.totals[::-1]:
+        parts = known[families.get(total, [])]
+        rounded[parts] = largest_remainders(values[parts], rounded[known[total]]) if len(parts) else []
     return pd.Series(rounded * unit, index=cells.index)

@@ -7,10 +7,12 @@ column per cell. Where periods were fitted apart their draws are independent, an
 import numpy as np
 import pandas as pd
 
+from sae_core.measures import INTERVAL_QUANTILES
 from sae_core.review.cells import CELL, SERIES
+from sae_core.review.of_run import with_steps
+from sae_core.runs import Run
 from sae_core.survey.periods import parse_period
 
-CONFIDENCE = 0.90
 NOT_ADJUSTED = "Nothing is seasonally adjusted: part of a change within the year is the season."
 INDEPENDENT = "This model fits each period apart, so periods are treated as independent."
 JOINT = "This model fits all periods together, so intervals come from its joint draws."
@@ -38,6 +40,17 @@ def whole_years(periods: pd.Series) -> list[str]:
     return sorted(counts.index[counts == per_year]) if per_year > 1 else []
 
 
+def draws_of(run: Run, model: str, industry: str) -> tuple[pd.DataFrame, np.ndarray]:
+    """The cells of an industry that have estimates, and their draws."""
+    cells, draws = run.theta_draws(model, industry)
+    known = cells["estimate"].notna().to_numpy()
+    cells, draws = cells[known].reset_index(drop=True), draws[:, known]
+    draws = matched_to_estimates(cells, draws)
+    if run.settings.options.benchmark == "exact":
+        draws = with_benchmark_error(cells, draws)
+    return with_steps(run, cells), draws
+
+
 def with_benchmark_error(cells: pd.DataFrame, draws: np.ndarray) -> np.ndarray:
     """Draws with independent noise for the variance that exact benchmarking adds, which they lack.
 
@@ -58,21 +71,16 @@ def matched_to_estimates(cells: pd.DataFrame, draws: np.ndarray) -> np.ndarray:
     return draws * np.divide(cells["estimate"].to_numpy(float), mean, out=np.ones(len(cells)), where=mean > 0)
 
 
-def as_rates(cells: pd.DataFrame, draws: np.ndarray, count_in_base: bool = False) -> np.ndarray:
-    """θ / X, or θ / (X + θ) as BLS defines the job openings rate."""
-    return draws / (cells["offset"].to_numpy(float) + count_in_base * draws)
-
-
-def summarise(draws: np.ndarray, confidence: float = CONFIDENCE) -> pd.DataFrame:
+def summarise(draws: np.ndarray) -> pd.DataFrame:
     """Each column's standard error `se`, and its central interval from `lower` to `upper`."""
     if not draws.shape[1]:
         return pd.DataFrame({"se": [], "lower": [], "upper": []})
-    lower, upper = np.quantile(draws, [(1 - confidence) / 2, (1 + confidence) / 2], axis=0)
+    lower, upper = np.quantile(draws, INTERVAL_QUANTILES, axis=0)
     return pd.DataFrame({"se": draws.std(axis=0, ddof=1), "lower": lower, "upper": upper})
 
 
 def differences(
-    cells: pd.DataFrame, draws: np.ndarray, rows: np.ndarray, base_rows: np.ndarray, confidence: float
+    cells: pd.DataFrame, draws: np.ndarray, rows: np.ndarray, base_rows: np.ndarray
 ) -> pd.DataFrame:
     """Each of `rows` less its base. A `difference` is `significant` where its interval leaves out zero."""
     table = cells.iloc[rows][["model", *CELL, "region"]].reset_index(drop=True)
@@ -82,23 +90,21 @@ def differences(
         value=means[rows],
         base=means[base_rows],
         difference=means[rows] - means[base_rows],
-    ).join(summarise(draws[:, rows] - draws[:, base_rows], confidence))
+    ).join(summarise(draws[:, rows] - draws[:, base_rows]))
     return table.assign(
         relative=table["difference"] / table["base"].where(table["base"] > 0),
         significant=(table["lower"] > 0) | (table["upper"] < 0),
     )
 
 
-def changes(cells: pd.DataFrame, draws: np.ndarray, lag: int, confidence: float = CONFIDENCE) -> pd.DataFrame:
+def changes(cells: pd.DataFrame, draws: np.ndarray, lag: int) -> pd.DataFrame:
     """θ_t − θ_(t − lag), for every cell that has a cell `lag` calendar periods before it."""
     keys = cells[[*SERIES, "step"]].assign(row=np.arange(len(cells)))
     pairs = keys.merge(keys.assign(step=keys["step"] + lag), on=[*SERIES, "step"], suffixes=("", "_base"))
-    return differences(cells, draws, pairs["row"].to_numpy(), pairs["row_base"].to_numpy(), confidence)
+    return differences(cells, draws, pairs["row"].to_numpy(), pairs["row_base"].to_numpy())
 
 
-def comparisons(
-    cells: pd.DataFrame, rate_draws: np.ndarray, level: str, domain: str, confidence: float = CONFIDENCE
-) -> pd.DataFrame:
+def comparisons(cells: pd.DataFrame, rate_draws: np.ndarray, level: str, domain: str) -> pd.DataFrame:
     """Every other area's rate less that of one area, in the same period and the same draw.
 
     Taking them draw by draw allows for a state being part of the nation that it is compared with.
@@ -106,10 +112,10 @@ def comparisons(
     keys = cells[CELL].assign(row=np.arange(len(cells)))
     is_base = (keys["level"] == level) & (keys["domain"] == domain)
     pairs = keys[~is_base].merge(keys[is_base], on="period", suffixes=("", "_base"))
-    return differences(cells, rate_draws, pairs["row"].to_numpy(), pairs["row_base"].to_numpy(), confidence)
+    return differences(cells, rate_draws, pairs["row"].to_numpy(), pairs["row_base"].to_numpy())
 
 
-def annual_averages(cells: pd.DataFrame, draws: np.ndarray, confidence: float = CONFIDENCE) -> pd.DataFrame:
+def annual_averages(cells: pd.DataFrame, draws: np.ndarray) -> pd.DataFrame:
     """The `average` of each area over each calendar `year` for which it has every month, or every quarter."""
     per_year = _per_year(cells["period"])
     keys = ["model", *SERIES, "region", "year"]
@@ -119,7 +125,7 @@ def annual_averages(cells: pd.DataFrame, draws: np.ndarray, confidence: float = 
     for column, rows in enumerate(whole.values()):
         averages[:, column] = draws[:, rows].mean(axis=1)
     table = pd.DataFrame(list(whole), columns=keys, dtype="str")
-    return table.assign(average=averages.mean(axis=0)).join(summarise(averages, confidence))
+    return table.assign(average=averages.mean(axis=0)).join(summarise(averages))
 
 
 def revisions(estimates: pd.DataFrame, earlier: pd.DataFrame) -> pd.DataFrame:

@@ -1,8 +1,14 @@
 import numpy as np
 import pytest
 
+from sae_core.release.rounding import largest_remainders, round_to_totals
 from sae_core.review.coherence import check_additivity
-from sae_core.review.rounding import largest_remainders, round_to_totals
+from tests.review.simulated import simulate_cells
+
+
+@pytest.fixture
+def cells():
+    return simulate_cells()
 
 
 @pytest.mark.parametrize("unit", [1, 100, 1000])

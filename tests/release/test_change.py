@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sae_core.review.change import (
+from sae_core.release.change import (
     annual_averages,
     changes,
     comparisons,

@@ -7,13 +7,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from sae_core.areas import DOMAIN, NATION
 from sae_core.errors import InputError
-from sae_core.explore.cells import CELL, where
-from sae_core.explore.measures import RATE, Measure, on_scale, with_cvs
-from sae_core.review import change, of_run
+from sae_core.measures import Scale
+from sae_core.release import change
+from sae_core.release.rounding import round_to_totals
+from sae_core.review import of_run
+from sae_core.review.cells import CELL, cell_index, cvs, where
 from sae_core.review.decisions import read_decisions, suppressed_cells, with_decisions
 from sae_core.review.flags import flag_cells
-from sae_core.review.rounding import round_to_totals
 from sae_core.review.thresholds import Thresholds
 from sae_core.runs.run import Run
 
@@ -21,7 +23,7 @@ MASK = "(S)"
 MARKS = {"i": "imputed", "E": "use with caution", "F": "unreliable", "!": "its fit did not converge"}
 
 _CELL_FIGURES = [
-    "direct", "direct_se", "estimate", "se", "lower", "upper", "cv", "direct_cv", "sampling_variance",
+    "direct", "direct_se", "estimate", "se", "lower", "upper", "cv", "sampling_variance",
     "regression", "published",
 ]  # fmt: skip
 _DIFFERENCE_FIGURES = ["value", "base", "difference", "se", "lower", "upper", "relative", "significant"]
@@ -37,7 +39,8 @@ class Release:
     industries: Sequence[str] | None = None
     periods: Sequence[str] | None = None
     round_to: int = 1
-    rate: Measure = RATE
+    rate: str = "rate"
+    """The scale of the rates: rate, or openings-rate."""
     suppress_unreliable: bool = False
     """Also suppress each cell above the CV limit, unless that flag was accepted."""
     earlier: Run | None = None
@@ -48,6 +51,10 @@ class Release:
                 f"{self.run.name} has no {self.model} estimates to report. `sae check` says why."
             )
 
+    @property
+    def rate_scale(self) -> Scale:
+        return self.run.survey.measure.scales[self.rate]
+
     @cached_property
     def decisions(self) -> pd.DataFrame:
         return read_decisions(of_run.decisions_folder(self.run))
@@ -55,7 +62,7 @@ class Release:
     @cached_property
     def history(self) -> pd.DataFrame:
         """The cells of every period, in the order of publication: each total, then its parts."""
-        cells = with_cvs(self._all_cells)
+        cells = self._all_cells.assign(cv=cvs(self._all_cells))
         marks = (
             np.where(cells["status"] == "imputed", "i", "").astype(object)
             + np.select(
@@ -70,10 +77,10 @@ class Release:
             {
                 "industry": pd.factorize(cells["industry"])[0],
                 "step": cells["step"],
-                "part": cells["level"] != "nation",
+                "part": cells["level"] != NATION,
                 "outside": cells["region"] == "",
                 "region": cells["region"],
-                "member": cells["level"] == "domain",
+                "member": cells["level"] == DOMAIN,
                 "domain": cells["domain"].str.casefold(),
             }
         )
@@ -86,7 +93,17 @@ class Release:
     @cached_property
     def rates(self) -> pd.DataFrame:
         """Each cell's rate, with its `difference` from the nation's and whether that is `significant`."""
-        return on_scale(self.cells, self.rate).merge(self._from_draws["rates"], on=CELL, how="left")
+        cells, scale = self.cells, self.rate_scale
+        rates = {
+            name: scale.convert(cells[name], cells["offset"])
+            for name in ("direct", "estimate", "lower", "upper")
+        }
+        rates["se"] = scale.convert_error(cells["se"], cells["estimate"], cells["offset"])
+        return (
+            cells[[*CELL, "marks", "suppressed"]]
+            .assign(**rates)
+            .merge(self._from_draws["rates"], on=CELL, how="left")
+        )
 
     @cached_property
     def flags(self) -> pd.DataFrame:
@@ -139,7 +156,7 @@ class Release:
         flags = with_decisions(flag_cells(self._all_cells, self.thresholds), self.decisions)
         if self.suppress_unreliable:
             weak = flags[(flags["flag"] == "unreliable") & (flags["decision"] == "open")]
-            by_rule = of_run.cell_index(flags).isin(of_run.cell_index(weak))
+            by_rule = cell_index(flags).isin(cell_index(weak))
             flags.loc[by_rule, ["decision", "note", "reviewer", "time"]] = [
                 "suppressed",
                 "By the CV limit.",
@@ -151,7 +168,7 @@ class Release:
     @cached_property
     def _suppressed(self) -> pd.MultiIndex:
         flagged = self._flags[self._flags["decision"] == "suppressed"]
-        return of_run.cell_index(pd.concat([suppressed_cells(self.decisions)[CELL], flagged[CELL]]))
+        return cell_index(pd.concat([suppressed_cells(self.decisions)[CELL], flagged[CELL]]))
 
     @cached_property
     def _from_draws(self) -> dict[str, pd.DataFrame]:
@@ -159,14 +176,14 @@ class Release:
         rates, changes, averages = [], [], []
         years = {period[:4] for period in self.cells["period"].unique()}
         for industry in self._all_cells.dropna(subset="estimate")["industry"].unique():
-            cells, draws = of_run.draws_of(self.run, self.model, industry)
+            cells, draws = change.draws_of(self.run, self.model, industry)
             for span, lag in change.spans(cells["period"]).items():
                 changes.append(change.changes(cells, draws, lag).assign(span=span))
             averages.append(change.annual_averages(cells, draws))
-            nation = next(iter(where(cells, level="nation")["domain"]), "")
+            nation = next(iter(where(cells, level=NATION)["domain"]), "")
             rates.append(
                 change.comparisons(
-                    cells, change.as_rates(cells, draws, self.rate.count_in_base), "nation", nation
+                    cells, self.rate_scale.convert(draws, cells["offset"].to_numpy(float)), NATION, nation
                 )
             )
         return {
@@ -179,9 +196,9 @@ class Release:
         self, table: pd.DataFrame, figures: list[str], also: np.ndarray | bool = False
     ) -> pd.DataFrame:
         table = table.reset_index(drop=True)
-        hidden = of_run.cell_index(table).isin(self._suppressed) | also
+        hidden = cell_index(table).isin(self._suppressed) | also
         return table.assign(suppressed=hidden, **{name: table[name].mask(hidden) for name in figures})
 
     def _masked_pairs(self, table: pd.DataFrame) -> pd.DataFrame:
         bases = table.assign(**{key: table[f"base_{key}"] for key in CELL[1:]})
-        return self._masked(table, _DIFFERENCE_FIGURES, of_run.cell_index(bases).isin(self._suppressed))
+        return self._masked(table, _DIFFERENCE_FIGURES, cell_index(bases).isin(self._suppressed))

@@ -1,25 +1,27 @@
 """A release as one HTML page, with no script and nothing to fetch. Jinja escapes every value."""
 
 import math
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
 import pandas as pd
 
-from sae_core.charts import theme
-from sae_core.explore.cells import CELL, where
-from sae_core.export import method
-from sae_core.export.release import MASK, Release
-from sae_core.export.sketch import sketch
-from sae_core.review.cells import SERIES, place
-from sae_core.review.change import spans
+from sae_core.areas import NATION
+from sae_core.models.registry import get_model
+from sae_core.release import method, palette
+from sae_core.release.change import spans
+from sae_core.release.tables import MASK, Release
+from sae_core.review.cells import CELL, SERIES, place, where
 from sae_core.review.decisions import ACTIONS
 from sae_core.review.flags import KINDS
 from sae_core.review.grading import GRADES
 
 MOST_LISTED = 25
 _INDUSTRIES_ACROSS = 6
+_MARGIN = 5
 
 
 def report_html(release: Release) -> str:
@@ -38,12 +40,12 @@ def report_html(release: Release) -> str:
     revisions = release.revisions
     return environment.get_template("report.html").render(
         release=release,
-        theme=theme,
+        palette=palette,
         place=place,
         mask=MASK,
         kinds=KINDS,
         actions=ACTIONS,
-        model=theme.model_label(release.model),
+        model=get_model(release.model).label,
         simulated=method.SIMULATED * release.run.simulated,
         periods=" to ".join(dict.fromkeys([periods[0], periods[-1]])),
         grades=release.checks["grade"].value_counts().reindex(GRADES, fill_value=0),
@@ -78,7 +80,7 @@ def _industry(release: Release, industry: str) -> dict[str, Any]:
     shown = [span for span in spans(cells["period"]) if span in set(changes["span"])]
     for row in rows:
         row["changes"] = [found.get((span, row["level"], row["domain"])) for span in shown]
-    nation = where(release.history, industry=industry, level="nation")
+    nation = where(release.history, industry=industry, level=NATION)
     chart = sketch(nation[nation["period"] <= period], 720, 80)
     typical = where(release.rates, industry=industry)["estimate"].median()
     digits = min(max(1 - math.floor(math.log10(100 * typical)), 2), 6) if typical > 0 else 2
@@ -123,3 +125,59 @@ def _number(value: float, form: str = ",.0f") -> str:
         return "–"
     text = format(value, form)
     return "0" if text in ("+0", "-0") else text.replace("-", "−").replace("inf", "∞")
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """The geometry of a small chart of one series, to draw as SVG, which needs no script and prints."""
+
+    width: int
+    height: int
+    line: str
+    band: str
+    dots: list[tuple[float, float]]
+    """The direct estimates."""
+    marked: float | None
+    """Where a flagged period lies along the width."""
+    levels: list[tuple[float, float]]
+    """Round values, each with its height."""
+    periods: list[tuple[str, float]]
+    """The first period of some years, each with its place along the width."""
+
+
+def sketch(series: pd.DataFrame, width: int, height: int, marked: str | None = None) -> Sketch | None:
+    """One area's cells from zero upwards, broken at gaps. None where there is no series to draw."""
+    top = series[["upper", "direct"]].max().max()
+    if len(series) < 2 or not top > 0:
+        return None
+    steps = series["step"]
+    series = series.set_index("step").reindex(range(steps.min(), steps.max() + 1))
+    x = np.linspace(_MARGIN, width - _MARGIN, len(series)).round(1)
+
+    def up(values: pd.Series | np.ndarray) -> np.ndarray:
+        return (height - _MARGIN - np.asarray(values, float) / top * (height - 2 * _MARGIN)).round(1)
+
+    estimate, lower, upper, direct = (up(series[name]) for name in ("estimate", "lower", "upper", "direct"))
+    known = np.flatnonzero(np.isfinite(estimate))
+    stretches = [at for at in np.split(known, np.flatnonzero(np.diff(known) > 1) + 1) if len(at)]
+    unit = 10 ** np.floor(np.log10(top / 2))
+    unit *= next(factor for factor in (1, 2, 5, 10) if top / (unit * factor) < 5)
+    levels = np.arange(0, top, unit)
+    names = series["period"].fillna("").tolist()
+    every = next(length for length in (1, 2, 4, 12, 24, 60, len(names)) if len(names) / length <= 7)
+    return Sketch(
+        width,
+        height,
+        line=" ".join(_path(x[at], estimate[at]) + "h0" for at in stretches),
+        band=" ".join(
+            _path(np.r_[x[at], x[at][::-1]], np.r_[upper[at], lower[at][::-1]]) + "Z" for at in stretches
+        ),
+        dots=[(across, high) for across, high in zip(x, direct, strict=True) if np.isfinite(high)],
+        marked=x[names.index(marked)] if marked in names else None,
+        levels=list(zip(levels, up(levels), strict=True)),
+        periods=list(zip(names[::every], x[::every], strict=True)),
+    )
+
+
+def _path(x: np.ndarray, y: np.ndarray) -> str:
+    return "M" + "L".join(f"{across},{high}" for across, high in zip(x, y, strict=True))

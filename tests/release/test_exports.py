@@ -6,16 +6,15 @@ import pandas as pd
 import pytest
 
 from sae_core.errors import InputError
-from sae_core.explore.cells import where
-from sae_core.explore.measures import OPENINGS_RATE
-from sae_core.export.release import MASK, Release
-from sae_core.export.report import report_html
-from sae_core.export.workbook import workbook_bytes
+from sae_core.release.report import report_html
+from sae_core.release.tables import MASK, Release
+from sae_core.release.workbook import workbook_bytes
+from sae_core.review.cells import where
 from sae_core.review.decisions import record
 from sae_core.review.of_run import decisions_folder
 from sae_core.review.thresholds import Thresholds
 from sae_core.runs import example_run
-from tests.export.conftest import HOSTILE
+from tests.release.conftest import HOSTILE
 from tests.ui.made_up import made_up_run, made_up_survey
 
 
@@ -63,7 +62,7 @@ def test_published_figures_add_up(run):
 
 def test_rates_follow_the_definition_chosen(run):
     cell = where(run.estimates, model="mv", domain="Ohio").iloc[-1]
-    rate = where(release_of(run, rate=OPENINGS_RATE).rates, domain="Ohio")["estimate"].iloc[-1]
+    rate = where(release_of(run, rate="openings-rate").rates, domain="Ohio")["estimate"].iloc[-1]
     assert rate == pytest.approx(cell["estimate"] / (cell["offset"] + cell["estimate"]))
 
 

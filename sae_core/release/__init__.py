@@ -1,0 +1,10 @@
+"""What is published from a run, for people without the product.
+
+change     changes, averages, comparisons and revisions
+rounding   rounded figures that still add up
+tables     the tables of one model, rounded and with suppressed cells masked
+method     what is said of how they were made
+workbook   those tables as an Excel file
+report     the same as one HTML page
+palette    the colours of both, and of the dashboard
+"""
