@@ -9,10 +9,10 @@ import streamlit as st
 from sae_core.charts.parts import listed
 from sae_core.charts.review_figures import across_areas_chart, difference_text, over_time_chart
 from sae_core.charts.theme import model_label
+from sae_core.estimates import where
 from sae_core.explore.measures import Measure
 from sae_core.models.registry import get_model
 from sae_core.release import change
-from sae_core.review.cells import where
 from sae_core.review.of_run import comparable_model
 from sae_core.runs import Run
 from sae_core.ui import review_data, selection

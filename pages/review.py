@@ -11,11 +11,12 @@ import streamlit as st
 from sae_core.charts.review_figures import flag_chart
 from sae_core.charts.theme import model_label
 from sae_core.errors import InputError
+from sae_core.estimates import where
 from sae_core.release.report import report_html
 from sae_core.release.tables import Release
 from sae_core.release.workbook import workbook_bytes
 from sae_core.review import of_run
-from sae_core.review.cells import SERIES, place, where
+from sae_core.review.cells import SERIES, place
 from sae_core.review.decisions import ACTIONS, FLAG, read_decisions, record, with_decisions
 from sae_core.review.flags import KINDS
 from sae_core.review.grading import GRADES

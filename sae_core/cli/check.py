@@ -30,9 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from sae_core.estimates import where
     from sae_core.models.registry import get_model
     from sae_core.review import of_run
-    from sae_core.review.cells import where
     from sae_core.review.decisions import read_decisions, with_decisions
     from sae_core.review.flags import flag_cells
 

@@ -7,11 +7,12 @@ column per cell. Where periods were fitted apart their draws are independent, an
 import numpy as np
 import pandas as pd
 
+from sae_core.estimates import CELL
 from sae_core.measures import INTERVAL_QUANTILES
-from sae_core.review.cells import CELL, SERIES
+from sae_core.periods import parse_period
+from sae_core.review.cells import SERIES
 from sae_core.review.of_run import with_steps
 from sae_core.runs import Run
-from sae_core.survey.periods import parse_period
 
 NOT_ADJUSTED = "Nothing is seasonally adjusted: part of a change within the year is the season."
 INDEPENDENT = "This model fits each period apart, so periods are treated as independent."
@@ -19,9 +20,11 @@ JOINT = "This model fits all periods together, so intervals come from its joint 
 
 
 def spans(periods: pd.Series) -> dict[str, int]:
-    """The changes that suit these periods, and their length in steps: month or quarter, and year."""
-    per_year = _per_year(periods)
-    return {12: {"month": 1}, 4: {"quarter": 1}, 1: {}}[per_year] | {"year": per_year}
+    """The changes that suit these periods, and their length in steps: one period, and a year of them."""
+    period = parse_period(periods.iloc[0])
+    if period is None:
+        return {"period": 1}
+    return {str(period.frequency): 1} | ({"year": period.per_year} if period.per_year > 1 else {})
 
 
 def earlier_periods(periods: pd.Series, lags: dict[str, int]) -> dict[str, dict[str, str]]:

@@ -2,10 +2,11 @@
 
 from datetime import UTC, datetime
 
+from sae_core.estimates import where
 from sae_core.models.registry import get_model
 from sae_core.release import change
 from sae_core.release.tables import MARKS, MASK, Release
-from sae_core.review.cells import place, where
+from sae_core.review.cells import place
 from sae_core.review.thresholds import LABELS
 from sae_core.version import __version__
 

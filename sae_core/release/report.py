@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from sae_core.areas import NATION
+from sae_core.estimates import CELL, where
 from sae_core.models.registry import get_model
 from sae_core.release import method, palette
 from sae_core.release.change import spans
 from sae_core.release.tables import MASK, Release
-from sae_core.review.cells import CELL, SERIES, place, where
+from sae_core.review.cells import SERIES, place
 from sae_core.review.decisions import ACTIONS
 from sae_core.review.flags import KINDS
 from sae_core.review.grading import GRADES

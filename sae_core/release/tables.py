@@ -9,11 +9,12 @@ import pandas as pd
 
 from sae_core.areas import DOMAIN, NATION
 from sae_core.errors import InputError
+from sae_core.estimates import CELL, on_scale, where, with_cvs
 from sae_core.measures import Scale
 from sae_core.release import change
 from sae_core.release.rounding import round_to_totals
 from sae_core.review import of_run
-from sae_core.review.cells import CELL, cell_index, cvs, where
+from sae_core.review.cells import cell_index
 from sae_core.review.decisions import read_decisions, suppressed_cells, with_decisions
 from sae_core.review.flags import flag_cells
 from sae_core.review.thresholds import Thresholds
@@ -23,7 +24,7 @@ MASK = "(S)"
 MARKS = {"i": "imputed", "E": "use with caution", "F": "unreliable", "!": "its fit did not converge"}
 
 _CELL_FIGURES = [
-    "direct", "direct_se", "estimate", "se", "lower", "upper", "cv", "sampling_variance",
+    "direct", "direct_se", "estimate", "se", "lower", "upper", "cv", "direct_cv", "sampling_variance",
     "regression", "published",
 ]  # fmt: skip
 _DIFFERENCE_FIGURES = ["value", "base", "difference", "se", "lower", "upper", "relative", "significant"]
@@ -62,7 +63,7 @@ class Release:
     @cached_property
     def history(self) -> pd.DataFrame:
         """The cells of every period, in the order of publication: each total, then its parts."""
-        cells = self._all_cells.assign(cv=cvs(self._all_cells))
+        cells = with_cvs(self._all_cells, self.run.survey.measure)
         marks = (
             np.where(cells["status"] == "imputed", "i", "").astype(object)
             + np.select(
@@ -93,17 +94,7 @@ class Release:
     @cached_property
     def rates(self) -> pd.DataFrame:
         """Each cell's rate, with its `difference` from the nation's and whether that is `significant`."""
-        cells, scale = self.cells, self.rate_scale
-        rates = {
-            name: scale.convert(cells[name], cells["offset"])
-            for name in ("direct", "estimate", "lower", "upper")
-        }
-        rates["se"] = scale.convert_error(cells["se"], cells["estimate"], cells["offset"])
-        return (
-            cells[[*CELL, "marks", "suppressed"]]
-            .assign(**rates)
-            .merge(self._from_draws["rates"], on=CELL, how="left")
-        )
+        return on_scale(self.cells, self.rate_scale).merge(self._from_draws["rates"], on=CELL, how="left")
 
     @cached_property
     def flags(self) -> pd.DataFrame:

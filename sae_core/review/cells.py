@@ -4,28 +4,17 @@ A table of cells holds one model's estimates, with the columns of estimates.csv 
 integer. Where a fit failed, its cells have their inputs and no estimate.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
 from sae_core.areas import DOMAIN, AreaTree
+from sae_core.estimates import CELL
 
-CELL = ["industry", "period", "level", "domain"]
 SERIES = ["industry", "level", "domain"]
 CROSS_SECTION = ["industry", "period"]
 
 SMALL_SAMPLE = 50
 """Below this many respondents a reported variance is not trusted."""
-
-
-def where(table: pd.DataFrame, **wanted: str | Sequence[str] | None) -> pd.DataFrame:
-    """The rows with these values, or with any of a list of them. None asks nothing of its column."""
-    keep = pd.Series(True, index=table.index)
-    for column, value in wanted.items():
-        if value is not None:
-            keep &= table[column] == value if isinstance(value, str) else table[column].isin(value)
-    return table[keep].reset_index(drop=True)
 
 
 def cell_index(table: pd.DataFrame) -> pd.MultiIndex:
@@ -34,11 +23,6 @@ def cell_index(table: pd.DataFrame) -> pd.MultiIndex:
 
 def domains_of(cells: pd.DataFrame) -> pd.DataFrame:
     return cells[cells["level"] == DOMAIN]
-
-
-def cvs(cells: pd.DataFrame) -> pd.Series:
-    """Coefficients of variation. An estimate of zero has none."""
-    return cells["se"] / cells["estimate"].where(cells["estimate"] > 0)
 
 
 def compared(cells: pd.DataFrame) -> pd.Series:

@@ -5,7 +5,8 @@ import pandas as pd
 from scipy import stats
 
 from sae_core.areas import DOMAIN, NATION
-from sae_core.review.cells import CELL, distance_from_direct, place, sum_of_domains
+from sae_core.estimates import CELL
+from sae_core.review.cells import distance_from_direct, place, sum_of_domains
 from sae_core.review.grading import Check, Limits, graded, skipped
 from sae_core.survey.wording import listed
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import pandas as pd
 
 from sae_core.errors import InputError
-from sae_core.review.cells import CELL
+from sae_core.estimates import CELL
 from sae_core.review.flags import INPUT_FLAGS
 from sae_core.runs.atomic import write_json
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from sae_core.areas import DOMAIN, NATION
+from sae_core.estimates import CELL
 from sae_core.review.cells import (
-    CELL,
     CROSS_SECTION,
     SERIES,
     columns,

@@ -1,15 +1,16 @@
 """The cells, checks and decisions of a run: the only file here that reads one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
 import pandas as pd
 
 from sae_core.errors import InputError
+from sae_core.estimates import CELL
 from sae_core.models.names import MODEL_NAMES
 from sae_core.models.registry import get_model
-from sae_core.review.cells import CELL, cell_index
+from sae_core.review.cells import cell_index
 from sae_core.review.coherence import check_additivity, check_aggregates, check_regime_shift
 from sae_core.review.convergence import check_completion, check_convergence
 from sae_core.review.grading import Check
@@ -18,6 +19,7 @@ from sae_core.runs.run import Run
 from sae_core.runs.workspace import Workspace
 
 DECISIONS = "decisions"
+_BEST_FIRST = ("mv-plus", "cs-plus", "mv", "cs", "cs-fv")
 
 
 def models_of(run: Run) -> list[str]:
@@ -26,9 +28,14 @@ def models_of(run: Run) -> list[str]:
 
 
 def default_model(run: Run) -> str:
-    """The last model that has estimates, since later models refine earlier ones."""
+    """The best model that has estimates."""
     fitted = set(run.fits.loc[run.fits["state"] == "done", "model"])
-    return ([name for name in models_of(run) if name in fitted] or models_of(run))[-1]
+    return best_model([name for name in models_of(run) if name in fitted] or models_of(run))
+
+
+def best_model(names: Iterable[str]) -> str:
+    """A model of the user's own is taken to be the one they came for."""
+    return min(names, key=lambda name: _BEST_FIRST.index(name) if name in _BEST_FIRST else -1)
 
 
 def comparable_model(earlier: Run, model: str) -> str:

@@ -1,7 +1,7 @@
 import pytest
 
 from sae_core.cli import main
-from sae_core.review.cells import where
+from sae_core.estimates import where
 from sae_core.review.decisions import record
 from tests.ui.made_up import made_up_run, made_up_survey
 

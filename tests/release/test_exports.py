@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 
 from sae_core.errors import InputError
+from sae_core.estimates import where
 from sae_core.release.report import report_html
 from sae_core.release.tables import MASK, Release
 from sae_core.release.workbook import workbook_bytes
-from sae_core.review.cells import where
 from sae_core.review.decisions import record
 from sae_core.review.of_run import decisions_folder
 from sae_core.review.thresholds import Thresholds
