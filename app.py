@@ -1,5 +1,50 @@
-"""The dashboard. Start it with `sae app`."""
+"""The frame around every page: the look, the choice of run and the menu. Start it with `sae app`."""
 
-from sae_core.ui.shell import serve
+from pathlib import Path
 
-serve()
+import streamlit as st
+
+from sae_core.errors import SaeError
+from sae_core.ui import context, selection
+from sae_core.ui.page import SECTIONS, escape, navigation, run_page
+from sae_core.ui.selection import page_link
+
+LOOK = Path(context.__file__).parent
+
+
+def pick_run() -> None:
+    names = context.run_names()
+    wanted = context.current_run_id()
+    st.session_state["selection:run"] = wanted if wanted in names else None
+    st.selectbox(
+        "Run",
+        list(names),
+        format_func=lambda run_id: names.get(run_id, run_id),
+        key="selection:run",
+        on_change=lambda: selection.update(run=st.session_state["selection:run"]),
+        placeholder="Choose a run",
+    )
+
+
+def show_menu() -> None:
+    with st.container(key="menu", gap=None):
+        for section, pages in SECTIONS.items():
+            st.caption(section)
+            for page, (title, icon) in pages.items():
+                label = "Runs" if page == "fit" and context.read_only() else title
+                page_link(page, label, icon=f":material/{icon}:")
+
+
+# A file, because Streamlit fetches emoji and Material page icons from other hosts.
+st.set_page_config(page_icon=str(LOOK / "icon.svg"), layout="wide", initial_sidebar_state=232)
+page = navigation()
+selection.forget_shown()
+st.html(LOOK / "style.css")
+st.logo(str(LOOK / "logo.svg"), icon_image=str(LOOK / "icon.svg"), size="large")
+try:
+    with st.sidebar:
+        pick_run()
+        show_menu()
+    run_page(page)
+except SaeError as error:
+    st.error(escape(error))

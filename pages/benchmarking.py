@@ -2,16 +2,14 @@
 
 import streamlit as st
 
-from sae_core.charts.benchmarking import stack_chart
-from sae_core.explore.cells import members, where
-from sae_core.explore.measures import LEVEL, on_scale
-from sae_core.explore.totals import aggregates_against_direct
+from sae_core.charts.benchmarking import aggregates_against_direct, stack_chart
+from sae_core.estimates import members, on_scale, where
+from sae_core.measures import LEVEL
 from sae_core.models.registry import MODELS
 from sae_core.ui.context import current_run
 from sae_core.ui.display import number, percent, show_chart, show_table, warn_of_unconverged
 from sae_core.ui.page import controls, page_header
-from sae_core.ui.pickers import pick_aggregate, pick_period
-from sae_core.ui.slices import pick_industry_and_model, slice_name
+from sae_core.ui.pickers import pick_industry_and_model, pick_period, pick_total, slice_name
 
 METHODS = {
     "fit": "The direct totals took part in the fit, so the stack comes near them without having to match",
@@ -26,7 +24,7 @@ page_header(
 run = current_run()
 with controls():
     cells = pick_industry_and_model(run)
-    level, name = pick_aggregate(cells)
+    level, name = pick_total(cells)
 
 total = on_scale(where(cells, level=level, domain=name), LEVEL)
 parts = members(cells, level, name)

@@ -2,18 +2,23 @@
 
 import streamlit as st
 
-from sae_core.charts.compare import coefficients_chart, difference_chart
-from sae_core.charts.parts import listed, percent_text
+from sae_core.charts.compare import coefficients_chart, difference_chart, differences, parameters_over_time
+from sae_core.charts.parts import listed
 from sae_core.charts.theme import model_label
-from sae_core.explore.cells import where
-from sae_core.explore.summaries import differences, parameters_over_time
+from sae_core.estimates import where
+from sae_core.measures import percent_text
 from sae_core.runs import Run
 from sae_core.ui import selection
 from sae_core.ui.context import current_run, current_run_id, load_run, run_names
 from sae_core.ui.display import number, percent, show_chart, show_table, warn_of_unconverged
 from sae_core.ui.page import controls, nothing_to_show, page_header
-from sae_core.ui.pickers import models_in, pick_industry, pick_model, pick_period_or_all
-from sae_core.ui.slices import pick_industry_and_model
+from sae_core.ui.pickers import (
+    models_in,
+    pick_industry,
+    pick_industry_and_model,
+    pick_model,
+    pick_period_or_all,
+)
 
 MEANINGS = {
     "beta": "β is the regression of the log rate on the predictors.",

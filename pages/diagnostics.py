@@ -3,19 +3,17 @@
 import pandas as pd
 import streamlit as st
 
-from sae_core.charts.chains import chains_chart
+from sae_core.charts.diagnostics import chains_chart, explain, in_fit, traceable, with_verdicts
 from sae_core.charts.parts import listed
 from sae_core.charts.theme import model_label
-from sae_core.explore.cells import where
-from sae_core.explore.convergence import explain, in_fit, traceable, with_verdicts
+from sae_core.estimates import where
 from sae_core.runs import Run
 from sae_core.ui import selection
 from sae_core.ui.context import current_run, showing_example
 from sae_core.ui.display import number, show_chart, show_table
-from sae_core.ui.links import go_to
-from sae_core.ui.page import controls, nothing_to_show, page_header
+from sae_core.ui.page import controls, escape, nothing_to_show, page_header
 from sae_core.ui.pickers import pick_industry, pick_model, pick_period
-from sae_core.ui.text import escape
+from sae_core.ui.selection import go_to
 
 VIEWS = {"fits": "All fits", "chains": "Trace and rank plots", "parameters": "Parameters"}
 

@@ -2,12 +2,12 @@
 
 import streamlit as st
 
+from sae_core.areas import DOMAIN
 from sae_core.charts.dots import MOST_NAMED_ROWS, ranked_chart
-from sae_core.charts.imputed import imputed_heat_map
-from sae_core.charts.parts import percent_text
-from sae_core.explore.cells import period_noun, where
-from sae_core.explore.measures import RATE, on_scale, with_cvs
-from sae_core.explore.summaries import imputed_by_domain
+from sae_core.charts.parts import period_noun
+from sae_core.charts.precision import imputed_by_domain, imputed_heat_map
+from sae_core.estimates import on_scale, where, with_cvs
+from sae_core.measures import RATE, percent_text
 from sae_core.ui.context import current_run
 from sae_core.ui.display import (
     estimate_columns,
@@ -18,9 +18,8 @@ from sae_core.ui.display import (
     show_table,
     warn_of_unconverged,
 )
-from sae_core.ui.page import controls, nothing_to_show, page_header
-from sae_core.ui.slices import pick_industry_and_model, slice_name
-from sae_core.ui.text import escape
+from sae_core.ui.page import controls, escape, nothing_to_show, page_header
+from sae_core.ui.pickers import pick_industry_and_model, slice_name
 
 page_header(
     "Imputed months",
@@ -28,7 +27,7 @@ page_header(
 )
 run = current_run()
 with controls():
-    cells = with_cvs(where(pick_industry_and_model(run), level="domain"))
+    cells = with_cvs(where(pick_industry_and_model(run), level=DOMAIN), run.survey.measure)
     imputed = where(cells, status="imputed")
     if len(imputed):
         figures({

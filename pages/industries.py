@@ -5,14 +5,13 @@ import streamlit as st
 from sae_core.charts.dots import estimators_chart
 from sae_core.charts.parts import listed
 from sae_core.charts.series import series_chart
-from sae_core.explore.cells import where
-from sae_core.explore.measures import on_scale, with_cvs
-from sae_core.explore.totals import across_industries
+from sae_core.estimates import on_scale, where, with_cvs
+from sae_core.release.industries import across_industries
 from sae_core.ui import selection
 from sae_core.ui.context import current_run, industry_draws
 from sae_core.ui.display import estimate_columns, show_chart, show_table, warn_of_unconverged
 from sae_core.ui.page import controls, nothing_to_show, page_header
-from sae_core.ui.pickers import pick_area, pick_measure, pick_model, pick_period
+from sae_core.ui.pickers import pick_area, pick_model, pick_period, pick_scale
 
 page_header(
     "Across industries",
@@ -26,7 +25,7 @@ if run.estimates["industry"].nunique() < 2:
 with controls():
     level, area = pick_area(run.estimates)
     cells = where(run.estimates, level=level, domain=area)
-    measure = pick_measure()
+    scale = pick_scale(run.survey.measure)
     model = pick_model(cells)
     cells = where(cells, model=model)
     known = list(cells["industry"].unique())
@@ -39,19 +38,19 @@ totals = across_industries(cells, draws)
 if totals.empty:
     nothing_to_show("These industries have no period in common, so they have no total.")
 
-totals = on_scale(totals, measure)
+totals = on_scale(totals, scale)
 title = listed(area, industries[0] if len(industries) == 1 else f"total of {len(industries)} industries")
 note = "There is a direct total only where every industry was sampled."
 if lacking := cells["period"].nunique() - len(totals):
     note += f" Periods left out because an industry has no estimate: {lacking:,}."
 if len(totals) > 1:
-    figure = series_chart(totals, model, measure, title, imputed_label="Partly imputed")
+    figure = series_chart(totals, model, scale, title, imputed_label="Partly imputed")
 else:
-    figure = estimators_chart(totals, model, measure, title)
+    figure = estimators_chart(totals, model, scale, title)
 warn_of_unconverged(cells)
 show_chart(figure, totals, "across-industries", note=note, simulated=run.simulated)
 
 st.subheader("The industries in the total", anchor=False)
-shares = on_scale(with_cvs(where(cells, period=pick_period(totals))), measure)
-columns = {"industry": "Industry"} | estimate_columns(measure.is_rate)
+shares = on_scale(with_cvs(where(cells, period=pick_period(totals)), run.survey.measure), scale)
+columns = {"industry": "Industry"} | estimate_columns(scale.is_rate)
 show_table(shares, "industries-in-total", columns, link=True, simulated=run.simulated)

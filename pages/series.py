@@ -2,18 +2,24 @@
 
 import streamlit as st
 
+from sae_core.areas import DOMAIN
 from sae_core.charts.dots import estimators_chart, ranked_chart
-from sae_core.charts.parts import listed
-from sae_core.charts.series import MOST_PANELS, REFERENCES, series_chart, small_multiples
+from sae_core.charts.parts import listed, period_noun
+from sae_core.charts.series import (
+    MOST_PANELS,
+    REFERENCES,
+    series_chart,
+    small_multiples,
+    typical_thin_domain,
+    with_references,
+)
 from sae_core.charts.theme import model_label
-from sae_core.explore.cells import members, parent, period_noun, typical_thin_domain, where, with_references
-from sae_core.explore.measures import on_scale
+from sae_core.estimates import members, on_scale, parent, where
 from sae_core.ui import selection
 from sae_core.ui.context import current_run, showing_example
 from sae_core.ui.display import download, show_chart, warn_of_unconverged
-from sae_core.ui.page import controls, page_header
-from sae_core.ui.pickers import models_in, pick_area, pick_industry, pick_measure, pick_model, pick_models
-from sae_core.ui.text import escape
+from sae_core.ui.page import controls, escape, page_header
+from sae_core.ui.pickers import models_in, pick_area, pick_industry, pick_model, pick_models, pick_scale
 
 WELCOME = (
     "These are **simulated** job openings, made to resemble the US JOLTS survey. A state may have a few "
@@ -26,10 +32,10 @@ run = current_run()
 
 with controls():
     industry = pick_industry(run.estimates)
-    cells = where(run.estimates, industry=industry)
-    level, area = pick_area(cells, typical_thin_domain(cells))
-    measure = pick_measure()
-    own = with_references(where(cells, level=level, domain=area), run.survey.table)
+    cells = with_references(where(run.estimates, industry=industry), run.survey.table, run.survey.measure)
+    level, area = pick_area(cells, (DOMAIN, typical_thin_domain(cells)))
+    scale = pick_scale(run.survey.measure)
+    own = where(cells, level=level, domain=area)
     focus = pick_model(own, "In focus")
     st.space("stretch")
     download(run.estimates, "estimates", "All estimates of this run", simulated=run.simulated)
@@ -52,25 +58,23 @@ with st.container(horizontal=True, vertical_alignment="center"):
         )  # fmt: skip
 
 if view == "one":
-    table = on_scale(where(own, model=models), measure)
+    table = on_scale(where(own, model=models), scale)
     table = table.sort_values("model", key=lambda column: column.map(models_in(table).index), kind="stable")
     period = table["period"].iloc[0]
     if over_time:
         marked = st.query_params.get("period")
         figure = series_chart(
-            table, focus, measure, listed(area, industry), references=references, marked=marked
+            table, focus, scale, listed(area, industry), references=references, marked=marked
         )
         note = f"The band is the interval of {model_label(focus)}."
         if (table["status"] == "imputed").any():
             note += f" A diamond marks a {period_noun(period)} in which nobody was sampled."
     else:
-        figure = estimators_chart(
-            table, focus, measure, listed(area, industry, period), references=references
-        )
+        figure = estimators_chart(table, focus, scale, listed(area, industry, period), references=references)
         note = "This run has one period, so there is no series to draw."
 else:
     table = members(where(cells, model=focus), group_level, group)
-    table = on_scale(with_references(table, run.survey.table), measure)
+    table = on_scale(table, scale)
     title = listed(group, industry, model_label(focus))
     note = "Click a point to open that area."
     if over_time:
@@ -80,12 +84,10 @@ else:
                 f"The {len(largest)} largest of {count:,} areas are drawn; the download has them all. {note}"
             )
         figure = small_multiples(
-            table[table["domain"].isin(largest)], focus, measure, title, references=references
+            table[table["domain"].isin(largest)], focus, scale, title, references=references
         )
     else:
-        figure = ranked_chart(
-            table, title, f"{measure.definition}, with 90% intervals", is_rate=measure.is_rate
-        )
+        figure = ranked_chart(table, title, f"{scale.definition}, with 90% intervals", is_rate=scale.is_rate)
 
 warn_of_unconverged(table)
 show_chart(figure, table, f"series-{view}", note=note, link=view == "all", simulated=run.simulated)

@@ -1,13 +1,12 @@
 """How far the model moves each direct estimate, and what that buys."""
 
-from sae_core.charts.parts import percent_text
 from sae_core.charts.precision import ENOUGH_RESPONDENTS, shrinkage_chart
-from sae_core.explore.cells import where
-from sae_core.explore.measures import RATE, on_scale, with_cvs
+from sae_core.estimates import on_scale, where, with_cvs
+from sae_core.measures import RATE, percent_text
 from sae_core.ui.context import current_run
 from sae_core.ui.display import show_chart, warn_of_unconverged
 from sae_core.ui.page import controls, page_header
-from sae_core.ui.slices import pick_domains_against_size, slice_name
+from sae_core.ui.pickers import pick_domains_against_size, slice_name
 
 page_header(
     "Shrinkage",
@@ -17,7 +16,7 @@ run = current_run()
 with controls():
     cells, against = pick_domains_against_size(run)
 
-cells = on_scale(with_cvs(cells), RATE)
+cells = on_scale(with_cvs(cells, run.survey.measure), RATE)
 sampled = where(cells, status="sampled")
 subtitle = "A point for each area and period"
 if len(sampled):

@@ -2,12 +2,11 @@
 
 import streamlit as st
 
-from sae_core.charts.precision import variance_chart
-from sae_core.explore.summaries import variances_by_respondents, with_sampling_errors
+from sae_core.charts.precision import variance_chart, variances_by_respondents, with_sampling_errors
 from sae_core.ui.context import current_run
 from sae_core.ui.display import number, percent, show_chart, show_table, warn_of_unconverged
 from sae_core.ui.page import controls, nothing_to_show, page_header
-from sae_core.ui.slices import pick_domains_against_size, slice_name
+from sae_core.ui.pickers import pick_domains_against_size, slice_name
 
 page_header(
     "Variances",

@@ -2,9 +2,12 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
+from sae_core.areas import DOMAIN, AreaTree
 from sae_core.measures import INTERVAL_Z, Measure, Scale
+from sae_core.periods import Period
 
 CELL = ["industry", "period", "level", "domain"]
 """The columns that name a cell, whichever model estimated it."""
@@ -23,6 +26,32 @@ def where(table: pd.DataFrame, **wanted: str | Sequence[str] | None) -> pd.DataF
         if value is not None:
             keep &= table[column] == value if isinstance(value, str) else table[column].isin(value)
     return table[keep].reset_index(drop=True)
+
+
+def by_period(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows, oldest first. Labels do not sort as text: Wave 10 follows Wave 9."""
+    steps = {label: Period.of(label).step if label else 0 for label in table["period"].unique()}
+    return table.sort_values("period", key=lambda labels: labels.map(steps), kind="stable")
+
+
+def periods_in(table: pd.DataFrame) -> list[str]:
+    """The periods of a table, oldest first."""
+    return list(by_period(table[["period"]].drop_duplicates())["period"])
+
+
+def members(cells: pd.DataFrame, level: str, name: str) -> pd.DataFrame:
+    """The cells directly beneath a total."""
+    totals = np.flatnonzero((cells["level"] == level) & (cells["domain"] == name))
+    return cells[np.isin(AreaTree.of(cells).parent, totals)].reset_index(drop=True)
+
+
+def parent(cells: pd.DataFrame, level: str, name: str) -> tuple[str, str] | None:
+    """The level and name of the smallest total that holds a domain, if any. A total stands for itself."""
+    if level != DOMAIN:
+        return level, name
+    own = np.flatnonzero((cells["level"] == level) & (cells["domain"] == name))
+    row = AreaTree.of(cells).parent[own].max(initial=-1)
+    return (cells["level"].iloc[row], cells["domain"].iloc[row]) if row >= 0 else None
 
 
 def on_scale(cells: pd.DataFrame, scale: Scale) -> pd.DataFrame:

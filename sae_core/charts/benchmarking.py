@@ -4,14 +4,16 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from sae_core.areas import AreaTree
 from sae_core.charts import parts, theme
+from sae_core.estimates import by_period
 
 MOST_PARTS = 20
 _SHARE_NAMED = 0.04
 
 
 def stack_chart(cells: pd.DataFrame, total: pd.DataFrame, title: str, subtitle: str) -> go.Figure:
-    """One model's `cells`, largest at the base, under the aggregate's own rows from `measures.on_scale`."""
+    """One model's `cells`, largest at the base, under the aggregate's own rows from `estimates.on_scale`."""
     stack = _stacked(cells)
     colour = theme.model_colour(total["model"].iloc[0])
     tints = np.where(stack["order"] % 2, theme.translucent(colour, 0.25), theme.translucent(colour, 0.5))
@@ -59,6 +61,19 @@ def stack_chart(cells: pd.DataFrame, total: pd.DataFrame, title: str, subtitle: 
     )
 
 
+def aggregates_against_direct(cells: pd.DataFrame) -> pd.DataFrame:
+    """One model's totals, highest first, with the sum of their parts and their gap from the direct one."""
+    tree = AreaTree.of(cells)
+    sums = np.where(tree.sizes > 0, tree.sums(cells["estimate"]), np.nan)
+    order = np.argsort(-tree.rank, kind="stable")[: len(tree.totals)]
+    table = cells.assign(sum_of_parts=sums).iloc[order].reset_index(drop=True)
+    gap = table["estimate"] - table["direct"]
+    return table.assign(
+        gap=gap / table["direct"].where(table["direct"] > 0),
+        gap_in_se=gap / table["direct_se"].where(table["direct_se"] > 0),
+    )
+
+
 def _stacked(cells: pd.DataFrame) -> pd.DataFrame:
     """The largest parts and the sum of the rest (labelled -1), each with its `order` and `base`."""
     sizes = cells.groupby("domain")["estimate"].mean().sort_values(ascending=False)
@@ -67,7 +82,7 @@ def _stacked(cells: pd.DataFrame) -> pd.DataFrame:
     rest = cells[cells["order"].isna()].groupby("period", as_index=False)["estimate"].sum()
     rest = rest.assign(domain=f"{len(sizes) - len(named):,} others", order=len(named), status="")
     stack = pd.concat([cells.dropna(subset="order"), rest.set_axis([-1] * len(rest))])
-    stack = stack.sort_values(["period", "order"])
+    stack = by_period(stack.sort_values("order"))
     return stack.assign(
         base=stack.groupby("period")["estimate"].cumsum().to_numpy() - stack["estimate"].to_numpy()
     )
@@ -76,7 +91,7 @@ def _stacked(cells: pd.DataFrame) -> pd.DataFrame:
 def _end_labels(stack: pd.DataFrame, top: float) -> list[parts.Trace]:
     """The names of the parts beside the last bar, but for those too thin to point at."""
     labels: list[parts.Trace] = []
-    for part in stack[stack["period"] == stack["period"].max()].itertuples():
+    for part in stack[stack["period"] == stack["period"].iloc[-1]].itertuples():
         y = part.base + part.estimate / 2
         room = y - labels[-1]["y"] if labels else top
         if min(room, 2 * part.estimate) >= _SHARE_NAMED * top:

@@ -2,12 +2,38 @@
 
 from math import ceil
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
 from sae_core.charts import parts, theme
+from sae_core.estimates import CELL
 
 _SYMBOLS = {"beta": "β", "gamma": "γ"}
+
+
+def differences(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
+    """The cells that two sets of estimates share, largest difference first.
+
+    The difference is the first less the second, measured in their root mean square standard error. That is a
+    yardstick and not a test, since the two mostly rest on the same sample.
+    """
+    other = second[[*CELL, "model", "estimate", "se"]]
+    table = first.merge(other, on=CELL, suffixes=("", "_other"))
+    difference = table["estimate"] - table["estimate_other"]
+    error = np.sqrt((table["se"] ** 2 + table["se_other"] ** 2) / 2)
+    table = table.assign(
+        difference=difference,
+        relative_difference=difference / table["estimate_other"].where(table["estimate_other"] > 0),
+        difference_in_se=difference / error.where(error > 0),
+    )
+    return table.sort_values("difference_in_se", key=abs, ascending=False, ignore_index=True)
+
+
+def parameters_over_time(parameters: pd.DataFrame) -> pd.DataFrame:
+    """The parameters that have a value for each period of a fit that spans several."""
+    spanning = parameters[parameters["fit_period"].str.contains(":")]
+    return spanning[spanning["period"] != spanning["fit_period"]].reset_index(drop=True)
 
 
 def difference_chart(cells: pd.DataFrame, names: tuple[str, str], title: str, subtitle: str) -> go.Figure:

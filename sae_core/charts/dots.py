@@ -8,37 +8,37 @@ import plotly.graph_objects as go
 
 from sae_core.charts import parts, theme
 from sae_core.charts.series import REFERENCES
-from sae_core.explore.measures import Measure
+from sae_core.measures import Scale
 
 MOST_NAMED_ROWS = 60
 _ROWS_IN_A_COLUMN = 26
 
 
 def estimators_chart(
-    cells: pd.DataFrame, focus: str, measure: Measure, title: str, *, references: Sequence[str] = ()
+    cells: pd.DataFrame, focus: str, scale: Scale, title: str, *, references: Sequence[str] = ()
 ) -> go.Figure:
     """One area in one period: its direct estimate above each model's."""
     own = cells[cells["model"] == focus]
     names = ["Direct" if own["direct"].notna().any() else "Direct (none)"]
-    traces = [_row(own, 0, measure, "direct", {"color": theme.DIRECT}, theme.DIRECT)]
+    traces = [_row(own, 0, scale, "direct", {"color": theme.DIRECT}, theme.DIRECT)]
     for model, row in cells.groupby("model", sort=False):
         imputed = (row["status"] == "imputed").any()
         colour = theme.model_colour(str(model))
         marker = parts.imputed_marker(str(model)) if imputed else {"color": colour}
-        traces.append(_row(row, len(names), measure, "estimate", marker, colour))
+        traces.append(_row(row, len(names), scale, "estimate", marker, colour))
         names.append(theme.model_label(str(model)) + (" (imputed)" if imputed else ""))
     for name in references:
-        text = [parts.value_text(value, measure.is_rate) for value in own[name]]
+        text = [parts.value_text(value, scale.is_rate) for value in own[name]]
         marker = {"color": theme.INK, "symbol": "square", "size": 9}
         traces.append(parts.points(own[name], [len(names)], "", marker, **_labelled(text)))
         names.append(REFERENCES[name])
     layout = {
-        "xaxis": parts.value_axis(measure.is_rate, showgrid=True, rangemode="normal"),
+        "xaxis": parts.value_axis(scale.is_rate, showgrid=True, rangemode="normal"),
         "yaxis": parts.name_axis(names, showgrid=False, range=[len(names) - 0.5, -0.8]),
         "showlegend": False,
     }
     respondents = f"{parts.count_text(own['n'].iloc[0])} respondents" if own["n"].notna().any() else ""
-    subtitle = parts.listed(f"{measure.definition}, with 90% intervals", respondents)
+    subtitle = parts.listed(f"{scale.definition}, with 90% intervals", respondents)
     return theme.style(go.Figure(traces, layout), title, subtitle, height=130 + max(48 * len(names), 170))
 
 
@@ -80,11 +80,11 @@ def _labelled(text: Sequence[str]) -> parts.Trace:
 
 
 def _row(
-    cell: pd.DataFrame, y: int, measure: Measure, column: str, marker: parts.Trace, colour: str
+    cell: pd.DataFrame, y: int, scale: Scale, column: str, marker: parts.Trace, colour: str
 ) -> parts.Trace:
     prefix = "direct_" if column == "direct" else ""
     bars = parts.error_bars(cell[column], cell[f"{prefix}lower"], cell[f"{prefix}upper"], colour, 2.5)
-    text = parts.interval_texts(cell, measure.is_rate, column)
+    text = parts.interval_texts(cell, scale.is_rate, column)
     return parts.points(cell[column], [y], "", marker | {"size": 12}, error_x=bars, **_labelled(text))
 
 

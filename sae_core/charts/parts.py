@@ -1,33 +1,21 @@
 """The pieces that charts are made from. Traces are plain dictionaries, which Plotly takes fastest."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from math import gcd
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sae_core.charts.theme import DIRECT, INK, MUTED, escape, model_colour
-from sae_core.explore.cells import periods_a_year
+from sae_core.measures import count_text, percent_text
+from sae_core.periods import Frequency, Period
 
 Trace = dict[str, Any]
 
 _MOST_SVG_POINTS = 8000
 LONGEST_LABEL = 32
-
-
-def count_text(value: float) -> str:
-    """A count with separators, and with a decimal only where it is small."""
-    if pd.isna(value):
-        return "–"
-    return f"{value:,.0f}" if abs(value) >= 100 or value == round(value) else f"{value:,.1f}"
-
-
-def percent_text(value: float) -> str:
-    """A fraction as a percentage of three figures."""
-    if pd.isna(value):
-        return "–"
-    digits = 2 - int(np.floor(np.log10(abs(100 * value)))) if value else 0
-    return f"{value:,.{min(max(digits, 0), 6)}%}"
+_TIME_FORMATS = {Frequency.MONTH: "%b %Y", Frequency.QUARTER: "%Y Q%q", Frequency.YEAR: "%Y"}
 
 
 def value_text(value: float, is_rate: bool) -> str:
@@ -148,20 +136,30 @@ def short_label(name: str, longest: int = LONGEST_LABEL) -> str:
 
 
 def calendar(periods: Iterable[str]) -> pd.Series:
-    """The first day of every period from the earliest to the latest, by name, so that gaps stay gaps."""
-    names = sorted(set(periods))
-    span = pd.period_range(names[0], names[-1], freq=pd.Period(names[0]).freq)
-    return pd.Series(span.start_time.strftime("%Y-%m-%d"), span.astype(str))
+    """The place on a `time_axis` of every period from the earliest to the latest, so that gaps stay gaps."""
+    known = sorted(map(Period.of, set(periods)), key=lambda period: period.step)
+    steps = [period.step - known[0].step for period in known]
+    # Spans of five years may start a year apart, or five.
+    stride = gcd(*steps) or 1 if known[0].frequency == Frequency.SPAN else 1
+    every = {step: known[0].shifted(step) for step in range(0, steps[-1], stride)}
+    every |= zip(steps, known, strict=True)
+    dated = known[0].frequency in _TIME_FORMATS
+    return pd.Series(
+        {each.label: str(each.start) if dated else each.label for _, each in sorted(every.items())}
+    )
 
 
 def time_axis(days: pd.Series, most_ticks: int = 11, **more: Any) -> Trace:
     """The axis for a `calendar`."""
-    months = 12 // periods_a_year(days.index[0])
+    frequency = Period.of(days.index[0]).frequency
+    if frequency not in _TIME_FORMATS:
+        named = {"type": "category", "categoryarray": list(days), "range": [-0.6, len(days) - 0.4]}
+        return named | {"dtick": -(-2 * len(days) // most_ticks)} | more
+    months, period_format = 12 // frequency.per_year, _TIME_FORMATS[frequency]
     steps = (1, 2, 3, 6, 12, 24, 60, 120, 600)
     step = next((s for s in steps if s % months == 0 and len(days) * months / s <= most_ticks), steps[-1])
     if step == 6 and len(days) * months >= 48:
         step = 12
-    period_format = {1: "%b %Y", 3: "%Y Q%q", 12: "%Y"}[months]
     margin = pd.Timedelta(days=22 * months)
     return {
         "type": "date",
@@ -231,3 +229,8 @@ def rule(panel: str = "", *, x: float | str | None = None, y: float | None = Non
 def listed(*parts: str) -> str:
     """The parts of a title that are not empty."""
     return " · ".join(part for part in parts if part)
+
+
+def period_noun(period: str) -> str:
+    """What one period is called: month, quarter, year, wave or period."""
+    return Period.of(period).frequency.value if period else "period"

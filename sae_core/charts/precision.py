@@ -1,7 +1,9 @@
-"""What a model does to small samples: shrinkage of the estimates, and smoothing of their variances.
+"""What a model does where samples are thin: it shrinks estimates, smooths variances and fills gaps.
 
-The charts take one model's domain cells, and plot them against `n` or `offset`.
+Everything here takes one model's domain cells.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,14 +11,17 @@ import plotly.graph_objects as go
 
 from sae_core.charts import parts, theme
 from sae_core.charts.parts import Trace
+from sae_core.estimates import by_period
 
 ENOUGH_RESPONDENTS = 100
 """Above this, Savitsky, Gershunskaya and Crankshaw advise that the direct estimate suffices."""
-
 _AXIS_TITLES = {"n": "Respondents", "offset": "Domain size (offset)"}
 _NO_RESPONDENTS = 0.5  # where a logarithmic axis shows zero
 _MOST_JOINED = 400
 _SHARED_LAYOUT: Trace = {"hovermode": "closest", "legend": {"itemsizing": "constant"}}
+_RESPONDENT_BANDS = {
+    "None": 0, "1": 1, "2 to 4": 4, "5 to 9": 9, "10 to 29": 29, "30 to 99": 99, "100 or more": np.inf,
+}  # fmt: skip
 
 
 def shrinkage_chart(cells: pd.DataFrame, against: str, title: str, subtitle: str) -> go.Figure:
@@ -89,6 +94,103 @@ def variance_chart(cells: pd.DataFrame, against: str, title: str, subtitle: str)
         parts.panel_title("Sampling standard error: on the dotted line the two agree", "2"),
     ]
     return theme.style(go.Figure(traces, layout), title, subtitle, height=490, headroom=26)
+
+
+def imputed_by_domain(cells: pd.DataFrame) -> pd.DataFrame:
+    """The domains with imputed cells, most first, from one model's domain cells with their `cv`."""
+    cells = by_period(cells).sort_values("domain", kind="stable")
+    imputed = cells["status"] == "imputed"
+    spell = imputed.groupby([cells["domain"], (~imputed).cumsum()]).cumsum()
+    table = (
+        cells.assign(
+            imputed=imputed,
+            spell=spell,
+            cv_imputed=cells["cv"].where(imputed),
+            cv_sampled=cells["cv"].mask(imputed),
+        )
+        .groupby(["industry", "level", "domain"], as_index=False)
+        .agg(
+            imputed=("imputed", "sum"),
+            share=("imputed", "mean"),
+            longest_gap=("spell", "max"),
+            mean_respondents=("n", "mean"),
+            cv_imputed=("cv_imputed", "median"),
+            cv_sampled=("cv_sampled", "median"),
+        )
+    )
+    return table[table["imputed"] > 0].sort_values(
+        "imputed", ascending=False, kind="stable", ignore_index=True
+    )
+
+
+def with_sampling_errors(cells: pd.DataFrame) -> pd.DataFrame:
+    """Cells with their reported and smoothed sampling standard errors, each also relative to the estimate.
+
+    Both are divided by the modelled estimate, so that they differ only as the variances do.
+    """
+    reported = cells["direct_se"].where((cells["status"] == "sampled") & (cells["direct_se"] > 0))
+    smoothed = np.sqrt(cells["sampling_variance"].where(cells["sampling_variance"] > 0))
+    return cells.assign(
+        reported_se=reported,
+        smoothed_se=smoothed,
+        reported_relative=reported / cells["estimate"],
+        smoothed_relative=smoothed / cells["estimate"],
+    )
+
+
+def variances_by_respondents(cells: pd.DataFrame) -> pd.DataFrame:
+    """Medians of `with_sampling_errors` in bands of sample size."""
+    respondents = cells["n"].mask(cells["status"] == "imputed", 0)
+    bands = pd.cut(respondents, [-1, *_RESPONDENT_BANDS.values()], labels=list(_RESPONDENT_BANDS))
+    return (
+        cells.assign(
+            respondents=bands,
+            unusable=cells["reported_se"].isna(),
+            ratio=(cells["reported_se"] / cells["smoothed_se"]) ** 2,
+        )
+        .groupby("respondents", observed=True, as_index=False)
+        .agg(
+            cells=("domain", "size"),
+            share_without_variance=("unusable", "mean"),
+            reported_relative=("reported_relative", "median"),
+            smoothed_relative=("smoothed_relative", "median"),
+            variance_ratio=("ratio", "median"),
+        )
+        .astype({"respondents": str})
+    )
+
+
+def imputed_heat_map(cells: pd.DataFrame, domains: Sequence[str], title: str, subtitle: str) -> go.Figure:
+    """A row for each of `domains` and a column for each period. Imputed cells are shaded by their `cv`."""
+    days = parts.calendar(cells["period"])
+    cells = cells[cells["domain"].isin(domains)]
+    imputed = cells[cells["status"] == "imputed"]
+
+    def grid(rows: pd.DataFrame, column: str) -> np.ndarray:
+        wide = rows.pivot(index="domain", columns="period", values=column)
+        return wide.reindex(index=domains, columns=days.index).to_numpy(dtype=float)
+
+    tiles = {"type": "heatmap", "x": days.to_numpy(), "xgap": 1, "ygap": 1, "hoverinfo": "skip"}
+    scale = {"title": {"text": "CV"}, "tickformat": ".0%", "thickness": 12, "len": 0.7, "outlinewidth": 0}
+    rows = imputed["domain"].map({name: row for row, name in enumerate(domains)})
+    details = {"Estimate": parts.interval_texts(imputed, False), "CV": map(parts.percent_text, imputed["cv"])}
+    traces = [
+        tiles
+        | {"z": grid(cells.assign(present=1), "present"), "colorscale": ["#EEF1F4"] * 2, "showscale": False},
+        tiles
+        | {"z": grid(imputed, "cv"), "colorscale": [*theme.SEQUENTIAL[2:], "#08306B"], "colorbar": scale},
+        # A heat map reports no clicks, so unseen points lie over it.
+        parts.points(days[imputed["period"]].to_numpy(), rows, "", {"opacity": 0})
+        | parts.hover(imputed, details),
+    ]
+    layout = {
+        "xaxis": parts.time_axis(days),
+        "yaxis": parts.name_axis(domains, showgrid=False, tickfont={"size": 12}),
+        "showlegend": False,
+        "hovermode": "closest",
+    }
+    height = 100 + max(15 * len(domains), min(30 * len(domains), 330), 110)
+    return theme.style(go.Figure(traces, layout), title, subtitle, height=height)
 
 
 def _placed(cells: pd.DataFrame, against: str) -> tuple[pd.DataFrame, Trace]:

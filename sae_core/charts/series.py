@@ -1,6 +1,6 @@
 """Estimates over time: one area in full, or many as small multiples.
 
-Both take cells from `measures.on_scale`, and draw the `references` columns that are asked for.
+Both take cells from `estimates.on_scale`, and draw the `references` columns that are asked for.
 """
 
 from collections.abc import Sequence
@@ -10,10 +10,14 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from sae_core.areas import DOMAIN, AreaTree
 from sae_core.charts import parts, theme
 from sae_core.charts.parts import Trace
-from sae_core.explore.measures import Measure
+from sae_core.estimates import CELL, by_period, where
+from sae_core.measures import Measure, Scale
+from sae_core.survey.types import Predictor
 
+_SYNTHETIC = Predictor("synthetic_rate").column
 REFERENCES = {"synthetic": "Synthetic", "regression": "Regression", "truth": "Truth"}
 _REFERENCE_LINES = {
     "synthetic": {"color": theme.SYNTHETIC, "dash": "dash", "width": 1.5},
@@ -24,10 +28,33 @@ MOST_PANELS = 60
 _PANEL_HEIGHT = 95
 
 
+def typical_thin_domain(cells: pd.DataFrame) -> str:
+    """A domain that shows what modelling is for: the best sampled of those with several gaps."""
+    domains = where(cells, level=DOMAIN).drop_duplicates(["period", "domain"])
+    gaps = (domains["status"] == "imputed").groupby(domains["domain"]).mean()
+    respondents = domains.groupby("domain")["n"].mean().fillna(0)
+    gapped = respondents[gaps.between(0.08, 0.5)]
+    return str((respondents if gapped.empty else gapped).idxmax())
+
+
+def with_references(cells: pd.DataFrame, survey_table: pd.DataFrame, measure: Measure) -> pd.DataFrame:
+    """An industry's cells, with the `synthetic` count and the `truth` where the survey has them."""
+    domains = where(survey_table, level=DOMAIN, industry=list(cells["industry"].unique()))
+    if _SYNTHETIC in domains and measure.adds_up:
+        domains = domains.assign(synthetic=domains[_SYNTHETIC] * domains["offset"])
+    columns = [name for name in ("synthetic", "truth") if name in domains and domains[name].notna().any()]
+    if not columns:
+        return cells
+    cells = cells.merge(domains[[*CELL, *columns]], on=CELL, how="left")
+    tree = AreaTree.of(cells)
+    totals = tree.add_up(cells[columns].T, measure, cells["offset"])
+    return cells.assign(**dict(zip(columns, np.where(tree.sizes > 0, totals, np.nan), strict=True)))
+
+
 def series_chart(
     cells: pd.DataFrame,
     focus: str,
-    measure: Measure,
+    scale: Scale,
     title: str,
     *,
     references: Sequence[str] = (),
@@ -41,13 +68,13 @@ def series_chart(
     """
     days = parts.calendar(cells["period"])
     own = _on_calendar(cells, focus, days)
-    traces = [_band(own, focus, days), _direct(own, days, measure)]
+    traces = [_band(own, focus, days), _direct(own, days, scale)]
     for model in sorted(cells["model"].unique(), key=lambda model: model == focus):
         rows = _on_calendar(cells, model, days)
         line = _line(rows, model, days, in_focus=model == focus)
-        traces.append(line | _listed_hover(parts.interval_texts(rows, measure.is_rate)))
+        traces.append(line | _listed_hover(parts.interval_texts(rows, scale.is_rate)))
     for name in references:
-        texts = [parts.value_text(value, measure.is_rate) for value in own[name]]
+        texts = [parts.value_text(value, scale.is_rate) for value in own[name]]
         traces.append(_reference(own, name, days) | _listed_hover(texts))
 
     imputed = (own["status"] == "imputed").to_numpy()
@@ -56,7 +83,7 @@ def series_chart(
         traces.append(marks | {"hovertemplate": f"<b>{imputed_label}</b><extra></extra>"})
     layout: Trace = {
         "xaxis": parts.time_axis(days),
-        "yaxis": parts.value_axis(measure.is_rate, **_range(cells, own, references)),
+        "yaxis": parts.value_axis(scale.is_rate, **_range(cells, own, references)),
         "hovermode": "x unified",
         "hoversubplots": "axis",
         "legend": {"traceorder": "normal"},
@@ -71,12 +98,12 @@ def series_chart(
         layout["annotations"] = [
             parts.panel_title("Respondents", "") | {"yref": "y2 domain", "font": {"color": theme.MUTED}}
         ]
-    subtitle = f"{measure.definition}, with 90% intervals"
+    subtitle = f"{scale.definition}, with 90% intervals"
     return theme.style(go.Figure(traces, layout), title, subtitle, height=height)
 
 
 def small_multiples(
-    cells: pd.DataFrame, focus: str, measure: Measure, title: str, *, references: Sequence[str] = ()
+    cells: pd.DataFrame, focus: str, scale: Scale, title: str, *, references: Sequence[str] = ()
 ) -> go.Figure:
     """A panel for each area, with the model in focus. Rates share one scale; levels differ too much to."""
     days = parts.calendar(cells["period"])
@@ -85,18 +112,16 @@ def small_multiples(
     columns = min(areas.ngroups, 3 if areas.ngroups <= 9 else 4 if areas.ngroups <= 12 else 5)
     rows = ceil(areas.ngroups / columns)
     plot_height = max(_PANEL_HEIGHT * rows, 350)
-    shared = (
-        {"range": [0, 1.05 * cells["upper"].quantile(0.995)]} if measure.is_rate else {"tickformat": "~s"}
-    )
-    y_axis = parts.value_axis(measure.is_rate, nticks=4, **shared)
+    shared = {"range": [0, 1.05 * cells["upper"].quantile(0.995)]} if scale.is_rate else {"tickformat": "~s"}
+    y_axis = parts.value_axis(scale.is_rate, nticks=4, **shared)
 
     traces: list[Trace] = []
     layout: Trace = {"annotations": [], "hovermode": "closest", "legend": {"traceorder": "normal"}}
     for position, ((name, _), area) in enumerate(areas):
         own = _on_calendar(area, focus, days)
-        known = area.sort_values("period")
+        known = by_period(area)
         details = {
-            "Estimate": parts.interval_texts(known, measure.is_rate),
+            "Estimate": parts.interval_texts(known, scale.is_rate),
             "Respondents": map(parts.count_text, known["n"]),
         }
         targets = parts.points(
@@ -126,13 +151,11 @@ def small_multiples(
         )
         layout |= parts.panel_axes(position, columns, rows, x_axis, y_axis, (0.045, 36 / plot_height))
         layout["annotations"].append(parts.panel_title(parts.short_label(name, 26), panel))
-    scale = (
-        "one scale for all; a direct estimate may lie above it"
-        if measure.is_rate
-        else "each on its own scale"
+    scaling = (
+        "one scale for all; a direct estimate may lie above it" if scale.is_rate else "each on its own scale"
     )
     figure = go.Figure(traces, layout)
-    return theme.style(figure, title, f"{measure.definition}; {scale}", height=plot_height + 110, headroom=22)
+    return theme.style(figure, title, f"{scale.definition}; {scaling}", height=plot_height + 110, headroom=22)
 
 
 def _on_calendar(cells: pd.DataFrame, model: str, days: pd.Series) -> pd.DataFrame:
@@ -166,13 +189,13 @@ def _line(rows: pd.DataFrame, model: str, days: pd.Series, *, in_focus: bool) ->
     return line
 
 
-def _direct(own: pd.DataFrame, days: pd.Series, measure: Measure) -> Trace:
+def _direct(own: pd.DataFrame, days: pd.Series, scale: Scale) -> Trace:
     bars = parts.error_bars(own["direct"], own["direct_lower"], own["direct_upper"], theme.FAINT)
     dots = parts.points(days.to_numpy(), own["direct"], "Direct", {"color": theme.DIRECT, "size": 6})
     return (
         dots
         | {"error_y": bars, "legendrank": 1}
-        | _listed_hover(parts.interval_texts(own, measure.is_rate, "direct"))
+        | _listed_hover(parts.interval_texts(own, scale.is_rate, "direct"))
     )
 
 

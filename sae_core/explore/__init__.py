@@ -1,1 +1,3 @@
-"""A run's estimates in, the tables behind the dashboard's charts out. Pure functions of tables and arrays."""
+# FORWARDER
+# ruff: noqa
+

@@ -6,13 +6,12 @@ from pathlib import Path
 import streamlit as st
 
 from sae_core.errors import SaeError
-from sae_core.explore.totals import Draws, thinned
+from sae_core.release.industries import Draws, thinned
 from sae_core.runs import Run, Workspace, example_run, open_run
 from sae_core.runs.example import EXAMPLE_ID
 from sae_core.ui import selection
-from sae_core.ui.links import page_link
-from sae_core.ui.page import nothing_to_show
-from sae_core.ui.text import escape
+from sae_core.ui.page import escape, nothing_to_show
+from sae_core.ui.selection import page_link
 
 EXAMPLE = EXAMPLE_ID
 _DRAWS_KEPT = 2000

@@ -12,7 +12,7 @@ import streamlit as st
 from sae_core.charts.parts import listed
 from sae_core.charts.theme import model_label
 from sae_core.survey.csv_out import csv_bytes
-from sae_core.ui.links import open_series
+from sae_core.ui.selection import open_series
 
 _PLOT_CONFIG = {
     "displaylogo": False,

@@ -1,14 +1,14 @@
 """The list of pages, and the parts that each one starts and ends with."""
 
+import re
 from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any, NoReturn
 
 import streamlit as st
-from streamlit.runtime.pages_manager import PagesManager
 
 from sae_core.errors import SaeError
-from sae_core.ui.links import page_file
-from sae_core.ui.text import escape
+from sae_core.ui.selection import page_file
 
 SECTIONS = {
     "Explore": {
@@ -33,6 +33,12 @@ SECTIONS = {
     },
 }
 """Each page's file stem, which is also its URL path, with its title and icon."""
+_PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
+_STILL_READ = re.compile(
+    r"(?<=[:@])(?=\w)|(?<=www)(?=\.)|(?<=[-<>~])(?=[-=>])|(?<=:)(?=[/+-])", re.IGNORECASE
+)
+_WORD_JOINER = "\u2060"
+_FRAMED = ContextVar("framed", default=False)
 
 
 def navigation() -> Any:
@@ -45,9 +51,18 @@ def navigation() -> Any:
     return st.navigation(pages, position="hidden")
 
 
+def run_page(page: Any) -> None:
+    """Run what `navigation` gave, inside the frame that app.py has drawn."""
+    token = _FRAMED.set(True)
+    try:
+        page.run()
+    finally:
+        _FRAMED.reset(token)
+
+
 def page_header(title: str, lead: str = "") -> None:
     """The first call of every page: its heading, and a sentence or two of Markdown on what it is for."""
-    if PagesManager.uses_pages_directory:
+    if not _FRAMED.get():
         # Until st.navigation has run once, Streamlit serves a deep link straight from pages/, without app.py.
         navigation()
         st.rerun()
@@ -75,3 +90,12 @@ def attempt(action: Callable[[], object]) -> None:
         action()
     except (SaeError, OSError) as error:
         st.toast(escape(error), duration="long")
+
+
+def escape(text: object) -> str:
+    """Text for anything that Streamlit reads as Markdown: labels, captions, messages and radio options.
+
+    The options of a selectbox or multiselect, and the cells of a dataframe, need no escaping.
+    """
+    lines = (_STILL_READ.sub(_WORD_JOINER, line.strip()) for line in str(text).splitlines())
+    return "  \n".join(_PUNCTUATION.sub(r"\\\g<0>", line) for line in lines)

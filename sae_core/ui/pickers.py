@@ -9,25 +9,21 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from sae_core.areas import DOMAIN, LEVELS, NATION
+from sae_core.charts.parts import listed, period_noun
 from sae_core.charts.theme import model_label
-from sae_core.explore.cells import parent, period_noun, where
-from sae_core.explore.measures import MEASURES, Measure
+from sae_core.estimates import parent, periods_in, where
+from sae_core.measures import Measure, Scale
 from sae_core.models.names import MODEL_NAMES
+from sae_core.runs import Run
 from sae_core.ui import selection
-from sae_core.ui.text import escape
-
-_LEVEL_ORDER = {"nation": 0, "region": 1, "domain": 2}
+from sae_core.ui.page import escape
 
 
 def models_in(estimates: pd.DataFrame) -> list[str]:
     """The models of a table, in the registry's order."""
     present = list(estimates["model"].unique())
     return [name for name in MODEL_NAMES if name in present] + [m for m in present if m not in MODEL_NAMES]
-
-
-def periods_in(estimates: pd.DataFrame) -> list[str]:
-    """The periods of a table, oldest first."""
-    return sorted(estimates["period"].unique())
 
 
 def pick_industry(estimates: pd.DataFrame) -> str:
@@ -79,43 +75,47 @@ def pick_period_or_all(estimates: pd.DataFrame, default: str = "one") -> str | N
     return pick_period(estimates)
 
 
-def pick_measure(default: str = "level") -> Measure:
-    """Whether counts are shown as levels or as one of the rates."""
-    name = selection.choose(
-        "Measure",
-        "measure",
-        list(MEASURES),
-        default,
-        format_func=lambda name: MEASURES[name].label,
-        width=148,
-    )
-    return MEASURES[name]
+def pick_scale(measure: Measure) -> Scale:
+    """Whether figures are shown as the input gave them, or as a rate."""
+    scales = measure.scales
+    if len(scales) == 1:
+        return measure.scale
+    labels = {name: scale.label for name, scale in scales.items()}
+    return scales[selection.choose("Measure", "measure", list(scales), format_func=labels.get, width=148)]
+
+
+def pick_measure() -> Scale:  # FORWARDER
+    return pick_scale(Measure())
 
 
 def pick_area(
-    estimates: pd.DataFrame, default: str | None = None, label: str = "Area", *, quiet: bool = False
+    estimates: pd.DataFrame,
+    default: tuple[str, str] | None = None,
+    label: str = "Area",
+    *,
+    quiet: bool = False,
 ) -> tuple[str, str]:
-    """A level and a name: the nation, a region or a domain. By default the first domain.
+    """A level and a name. By default the first domain.
 
     `quiet` is for a list that is expected to lack the URL's area.
     """
     found = estimates[["level", "domain"]].drop_duplicates().itertuples(index=False, name=None)
-    ordered = sorted(found, key=lambda area: (_LEVEL_ORDER[area[0]], area[1].casefold()))
-    areas = {f"{name} (region)" if level == "region" else name: (level, name) for level, name in ordered}
+    ordered = sorted(found, key=lambda area: (-LEVELS.index(area[0]), area[1].casefold()))
+    areas = {
+        name if level in (DOMAIN, NATION) else f"{name} ({level})": (level, name) for level, name in ordered
+    }
     if len(areas) < len(ordered):
         areas = {f"{name} ({level})": (level, name) for level, name in ordered}
     wanted = st.query_params.get("area")
-    level = st.query_params.get("level", "domain")
-    current = _find(areas, wanted, level) or _find(areas, default, "region" if quiet else "domain")
-    current = current or next(
-        (text for text, area in areas.items() if area[0] == "domain"), next(iter(areas))
-    )
+    level = st.query_params.get("level", DOMAIN)
+    current = _find(areas, level, wanted) or (default and _find(areas, *default))
+    current = current or next((text for text, area in areas.items() if area[0] == DOMAIN), next(iter(areas)))
     if wanted and wanted != areas[current][1] and not quiet:
         st.toast(f"No area here is called “{escape(wanted)}”.")
 
     def store() -> None:
         level, name = areas[st.session_state["selection:area"]]
-        selection.update(area=name, level=None if level == "domain" else level)
+        selection.update(area=name, level=None if level == DOMAIN else level)
 
     if not quiet:
         selection.shown("area", areas[current][1])
@@ -124,19 +124,37 @@ def pick_area(
     return areas[current]
 
 
-def pick_aggregate(estimates: pd.DataFrame, label: str = "Total") -> tuple[str, str]:
-    """The nation or a region: by default the one that holds the area in the URL."""
-    totals = where(estimates, level=["nation", "region"])
-    area = st.query_params.get("area", "")
-    domains = where(estimates, level="domain", domain=area)
+def pick_total(estimates: pd.DataFrame) -> tuple[str, str]:
+    """An area above the domains: by default the one that holds the area in the URL."""
+    totals = estimates[estimates["level"] != DOMAIN]
     if totals["domain"].nunique() == 1:
         return totals["level"].iloc[0], totals["domain"].iloc[0]
-    return pick_area(
-        totals, parent(estimates, "domain", area)[1] if len(domains) else None, label, quiet=True
-    )
+    return pick_area(totals, parent(estimates, DOMAIN, st.query_params.get("area", "")), "Total", quiet=True)
 
 
-def _find(areas: dict[str, tuple[str, str]], name: str | None, level: str) -> str | None:
+def pick_industry_and_model(run: Run) -> pd.DataFrame:
+    """Every cell of one industry, as one model estimates it."""
+    cells = where(run.estimates, industry=pick_industry(run.estimates))
+    return where(cells, model=pick_model(cells))
+
+
+def slice_name(subject: str, cells: pd.DataFrame) -> str:
+    """A chart's title: its subject, then the industry, periods and model of its slice."""
+    known = periods_in(cells)
+    periods = known[0] if len(known) == 1 else f"{known[0]} to {known[-1]}"
+    return listed(subject, cells["industry"].iloc[0], periods, model_label(cells["model"].iloc[0]))
+
+
+def pick_domains_against_size(run: Run) -> tuple[pd.DataFrame, str]:
+    """One model's domains in one period or all, and the column to plot them against: `n` or `offset`."""
+    cells = where(pick_industry_and_model(run), level=DOMAIN)
+    cells = where(cells, period=pick_period_or_all(cells))
+    if cells["n"].isna().all():
+        return cells, "offset"
+    return cells, selection.switch("Against", "against", {"n": "Respondents", "offset": "Domain size"})
+
+
+def _find(areas: dict[str, tuple[str, str]], level: str, name: str | None) -> str | None:
     named = [text for text, area in areas.items() if area[1] == name]
     return next((text for text in named if areas[text][0] == level), named[0] if named else None)
 

@@ -1,4 +1,4 @@
-"""The choices kept in the URL, and the controls that change them.
+"""The choices kept in the URL, the controls that change them, and links that carry them to another page.
 
 The URL is the only record of the selection, so a reload, the Back button and a colleague's browser all
 show the same view. It is written only when the viewer chooses something: each write is a step of history.
@@ -8,6 +8,9 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import streamlit as st
+
+from sae_core.areas import DOMAIN
+from sae_core.paths import BUNDLE
 
 SHARED = ("run", "industry", "area", "level", "models", "model", "period", "measure")
 """The parameters that carry from page to page. Any other belongs to one page."""
@@ -85,6 +88,31 @@ def choose_many(
     return values
 
 
+def page_file(page: str) -> str:
+    """A page is named by its file's stem."""
+    return str(BUNDLE / "pages" / f"{page}.py")
+
+
+def page_link(page: str, label: str, *, icon: str | None = None, **changes: str | None) -> None:
+    """A link to a page. The label is Markdown."""
+    st.page_link(page_file(page), label=label, icon=icon, query_params=carried(**changes))
+
+
+def go_to(page: str, **changes: str | None) -> None:
+    """Leave for a page now."""
+    st.switch_page(page_file(page), query_params=carried(**changes))
+
+
+def series_link(cell: Mapping[Any, Any], label: str = "Open its series") -> None:
+    """A link to the series of a cell: a row with `domain`, and any of industry, level, period and model."""
+    page_link("series", label, icon=":material/show_chart:", **_cell_parameters(cell))
+
+
+def open_series(cell: Mapping[Any, Any]) -> None:
+    """Leave for the series of a cell now."""
+    go_to("series", **_cell_parameters(cell))
+
+
 def _seed(name: str, value: object) -> str:
     key = f"selection:{name}"
     st.session_state[key] = value
@@ -100,3 +128,9 @@ def _merged(*layers: Parameters) -> dict[str, list[str]]:
     return {
         name: [value] if isinstance(value, str) else list(value) for name, value in merged.items() if value
     }
+
+
+def _cell_parameters(cell: Mapping[Any, Any]) -> dict[str, Any]:
+    known = {name: str(cell[name]) for name in ("industry", "period", "model") if name in cell}
+    level = cell.get("level")
+    return known | {"area": str(cell["domain"]), "level": None if level == DOMAIN else level}

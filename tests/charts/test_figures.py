@@ -4,13 +4,13 @@ import pytest
 
 from sae_core.charts import parts, theme
 from sae_core.charts.benchmarking import MOST_PARTS, stack_chart
-from sae_core.charts.chains import rank_counts
-from sae_core.charts.choropleth import class_breaks, map_chart
+from sae_core.charts.diagnostics import rank_counts
+from sae_core.charts.maps import class_breaks, map_chart
 from sae_core.charts.precision import shrinkage_chart
 from sae_core.charts.series import series_chart
-from sae_core.explore.cells import where
-from sae_core.explore.measures import LEVEL, RATE, on_scale, with_cvs
-from sae_core.explore.shapes import us_shapes
+from sae_core.charts.shapes import us_shapes
+from sae_core.estimates import on_scale, where, with_cvs
+from sae_core.measures import LEVEL, RATE, Measure
 from sae_core.models.names import MODEL_NAMES
 from tests.ui.made_up import made_up_run, made_up_survey
 
@@ -18,7 +18,9 @@ from tests.ui.made_up import made_up_run, made_up_survey
 @pytest.fixture(scope="module")
 def cells(tmp_path_factory):
     survey = made_up_survey(periods=("2020Q1", "2020Q2", "2020Q4"))
-    return with_cvs(made_up_run(tmp_path_factory.mktemp("charts") / "run", survey, ("mv",)).estimates)
+    return with_cvs(
+        made_up_run(tmp_path_factory.mktemp("charts") / "run", survey, ("mv",)).estimates, Measure()
+    )
 
 
 def named(figure, name):

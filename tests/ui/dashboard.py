@@ -7,12 +7,16 @@ import numpy as np
 from streamlit.testing.v1 import AppTest
 
 from sae_core.paths import BUNDLE
+from sae_core.ui.selection import page_file
 
 
 def visit(page, **query):
     """A page as a link would open it. It must not raise."""
-    app = AppTest.from_file(str(BUNDLE / "app.py"), default_timeout=300)
-    app.switch_page(f"pages/{page}.py")
+    # Beside a folder called pages, AppTest forgets before each run that app.py navigates, and loses clicks.
+    app = AppTest.from_string(
+        f"import runpy; runpy.run_path({str(BUNDLE / 'app.py')!r})", default_timeout=300
+    )
+    app.switch_page(page_file(page))
     app.query_params.update({name.replace("_", "-"): value for name, value in query.items()})
     app.run()
     assert not app.exception, "\n".join([app.exception[0].message, *app.exception[0].stack_trace])

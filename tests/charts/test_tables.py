@@ -2,15 +2,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sae_core.explore.cells import members, typical_thin_domain, with_change, with_references
-from sae_core.explore.measures import LEVEL, OPENINGS_RATE, RATE, on_scale, with_cvs
-from sae_core.explore.summaries import (
-    differences,
-    imputed_by_domain,
-    variances_by_respondents,
-    with_sampling_errors,
-)
-from sae_core.explore.totals import across_industries, aggregates_against_direct
+from sae_core.charts.benchmarking import aggregates_against_direct
+from sae_core.charts.compare import differences
+from sae_core.charts.maps import with_change
+from sae_core.charts.precision import imputed_by_domain, variances_by_respondents, with_sampling_errors
+from sae_core.charts.series import typical_thin_domain, with_references
+from sae_core.estimates import members, on_scale, with_cvs
+from sae_core.measures import LEVEL, OPENINGS_RATE, RATE, Measure
+from sae_core.release.industries import across_industries
 
 USUAL = {
     "model": "cs", "industry": "", "period": "2020-01", "level": "domain", "domain": "A", "region": "",
@@ -35,7 +34,7 @@ def test_a_direct_interval_stops_at_zero():
 
 
 def test_an_unusable_variance_is_not_a_cv_of_zero():
-    assert with_cvs(cells(direct_se=[0.0], status=["no_variance"]))["direct_cv"].isna().all()
+    assert with_cvs(cells(direct_se=[0.0], status=["no_variance"]), Measure())["direct_cv"].isna().all()
 
 
 def test_a_domain_in_no_region_is_a_part_of_the_nation():
@@ -55,7 +54,12 @@ def test_aggregates_get_the_sums_of_synthetic_counts_and_truths():
     survey = cells(domain=["A", "B"], region=["R", ""], truth=[1.0, 2.0]).assign(
         **{"predictor:synthetic_rate": 0.1}
     )
-    found = with_references(cells(level=["region", "nation"], domain=["R", "US"]), survey)
+    table = cells(
+        level=["domain", "domain", "region", "nation"],
+        domain=["A", "B", "R", "US"],
+        region=["R", "", "R", ""],
+    )
+    found = with_references(table, survey, Measure())[2:]
     assert found[["synthetic", "truth"]].to_numpy().tolist() == [[90, 1], [180, 3]]
 
 
@@ -72,7 +76,7 @@ def test_gaps_are_counted_within_each_domain():
     table = cells(
         domain=list("AAAABBBBCCCC"), period=[f"2020-0{month}" for month in "1234" * 3], status=status
     )
-    found = imputed_by_domain(with_cvs(table))
+    found = imputed_by_domain(with_cvs(table, Measure()))
     assert found[["domain", "imputed", "longest_gap"]].to_numpy().tolist() == [["A", 3, 2], ["B", 1, 1]]
     assert typical_thin_domain(table) == "B"
 

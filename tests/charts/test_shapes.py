@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from sae_core.charts.shapes import read_geojson, us_shapes
 from sae_core.errors import InputError
-from sae_core.explore.geojson import read_geojson
-from sae_core.explore.shapes import us_shapes
 from sae_core.survey.us import STATES
 
 

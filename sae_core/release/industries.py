@@ -1,11 +1,12 @@
-"""Sums of estimates: over industries, and over the parts of an aggregate."""
+"""An area's total over industries."""
 
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from sae_core.explore.cells import CELL, members, where
+from sae_core.estimates import CELL, by_period, where
+from sae_core.measures import INTERVAL_QUANTILES
 
 Draws = tuple[pd.DataFrame, np.ndarray]
 """Cells, and the draws of their counts with the axes (draw, cell)."""
@@ -23,15 +24,15 @@ def across_industries(cells: pd.DataFrame, draws: Mapping[str, Draws]) -> pd.Dat
         return cells
     squared = cells.assign(direct_se=cells["direct_se"] ** 2, imputed_industries=cells["status"] == "imputed")
     additive = ["n", "offset", "direct", "direct_se", "estimate", "imputed_industries"]
-    totals = squared.groupby("period")[additive].sum(skipna=False)
+    totals = by_period(squared).groupby("period", sort=False)[additive].sum(skipna=False)
 
     area = cells.iloc[0]
     shortest = min(len(theta) for _, theta in draws.values())
     summed = sum(
-        _area_draws(own, thinned(theta, shortest), where(cells, industry=industry).sort_values("period"))
+        _area_draws(own, thinned(theta, shortest), by_period(where(cells, industry=industry)))
         for industry, (own, theta) in draws.items()
     )
-    lower, upper = np.quantile(summed, [0.05, 0.95], axis=0)
+    lower, upper = np.quantile(summed, INTERVAL_QUANTILES, axis=0)
     return totals.reset_index().assign(
         model=area["model"],
         industries="; ".join(draws),
@@ -49,23 +50,6 @@ def thinned(draws: np.ndarray, most: int) -> np.ndarray:
     """At most so many draws, evenly spaced."""
     kept = min(most, len(draws))
     return draws[np.arange(kept) * len(draws) // kept]
-
-
-def aggregates_against_direct(cells: pd.DataFrame) -> pd.DataFrame:
-    """One model's regions and nation, with the sum of their parts and their gap from the direct estimate."""
-    by_region = where(cells, level="domain").groupby(["period", "region"])["estimate"].sum()
-    by_nation = members(cells, "nation", "").groupby("period")["estimate"].sum()
-    regions, nation = where(cells, level="region"), where(cells, level="nation")
-    regions["sum_of_parts"] = by_region.reindex(
-        pd.MultiIndex.from_frame(regions[["period", "domain"]])
-    ).to_numpy()
-    nation["sum_of_parts"] = by_nation.reindex(nation["period"]).to_numpy()
-    table = pd.concat([nation, regions], ignore_index=True)
-    gap = table["estimate"] - table["direct"]
-    return table.assign(
-        gap=gap / table["direct"].where(table["direct"] > 0),
-        gap_in_se=gap / table["direct_se"].where(table["direct_se"] > 0),
-    )
 
 
 def _area_draws(cells: pd.DataFrame, draws: np.ndarray, area: pd.DataFrame) -> np.ndarray:

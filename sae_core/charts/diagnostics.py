@@ -1,16 +1,20 @@
-"""The convergence of fits, in plain words."""
+"""How a fit converged: its verdict in plain words, and the plots of its chains."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import plotly.graph_objects as go
 
+from sae_core.areas import DOMAIN
+from sae_core.charts import parts, theme
 from sae_core.review.convergence import BULK_ESS, DIVERGENT_SHARE, RHAT
 
 VERDICTS = ("Failed", "Not converged", "Not run", "Converged, with divergences", "Converged")
 """Worst first."""
-
 _PER_CELL = ("theta", "sampling_variance")
+_RANK_BINS = 10
+_CHAIN_COLOURS = ("#332288", "#88CCEE", "#999933", "#882255", "#DDCC77", "#777777")
 
 
 def with_verdicts(fits: pd.DataFrame) -> pd.DataFrame:
@@ -61,7 +65,7 @@ def in_fit(table: pd.DataFrame, fit: Any) -> pd.DataFrame:
     """The rows of a run's cells that one fit made, in the order of its draws."""
     first, _, last = fit["period"].partition(":")
     own = (table["model"] == fit["model"]) & (table["industry"] == fit["industry"])
-    return table[own & table["period"].between(first, last or first)].reset_index(drop=True)
+    return table[own if last else own & (table["period"] == first)].reset_index(drop=True)
 
 
 def traceable(draws: dict[str, np.ndarray], cells: pd.DataFrame, most: int = 60) -> dict[str, np.ndarray]:
@@ -69,12 +73,49 @@ def traceable(draws: dict[str, np.ndarray], cells: pd.DataFrame, most: int = 60)
     traces = {}
     for cell in cells.dropna(subset="ess_bulk").nsmallest(most, "ess_bulk").itertuples():
         place = ", ".join(part for part in (cell.domain, cell.period) if part)
-        traces[f"Estimate: {place}" + ("" if cell.level == "domain" else f" ({cell.level})")] = draws[
-            "theta"
-        ][:, :, cell.Index]
+        traces[f"Estimate: {place}" + ("" if cell.level == DOMAIN else f" ({cell.level})")] = draws["theta"][
+            :, :, cell.Index
+        ]
     for name, values in draws.items():
         if name not in _PER_CELL and values.shape[2:] != (len(cells),):
             for position in list(np.ndindex(values.shape[2:]))[-most:]:
                 index = f"[{', '.join(str(at + 1) for at in position)}]" if position else ""
                 traces[name + index] = values[(..., *position)]
     return traces
+
+
+def rank_counts(draws: np.ndarray, bins: int = _RANK_BINS) -> np.ndarray:
+    """How many of each chain's draws fall in each equal bin of the pooled ranks."""
+    ranks = pd.Series(draws.ravel()).rank().to_numpy().reshape(draws.shape)
+    return np.array([np.histogram(chain, bins, (0.5, draws.size + 0.5))[0] for chain in ranks])
+
+
+def chains_chart(draws: np.ndarray, title: str) -> go.Figure:
+    """The trace of one quantity's (chain, draw) array, beside its rank plot."""
+    counts = rank_counts(draws)
+    even = draws.shape[1] / _RANK_BINS
+    middles = (np.arange(_RANK_BINS) + 0.5) / _RANK_BINS
+    tallest = 1.15 * counts.max()
+    traces: list[parts.Trace] = []
+    shapes = []
+    for chain, values in enumerate(draws):
+        colour = _CHAIN_COLOURS[chain % len(_CHAIN_COLOURS)]
+        name = f"Chain {chain + 1}"
+        line = {"type": "scatter", "mode": "lines", "line": {"color": colour, "width": 1}, "opacity": 0.8}
+        traces.append(line | {"x0": 1, "y": values, "name": name, "hovertemplate": "%{y:,.4r}"})
+        bars: parts.Trace = {"type": "bar", "x": middles, "marker": {"color": colour}}
+        bars |= {"y": counts[chain] / tallest, "base": -chain, "hoverinfo": "skip", "showlegend": False}
+        traces.append(bars | parts.on_panel("2"))
+        shapes.append(parts.rule("2", y=even / tallest - chain))
+    layout = (
+        parts.panel_axes(0, 2, 1, {"title": {"text": "Draw"}}, {}, (0.05, 0))
+        | parts.panel_axes(
+            1, 2, 1, parts.value_axis(True, "Rank among all draws"), {"visible": False}, (0.05, 0)
+        )
+        | {"shapes": shapes, "barmode": "overlay", "bargap": 0.06}
+    )
+    layout["annotations"] = [
+        parts.panel_title("Trace: the chains should overlap, with no drift", ""),
+        parts.panel_title("Ranks: each chain's bars should be about level", "2"),
+    ]
+    return theme.style(go.Figure(traces, layout), title, height=380, headroom=26)

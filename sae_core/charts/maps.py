@@ -1,6 +1,10 @@
-"""A map drawn on plain axes. Plotly's own maps fetch outlines from the internet, or need WebGL."""
+"""What a map can be coloured by, and the map.
+
+It is drawn on plain axes. Plotly's own maps fetch outlines from the internet, or need WebGL.
+"""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -8,9 +12,62 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from sae_core.charts import parts, theme
-from sae_core.explore.shapes import Shapes
+from sae_core.charts.parts import period_noun
+from sae_core.charts.shapes import Shapes
+from sae_core.estimates import CELL, on_scale, with_cvs
+from sae_core.measures import LEVEL, OPENINGS_RATE, RATE, Scale
+from sae_core.periods import Period
 
 _NO_VALUE = "#CFCFCF"
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A column of fractions that `with_quantity` provides."""
+
+    column: str
+    label: str
+    heading: str
+    definition: str
+    caution: str = ""
+    scale: Scale = LEVEL
+    lag: int = 0
+
+    @property
+    def is_change(self) -> bool:
+        return self.lag > 0
+
+
+def quantities(periods: Sequence[str]) -> dict[str, Quantity]:
+    """Those that make sense over these periods, by name."""
+    offered = {
+        rate.name: Quantity("estimate", rate.label, "Rate", rate.definition, scale=rate)
+        for rate in (RATE, OPENINGS_RATE)
+    }
+    offered["cv"] = Quantity("cv", "CV", "CV", "Coefficient of variation of the modelled estimate")
+    offered["shrinkage"] = Quantity(
+        "shrinkage", "Shrinkage", "Weight", "Shrinkage: the weight on the regression"
+    )
+    if len(periods) > 1:
+        offered["change"] = _change(period_noun(periods[0]), 1)
+        if 1 < (year := Period.of(periods[0]).per_year) < len(periods):
+            offered["yearly-change"] = _change("year", year)
+    return offered
+
+
+def with_quantity(cells: pd.DataFrame, quantity: Quantity) -> pd.DataFrame:
+    """One model's cells of one industry, with the quantity's column."""
+    cells = on_scale(with_cvs(cells, quantity.scale.measure), quantity.scale)
+    return with_change(cells, quantity.lag) if quantity.is_change else cells
+
+
+def with_change(cells: pd.DataFrame, lag: int) -> pd.DataFrame:
+    """One model's cells, with the relative `change` of the count over `lag` calendar periods."""
+    later = {period: Period.of(period).shifted(lag).label for period in cells["period"].unique()}
+    earlier = cells[CELL].assign(period=cells["period"].map(later), earlier=cells["estimate"])
+    joined = cells.merge(earlier, on=CELL, how="left")
+    earlier_count = joined.pop("earlier")
+    return joined.assign(change=joined["estimate"] / earlier_count.where(earlier_count > 0) - 1)
 
 
 def class_breaks(values: pd.Series, *, diverging: bool = False) -> list[float]:
@@ -78,6 +135,14 @@ def map_chart(
     figure = theme.style(go.Figure(traces, layout), title, subtitle, height=520)
     legend = {"orientation": "v", "x": 1, "y": 0.04, "itemclick": False, "itemdoubleclick": False}
     return figure.update_layout(legend=legend | {"traceorder": "normal"}, margin_t=56)
+
+
+def _change(noun: str, lag: int) -> Quantity:
+    caution = f"A change needs an estimate a {noun} earlier" + (
+        "." if noun == "year" else ", and is not seasonally adjusted."
+    )
+    definition = f"Change in the modelled count over the {noun}"
+    return Quantity("change", f"Change over the {noun}", "Change", definition, caution, lag=lag)
 
 
 def _class_labels(breaks: Sequence[float]) -> list[str]:
