@@ -1,7 +1,6 @@
 import pytest
-from streamlit.testing.v1 import AppTest
 
-from sae_core.paths import BUNDLE
+from tests.ui.dashboard import visit
 
 TABLE = (
     b"place,hires,hires_se,staff,claims\n<b>A</b>,1200,300,40000,90\nB,800,250,21000,70\nC,950,200,30500,30\n"
@@ -9,9 +8,7 @@ TABLE = (
 
 
 def data_page(source):
-    app = AppTest.from_file(str(BUNDLE / "app.py"), default_timeout=120)
-    app.query_params["source"] = source
-    return app.switch_page("pages/data.py").run()
+    return visit("data", source=source)
 
 
 def upload(app, name, content):
