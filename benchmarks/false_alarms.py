@@ -46,7 +46,7 @@ def fit_design(name: str, replicates: int, models: list[str], seed: int, out: Pa
         [each.table.assign(industry=f"replicate {number}") for number, each in enumerate(samples)]
     )
     survey = dataclasses.replace(samples[0], table=table.reset_index(drop=True), name=name)
-    models = [model for model in models if design.months > 1 or not get_model(model).joint]
+    models = [model for model in models if design.is_panel or not get_model(model).joint]
     folder = out / "-".join([name, *models, str(replicates), str(seed)])
     return sae.fit(survey, models, seed=seed, out=folder, name=name, intercept=design.intercept, jobs=jobs)
 

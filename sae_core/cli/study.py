@@ -13,7 +13,7 @@ from sae_core.models.names import MODEL_NAMES
 from sae_core.study.names import DESIGN_NAMES, DIALS
 
 if TYPE_CHECKING:
-    from sae_core.study.design import Design
+    from sae_core.study.designs.design import Design
     from sae_core.study.summary import Summary
 
 HELP = "score the models on simulated surveys; the same command resumes or extends a study"
@@ -49,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from sae_core.models.types import SamplerSettings
-    from sae_core.study import baselines, tables
+    from sae_core.study import tables
     from sae_core.study.running import run_study
     from sae_core.study.settings import StudySettings
 
@@ -58,8 +58,6 @@ def run(args: argparse.Namespace) -> int:
     settings = StudySettings(
         _design(args), args.seed, sampler, args.engine, args.replicates, models, args.revisions
     )
-    if baselines.available() != list(baselines.BASELINES):
-        print_findings(["The Fay-Herriot baseline is left out. For it, run: pip install samplics"], [])
     try:
         summary, errors = run_study(settings, args.out, jobs=args.jobs, scheduler=args.scheduler)
     except KeyboardInterrupt:
@@ -81,8 +79,8 @@ def run(args: argparse.Namespace) -> int:
 
 def _design(args: argparse.Namespace) -> "Design":
     from sae_core.study.designs import get_design
-    from sae_core.study.population import PopulationDesign
-    from sae_core.study.unit_records import read_population
+    from sae_core.study.designs.supplied import PopulationDesign
+    from sae_core.study.designs.supplied import read_population
 
     design = get_design(args.design or ("population" if args.population else "paper"))
     if args.population and isinstance(design, PopulationDesign):

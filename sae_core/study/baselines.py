@@ -1,84 +1,211 @@
-"""What a user would do without these models. Each takes one month's rows and gives their estimates."""
+"""What a user would do without these models. Each takes a survey, and gives figures for its table's rows."""
 
-import warnings
 from collections.abc import Callable
-from importlib.util import find_spec
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.optimize import minimize_scalar
 
 from sae_core.errors import FitError
-from sae_core.study.sampling import SYNTHETIC
+from sae_core.measures import COUNT, INTERVAL_Z, MEAN
+from sae_core.survey.types import Survey
 
-VERSION = "1"
-"""Stored results are keyed by it, as a model's are by its fingerprint: raise it when a baseline changes."""
-Z = float(ndtri(0.95))
-DIRECT = "direct"
-LABELS = {DIRECT: "Direct", "synthetic": "Synthetic", "fay-herriot": "Fay-Herriot"}
+VERSION = "2"
+"""Stored results are keyed by it. A test holds it to the baselines' results."""
+DIRECT, SYNTHETIC, FAY_HERRIOT, COMMON_FACTOR = "direct", "synthetic", "fay-herriot", "common-factor"
+LABELS = {DIRECT: "Direct", SYNTHETIC: "Synthetic", FAY_HERRIOT: "Fay-Herriot", COMMON_FACTOR: "Common factor"}
+_ROUNDS = 25
 
 
-def direct(month: pd.DataFrame) -> pd.DataFrame:
+def direct(survey: Survey) -> pd.DataFrame:
     """The direct estimate, with the normal interval that its reported variance gives."""
-    estimate, se = month["estimate"], np.sqrt(month["variance"])
-    interval = {"lower": estimate - Z * se, "upper": estimate + Z * se}
-    return pd.DataFrame({"estimate": estimate, "se": se, **interval, "sampling_variance": month["variance"]})
+    table = survey.table
+    figures = pd.DataFrame({"estimate": table["estimate"], "se": np.sqrt(table["variance"])})
+    before = figures.groupby([table["level"], table["domain"]]).shift()
+    change, reach = figures["estimate"] - before["estimate"], INTERVAL_Z * np.hypot(figures["se"], before["se"])
+    return _with_limits(figures).assign(
+        sampling_variance=table["variance"], change_lower=change - reach, change_upper=change + reach
+    )
 
 
-def synthetic(month: pd.DataFrame) -> pd.DataFrame:
-    """Offset times predictor, scaled to the nation's direct estimate. It has no interval."""
-    share = (month["offset"] * month.get(SYNTHETIC.column, 1.0)).where(month["level"] == "domain")
-    nation = month.loc[month["level"] == "nation", "estimate"].item()
-    return _with_totals(month, nation * share / share.sum()).to_frame("estimate")
+def synthetic(survey: Survey) -> pd.DataFrame:
+    """The regression of the rate on the predictors, which adds up to the nation's direct estimate."""
+
+    def estimate(period: _Period) -> pd.DataFrame:
+        rate = _regression(period, survey.measure.kind)
+        lacking = period.national_rate * period.offset.sum()
+        rate = rate + (lacking - rate @ period.offset) / period.offset.sum() if survey.measure.kind == MEAN else rate * lacking / max(rate @ period.offset, 1e-300)
+        return period.figures(rate)
+
+    return _by_period(survey, estimate)
 
 
-def fay_herriot(month: pd.DataFrame) -> pd.DataFrame:
-    """The EBLUP of the log rate, by REML in `samplics`, with smoothed variances. Totals have no interval.
+def fay_herriot(survey: Survey) -> pd.DataFrame:
+    """The EBLUP of the rate, by REML, with smoothed variances. Zeros count as any other estimate does.
 
-    The variance of log y is log(1 + c / n), with c the mean of n · cv² where that is above zero, and half of
-    it is added to log y, whose mean is that much too low. A domain with y = 0 or none takes the regression.
+    A count's errors grow with its rate, so that rate is modelled as a multiple of the log-linear regression's.
     """
-    domains = month[month["level"] == "domain"]
-    seen = (domains["estimate"] > 0).to_numpy()
-    sample = domains[seen]
-    scaled_cv2 = sample["n"] * sample["variance"] / sample["estimate"] ** 2
-    if (scaled_cv2 > 1e-10).sum() < 3:
-        raise FitError("fewer than three domains have a usable variance.")
-    noise = np.log1p(scaled_cv2[scaled_cv2 > 1e-10].mean() / sample["n"].to_numpy())
-    log_rate = np.log(sample["estimate"] / sample["offset"]).to_numpy() + noise / 2
-    x = np.column_stack([np.ones(len(domains)), np.log(domains.filter(like=SYNTHETIC.column))])
 
-    with warnings.catch_warnings(
-        action="ignore"
-    ):  # it warns on import, and of a log likelihood we do not use
-        from samplics import EblupAreaModel
+    def estimate(period: _Period) -> pd.DataFrame:
+        scale = _regression(period, COUNT) if survey.measure.kind == COUNT else np.ones(len(period.rate))
+        noise = _smoothed(period, period.variance / scale**2)
+        fit = eblup(period.rate / scale, period.x, noise)
+        return period.figures(scale * fit.estimate, scale**2 * fit.own_variance, scale[:, None] * fit.shared)
 
-        model, areas = EblupAreaModel(), np.arange(len(sample))
-        model.fit(log_rate, x[seen], areas, np.sqrt(noise), re_std_start=0.3, intercept=False)
-        model.predict(x[seen], areas, intercept=False)
-    covariance = np.linalg.inv((x[seen].T / (model.re_std**2 + noise)) @ x[seen])
-    mean, mse = x @ model.fixed_effects, model.re_std**2 + np.sum(x @ covariance * x, axis=1)
-    mean[seen], mse[seen] = list(model.area_est.values()), list(model.area_mse.values())
-
-    median = domains["offset"] * np.exp(mean)
-    estimate = _with_totals(month, (median * np.exp(mse / 2)).reindex(month.index))
-    reach = np.exp(Z * np.sqrt(mse))
-    return pd.DataFrame({"estimate": estimate, "lower": median / reach, "upper": median * reach})
+    return _by_period(survey, estimate)
 
 
-BASELINES: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
+def common_factor(survey: Survey) -> pd.DataFrame:
+    """A domain's average rate times the period's common factor; for a mean, plus. It has no interval."""
+    periods = [_Period(survey, rows) for _, rows in survey.table.groupby("step")]
+    rate, offset, effort = (np.array([getattr(one, name) for one in periods]) for name in ("rate", "offset", "effort"))
+    seen = np.isfinite(rate)
+    rate, offset, effort = (np.where(seen, values, 0) for values in (rate, offset, effort))
+    additive = survey.measure.kind == MEAN
+    factor = np.full((len(rate), 1), 0.0 if additive else 1.0)
+
+    def fitted(given: np.ndarray, weight: np.ndarray, axis: int) -> np.ndarray:
+        top, bottom = (weight * (rate - given), weight) if additive else (weight * rate, weight * given)
+        return top.sum(axis, keepdims=True) / bottom.sum(axis, keepdims=True).clip(1e-300)
+
+    for _ in range(_ROUNDS):
+        average = fitted(factor, effort, 0)
+        factor = fitted(average, offset, 1)
+    rates = np.where(seen.any(axis=0), average + factor if additive else average * factor, [[one.national_rate] for one in periods])
+    return pd.concat(period.figures(rate) for period, rate in zip(periods, rates, strict=True))
+
+
+BASELINES: dict[str, Callable[[Survey], pd.DataFrame]] = {
     DIRECT: direct,
-    "synthetic": synthetic,
-    "fay-herriot": fay_herriot,
+    SYNTHETIC: synthetic,
+    FAY_HERRIOT: fay_herriot,
+    COMMON_FACTOR: common_factor,
 }
 
 
-def available() -> list[str]:
-    return [name for name in BASELINES if name != "fay-herriot" or find_spec("samplics")]
+def suitable(is_panel: bool) -> list[str]:
+    return [name for name in BASELINES if is_panel or name != COMMON_FACTOR]
 
 
-def _with_totals(month: pd.DataFrame, of_domains: pd.Series) -> pd.Series:
-    by_region = of_domains.groupby(month["region"]).transform("sum")
-    return of_domains.mask(month["level"] == "region", by_region).mask(
-        month["level"] == "nation", of_domains.sum()
-    )
+class Eblup(NamedTuple):
+    estimate: np.ndarray
+    effect_variance: float
+    own_variance: np.ndarray
+    shared: np.ndarray
+    """The errors' covariance is diag(own_variance) + shared · sharedᵀ; the second is from the coefficients."""
+
+
+def eblup(y: np.ndarray, x: np.ndarray, noise: np.ndarray) -> Eblup:
+    """Fay and Herriot's (1979) model by REML, with Datta and Lahiri's (2000) errors. y is NaN if unsampled."""
+    seen = np.isfinite(y)
+    ys, xs, noises = y[seen], x[seen], noise[seen]
+
+    def solve(variance: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        weight = 1 / (variance + noises)
+        information = (xs.T * weight) @ xs
+        return weight, information, np.linalg.solve(information, xs.T @ (weight * ys))
+
+    def deviance(sd: float) -> float:
+        weight, information, beta = solve(sd**2)
+        return np.linalg.slogdet(information)[1] - np.log(weight).sum() + weight @ (ys - xs @ beta) ** 2
+
+    most = 2 * np.sqrt(ys.var() + noises.mean())
+    variance = minimize_scalar(deviance, bounds=(1e-6 * most, most), options={"xatol": 1e-8 * most}).x ** 2
+    weight, information, beta = solve(variance)
+    trust, own = np.zeros(len(y)), np.full(len(y), variance)
+    trust[seen] = variance * weight
+    own[seen] = trust[seen] * noises + 4 * noises**2 * weight**3 / (weight @ weight)
+    shared = (1 - trust)[:, None] * x @ np.linalg.cholesky(np.linalg.inv(information))
+    return Eblup(trust * np.nan_to_num(y) + (1 - trust) * (x @ beta), variance, own, shared)
+
+
+class _Period:
+    """One period's domains, as rates per 1 of the offset."""
+
+    def __init__(self, survey: Survey, rows: pd.DataFrame) -> None:
+        self.measure, self.rows = survey.measure, rows
+        self.is_domain = (rows["level"] == "domain").to_numpy()
+        offset = rows["offset"].to_numpy(float)
+        self.to_rate = self.measure.amount(1.0, offset) / offset
+        rate = rows["estimate"].to_numpy(float) * self.to_rate
+        self.national_rate = rate[(rows["level"] == "nation").to_numpy()].item()
+        self.rate, self.offset = rate[self.is_domain], offset[self.is_domain]
+        self.variance = (rows["variance"].to_numpy(float) * self.to_rate**2)[self.is_domain]
+        self.exact = rows["controlled"].to_numpy(bool)[self.is_domain]
+        self.n = rows["n"].to_numpy(float)[self.is_domain]
+        self.effort = self.n if survey.has_respondents else self.offset
+        columns = [rows[one.column].to_numpy(float)[self.is_domain] for one in survey.predictors]
+        x = [np.log(column) if one.logged else column for one, column in zip(survey.predictors, columns, strict=True)]
+        self.x = np.column_stack([np.ones(len(self.rate)), *(column - column.mean() for column in x if np.ptp(column))])
+
+    def figures(self, rate: np.ndarray, own: np.ndarray | None = None, shared: np.ndarray | None = None) -> pd.DataFrame:
+        """Every row's estimate from the domains' rates, and its interval from their errors (see Eblup)."""
+        least, most = self.measure.bounds(self.rows["offset"].to_numpy(float))
+        top = (most * self.to_rate)[self.is_domain]
+        rate = np.where(self.exact, self.rate, rate.clip(least, top))
+        figures = pd.DataFrame({"estimate": self._totals(rate * self.offset)}, self.rows.index)
+        to_value = self.measure.value(1.0, self.rows["offset"].to_numpy(float))
+        if own is None or shared is None:
+            return figures.mul(to_value, axis=0)
+        weight = self.offset * ~self.exact
+        variance = self._totals(own * weight**2) + sum(self._totals(part * weight) ** 2 for part in shared.T)
+        figures = _with_limits(figures.assign(se=np.sqrt(variance)).mul(to_value, axis=0))
+        return figures.assign(lower=np.maximum(figures["lower"], least), upper=np.minimum(figures["upper"], most))
+
+    def _totals(self, amounts: np.ndarray) -> np.ndarray:
+        region = pd.factorize(self.rows["region"])[0]
+        totals = np.bincount(region[self.is_domain], amounts, region.max() + 1)[region]
+        totals[(self.rows["level"] == "nation").to_numpy()] = amounts.sum()
+        totals[self.is_domain] = amounts
+        return totals
+
+
+def _by_period(survey: Survey, estimate: Callable[[_Period], pd.DataFrame]) -> pd.DataFrame:
+    """Each period is a fit of its own, and one that fails has its reason in `error`."""
+    parts = []
+    for step, rows in survey.table.groupby("step"):
+        try:
+            parts.append(estimate(_Period(survey, rows)).assign(fit=step, error=""))
+        except (FitError, np.linalg.LinAlgError) as error:
+            parts.append(pd.DataFrame({"estimate": np.nan, "fit": step, "error": str(error)}, rows.index))
+    return pd.concat(parts)
+
+
+def _with_limits(figures: pd.DataFrame) -> pd.DataFrame:
+    reach = INTERVAL_Z * figures["se"]
+    return figures.assign(lower=figures["estimate"] - reach, upper=figures["estimate"] + reach)
+
+
+def _regression(period: _Period, kind: str) -> np.ndarray:
+    """Each domain's expected rate: linear for a mean, else log-linear. The better sampled count for more."""
+    seen = np.isfinite(period.rate)
+    x, y, weight = period.x[seen], period.rate[seen], period.effort[seen]
+    if kind == MEAN:
+        return period.x @ np.linalg.solve((x.T * weight) @ x, x.T @ (weight * y))
+    if (y > 0).sum() <= x.shape[1]:
+        raise FitError("too few domains have an estimate above zero.")
+    return np.exp(period.x @ _log_linear(x, y, weight))
+
+
+def _log_linear(x: np.ndarray, y: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """The coefficients of log E[y], by quasi-Poisson scoring, which takes zeros as they are."""
+    mean = (y + np.average(y, weights=weight)) / 2
+    for _ in range(_ROUNDS):
+        working = weight * mean
+        beta = np.linalg.solve((x.T * working) @ x, x.T @ (working * (np.log(mean) + y / mean - 1)))
+        mean = np.exp(x @ beta)
+    return beta
+
+
+def _smoothed(period: _Period, variance: np.ndarray) -> np.ndarray:
+    """c / n, with c pooled by degrees of freedom; with no n, the power of the offset that fits best."""
+    usable = np.isfinite(variance) & ~period.exact & ~(period.n < 2)
+    if (variance[usable] > 0).sum() < 3:
+        raise FitError("fewer than three domains have a usable variance.")
+    if np.isfinite(period.n).any():
+        n = period.n[usable]
+        return np.average(n * variance[usable], weights=n - 1) / period.n.clip(1)
+    size = np.log(period.offset)
+    x = np.column_stack([np.ones(len(size)), size - size.mean()][: 1 + (np.ptp(size[usable]) > 0)])
+    return np.exp(x @ _log_linear(x[usable], variance[usable], period.offset[usable]))

@@ -20,7 +20,7 @@ from sae_core.runs.background import JOB
 from sae_core.runs.folder import parquet_bytes, read_parquet, timestamp
 from sae_core.runs.plan import digest
 from sae_core.study.designs import get_design
-from sae_core.study.population import PopulationDesign
+from sae_core.study.designs.supplied import PopulationDesign
 from sae_core.study.replicate import Entry
 from sae_core.study.settings import StudySettings, fingerprint, suitable_models
 

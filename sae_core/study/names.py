@@ -3,7 +3,9 @@
 from typing import NamedTuple
 
 DESIGN_NAMES = (
-    "paper", "rare", "population", "monthly", "monthly-shock", "monthly-fresh-effects", "monthly-seasonal",
+    "graduates", "bad-loans", "minority", "counties", "mathematics", "wages", "lots", "colleges", "murders",
+    "riders", "cancellations", "searches", "earnings", "debts", "rodents", "home-runs", "stops",
+    "paper", "rare", "monthly", "monthly-shock", "monthly-fresh-effects", "monthly-seasonal", "population",
 )  # fmt: skip
 
 
@@ -19,4 +21,8 @@ DIALS = {
     "sampling_rate": Dial(0.1, 20.0, "multiplies the sample's size"),
     "predictor_strength": Dial(0.25, 10.0, "divides the spread of the log rates about the predictor"),
     "overdispersion": Dial(0.0, 2.0, "the standard deviation of a unit's log rate within its domain"),
+}
+SWITCHES = {
+    "as_count": "fit a share as a count, as if nobody had declared it",
+    "without_n": "withhold the numbers of respondents, as most published tables do",
 }

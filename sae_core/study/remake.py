@@ -15,12 +15,12 @@ from sae_core.paths import BUNDLE
 from sae_core.runs import atomic
 from sae_core.study import documents, folder
 from sae_core.study.designs import DESIGNS
-from sae_core.study.population import PopulationDesign
+from sae_core.study.designs.supplied import PopulationDesign
 from sae_core.study.running import run_study
 from sae_core.study.settings import StudySettings, is_joint, method_label, suitable_models
 from sae_core.study.summarise import summarise
 from sae_core.study.summary import stored_summaries
-from sae_core.study.unit_records import read_population
+from sae_core.study.designs.supplied import read_population
 
 COUNTIES = BUNDLE.parent / "shared" / "data" / "acs_county_poverty.csv"
 
@@ -74,7 +74,7 @@ def _settings(name: str, args: argparse.Namespace) -> StudySettings | None:
         design,
         args.seed,
         SamplerSettings(args.chains, args.warmup, args.draws),
-        replicates=args.replicates if design.months == 1 else args.monthly_replicates,
+        replicates=args.replicates if len(design.periods) == 1 else args.monthly_replicates,
         models=models,
         revisions=args.revisions if name == "monthly" and any(map(is_joint, models)) else 0,
     )

@@ -47,35 +47,19 @@ def apply_methods(task: Task, progress: Callable[[float], None]) -> list[pd.Data
     for position, entry in enumerate(task.entries):
         if fingerprint(entry.method) != entry.fingerprint:
             raise SaeError(f"Its worker has another version of {entry.method} than the study started with.")
-        rows = whole.table[whole.table["step"] < task.settings.design.months - entry.lag]
+        rows = whole.table[whole.table["step"] < len(task.settings.design.periods) - entry.lag]
         if entry.method in baselines.BASELINES:
-            figures = _baseline(entry.method, rows)
+            figures = baselines.BASELINES[entry.method](dataclasses.replace(whole, table=rows))
         else:
 
             def report(share: float, before: int = position) -> None:
                 progress((before + share) / len(task.entries))
 
             figures = _model(task.settings, entry, dataclasses.replace(whole, table=rows), report)
-        figures = figures.reindex(columns=[*FIGURES, "fit", "converged", "error"])
+        figures = figures.reindex(columns=[*FIGURES, "fit", "converged", "error"]).fillna({"error": ""})
         figures["converged"] = figures["converged"].astype(float) != 0  # blank for a baseline or a failure
         tables.append(rows[["step", "level", "domain", "n", "truth"]].join(figures))
     return tables
-
-
-def _baseline(method: str, rows: pd.DataFrame) -> pd.DataFrame:
-    parts = []
-    for step, month in rows.groupby("step"):
-        try:
-            parts.append(baselines.BASELINES[method](month).assign(fit=step, error=""))
-        except FitError as error:
-            parts.append(pd.DataFrame({"fit": step, "error": str(error)}, month.index))
-    figures = pd.concat(parts)
-    if method == baselines.DIRECT:
-        before = figures.groupby([rows["level"], rows["domain"]]).shift()
-        change = figures["estimate"] - before["estimate"]
-        reach = baselines.Z * np.hypot(figures["se"], before["se"])
-        return figures.assign(change_lower=change - reach, change_upper=change + reach)
-    return figures
 
 
 def _model(

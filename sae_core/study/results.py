@@ -8,7 +8,7 @@ import pandas as pd
 
 from sae_core.models.registry import MODELS
 from sae_core.study import baselines, folder
-from sae_core.study.design import Design
+from sae_core.study.designs.design import Design
 from sae_core.study.replicate import FIGURES
 
 Figures = dict[str, np.ndarray]
@@ -41,7 +41,7 @@ def load_results(path: Path, design: Design) -> Results | None:
     first = folder.read_result(path, stored[baselines.DIRECT][0])
     areas = first.loc[first["step"] == 0, ["level", "domain"]]
     types = areas["domain"].map(design.domain_types()).where(areas["level"] == "domain", 0)
-    shape = (len(position), design.months, len(areas))
+    shape = (len(position), len(design.periods), len(areas))
 
     arrays: dict[tuple[str, int], Figures] = {}
     fits = []

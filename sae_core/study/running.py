@@ -10,7 +10,7 @@ from sae_core.runs.cluster import check_address
 from sae_core.runs.executor import Outcome, run_tasks
 from sae_core.runs.progress import Meter
 from sae_core.study import baselines, folder
-from sae_core.study.design import Design
+from sae_core.study.designs.design import Design
 from sae_core.study.replicate import Entry, Task, apply_methods
 from sae_core.study.settings import REVISION_LAGS, StudySettings, fingerprint, is_joint
 from sae_core.study.summarise import summarise
@@ -60,7 +60,7 @@ def check_settings(settings: StudySettings) -> None:
     """Raise InputError for whatever would stop the study, before anything is written."""
     if settings.replicates < 1:
         raise InputError(f"replicates is {settings.replicates}, but must be 1 or more.")
-    if settings.revisions and (settings.design.months == 1 or not any(map(is_joint, settings.methods))):
+    if settings.revisions and (len(settings.design.periods) == 1 or not any(map(is_joint, settings.methods))):
         raise InputError("Revisions need a monthly design, and a model that fits its months together.")
     for method in settings.methods:
         fingerprint(method)
@@ -89,14 +89,14 @@ def plan(settings: StudySettings, entries: list[Entry]) -> list[Task]:
     """Quick results share a task with the rest of their replicate. A model over many months has its own."""
 
     def task_of(entry: Entry) -> Entry | int:
-        quick = settings.design.months == 1 or entry.method in baselines.BASELINES
+        quick = len(settings.design.periods) == 1 or entry.method in baselines.BASELINES
         return entry.replicate if quick else entry
 
     return [Task(settings, tuple(group)) for _, group in itertools.groupby(entries, task_of)]
 
 
 def task_noun(design: Design) -> str:
-    return "replicates" if design.months == 1 else "tasks"
+    return "replicates" if len(design.periods) == 1 else "tasks"
 
 
 def _cost(entry: Entry) -> float:

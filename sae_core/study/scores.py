@@ -8,7 +8,7 @@ import pandas as pd
 
 from sae_core.study import monte_carlo as mc
 from sae_core.study.baselines import DIRECT
-from sae_core.study.design import Design
+from sae_core.study.designs.design import Design
 from sae_core.study.results import Results
 from sae_core.study.summary import DOMAINS, NATION, REGIONS, UNSAMPLED
 
@@ -79,18 +79,18 @@ def _views(
         for method, figures in results.methods.items()
     }
     yield "level", results.truth, results.sampled, levels
-    if design.months == 1:
+    if len(design.periods) == 1:
         return
     changes: dict[str, tuple[np.ndarray, ...]] = {
         method: (_change(figures["estimate"]), figures["change_lower"], figures["change_upper"])
         for method, figures in results.methods.items()
     }
     yield "change", _change(results.truth), np.isfinite(changes[DIRECT][0]), changes
-    windows = {"newest": range(design.months - 1, design.months)}
+    windows = {"newest": range(len(design.periods) - 1, len(design.periods))}
     if design.shock_month is not None:
         windows["shock"] = range(design.shock_month, design.shock_month + SHOCK_MONTHS)
     for view, months in windows.items():
-        within = np.isin(np.arange(design.months), months)[:, None]
+        within = np.isin(np.arange(len(design.periods)), months)[:, None]
         yield view, np.where(within, results.truth, np.nan), results.sampled, levels
 
 

@@ -8,7 +8,7 @@ from sae_core.engines import DEFAULT_ENGINE
 from sae_core.models.registry import MODELS, get_model
 from sae_core.models.types import SamplerSettings
 from sae_core.study import baselines
-from sae_core.study.design import Design
+from sae_core.study.designs.design import Design
 from sae_core.survey.types import Survey
 
 REVISION_LAGS = (1, 6)
@@ -32,7 +32,7 @@ class StudySettings:
     @property
     def methods(self) -> list[str]:
         """The baselines, then the models."""
-        return [*baselines.available(), *dict.fromkeys(self.models or suitable_models(self.design))]
+        return [*baselines.suitable(self.design.is_panel), *dict.fromkeys(self.models or suitable_models(self.design))]
 
     def draw(self, replicate: int) -> Survey:
         """A replicate, counted from 1. It owes nothing to the others, or to the models."""
@@ -40,7 +40,7 @@ class StudySettings:
 
 
 def suitable_models(design: Design) -> list[str]:
-    return [name for name, model in MODELS.items() if design.months > 1 or not model.joint]
+    return [name for name, model in MODELS.items() if len(design.periods) > 1 or not model.joint]
 
 
 def is_joint(method: str) -> bool:

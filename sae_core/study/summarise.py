@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from sae_core.study import folder
-from sae_core.study.design import Design
+from sae_core.study.designs.design import Design
 from sae_core.study.results import Results, load_results
 from sae_core.study.scores import revision_table, score_table
 from sae_core.study.settings import fingerprint

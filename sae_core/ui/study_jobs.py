@@ -7,7 +7,7 @@ from sae_core.runs import background
 from sae_core.runs.progress import Progress, read_progress
 from sae_core.study.designs import DESIGNS
 from sae_core.study.names import DIALS
-from sae_core.study.population import PopulationDesign
+from sae_core.study.designs.supplied import PopulationDesign
 from sae_core.study.running import task_noun
 from sae_core.study.settings import StudySettings, method_label, suitable_models
 from sae_core.study.summarise import summarise
@@ -35,7 +35,7 @@ def study_form() -> None:
                 for name, dial in DIALS.items()
             }  # fmt: skip
             replicates = st.number_input(
-                "Replicates", 1, MOST_REPLICATES, 20 if design.months == 1 else 2, width=170
+                "Replicates", 1, MOST_REPLICATES, 20 if len(design.periods) == 1 else 2, width=170
             )
             seed = st.number_input("Seed", 0, None, 1, width=170)
         options = suitable_models(design)

@@ -24,7 +24,7 @@ def made_up_results(design, ratios, replicates=30, domains=None):
             "type": [1 + 5 * place // len(domains) for place in range(len(domains))] + [0, 0],
         }
     )
-    shape = (replicates, design.months, len(areas))
+    shape = (replicates, len(design.periods), len(areas))
     truth, n = np.full(shape, TRUTH), np.broadcast_to(np.arange(len(areas)) + 1.0, shape)
     noise = np.random.default_rng(0).normal(0, DIRECT_SD, shape)
     methods = {}

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from sae_core.errors import InputError
-from sae_core.study import sampling
+from sae_core.study.designs import establishments
 from sae_core.study.designs import DESIGNS, get_design
 
 
@@ -89,8 +89,8 @@ def test_the_monthly_designs_differ_as_they_say():
 
 def test_units_stay_their_term_and_rotate_evenly():
     rng = np.random.default_rng(0)
-    units = sampling.units_in_classes(rng, np.array([[240_000]]), np.array([5]), np.array([0]))
-    panel = sampling.draw_panel(rng, units, np.array([0.001]), months=49, stay=24)
+    units = establishments.units_in_classes(rng, np.array([[240_000]]), np.array([5]), np.array([0]))
+    panel = establishments.draw_panel(rng, units, np.array([0.001]), months=49, stay=24)
     changed = panel[1:] != panel[:-1]
     assert set(changed.sum(axis=1)) == {10}
     assert (changed[:24] == changed[24:]).all()
@@ -98,9 +98,9 @@ def test_units_stay_their_term_and_rotate_evenly():
 
 def test_a_census_reports_the_truth():
     rng = np.random.default_rng(0)
-    units = sampling.units_in_classes(rng, np.array([[30], [20]]), np.array([50]), np.array([0, 0]))
+    units = establishments.units_in_classes(rng, np.array([[30], [20]]), np.array([50]), np.array([0, 0]))
     everyone_and_one_twice = np.r_[np.arange(50), 0][None]
-    reported, truth = sampling.draw_counts(
+    reported, truth = establishments.draw_counts(
         rng, units, everyone_and_one_twice, np.ones((1, 2)), np.ones(2), 0.5
     )
     assert list(units.total(reported[0, :50])) == list(truth[0])

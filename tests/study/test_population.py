@@ -4,7 +4,7 @@ import pytest
 
 from sae_core.errors import InputError
 from sae_core.study.designs import DESIGNS
-from sae_core.study.unit_records import read_population
+from sae_core.study.designs.supplied import read_population
 
 
 def units():

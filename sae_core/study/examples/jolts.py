@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sae_core.study import sampling
+from sae_core.study.designs import establishments
 from sae_core.study.examples.calibration import YEARS
 from sae_core.survey.us import STATES
 
@@ -60,12 +60,12 @@ def simulate_industry(calibration: dict[str, Any], industry: str) -> pd.DataFram
     # Establishments grow and shrink with their state, so that their jobs add up to its employment.
     growth = employment / units.total(units.size)
     wanted = RESPONDENTS[industry] / RESPONSE_RATE * SHARE_OF_SAMPLE
-    panel = sampling.draw_panel(rng, units, wanted / np.bincount(units.size_class), len(PERIODS), STAY)
+    panel = establishments.draw_panel(rng, units, wanted / np.bincount(units.size_class), len(PERIODS), STAY)
     noise = np.full(len(names), OVERDISPERSION)
-    reported, truth = sampling.draw_counts(rng, units, panel, rate * growth, noise, LASTING_SHARE)
+    reported, truth = establishments.draw_counts(rng, units, panel, rate * growth, noise, LASTING_SHARE)
 
     strata = units.strata()
-    respondents = sampling.monthly_table(
+    respondents = establishments.monthly_table(
         PERIODS,
         domain=names[units.domain[panel]],
         stratum=units.size_class[panel],
@@ -75,7 +75,7 @@ def simulate_industry(calibration: dict[str, Any], industry: str) -> pd.DataFram
     )[_responds(rng, units.domain[panel], units.domains).ravel()]
     answered = respondents.groupby(["period", "cell"])["count"].transform("size")
     respondents["weight"] = np.bincount(strata)[respondents["cell"]] / answered
-    frame = sampling.monthly_table(
+    frame = establishments.monthly_table(
         PERIODS,
         domain=names,
         region=STATES["region"],
@@ -83,7 +83,7 @@ def simulate_industry(calibration: dict[str, Any], industry: str) -> pd.DataFram
         synthetic_rate=synthetic,
         truth=truth,
     )
-    table = sampling.estimates_with_truth(respondents, frame, units.census(names)).assign(industry=industry)
+    table = establishments.estimates_with_truth(respondents, frame, units.census(names)).assign(industry=industry)
     whole = {
         name: table[name].round().astype("Int64") for name in ("estimate", "variance", "offset", "truth")
     }
@@ -118,20 +118,20 @@ def _rates(
     own = state_level * np.exp(
         rng.normal(0, 0.2, states)
         + season * rng.normal(0, 0.35, states)
-        + sampling.autoregression(rng, (months, states), 0.2, 0.96)
+        + establishments.autoregression(rng, (months, states), 0.2, 0.96)
     )
     own /= np.average(own, weights=employment, axis=1, keepdims=True)
     national = _monthly(figures["openings_per_job_by_year"])[:, None] * np.exp(
-        season + sampling.autoregression(rng, (months, 1), 0.04, 0.6)
+        season + establishments.autoregression(rng, (months, 1), 0.04, 0.6)
     )
     rate = national * own
-    error = sampling.autoregression(rng, (months - LAG, states), 0.1, 0.95)
+    error = establishments.autoregression(rng, (months - LAG, states), 0.1, 0.95)
     return rate, rate[:-LAG] * np.exp(error)
 
 
-def _establishments(rng: np.random.Generator, employment: np.ndarray) -> sampling.Units:
+def _establishments(rng: np.random.Generator, employment: np.ndarray) -> establishments.Units:
     counts = np.rint(np.outer(employment, SHARE_OF_JOBS / MEAN_SIZE)).astype(int)
-    units = sampling.units_in_classes(rng, counts, MEAN_SIZE, pd.factorize(STATES["region"])[0])
+    units = establishments.units_in_classes(rng, counts, MEAN_SIZE, pd.factorize(STATES["region"])[0])
     np.maximum(units.size, 1, out=units.size)
     return units
 

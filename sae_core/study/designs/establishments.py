@@ -1,4 +1,4 @@
-"""What every simulated survey shares: a stratified panel, the counts its units report, and the table."""
+"""The paper's survey of establishments: a stratified panel, the counts its units report, and the table."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.survey.direct_estimator import direct_estimates
-from sae_core.survey.types import Predictor, Survey
+from sae_core.survey.types import Predictor
 
 SYNTHETIC = Predictor("synthetic_rate")
 
@@ -133,17 +133,5 @@ def estimates_with_truth(
     by_region = truth.groupby([table["period"], table["region"]]).transform("sum")
     by_nation = truth.groupby(table["period"]).transform("sum")
     levels = [table["level"] == "region", table["level"] == "nation"]
-    return table.assign(truth=np.select(levels, [by_region, by_nation], truth))
-
-
-def as_survey(table: pd.DataFrame, name: str) -> Survey:
-    """A table from `estimates_with_truth`, which is in order of period, as a Survey."""
-    cells = table.rename(columns={SYNTHETIC.name: SYNTHETIC.column}).assign(
-        industry="",
-        step=pd.factorize(table["period"])[0],
-        n=table["n"].astype(float),
-        region=table["region"].astype(str),
-        controlled=False,
-        row=np.arange(len(table)) + 2,
-    )
-    return Survey(cells, (SYNTHETIC,) if SYNTHETIC.name in table else (), name=name, simulated=True)
+    table = table.assign(truth=np.select(levels, [by_region, by_nation], truth))
+    return table.assign(step=pd.factorize(table["period"])[0], controlled=False)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sae_core.study import sampling
-from sae_core.study.design import Design
+from sae_core.study.designs import establishments
+from sae_core.study.designs.design import Design, months_from
 from sae_core.survey.types import Survey
 
 UNITS_OF_TYPE = np.array([39_000, 30_000, 20_000, 10_000, 1_000])
@@ -31,6 +31,7 @@ SHOCK_FALL, SHOCK_SPREAD, SHOCK_LEFT_AFTER_A_MONTH = 0.5, 0.2, 0.9
 class EstablishmentDesign(Design):
     """Fifty domains of five sizes in four regions. The defaults are the paper's design."""
 
+    months: int = 1
     predictor_strength: float = 1.0
     """Divides the standard deviation of the domain effects, which the predictor does not explain."""
     overdispersion: float = 1.0
@@ -49,18 +50,22 @@ class EstablishmentDesign(Design):
     own_season: float = 0.0
     """The root mean square amplitude of each domain's own such wave, whose phase is random."""
 
-    def draw(self, rng: np.random.Generator) -> Survey:
+    @property
+    def periods(self) -> list[str]:
+        return [""] if self.months == 1 else months_from("2017-01", self.months)
+
+    def _sample(self, rng: np.random.Generator) -> Survey:
         counts = np.rint(np.outer(UNITS_OF_TYPE[TYPE_OF_DOMAIN], SHARE_OF_UNITS)).astype(int)
-        units = sampling.units_in_classes(rng, counts, MEAN_EMPLOYMENT, REGION_OF_DOMAIN)
+        units = establishments.units_in_classes(rng, counts, MEAN_EMPLOYMENT, REGION_OF_DOMAIN)
         predictor = self._predictor(rng)
         rate = self.rate_scale * predictor**SLOPE * np.exp(self._unexplained(rng))
         noise = self.overdispersion * (1 + self.overdispersion_range * rng.uniform(-1, 1, len(DOMAINS)))
 
         class_rates = self.sampling_rate * SAMPLING_RATES
-        panel = sampling.draw_panel(rng, units, class_rates, self.months, self.stay)
+        panel = establishments.draw_panel(rng, units, class_rates, self.months, self.stay)
         lasting = self.lasting_share if self.months > 1 else 0.0
-        reported, truth = sampling.draw_counts(rng, units, panel, rate, noise, lasting)
-        respondents = sampling.monthly_table(
+        reported, truth = establishments.draw_counts(rng, units, panel, rate, noise, lasting)
+        respondents = establishments.monthly_table(
             self.periods,
             domain=DOMAINS[units.domain[panel]],
             stratum=units.size_class[panel],
@@ -68,7 +73,7 @@ class EstablishmentDesign(Design):
             size=units.size[panel],
             count=reported,
         )
-        frame = sampling.monthly_table(
+        frame = establishments.monthly_table(
             self.periods,
             domain=DOMAINS,
             region=REGIONS[REGION_OF_DOMAIN],
@@ -76,8 +81,8 @@ class EstablishmentDesign(Design):
             synthetic_rate=predictor,
             truth=truth,
         )
-        table = sampling.estimates_with_truth(respondents, frame, units.census(DOMAINS))
-        return sampling.as_survey(table, self.name)
+        table = establishments.estimates_with_truth(respondents, frame, units.census(DOMAINS))
+        return self._survey(table, establishments.SYNTHETIC)
 
     def domain_types(self) -> pd.Series:
         return pd.Series(TYPE_OF_DOMAIN + 1, index=DOMAINS)
@@ -87,14 +92,14 @@ class EstablishmentDesign(Design):
         level = rng.uniform(0.02, 0.3, (1, len(DOMAINS)))
         if self.months == 1:
             return level
-        drift = sampling.autoregression(rng, (self.months, len(DOMAINS)), PREDICTOR_DRIFT, 0.97)
+        drift = establishments.autoregression(rng, (self.months, len(DOMAINS)), PREDICTOR_DRIFT, 0.97)
         return level * np.exp(drift + PREDICTOR_SEASON * np.sin(self._angle()))
 
     def _unexplained(self, rng: np.random.Generator) -> np.ndarray:
         """The part of the log rate, [month, domain], that the predictor does not see."""
         domains = len(DOMAINS)
         sd = np.sqrt(EFFECT_VARIANCE) / self.predictor_strength
-        effect = sampling.autoregression(rng, (self.months, domains), sd, self.persistence)
+        effect = establishments.autoregression(rng, (self.months, domains), sd, self.persistence)
 
         # Drawn even when switched off, so that the monthly designs differ in nothing else under one seed.
         sine, cosine = rng.normal(0, self.own_season / np.sqrt(2), (2, domains))
@@ -107,3 +112,52 @@ class EstablishmentDesign(Design):
 
     def _angle(self) -> np.ndarray:
         return 2 * np.pi * np.arange(self.months)[:, None] / 12
+
+
+SIMULATED = (
+    EstablishmentDesign(
+        name="paper",
+        label="The paper's",
+        summary="One month, a million units in 50 domains, 817 respondents; fitted without an intercept.",
+        intercept=False,
+    ),
+    EstablishmentDesign(
+        name="rare",
+        label="Rare events",
+        summary="The paper's population with a twentieth of the events, and domains that differ in how "
+        "noisy their units are.",
+        rate_scale=0.05,
+        overdispersion_range=0.5,
+    ),
+    EstablishmentDesign(
+        name="monthly",
+        label="Monthly",
+        summary="The paper's population over 24 months. Domain effects drift, with autocorrelation 0.97, "
+        "and units stay in the sample for 24 months.",
+        months=24,
+    ),
+    EstablishmentDesign(
+        name="monthly-shock",
+        label="Monthly, with a shock",
+        summary="As the monthly design, but in month 13 rates fall by about 40%, unevenly and unseen by the "
+        "predictor, and then recover slowly.",
+        months=24,
+        shock_month=12,
+    ),
+    EstablishmentDesign(
+        name="monthly-fresh-effects",
+        label="Monthly, nothing persists",
+        summary="As the monthly design, but every domain's effect is drawn anew each month.",
+        months=24,
+        persistence=0.0,
+    ),
+    EstablishmentDesign(
+        name="monthly-seasonal",
+        label="Monthly, seasonal",
+        summary="As the monthly design, with seasons that the predictor does not carry: one common to all "
+        "domains and one of each domain's own, both of about ±20%.",
+        months=24,
+        common_season=0.2,
+        own_season=0.2,
+    ),
+)

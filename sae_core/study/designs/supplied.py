@@ -1,10 +1,14 @@
-"""Reads the unit records of a real population."""
+"""Repeated samples from unit records that the user supplies, and the reading of those records."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from sae_core.study.designs import establishments
+from sae_core.study.designs.design import FileDesign, fifths
 from sae_core.survey.fields import Fields, findings_on
 from sae_core.survey.files.raw import RawTable
 from sae_core.survey.files.sources import load_table
@@ -15,12 +19,68 @@ from sae_core.survey.reader import build_survey
 from sae_core.survey.roles import assign_roles, find_column, report_roles
 from sae_core.survey.us import STATES
 from sae_core.survey.vocabulary import FRAME_NAMES, UNIT_NAMES
+from sae_core.survey.types import Survey
 
+SIZE_CLASSES = 4
+SAMPLED_SHARE = 0.1
+MOST_RESPONDENTS_A_DOMAIN = 16
 _NAMES = {role: UNIT_NAMES[role] for role in ("domain", "size", "count")} | {
     "region": FRAME_NAMES["region"],
     "synthetic_rate": "",
 }
 LEAST_DOMAINS = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class PopulationDesign(FileDesign):
+    """The population is fixed, and only the sample is drawn anew.
+
+    It is stratified by region and size class, with rates that grow as the root of a class's mean size. It
+    holds a tenth of the units, or 16 a domain as in the paper if that is fewer, times `sampling_rate`.
+    """
+
+    def read(self, path: Path, columns: Mapping[str, Sequence[str]]) -> tuple[pd.DataFrame, list[str], list[str]]:
+        records, findings = read_population(path, columns)
+        return records, findings.notes, findings.warnings
+
+    def _sample(self, rng: np.random.Generator) -> Survey:
+        records = self._records()
+        domain, names = pd.factorize(records["domain"].to_numpy(object), sort=True)
+        regions = records.groupby(domain)["region"].first().to_numpy(object)
+        size = records["size"].to_numpy(float)
+        units = establishments.Units(domain, _size_classes(size), size, pd.factorize(regions)[0])
+
+        sample = establishments.draw_panel(rng, units, self._class_rates(units))[0]
+        strata = units.strata()
+        respondents = records.iloc[sample][["domain", "size", "count"]].assign(
+            period="",
+            stratum=units.size_class[sample],
+            weight=np.bincount(strata)[strata[sample]] / np.bincount(strata[sample])[strata[sample]],
+        )
+        frame = pd.DataFrame({"period": "", "domain": names, "region": regions, "offset": units.total(size)})
+        if "synthetic_rate" in records:
+            frame["synthetic_rate"] = units.total(size * records["synthetic_rate"]) / frame["offset"]
+        frame["truth"] = units.total(records["count"].to_numpy(float))
+        table = establishments.estimates_with_truth(respondents, frame, units.census(names))
+        return self._survey(table, establishments.SYNTHETIC)
+
+    def domain_types(self) -> pd.Series:
+        return fifths(self._records().groupby("domain").size())
+
+    def _class_rates(self, units: establishments.Units) -> np.ndarray:
+        wanted = min(SAMPLED_SHARE * len(units.size), MOST_RESPONDENTS_A_DOMAIN * units.domains)
+        members = np.bincount(units.size_class)
+        effort = np.sqrt(np.bincount(units.size_class, units.size) / members)
+        return self.sampling_rate * wanted * effort / (effort @ members)
+
+
+def _size_classes(size: np.ndarray) -> np.ndarray:
+    """Classes that hold equal shares of the total of √size, so that each gets a like share of the sample."""
+    order = np.argsort(size, kind="stable")
+    below = np.cumsum(np.sqrt(size[order]))
+    classes = np.empty(len(size), int)
+    classes[order] = np.minimum(SIZE_CLASSES * below / below[-1], SIZE_CLASSES - 1)
+    return np.unique(classes, return_inverse=True)[1]
 
 
 def read_population(
