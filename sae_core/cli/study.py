@@ -79,8 +79,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _design(args: argparse.Namespace) -> "Design":
     from sae_core.study.designs import get_design
-    from sae_core.study.designs.supplied import PopulationDesign
-    from sae_core.study.designs.supplied import read_population
+    from sae_core.study.designs.supplied import PopulationDesign, read_population
 
     design = get_design(args.design or ("population" if args.population else "paper"))
     if args.population and isinstance(design, PopulationDesign):

@@ -9,12 +9,17 @@ from scipy.optimize import minimize_scalar
 
 from sae_core.errors import FitError
 from sae_core.measures import COUNT, INTERVAL_Z, MEAN
-from sae_core.survey.types import Survey
+from sae_core.survey.types import Predictor, Survey
 
 VERSION = "2"
 """Stored results are keyed by it. A test holds it to the baselines' results."""
 DIRECT, SYNTHETIC, FAY_HERRIOT, COMMON_FACTOR = "direct", "synthetic", "fay-herriot", "common-factor"
-LABELS = {DIRECT: "Direct", SYNTHETIC: "Synthetic", FAY_HERRIOT: "Fay-Herriot", COMMON_FACTOR: "Common factor"}
+LABELS = {
+    DIRECT: "Direct",
+    SYNTHETIC: "Synthetic",
+    FAY_HERRIOT: "Fay-Herriot",
+    COMMON_FACTOR: "Common factor",
+}
 _ROUNDS = 25
 
 
@@ -23,20 +28,27 @@ def direct(survey: Survey) -> pd.DataFrame:
     table = survey.table
     figures = pd.DataFrame({"estimate": table["estimate"], "se": np.sqrt(table["variance"])})
     before = figures.groupby([table["level"], table["domain"]]).shift()
-    change, reach = figures["estimate"] - before["estimate"], INTERVAL_Z * np.hypot(figures["se"], before["se"])
+    change, reach = (
+        figures["estimate"] - before["estimate"],
+        INTERVAL_Z * np.hypot(figures["se"], before["se"]),
+    )
     return _with_limits(figures).assign(
         sampling_variance=table["variance"], change_lower=change - reach, change_upper=change + reach
     )
 
 
 def synthetic(survey: Survey) -> pd.DataFrame:
-    """The regression of the rate on the predictors, which adds up to the nation's direct estimate."""
+    """The synthetic rate, or else a regression's, brought to the nation's direct estimate. It has no interval."""
 
     def estimate(period: _Period) -> pd.DataFrame:
-        rate = _regression(period, survey.measure.kind)
-        lacking = period.national_rate * period.offset.sum()
-        rate = rate + (lacking - rate @ period.offset) / period.offset.sum() if survey.measure.kind == MEAN else rate * lacking / max(rate @ period.offset, 1e-300)
-        return period.figures(rate)
+        given = period.rows.get(Predictor("synthetic_rate").column)
+        rate = (
+            _regression(period, survey.measure.kind) if given is None else given.to_numpy()[period.is_domain]
+        )
+        average = np.average(rate, weights=period.offset)
+        if survey.measure.kind == MEAN:
+            return period.figures(rate + period.national_rate - average)
+        return period.figures(rate * period.national_rate / average)
 
     return _by_period(survey, estimate)
 
@@ -59,7 +71,9 @@ def fay_herriot(survey: Survey) -> pd.DataFrame:
 def common_factor(survey: Survey) -> pd.DataFrame:
     """A domain's average rate times the period's common factor; for a mean, plus. It has no interval."""
     periods = [_Period(survey, rows) for _, rows in survey.table.groupby("step")]
-    rate, offset, effort = (np.array([getattr(one, name) for one in periods]) for name in ("rate", "offset", "effort"))
+    rate, offset, effort = (
+        np.array([getattr(one, name) for one in periods]) for name in ("rate", "offset", "effort")
+    )
     seen = np.isfinite(rate)
     rate, offset, effort = (np.where(seen, values, 0) for values in (rate, offset, effort))
     additive = survey.measure.kind == MEAN
@@ -72,7 +86,11 @@ def common_factor(survey: Survey) -> pd.DataFrame:
     for _ in range(_ROUNDS):
         average = fitted(factor, effort, 0)
         factor = fitted(average, offset, 1)
-    rates = np.where(seen.any(axis=0), average + factor if additive else average * factor, [[one.national_rate] for one in periods])
+    rates = np.where(
+        seen.any(axis=0),
+        average + factor if additive else average * factor,
+        [[one.national_rate] for one in periods],
+    )
     return pd.concat(period.figures(rate) for period, rate in zip(periods, rates, strict=True))
 
 
@@ -136,10 +154,17 @@ class _Period:
         self.n = rows["n"].to_numpy(float)[self.is_domain]
         self.effort = self.n if survey.has_respondents else self.offset
         columns = [rows[one.column].to_numpy(float)[self.is_domain] for one in survey.predictors]
-        x = [np.log(column) if one.logged else column for one, column in zip(survey.predictors, columns, strict=True)]
-        self.x = np.column_stack([np.ones(len(self.rate)), *(column - column.mean() for column in x if np.ptp(column))])
+        x = [
+            np.log(column) if one.logged else column
+            for one, column in zip(survey.predictors, columns, strict=True)
+        ]
+        self.x = np.column_stack(
+            [np.ones(len(self.rate)), *(column - column.mean() for column in x if np.ptp(column))]
+        )
 
-    def figures(self, rate: np.ndarray, own: np.ndarray | None = None, shared: np.ndarray | None = None) -> pd.DataFrame:
+    def figures(
+        self, rate: np.ndarray, own: np.ndarray | None = None, shared: np.ndarray | None = None
+    ) -> pd.DataFrame:
         """Every row's estimate from the domains' rates, and its interval from their errors (see Eblup)."""
         least, most = self.measure.bounds(self.rows["offset"].to_numpy(float))
         top = (most * self.to_rate)[self.is_domain]
@@ -151,7 +176,9 @@ class _Period:
         weight = self.offset * ~self.exact
         variance = self._totals(own * weight**2) + sum(self._totals(part * weight) ** 2 for part in shared.T)
         figures = _with_limits(figures.assign(se=np.sqrt(variance)).mul(to_value, axis=0))
-        return figures.assign(lower=np.maximum(figures["lower"], least), upper=np.minimum(figures["upper"], most))
+        return figures.assign(
+            lower=np.maximum(figures["lower"], least), upper=np.minimum(figures["upper"], most)
+        )
 
     def _totals(self, amounts: np.ndarray) -> np.ndarray:
         region = pd.factorize(self.rows["region"])[0]

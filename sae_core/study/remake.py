@@ -15,12 +15,11 @@ from sae_core.paths import BUNDLE
 from sae_core.runs import atomic
 from sae_core.study import documents, folder
 from sae_core.study.designs import DESIGNS
-from sae_core.study.designs.supplied import PopulationDesign
+from sae_core.study.designs.supplied import PopulationDesign, read_population
 from sae_core.study.running import run_study
 from sae_core.study.settings import StudySettings, is_joint, method_label, suitable_models
 from sae_core.study.summarise import summarise
 from sae_core.study.summary import stored_summaries
-from sae_core.study.designs.supplied import read_population
 
 COUNTIES = BUNDLE.parent / "shared" / "data" / "acs_county_poverty.csv"
 

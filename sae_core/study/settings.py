@@ -32,7 +32,10 @@ class StudySettings:
     @property
     def methods(self) -> list[str]:
         """The baselines, then the models."""
-        return [*baselines.suitable(self.design.is_panel), *dict.fromkeys(self.models or suitable_models(self.design))]
+        return [
+            *baselines.suitable(self.design.is_panel),
+            *dict.fromkeys(self.models or suitable_models(self.design)),
+        ]
 
     def draw(self, replicate: int) -> Survey:
         """A replicate, counted from 1. It owes nothing to the others, or to the models."""

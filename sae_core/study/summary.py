@@ -12,7 +12,7 @@ from sae_core.paths import DATA_DIR
 from sae_core.runs import atomic
 from sae_core.study.designs import DESIGNS
 from sae_core.study.folder import read_versioned
-from sae_core.survey.csv_out import csv_bytes, unguard
+from sae_core.survey.files.writing import csv_bytes, unguard
 
 STORED = DATA_DIR / "studies"
 RECORD = "summary.json"

@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 
 from sae_core.errors import InputError
-from sae_core.study.designs import establishments
-from sae_core.study.designs import DESIGNS, get_design
+from sae_core.study.designs import DESIGNS, establishments, get_design
 
 
 def draw(name, seed=0, **changes):

@@ -109,7 +109,9 @@ class FileDesign(Design):
     records: pd.DataFrame | None = field(default=None, repr=False, compare=False)
 
     @abstractmethod
-    def read(self, path: Path, columns: Mapping[str, Sequence[str]]) -> tuple[pd.DataFrame, list[str], list[str]]:
+    def read(
+        self, path: Path, columns: Mapping[str, Sequence[str]]
+    ) -> tuple[pd.DataFrame, list[str], list[str]]:
         """The file's records, with notes and warnings on how it was read."""
 
     def with_records(self, records: pd.DataFrame) -> Self:

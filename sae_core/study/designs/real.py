@@ -10,8 +10,8 @@ import pandas as pd
 
 from sae_core.errors import InputError
 from sae_core.study.designs.design import Design, FileDesign, fifths
-from sae_core.survey.options import ReadOptions
 from sae_core.survey.files.sources import load_table
+from sae_core.survey.options import ReadOptions
 from sae_core.survey.reader import build_survey
 from sae_core.survey.types import Predictor, Survey
 
@@ -56,14 +56,18 @@ class RealDesign(Design):
 
     def _sample(self, rng: np.random.Generator) -> Survey:
         population = self._population()
-        table = population.cells.assign(**_direct_estimates(population, self._select(rng, population.listing)))
+        table = population.cells.assign(
+            **_direct_estimates(population, self._select(rng, population.listing))
+        )
         offset = table["offset"]
         table = table.assign(
             estimate=self.measure.value(table["estimate"], offset),
             variance=table["variance"] * self.measure.value(1.0, offset) ** 2,
             truth=self.measure.value(table["truth"], offset),
         )
-        return self._survey(table.rename(columns={RELATED: getattr(self.predictor, "name", "")}), self.predictor)
+        return self._survey(
+            table.rename(columns={RELATED: getattr(self.predictor, "name", "")}), self.predictor
+        )
 
     def _select(self, rng: np.random.Generator, listing: pd.DataFrame) -> np.ndarray:
         """Each stratum takes the units with the lowest random numbers, which last for `stay` waves."""
@@ -72,13 +76,17 @@ class RealDesign(Design):
         order = np.argsort(stratum + rng.random((turn.max() + 1, unit.max() + 1))[turn, unit])
         members = np.bincount(stratum)
         rank = np.argsort(order) - (np.cumsum(members) - members)[stratum]
-        return rank < np.maximum(2, np.rint(self.sampling_rate * listing["rate"].to_numpy() * members[stratum]))
+        return rank < np.maximum(
+            2, np.rint(self.sampling_rate * listing["rate"].to_numpy() * members[stratum])
+        )
 
 
 @cache
 def _prepare(load: Callable[[], pd.DataFrame], waves: tuple[str, ...]) -> _Population:
     records = load()
-    records = records.assign(**{column: value for column, value in _OPTIONAL.items() if column not in records})
+    records = records.assign(
+        **{column: value for column, value in _OPTIONAL.items() if column not in records}
+    )
     records = records.astype({"period": str, "domain": str, "region": str, "value": float, "size": float})
     records = records[records["period"].isin(waves) & (records["size"] > 0)]
     # Scores are kept by period and area, so a domain must be there throughout.
@@ -94,7 +102,9 @@ def _prepare(load: Callable[[], pd.DataFrame], waves: tuple[str, ...]) -> _Popul
         parts.append(groups.agg(offset=("size", "sum"), truth=("value", "sum")).reset_index())
     if RELATED in records:
         known = records["size"].where(records[RELATED].notna())
-        sums = pd.DataFrame({"top": known * records[RELATED], "bottom": known}).groupby(cell_of_record[0]).sum()
+        sums = (
+            pd.DataFrame({"top": known * records[RELATED], "bottom": known}).groupby(cell_of_record[0]).sum()
+        )
         parts[0][RELATED] = sums["top"] / sums["bottom"]
     cells = pd.concat(parts, ignore_index=True).sort_values("wave", kind="stable")
     row = np.argsort(cells.index)
@@ -145,7 +155,9 @@ def _direct_estimates(population: _Population, chosen: np.ndarray) -> dict[str, 
     n, weight = np.bincount(cell, minlength=cells), 1 / fraction[stratum]
     weighted_size = np.where(n > 0, np.bincount(cell, weight * size, cells), np.nan)
     rate = np.bincount(cell, weight * value, cells) / weighted_size
-    residual = np.where(np.isclose(value, rate[cell] * size, rtol=1e-12, atol=0), 0, value - rate[cell] * size)
+    residual = np.where(
+        np.isclose(value, rate[cell] * size, rtol=1e-12, atol=0), 0, value - rate[cell] * size
+    )
     z = (offset / weighted_size)[cell] * weight * residual
 
     parts, part_of = np.unique(cell * strata + stratum, return_inverse=True)
@@ -169,7 +181,9 @@ class PublishedDesign(FileDesign):
     share_of_n: float
     """The people drawn for each of the published table's respondents."""
 
-    def read(self, path: Path, columns: Mapping[str, Sequence[str]]) -> tuple[pd.DataFrame, list[str], list[str]]:
+    def read(
+        self, path: Path, columns: Mapping[str, Sequence[str]]
+    ) -> tuple[pd.DataFrame, list[str], list[str]]:
         options = ReadOptions(columns=columns)
         survey = build_survey(load_table(path, options), options)
         rows = survey.table[survey.table["level"] == "domain"]
@@ -179,7 +193,10 @@ class PublishedDesign(FileDesign):
                 f"{survey.name}: the {self.name} design needs one period of one industry, with a predictor, and "
                 "with n and an estimate no more than the offset in three domains or more."
             )
-        left_out = [f"{name} lacks n, or an estimate within its offset, and is left out." for name in rows["domain"][~usable]]
+        left_out = [
+            f"{name} lacks n, or an estimate within its offset, and is left out."
+            for name in rows["domain"][~usable]
+        ]
         records = rows.loc[usable, ["domain", "region", "n"]].assign(
             offset=rows["offset"].round(),
             truth=rows["estimate"].round(),
@@ -193,13 +210,19 @@ class PublishedDesign(FileDesign):
     def _sample(self, rng: np.random.Generator) -> Survey:
         domains = self._records()
         people, with_trait = (domains[column].to_numpy(int) for column in ("offset", "truth"))
-        n = np.rint(self.sampling_rate * self.share_of_n * domains["n"].to_numpy()).clip(1, people).astype(int)
+        n = (
+            np.rint(self.sampling_rate * self.share_of_n * domains["n"].to_numpy())
+            .clip(1, people)
+            .astype(int)
+        )
         share = rng.hypergeometric(with_trait, people - with_trait, n) / n
         variance = people * (people - n) * share * (1 - share) / np.maximum(1, n - 1)
         domains = domains.assign(n=n, estimate=people * share, variance=variance)
         # The domains are the strata, so a total's estimate and variance are the sums of theirs.
         totals = (
-            areas.groupby(["level", "domain", "region"], as_index=False)[["estimate", "variance", "n", "offset", "truth"]].sum()
+            areas.groupby(["level", "domain", "region"], as_index=False)[
+                ["estimate", "variance", "n", "offset", "truth"]
+            ].sum()
             for areas in list(_levels(domains))[1:]
         )
         table = pd.concat([domains.assign(level="domain"), *totals], ignore_index=True)

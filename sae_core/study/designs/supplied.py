@@ -9,17 +9,16 @@ import pandas as pd
 
 from sae_core.study.designs import establishments
 from sae_core.study.designs.design import FileDesign, fifths
-from sae_core.survey.fields import Fields, findings_on
+from sae_core.survey.columns.fields import Fields, findings_on
+from sae_core.survey.columns.geography import STATES, state_name
+from sae_core.survey.columns.roles import assign_roles, find_column, report_roles
 from sae_core.survey.files.raw import RawTable
 from sae_core.survey.files.sources import load_table
 from sae_core.survey.findings import Findings
-from sae_core.survey.geography import state_name
 from sae_core.survey.options import ReadOptions
 from sae_core.survey.reader import build_survey
-from sae_core.survey.roles import assign_roles, find_column, report_roles
-from sae_core.survey.us import STATES
-from sae_core.survey.vocabulary import FRAME_NAMES, UNIT_NAMES
 from sae_core.survey.types import Survey
+from sae_core.survey.vocabulary import FRAME_NAMES, UNIT_NAMES
 
 SIZE_CLASSES = 4
 SAMPLED_SHARE = 0.1
@@ -39,7 +38,9 @@ class PopulationDesign(FileDesign):
     holds a tenth of the units, or 16 a domain as in the paper if that is fewer, times `sampling_rate`.
     """
 
-    def read(self, path: Path, columns: Mapping[str, Sequence[str]]) -> tuple[pd.DataFrame, list[str], list[str]]:
+    def read(
+        self, path: Path, columns: Mapping[str, Sequence[str]]
+    ) -> tuple[pd.DataFrame, list[str], list[str]]:
         records, findings = read_population(path, columns)
         return records, findings.notes, findings.warnings
 

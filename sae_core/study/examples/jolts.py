@@ -7,7 +7,7 @@ import pandas as pd
 
 from sae_core.study.designs import establishments
 from sae_core.study.examples.calibration import YEARS
-from sae_core.survey.us import STATES
+from sae_core.survey.columns.geography import STATES
 
 SEED = 2014
 PERIODS = list(pd.period_range("2014-01", "2018-12", freq="M").astype(str))
@@ -83,7 +83,9 @@ def simulate_industry(calibration: dict[str, Any], industry: str) -> pd.DataFram
         synthetic_rate=synthetic,
         truth=truth,
     )
-    table = establishments.estimates_with_truth(respondents, frame, units.census(names)).assign(industry=industry)
+    table = establishments.estimates_with_truth(respondents, frame, units.census(names)).assign(
+        industry=industry
+    )
     whole = {
         name: table[name].round().astype("Int64") for name in ("estimate", "variance", "offset", "truth")
     }
