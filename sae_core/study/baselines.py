@@ -38,7 +38,7 @@ def direct(survey: Survey) -> pd.DataFrame:
 
 
 def synthetic(survey: Survey) -> pd.DataFrame:
-    """The synthetic rate, or else a regression's, brought to the nation's direct estimate. It has no interval."""
+    """The synthetic rate, or else a regression's, brought to the nation's direct estimate."""
 
     def estimate(period: _Period) -> pd.DataFrame:
         given = period.rows.get(Predictor("synthetic_rate").column)
@@ -56,7 +56,7 @@ def synthetic(survey: Survey) -> pd.DataFrame:
 def fay_herriot(survey: Survey) -> pd.DataFrame:
     """The EBLUP of the rate, by REML, with smoothed variances. Zeros count as any other estimate does.
 
-    A count's errors grow with its rate, so that rate is modelled as a multiple of the log-linear regression's.
+    A count's errors grow with its rate, so it is modelled as a multiple of a log-linear regression's.
     """
 
     def estimate(period: _Period) -> pd.DataFrame:
@@ -111,11 +111,11 @@ class Eblup(NamedTuple):
     effect_variance: float
     own_variance: np.ndarray
     shared: np.ndarray
-    """The errors' covariance is diag(own_variance) + shared · sharedᵀ; the second is from the coefficients."""
+    """The errors' covariance is diag(own_variance) + shared · sharedᵀ, from the coefficients."""
 
 
 def eblup(y: np.ndarray, x: np.ndarray, noise: np.ndarray) -> Eblup:
-    """Fay and Herriot's (1979) model by REML, with Datta and Lahiri's (2000) errors. y is NaN if unsampled."""
+    """Fay and Herriot's (1979) model by REML, with Datta and Lahiri's (2000) errors. y may be NaN."""
     seen = np.isfinite(y)
     ys, xs, noises = y[seen], x[seen], noise[seen]
 

@@ -6,8 +6,8 @@ from streamlit.delta_generator import DeltaGenerator
 from sae_core.runs import background
 from sae_core.runs.progress import Progress, read_progress
 from sae_core.study.designs import DESIGNS
-from sae_core.study.names import DIALS
 from sae_core.study.designs.supplied import PopulationDesign
+from sae_core.study.names import DIALS
 from sae_core.study.running import task_noun
 from sae_core.study.settings import StudySettings, method_label, suitable_models
 from sae_core.study.summarise import summarise

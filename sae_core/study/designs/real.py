@@ -190,8 +190,8 @@ class PublishedDesign(FileDesign):
         usable = rows["estimate"].between(0, rows["offset"]) & (rows["n"] > 0) & (rows["offset"] >= 2)
         if rows["domain"].duplicated().any() or not survey.predictors or usable.sum() < 3:
             raise InputError(
-                f"{survey.name}: the {self.name} design needs one period of one industry, with a predictor, and "
-                "with n and an estimate no more than the offset in three domains or more."
+                f"{survey.name}: the {self.name} design needs one period of one industry, with a predictor, "
+                "and with n and an estimate no more than the offset in three domains or more."
             )
         left_out = [
             f"{name} lacks n, or an estimate within its offset, and is left out."
