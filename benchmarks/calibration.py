@@ -17,26 +17,26 @@ from scipy import stats
 
 from benchmarks import simulate
 from benchmarks.measure import print_table
-from sae_core.engines import get_engine
-from sae_core.models import convergence
-from sae_core.models.benchmark import true_counts
+from sae_core.models.benchmark import true_values
 from sae_core.models.cells import ROUNDING_DUST
 from sae_core.models.model import Model
-from sae_core.models.prepare import prepare
+from sae_core.models.options import ModelOptions
 from sae_core.models.problem import split
 from sae_core.models.registry import MODELS
-from sae_core.models.sampling import attempts
-from sae_core.models.summary import sampling_variances
-from sae_core.models.types import ModelOptions, SamplerSettings
+from sae_core.models.results import with_total_variances
+from sae_core.models.solve import pooled, prepare
 from sae_core.runs import atomic
 from sae_core.runs.executor import Outcome, run_tasks
+from sae_core.sampling import convergence
+from sae_core.sampling.chains import Chains
+from sae_core.sampling.engines import get_engine
 from sae_core.survey.types import Survey
 
 ROOT = Path(__file__).resolve().parents[1]
 DOMAINS = 12
 MONTHS = {"cs": 1, "mv": 3, "cs-plus": 1, "mv-plus": 14}
 KEPT_DRAWS, BINS = 99, 10
-SAMPLER, ATTEMPTS, MOST_DIVERGENT = SamplerSettings(chains=2, draws=200), 3, 0.01
+CHAINS, DRAWS, ATTEMPTS, MOST_DIVERGENT = 2, 200, 3, 0.01
 
 _OF_LAST_MONTH = {
     "θ, smallest sample": 0,
@@ -125,17 +125,19 @@ def rank_truth(task: Task, progress: Callable[[float], None]) -> dict[str, Any]:
 def _fit(survey: Survey, model: Model, rng: np.random.Generator) -> tuple[dict[str, np.ndarray], bool]:
     """The product's sampler, stopped as soon as KEPT_DRAWS of θ are about independent."""
     prepared = prepare(split(survey, model)[0], model, ModelOptions(), simulate.CENTRES)
-    setting = prepared.setting
-    series = attempts(prepared, model, SAMPLER, get_engine(), rng, threads=1, progress=None)
-    for attempt in itertools.islice(series, ATTEMPTS):
-        posterior = attempt.samples.posterior
-        enough = convergence.bulk_ess(posterior["lambda"]).min() >= KEPT_DRAWS
-        if mixed := bool(enough and attempt.divergent_share <= MOST_DIVERGENT):
+    fit, chains = prepared.fit, Chains(prepared.target, get_engine(), rng)
+    chains.start(CHAINS, model.warmup, DRAWS, model.target_accept)
+    while True:
+        draws = pooled(chains)
+        latent = model.latent(fit, draws)
+        enough = convergence.bulk_ess(latent.reshape(CHAINS, -1, latent.shape[1])).min() >= KEPT_DRAWS
+        mixed = bool(enough and chains.divergent_share <= MOST_DIVERGENT)
+        if mixed or chains.attempts == ATTEMPTS:
             break
-    draws = {name: np.concatenate(chains) for name, chains in posterior.items()}
-    theta = true_counts(setting.cells, np.exp(setting.regression.log_offset + draws["lambda"]))
-    variance = sampling_variances(setting, theta, model.excess(setting, draws, theta, rng))
-    parameters = {parameter.name: parameter.draws for parameter in model.parameters(setting, draws)}
+        chains.lengthen()
+    theta = true_values(fit.cells, model.realised(fit, draws, latent, rng))
+    variance = with_total_variances(fit, model.sampling_variance(fit, draws, theta, rng))
+    parameters = {parameter.name: parameter.draws for parameter in model.parameters(fit, draws)}
     return parameters | {"theta": theta, "sampling_variance": variance}, mixed
 
 

@@ -9,14 +9,15 @@ import numpy as np
 
 from benchmarks import plain
 from benchmarks.measure import print_table
-from sae_core.engines import get_engine
-from sae_core.models import convergence
-from sae_core.models.benchmark import true_counts
-from sae_core.models.prepare import prepare
+from sae_core.models.benchmark import true_values
+from sae_core.models.options import ModelOptions
 from sae_core.models.problem import split
 from sae_core.models.registry import MODELS
-from sae_core.models.solve import solve
-from sae_core.models.types import FitResult, ModelOptions, SamplerSettings
+from sae_core.models.results import FitResult
+from sae_core.models.solve import prepare, solve
+from sae_core.sampling import convergence
+from sae_core.sampling.engines import get_engine
+from sae_core.sampling.settings import SamplerSettings
 from sae_core.study.designs import DESIGNS
 
 SEED = 1
@@ -44,10 +45,10 @@ def main() -> None:
     ]
     for name, sampler in plain.SAMPLERS.items():
         started = time.perf_counter()
-        log_rate, divergences = sampler(prepared.data, SEED)
+        log_rate, divergences = sampler(prepared.target.data, SEED)
         seconds = time.perf_counter() - started
-        domains = np.exp(prepared.setting.regression.log_offset + log_rate.reshape(-1, log_rate.shape[-1]))
-        theta = true_counts(prepared.setting.cells, domains)
+        domains = np.exp(prepared.fit.log_offset + log_rate.reshape(-1, log_rate.shape[-1]))
+        theta = true_values(prepared.fit.cells, domains)
         mixing = convergence.mixing(theta.reshape(plain.CHAINS, -1, theta.shape[1]))
         apart = np.abs(theta.mean(axis=0) - middle.estimates["estimate"]) / middle.estimates["se"]
         ess, rhat = mixing["ess_bulk"].min(), mixing["rhat"].max()

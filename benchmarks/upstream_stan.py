@@ -18,13 +18,14 @@ from importlib.metadata import version
 
 import numpy as np
 
-from sae_core.engines.cmdstan_build import whole_source
-from sae_core.engines.stanli_engine import StanliEngine
 from sae_core.models.model import Model
-from sae_core.models.prepare import Prepared, prepare
+from sae_core.models.options import ModelOptions
 from sae_core.models.problem import split
 from sae_core.models.registry import MODELS
-from sae_core.models.types import ModelOptions
+from sae_core.models.solve import Prepared, prepare
+from sae_core.sampling.contract import whole_source
+from sae_core.sampling.coordinates import starting_points
+from sae_core.sampling.stanli_engine import StanliEngine
 from sae_core.survey import read_survey, select
 
 TOLERANCE = 1e-8
@@ -45,10 +46,10 @@ def cases(model: Model) -> Iterator[Prepared]:
 def differences(model: Model, prepared: Prepared, rng: np.random.Generator) -> Iterator[tuple[float, float]]:
     """At random points: the relative difference in log density, and the largest in a gradient element."""
     stan = import_module("stan")  # To a type checker, `import stan` is the folder of programs.
-    ours = StanliEngine().load(model.program, prepared.data)
+    ours = StanliEngine().load(model.program, prepared.target.data)
     with contextlib.redirect_stdout(io.StringIO()):
-        theirs = stan.build(whole_source(model.program), data=prepared.data)
-    for start in prepared.inits(POINTS, rng):
+        theirs = stan.build(whole_source(model.program), data=prepared.target.data)
+    for start in starting_points(prepared.target.coordinates, POINTS, rng):
         point = ours.unconstrain(start)
         density, gradient = ours.log_prob_grad(point)
         yield (

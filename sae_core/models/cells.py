@@ -1,4 +1,4 @@
-"""Which cells of a fit have a latent count, a likelihood and a usable variance."""
+"""Which cells of a fit have a latent value, a likelihood and a usable variance."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -7,21 +7,29 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from sae_core.areas import DOMAIN, AreaTree, with_totals
 from sae_core.errors import FitError
-from sae_core.models.hierarchy import DOMAIN, NATION, REGION, Hierarchy, with_totals
+from sae_core.measures import MEAN, Measure
 from sae_core.models.problem import Problem
+from sae_core.periods import Frequency, Period
 
 LEAST_SAMPLED_DOMAINS = 3
 ROUNDING_DUST = 1e-10
 """A cv² up to this is a variance of zero, as a computer leaves it."""
+NOMINAL_SIZE = 1e6
+"""The size of every domain where there are no offsets: so large that counting adds no noise."""
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Every row that a fit reports. Arrays run over those rows unless they are lists of rows."""
+    """Every row that a fit reports. Arrays run over those rows unless they are lists of rows.
+
+    `y` and `variance` are on the input's scale. Times `scale`, a value is an amount, which adds up.
+    """
 
     table: pd.DataFrame
-    hierarchy: Hierarchy
+    tree: AreaTree
+    measure: Measure
     y: np.ndarray
     variance: np.ndarray
     n: np.ndarray
@@ -34,18 +42,19 @@ class Cells:
     @classmethod
     def of(cls, problem: Problem) -> "Cells":
         table = with_totals(problem.table)
-        hierarchy = Hierarchy.of(table)
+        if table.loc[table["level"] == DOMAIN, "offset"].isna().all():
+            table = table[table["level"] == DOMAIN].reset_index(drop=True)
+        tree = AreaTree.of(table)
         y, variance, n, offset = (
             table[name].to_numpy(dtype=float, copy=True) for name in ("estimate", "variance", "n", "offset")
         )
         y[n == 0] = np.nan
-        is_domain = hierarchy.rank == DOMAIN
-        if not np.isnan(n[is_domain]).all():
-            n = np.where(np.isnan(n) & ~is_domain, hierarchy.add_up(np.nan_to_num(n)), n)
-        offset = np.where(np.isnan(offset), hierarchy.add_up(np.nan_to_num(offset)), offset)
-        controlled = table["controlled"].to_numpy(dtype=bool) & ~np.isnan(y)
-        whole, warnings = _whole_aggregates(problem, table, hierarchy)
-        cells = cls(table, hierarchy, y, variance, n, offset, controlled, whole, warnings)
+        if not np.isnan(n[tree.is_domain]).all():
+            n = np.where(np.isnan(n) & ~tree.is_domain, tree.sums(np.nan_to_num(n)), n)
+        offset = np.where(np.isnan(offset), tree.sums(offset), offset)
+        controlled = table["controlled"].eq(True).to_numpy() & ~np.isnan(y)
+        whole, warnings = _whole_aggregates(problem, table, tree)
+        cells = cls(table, tree, problem.measure, y, variance, n, offset, controlled, whole, warnings)
         if len(cells.sampled_domains) < LEAST_SAMPLED_DOMAINS:
             raise FitError(
                 f"a fit needs at least {LEAST_SAMPLED_DOMAINS} sampled domains, "
@@ -55,6 +64,46 @@ class Cells:
 
     def __len__(self) -> int:
         return len(self.table)
+
+    @cached_property
+    def size(self) -> np.ndarray:
+        """The offset, or NOMINAL_SIZE where there is none. A rate's total is weighted by its own domains."""
+        size = np.nan_to_num(self.offset, nan=NOMINAL_SIZE)
+        if self.measure.adds_up:
+            return size
+        return np.where(self.tree.sizes > 0, self.tree.sums(size), NOMINAL_SIZE)
+
+    @cached_property
+    def scale(self) -> np.ndarray:
+        return self.measure.amount(np.ones(len(self)), self.size)
+
+    @cached_property
+    def amount(self) -> np.ndarray:
+        """The direct estimates as amounts."""
+        return self.y * self.scale
+
+    def bounds(self, rows: np.ndarray | slice = slice(None)) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the most that each of these rows' values can be."""
+        least, most = self.measure.bounds(np.maximum(self.size, self.tree.sums(self.size)))
+        return np.full(len(self), least)[rows], np.full(len(self), most)[rows]
+
+    def add_up(self, domains: np.ndarray) -> np.ndarray:
+        """(..., row) from values of `self.domains`: controlled domains as given, and totals from domains."""
+        values = np.zeros((*domains.shape[:-1], len(self)))
+        values[..., self.domains] = domains
+        values[..., self.controlled] = self.y[self.controlled]
+        return self.tree.add_up(values, self.measure, self.size)
+
+    @cached_property
+    def region(self) -> np.ndarray:
+        """A number from 0 for each row's region, the same in every period; -1 where it has none."""
+        return pd.factorize(self.table["region"].replace("", None), sort=True)[0]
+
+    @property
+    def frequency(self) -> Frequency | None:
+        """None where the table has no periods."""
+        label = self.table["period"].iloc[0]
+        return Period.of(label).frequency if label else None
 
     @cached_property
     def time(self) -> np.ndarray:
@@ -78,6 +127,13 @@ class Cells:
         return ~np.isnan(self.y) & ~self.controlled
 
     @cached_property
+    def has_variance(self) -> np.ndarray:
+        """True where a sampled cell's reported variance is usable. A mean of zero is like any other."""
+        if self.measure.kind == MEAN:
+            return self.sampled & (self.variance > ROUNDING_DUST**2 * self.y**2)
+        return ~np.isnan(self.cv2)
+
+    @cached_property
     def cv2(self) -> np.ndarray:
         """v / y², NaN where the variance is not usable."""
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -86,8 +142,8 @@ class Cells:
 
     @cached_property
     def domains(self) -> np.ndarray:
-        """The rows of the domains whose true count is unknown."""
-        return np.flatnonzero((self.hierarchy.rank == DOMAIN) & ~self.controlled)
+        """The rows of the domains whose true value is unknown."""
+        return np.flatnonzero(self.tree.is_domain & ~self.controlled)
 
     @cached_property
     def sampled_domains(self) -> np.ndarray:
@@ -99,18 +155,18 @@ class Cells:
 
         An aggregate with the same domains as a sampled row beneath it is that observation again.
         """
-        tree = self.hierarchy
-        unknown = tree.add_up((~self.controlled).astype(float)) > 0
+        tree = self.tree
+        unknown = tree.sums(~self.controlled) > 0
         only_child = (tree.parent >= 0) & (tree.sizes == tree.sizes[tree.parent])
         repeats = np.zeros(len(self), dtype=bool)
-        for rank in (DOMAIN, REGION):
+        for rank in range(len(tree.levels)):
             repeats[tree.parent[only_child & (tree.rank == rank) & (repeats | ~np.isnan(self.y))]] = True
-        return np.flatnonzero((tree.rank != DOMAIN) & self.sampled & self.whole & unknown & ~repeats)
+        return np.flatnonzero(~tree.is_domain & self.sampled & self.whole & unknown & ~repeats)
 
     @cached_property
     def status(self) -> np.ndarray:
         return np.select(
-            [self.controlled, ~np.isnan(self.cv2), self.sampled, self.hierarchy.rank == DOMAIN],
+            [self.controlled, self.has_variance, self.sampled, self.tree.is_domain],
             ["controlled", "sampled", "no_variance", "imputed"],
             "total",
         )
@@ -122,14 +178,14 @@ class Cells:
 
 
 def _whole_aggregates(
-    problem: Problem, table: pd.DataFrame, hierarchy: Hierarchy
+    problem: Problem, table: pd.DataFrame, tree: AreaTree
 ) -> tuple[np.ndarray, tuple[str, ...]]:
-    whole = hierarchy.sizes > 0
+    whole = tree.sizes > 0
     if not problem.absences:
         return whole, ()
     short = {(absence.period, region) for absence in problem.absences for region in (absence.region, "")}
     keys = zip(table["period"].tolist(), table["region"].tolist(), strict=True)
-    whole &= ~(np.isin(hierarchy.rank, (REGION, NATION)) & np.array([key in short for key in keys]))
+    whole &= ~(~tree.is_domain & np.array([key in short for key in keys]))
     places = _listed(_place(absence.domain, absence.period) for absence in problem.absences)
     return whole, (
         f"No row, and so no offset to impute from, for {places}. Totals leave these domains out, "

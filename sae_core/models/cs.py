@@ -5,48 +5,48 @@ from typing import Any
 import numpy as np
 
 from sae_core.models import lognormal
-from sae_core.models.coordinates import Coordinate, scores
-from sae_core.models.model import Draws, Parameter
-from sae_core.models.setting import Setting
+from sae_core.models.model import Draws, FitInput, Parameter
+from sae_core.sampling.coordinates import Coordinate, scores
 
 
 class CrossSectional(lognormal.SmoothedVarianceModel):
     name = "cs"
     label = "CS"
     summary = "The paper's model for one period at a time. It smooths estimates and their variances together."
-    outputs = ("beta", "phi")
+    outputs = ("lambda", "beta", "phi")
+    uses_phi_scale = True
 
-    def stan_input(self, setting: Setting) -> tuple[dict[str, Any], list[Coordinate]]:
-        phi2 = lognormal.rough_phi2(setting)
-        rough = lognormal.rough_rates(setting, phi2)
-        data = setting.count_data() | setting.variance_data() | lognormal.level_data(setting)
+    def stan_input(self, fit: FitInput) -> tuple[dict[str, Any], list[Coordinate]]:
+        phi2 = lognormal.rough_phi2(fit)
+        rough = lognormal.rough_rates(fit, phi2)
+        data = fit.count_data() | fit.variance_data() | lognormal.level_data(fit)
         data |= {
-            "phi_scale": setting.options.phi_scale,
+            "phi_scale": fit.options.phi_scale,
             "beta_anchor": rough.beta,
             "beta_anchor_precision": rough.beta_precision(),
         }
         level, n = data["level"] - 1, data["n"]
-        weight = 1 / (setting.options.phi_scale**2 + phi2 / n)
+        weight = 1 / (fit.options.phi_scale**2 + phi2 / n)
         information = 1 + np.bincount(level, weight / n)
         gamma = np.maximum(np.bincount(level, weight * np.sqrt(phi2 / n)) / information, information**-0.5)
         return data, [
             lognormal.beta_scale(rough.beta),
             lognormal.rate_spread(rough),
             Coordinate("gamma", gamma, np.minimum(0.8, information**-0.5 / gamma), lower=0),
-            *lognormal.variance_precision(setting),
+            *lognormal.variance_precision(fit),
             scores("z_beta", data["P"]),
             scores("z_rate", data["N"]),
             scores("z_phi", data["M"]),
             scores("z_count", data["M"]),
         ]
 
-    def imputed_phi_prior(self, setting: Setting, draws: Draws, rows: np.ndarray) -> tuple[np.ndarray, Any]:
-        return draws["gamma"][:, :1], setting.options.phi_scale
+    def imputed_phi_prior(self, fit: FitInput, draws: Draws, rows: np.ndarray) -> tuple[np.ndarray, Any]:
+        return draws["gamma"][:, :1], fit.options.phi_scale
 
-    def parameters(self, setting: Setting, draws: Draws) -> list[Parameter]:
-        levels = {"tier": lognormal.level_names(setting)}
+    def parameters(self, fit: FitInput, draws: Draws) -> list[Parameter]:
+        levels = {"tier": lognormal.level_names(fit)}
         return [
-            *lognormal.regression_parameters(setting, draws),
+            *lognormal.regression_parameters(fit, draws),
             Parameter("gamma", draws["gamma"], levels),
-            *lognormal.variance_parameters(setting, draws),
+            *lognormal.variance_parameters(fit, draws),
         ]

@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 
 from sae_core.models import overdispersed
-from sae_core.models.coordinates import Coordinate, scores
-from sae_core.models.model import Draws, Parameter
-from sae_core.models.rough_fit import RoughFit
-from sae_core.models.setting import Setting
+from sae_core.models.model import Draws, FitInput, Parameter
+from sae_core.models.regression import RoughFit
+from sae_core.sampling.coordinates import Coordinate, scores
 
 MOST_LINKED_RESPONDENTS = 100
 """In larger samples no one unit sways a CV. κ would only pick up how the CV falls as the true rate rises."""
@@ -18,23 +17,26 @@ class CrossSectionalPlus(overdispersed.OverdispersedModel):
     name = "cs-plus"
     label = "CS+"
     summary = "For one period at a time. Its errors are smaller than those of CS, and its intervals truer."
-    outputs = ("log_s",)
+    outputs = (
+        "lambda",
+        "log_s",
+    )
 
-    def stan_input(self, setting: Setting) -> tuple[dict[str, Any], list[Coordinate]]:
-        data = overdispersed.plus_data(setting)
-        excess, excess_precision = overdispersed.reported_excess(setting)
-        noise = 1 / setting.count
-        noise[setting.sampled] += overdispersed.rough_excess(setting)
+    def stan_input(self, fit: FitInput) -> tuple[dict[str, Any], list[Coordinate]]:
+        data = overdispersed.plus_data(fit)
+        excess, excess_precision = overdispersed.reported_excess(fit)
+        noise = 1 / fit.count
+        noise[fit.sampled] += overdispersed.rough_excess(fit)
         # A zero says that the rate is low, but nothing like as low as its logarithm does.
-        trust = np.where(setting.cells.y[setting.cells.domains] == 0, 0.1, setting.sampled)
-        rough = RoughFit.of(setting.regression.design, setting.rough_log_rate, trust / noise)
+        trust = np.where(fit.cells.amount[fit.cells.domains] == 0, 0.1, fit.sampled)
+        rough = RoughFit.of(fit.regression.design, fit.rough_log_rate, trust / noise)
         data |= {
-            "has_cv2": _linked(setting).astype(float),
-            "pooled": setting.centres.pooled_log_rate - setting.regression.baseline,
-            "own": np.maximum(np.cumsum(setting.sampled), 1),
-            "rate_anchor": setting.rough_log_rate,
+            "has_cv2": _linked(fit).astype(float),
+            "pooled": fit.centres.pooled_log_rate - fit.baseline,
+            "own": np.maximum(np.cumsum(fit.sampled), 1),
+            "rate_anchor": fit.rough_log_rate,
             "trust": trust,
-            "count_noise": 1 / setting.count,
+            "count_noise": 1 / fit.count,
             "excess_anchor": np.log(excess),
             "excess_anchor_precision": excess_precision,
         }
@@ -53,47 +55,47 @@ class CrossSectionalPlus(overdispersed.OverdispersedModel):
             scores("z_excess", data["M"]),
         ]
 
-    def excess(
-        self, setting: Setting, draws: Draws, theta: np.ndarray, rng: np.random.Generator
-    ) -> np.ndarray:
-        centres, unsampled = setting.centres, ~setting.sampled
-        above_pooled = draws["beta"] @ setting.regression.design[unsampled].T
-        above_pooled += setting.regression.baseline - centres.pooled_log_rate
+    def excess(self, fit: FitInput, draws: Draws, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        centres, unsampled = fit.centres, ~fit.sampled
+        above_pooled = draws["beta"] @ fit.regression.design[unsampled].T
+        above_pooled += fit.baseline - centres.pooled_log_rate
         at_one = centres.log_unit_cv2 + draws["alpha"] - draws["by_n"] * centres.typical_log_n
         imputed = rng.normal(
             at_one[:, None] + draws["by_rate"][:, None] * above_pooled, draws["omega"][:, None]
         )
         excess = np.full(theta.shape, np.nan)
-        excess[:, setting.observed] = np.exp(draws["log_s"])
-        excess[:, setting.cells.domains[unsampled]] = np.exp(imputed)
+        excess[:, fit.observed] = np.exp(draws["log_s"])
+        excess[:, fit.cells.domains[unsampled]] = np.exp(imputed)
         return excess
 
-    def regression_moments(self, setting: Setting, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
-        mean = draws["beta"] @ setting.regression.design.T
-        small_count = np.logaddexp(0, draws["log_c"][:, None] - setting.regression.log_offset - mean)
+    def regression_moments(self, fit: FitInput, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+        mean = draws["beta"] @ fit.regression.design.T
+        small_count = np.logaddexp(0, draws["log_c"][:, None] - fit.log_offset - mean)
         return mean, draws["tau"][:, None] ** 2 + small_count
 
-    def lognormal_variance(self, setting: Setting, draws: Draws, excess: np.ndarray) -> np.ndarray:
-        return np.tanh(draws["atanh_kappa"])[:, None] ** 2 * np.log1p(excess) * _linked(setting)
+    def lognormal_variance(self, fit: FitInput, draws: Draws, excess: np.ndarray) -> np.ndarray:
+        return np.tanh(draws["atanh_kappa"])[:, None] ** 2 * np.log1p(excess) * _linked(fit)
 
-    def parameters(self, setting: Setting, draws: Draws) -> list[Parameter]:
+    def parameters(self, fit: FitInput, draws: Draws) -> list[Parameter]:
         return [
             Parameter(
-                "beta", setting.regression.reported(draws["beta"]), {"coefficient": setting.regression.labels}
+                "beta",
+                fit.regression.reported(draws["beta"], fit.baseline),
+                {"coefficient": fit.regression.labels},
             ),
             Parameter("tau", draws["tau"], {}),
             *(
                 parameter
                 for parameter in overdispersed.variance_parameters(draws)
-                if parameter.name != "kappa" or _samples_are_small(setting)
+                if parameter.name != "kappa" or _samples_are_small(fit)
             ),
         ]
 
 
-def _samples_are_small(setting: Setting) -> bool:
-    return bool(setting.centres.typical_log_n <= np.log(MOST_LINKED_RESPONDENTS))
+def _samples_are_small(fit: FitInput) -> bool:
+    return bool(fit.centres.typical_log_n <= np.log(MOST_LINKED_RESPONDENTS))
 
 
-def _linked(setting: Setting) -> np.ndarray:
+def _linked(fit: FitInput) -> np.ndarray:
     """For each observed row: whether the surprise in its CV bears on its estimate."""
-    return ~np.isnan(setting.cells.cv2[setting.observed]) & _samples_are_small(setting)
+    return ~np.isnan(fit.cells.cv2[fit.observed]) & _samples_are_small(fit)

@@ -1,3 +1,4 @@
+# FORWARDER: use sae_core.areas
 """How domains nest in regions and the nation."""
 
 from dataclasses import dataclass

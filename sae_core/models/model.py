@@ -1,25 +1,111 @@
-"""What a model supplies, so that the commands, pages and study can use it."""
+"""What a model is given, and what it supplies so that the commands, pages and study can use it."""
 
 import hashlib
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 
-from sae_core.models.coordinates import Coordinate
+from sae_core.measures import COUNT, SHARE
+from sae_core.models.cells import Cells
+from sae_core.models.options import ModelOptions
 from sae_core.models.problem import Problem
-from sae_core.models.setting import Setting
+from sae_core.models.regression import Centres, Regression
 from sae_core.paths import STAN_DIR
+from sae_core.sampling.contract import whole_source
+from sae_core.sampling.coordinates import Coordinate
+from sae_core.survey.types import Survey
 
 Draws = Mapping[str, np.ndarray]
 """Variables of a Stan program, with the draws of all chains along the first axis."""
 
-_INCLUDE = re.compile(r"#include (\S+)")
 _COMMENT_OR_SPACE = re.compile(r"//.*|\s+")
+
+
+@dataclass(frozen=True, eq=False)
+class FitInput:
+    """One fit's cells, regression and options. Stan's true values are `cells.domains`, then `aggregates`."""
+
+    cells: Cells
+    regression: Regression
+    centres: Centres
+    options: ModelOptions
+    aggregates: np.ndarray
+    """The rows of the aggregates that have a likelihood."""
+    observed: np.ndarray
+    """The rows that have the model's own likelihood, domains first."""
+
+    @cached_property
+    def position(self) -> np.ndarray:
+        """Each row's place among Stan's true values, from 0."""
+        rows = np.concatenate([self.cells.domains, self.aggregates])
+        position = np.full(len(self.cells), -1)
+        position[rows] = np.arange(len(rows))
+        return position
+
+    @cached_property
+    def sampled(self) -> np.ndarray:
+        """Which of `cells.domains` have a direct estimate."""
+        return self.cells.sampled[self.cells.domains]
+
+    @property
+    def baseline(self) -> float:
+        """For a log link: the pooled log rate, from which an intercept is measured. Without one, zero."""
+        return self.centres.pooled_log_rate if self.regression.has_intercept else 0.0
+
+    @cached_property
+    def log_offset(self) -> np.ndarray:
+        """For a log link: log X plus the baseline, for `cells.domains`."""
+        return np.log(self.cells.size[self.cells.domains]) + self.baseline
+
+    @cached_property
+    def count(self) -> np.ndarray:
+        """For a log link: the domains' direct amounts, moved off zero so that they have a logarithm."""
+        return np.nan_to_num(self.cells.amount[self.cells.domains]) + 0.5
+
+    @cached_property
+    def rough_log_rate(self) -> np.ndarray:
+        return np.where(self.sampled, np.log(self.count) - self.log_offset, 0.0)
+
+    def aggregate_data(self) -> dict[str, Any]:
+        """For data/aggregates.stan, whose totals are sums of amounts."""
+        cells = self.cells
+        members = cells.tree.members[self.aggregates]
+        unknown = members[:, cells.domains]
+        return {
+            "A": len(self.aggregates),
+            "first_member": unknown.indptr + 1,
+            "member": unknown.indices + 1,
+            "controlled": members @ np.where(cells.controlled, cells.amount, 0.0),
+        }
+
+    def count_data(self) -> dict[str, Any]:
+        """For data/regression.stan, aggregates.stan and counts.stan."""
+        return self.aggregate_data() | {
+            "N": len(self.cells.domains),
+            "P": len(self.regression.labels),
+            "design": self.regression.design,
+            "log_offset": self.log_offset,
+            "M": len(self.observed),
+            "cell": self.position[self.observed] + 1,
+            "y": self.cells.amount[self.observed],
+        }
+
+    def variance_data(self) -> dict[str, Any]:
+        """For data/variances.stan."""
+        cv2 = self.cells.cv2[self.observed]
+        usable = np.flatnonzero(~np.isnan(cv2))
+        return {
+            "n": self.cells.n[self.observed],
+            "V": len(usable),
+            "with_cv2": usable + 1,
+            "cv2": cv2[usable],
+        }
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +117,27 @@ class Parameter:
     axes: Mapping[str, list[str]]
 
 
+@dataclass(frozen=True, eq=False)
+class Description:
+    """Posterior means that describe a fit. The first two are for `cells.domains`, the rest for `observed`."""
+
+    regression: np.ndarray
+    """What the model expects of a cell before its own data, on the input's scale."""
+    shrinkage: np.ndarray
+    """The weight on all but the cell's own direct estimate. It is ignored where there is none."""
+    pit_direct: np.ndarray
+    """The chance that a new sample gives a smaller direct estimate, with ties halved."""
+    pit_cv2: np.ndarray | float = np.nan
+    """The same for its reported variance."""
+    p_zero: np.ndarray | float = np.nan
+    """The chance that a new sample gives a direct estimate of zero."""
+
+
 class Model(ABC):
     """A Stan program, the data it takes, and the meaning of its draws.
 
-    Every program gives `lambda`, the log rate of each domain cell.
+    Values that a model gives or is given are on the input's scale. `theta` is the true values as
+    (draw, row), for every row of `fit.cells`.
     """
 
     name: ClassVar[str]
@@ -42,64 +145,72 @@ class Model(ABC):
     summary: ClassVar[str]
     """When it suits, in a sentence."""
     outputs: ClassVar[tuple[str, ...]]
-    """What is needed of the program, besides `lambda` and its declared parameters."""
+    """What is needed of the program, besides its reported coordinates."""
+    measures: ClassVar[tuple[str, ...]] = (COUNT, SHARE)
     joint: ClassVar[bool] = False
     """Whether all periods go into one fit."""
     needs_n: ClassVar[bool] = True
     always_intercept: ClassVar[bool] = False
+    uses_phi_scale: ClassVar[bool] = False
     default_benchmark: ClassVar[str] = "fit"
     aggregates_like_domains: ClassVar[bool] = True
     """Whether benchmarked aggregates take the domains' likelihood, or one with their variance known."""
     warmup: ClassVar[int] = 50
     draws: ClassVar[int] = 600
     target_accept: ClassVar[float] = 0.75
-    revision: ClassVar[int] = 1
-    """Raise it when Python code changes the model's results, so that stored fits are not reused."""
 
     @property
     def program(self) -> Path:
         return STAN_DIR / f"{self.name.replace('-', '_')}.stan"
 
     def fingerprint(self) -> str:
-        """A hash of the program with its includes, less comments and layout, and of `revision`."""
-        source = self.program.read_text(encoding="utf-8")
-        source = _INCLUDE.sub(lambda match: (STAN_DIR / match[1]).read_text(encoding="utf-8"), source)
-        return hashlib.sha256(f"{self.revision}:{_COMMENT_OR_SPACE.sub('', source)}".encode()).hexdigest()
+        """A hash of the program with its includes, less comments and layout."""
+        return hashlib.sha256(_COMMENT_OR_SPACE.sub("", whole_source(self.program)).encode()).hexdigest()
 
     def cost(self, problem: Problem) -> float:
         """The work of a fit, in arbitrary units, for ordering fits and guessing the time left."""
         return len(problem.table) * (4.0 if self.joint else 1.0)
 
+    def refusal(self, survey: Survey) -> str:
+        """Why it cannot fit this survey, and what can; empty where it can."""
+        if survey.measure.kind not in self.measures:
+            return (
+                f"{self.label} models {' and '.join(f'{kind}s' for kind in self.measures)}, but the measure "
+                f"is {survey.measure.kind}. Fit CS+ or MV+, which --model auto chooses between."
+            )
+        if self.needs_n and not survey.has_respondents:
+            return (
+                f"{self.label} needs the number of respondents, but there is no n column. "
+                "Name one with --column n=NAME, or fit CS+, MV+ or CS-FV, which do without."
+            )
+        return ""
+
     @abstractmethod
-    def stan_input(self, setting: Setting) -> tuple[dict[str, Any], list[Coordinate]]:
+    def stan_input(self, fit: FitInput) -> tuple[dict[str, Any], list[Coordinate]]:
         """The program's data and parameters. Raises FitError where the model cannot be fitted."""
 
     @abstractmethod
-    def excess(
-        self, setting: Setting, draws: Draws, theta: np.ndarray, rng: np.random.Generator
+    def latent(self, fit: FitInput, draws: Draws) -> np.ndarray:
+        """(draw, domain): a continuous value for each of `cells.domains`. Convergence is judged on it."""
+
+    def realised(
+        self, fit: FitInput, draws: Draws, latent: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
-        """(draw, row): s in σ² = θ + s θ², NaN where the model has none. Imputed for a sample of one."""
+        """(draw, domain): the true values, where they scatter about `latent` as a finite count does."""
+        return latent
 
     @abstractmethod
-    def regression_moments(self, setting: Setting, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
-        """The regression mean μ and the variance t² of λ about it; each broadcasts to (draw, domain)."""
-
-    @abstractmethod
-    def direct_pit(
-        self, setting: Setting, draws: Draws, theta: np.ndarray, excess: np.ndarray, rng: np.random.Generator
+    def sampling_variance(
+        self, fit: FitInput, draws: Draws, theta: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
-        """For `setting.observed`: the chance that a new sample gives a smaller y, with ties halved."""
-
-    def cv2_moments(
-        self, setting: Setting, draws: Draws, true_cv2: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray] | None:
-        """The shape and mean of the reported cv², as (draw, observed); None where it is not modelled."""
-        return None
-
-    def shrinkage(self, log_theta: np.ndarray, noise: np.ndarray, prior_variance: np.ndarray) -> np.ndarray:
-        """The weight on the regression, s² / (s² + t²), where `noise` is s² = log(1 + σ²/θ²)."""
-        return np.mean(noise / (noise + prior_variance), axis=0)
+        """(draw, row): σ², NaN where the model has none. An unsampled domain's is that of a sample of one."""
 
     @abstractmethod
-    def parameters(self, setting: Setting, draws: Draws) -> list[Parameter]:
+    def describe(
+        self, fit: FitInput, draws: Draws, theta: np.ndarray, variance: np.ndarray, rng: np.random.Generator
+    ) -> Description:
+        """It is given a few hundred of the draws, and their `sampling_variance`."""
+
+    @abstractmethod
+    def parameters(self, fit: FitInput, draws: Draws) -> list[Parameter]:
         """What the parameter table shows."""

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from sae_core.models import lognormal
-from sae_core.models.coordinates import Coordinate, scores
-from sae_core.models.model import Draws, Parameter
-from sae_core.models.setting import Setting
+from sae_core.models.model import Draws, FitInput, Parameter
+from sae_core.sampling.coordinates import Coordinate, scores
 
 
 class Multivariate(lognormal.SmoothedVarianceModel):
@@ -16,23 +15,23 @@ class Multivariate(lognormal.SmoothedVarianceModel):
     summary = (
         "The paper's model for all periods together. Its coefficients carry over, so it lags after a shock."
     )
-    outputs = ("beta", "gamma", "phi")
+    outputs = ("lambda", "beta", "gamma", "phi")
     joint = True
 
-    def stan_input(self, setting: Setting) -> tuple[dict[str, Any], list[Coordinate]]:
-        cells, periods = setting.cells, setting.cells.periods
-        phi2 = lognormal.rough_phi2(setting)
-        rough = lognormal.rough_rates(setting, phi2)
+    def stan_input(self, fit: FitInput) -> tuple[dict[str, Any], list[Coordinate]]:
+        cells, periods = fit.cells, fit.cells.periods
+        phi2 = lognormal.rough_phi2(fit)
+        rough = lognormal.rough_rates(fit, phi2)
         beta = rough.beta_by_period(cells.time[cells.domains], periods)
-        data = setting.count_data() | setting.variance_data() | lognormal.level_data(setting)
+        data = fit.count_data() | fit.variance_data() | lognormal.level_data(fit)
         data |= {
             "T": periods,
             "period": cells.time[cells.domains] + 1,
-            "period_and_level": cells.time[setting.observed] + periods * (data["level"] - 1) + 1,
+            "period_and_level": cells.time[fit.observed] + periods * (data["level"] - 1) + 1,
             "beta_anchor": beta,
             "beta_anchor_precision": rough.beta_precision(periods),
         }
-        lines = [_rough_line(setting, data, level) for level in range(1, data["L"] + 1)]
+        lines = [_rough_line(fit, data, level) for level in range(1, data["L"] + 1)]
         data |= {name: np.stack([line[name] for line in lines], axis=-1) for name in lines[0]}
         phi = data["line_height"]
         counts = np.bincount(data["level"] - 1)
@@ -42,7 +41,7 @@ class Multivariate(lognormal.SmoothedVarianceModel):
             lognormal.rate_spread(rough),
             Coordinate("sigma_phi", phi / 3, np.minimum(0.8, 2 / np.sqrt(counts)), lower=0),
             Coordinate("gamma_step", np.append(phi / 20, np.full(data["L"], 0.05)), 0.8, lower=0),
-            *lognormal.variance_precision(setting),
+            *lognormal.variance_precision(fit),
             scores("z_beta", periods, data["P"]),
             scores("z_gamma", periods, 2 * data["L"]),
             scores("z_rate", data["N"]),
@@ -50,29 +49,29 @@ class Multivariate(lognormal.SmoothedVarianceModel):
             scores("z_count", data["M"]),
         ]
 
-    def regression_moments(self, setting: Setting, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
-        beta = draws["beta"][:, setting.cells.time[setting.cells.domains]]
-        return np.einsum("dnp,np->dn", beta, setting.regression.design), draws["tau"][:, None] ** 2
+    def regression_moments(self, fit: FitInput, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+        beta = draws["beta"][:, fit.cells.time[fit.cells.domains]]
+        return np.einsum("dnp,np->dn", beta, fit.regression.design), draws["tau"][:, None] ** 2
 
-    def imputed_phi_prior(self, setting: Setting, draws: Draws, rows: np.ndarray) -> tuple[np.ndarray, Any]:
+    def imputed_phi_prior(self, fit: FitInput, draws: Draws, rows: np.ndarray) -> tuple[np.ndarray, Any]:
         constant, slope = np.split(draws["gamma"], 2, axis=-1)
-        return (constant + slope)[:, setting.cells.time[rows], 0], draws["sigma_phi"][:, :1]
+        return (constant + slope)[:, fit.cells.time[rows], 0], draws["sigma_phi"][:, :1]
 
-    def parameters(self, setting: Setting, draws: Draws) -> list[Parameter]:
-        time, periods = setting.cells.named_periods
-        levels = lognormal.level_names(setting)
+    def parameters(self, fit: FitInput, draws: Draws) -> list[Parameter]:
+        time, periods = fit.cells.named_periods
+        levels = lognormal.level_names(fit)
         terms = {"term": [f"{level}: {term}" for term in ("constant", "1/√n") for level in levels]}
         return [
-            *lognormal.regression_parameters(setting, {**draws, "beta": draws["beta"][:, time]}, periods),
-            Parameter("beta_step", draws["beta_step"], {"coefficient": setting.regression.labels}),
+            *lognormal.regression_parameters(fit, {**draws, "beta": draws["beta"][:, time]}, periods),
+            Parameter("beta_step", draws["beta_step"], {"coefficient": fit.regression.labels}),
             Parameter("gamma", draws["gamma"][:, time], {"step": periods} | terms),
             Parameter("gamma_step", draws["gamma_step"], terms),
             Parameter("sigma_phi", draws["sigma_phi"], {"tier": levels}),
-            *lognormal.variance_parameters(setting, draws),
+            *lognormal.variance_parameters(fit, draws),
         ]
 
 
-def _rough_line(setting: Setting, data: dict[str, Any], level: int) -> dict[str, np.ndarray]:
+def _rough_line(fit: FitInput, data: dict[str, Any], level: int) -> dict[str, np.ndarray]:
     """One level's regression of the rough φ on 1/√n, period by period, as mv.stan takes it."""
     periods = data["T"]
     chosen = (data["level"] == level) & (data["phi_anchor_precision"] > 0)
@@ -83,7 +82,7 @@ def _rough_line(setting: Setting, data: dict[str, Any], level: int) -> dict[str,
             "height_anchor": np.zeros(periods),
             "slope_anchor": np.zeros(periods),
         }
-    time = setting.cells.time[setting.observed][chosen]
+    time = fit.cells.time[fit.observed][chosen]
     x = data["n"][chosen] ** -0.5
     phi2 = np.exp(2 * data["phi_anchor"][chosen] @ [1, 0, 1])
     typical = x * np.sqrt(np.average(phi2 / x**2, weights=1 / x))

@@ -6,11 +6,10 @@ import numpy as np
 from scipy import special
 
 from sae_core.models import overdispersed
-from sae_core.models.coordinates import Coordinate, scores
-from sae_core.models.model import Draws, Parameter
+from sae_core.models.model import Draws, FitInput, Parameter
 from sae_core.models.panel import Panel, seasons, waves
-from sae_core.models.rough_fit import RoughFit
-from sae_core.models.setting import Setting
+from sae_core.models.regression import RoughFit
+from sae_core.sampling.coordinates import Coordinate, scores
 
 _SCALES = ("level_step", "common_season", "own_season", "tau", "tau_fresh", "omega_reported")
 
@@ -21,15 +20,15 @@ class MultivariatePlus(overdispersed.OverdispersedModel):
     summary = (
         "For a run of periods. Each area remembers its own level, which gives the best levels and changes."
     )
-    outputs = ("level", "log_s", "carried", "small_count", "effect_spectrum")
+    outputs = ("lambda", "level", "log_s", "carried", "small_count", "effect_spectrum")
     joint = True
     always_intercept = True
 
-    def stan_input(self, setting: Setting) -> tuple[dict[str, Any], list[Coordinate]]:
-        panel, design = Panel.of(setting), _slopes(setting)
+    def stan_input(self, fit: FitInput) -> tuple[dict[str, Any], list[Coordinate]]:
+        panel, design = Panel.of(fit), _slopes(fit)
         periods, domains = panel.shape
-        data: dict[str, Any] = overdispersed.plus_data(setting) | _anchors(setting, panel)
-        harmonics = seasons(setting.cells.table["period"].iloc[0], periods)
+        data: dict[str, Any] = overdispersed.plus_data(fit) | _anchors(fit, panel)
+        harmonics = seasons(fit.cells.table["period"].iloc[0], periods)
         data |= {
             "P": design.shape[1],
             "design": design,
@@ -44,8 +43,8 @@ class MultivariatePlus(overdispersed.OverdispersedModel):
             "seasons": harmonics,
         }
         by_cells, by_domains = 1 / np.sqrt(1 + data["M"]), 1 / np.sqrt(domains)
-        slopes = len(setting.regression.labels) - 1
-        start = _rough_regression(setting).beta[1:] if slopes else np.zeros(1)
+        slopes = len(fit.regression.labels) - 1
+        start = _rough_regression(fit).beta[1:] if slopes else np.zeros(1)
         return data, [
             Coordinate("beta", start, 1 / np.sqrt(1 + 5 * domains * design.var(axis=0))),
             Coordinate("level_step", 0.04, 0.4, lower=0),
@@ -69,11 +68,9 @@ class MultivariatePlus(overdispersed.OverdispersedModel):
             scores("z_split", periods * domains if data["A"] else 0),
         ]
 
-    def excess(
-        self, setting: Setting, draws: Draws, theta: np.ndarray, rng: np.random.Generator
-    ) -> np.ndarray:
-        panel, rows = Panel.of(setting), setting.cells.domains
-        above_usual = np.log(_respondents(setting) / _usual_n(setting, panel)[panel.domain])
+    def excess(self, fit: FitInput, draws: Draws, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        panel, rows = Panel.of(fit), fit.cells.domains
+        above_usual = np.log(_respondents(fit) / _usual_n(fit, panel)[panel.domain])
         excess = np.full(theta.shape, np.nan)
         with_n = np.exp((draws["by_n"][:, None] - 1) * above_usual)
         own = np.log1p(np.exp(draws["log_s"])[:, panel.domain] * with_n)
@@ -82,27 +79,25 @@ class MultivariatePlus(overdispersed.OverdispersedModel):
         excess[:, rows] = np.expm1(special.expit(-draws["logit_carry"])[:, None] * own + carried)
         return excess
 
-    def regression_moments(self, setting: Setting, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
-        panel = Panel.of(setting)
+    def regression_moments(self, fit: FitInput, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+        panel = Panel.of(fit)
         variance = draws["effect_spectrum"].mean(axis=1, keepdims=True) + draws["small_count"]
-        return draws["level"][:, panel.time] + draws["beta"] @ _slopes(setting).T, variance[:, panel.domain]
+        return draws["level"][:, panel.time] + draws["beta"] @ _slopes(fit).T, variance[:, panel.domain]
 
     def shrinkage(self, log_theta: np.ndarray, noise: np.ndarray, prior_variance: np.ndarray) -> np.ndarray:
         """One minus the share of the estimate's precision that the cell's own sample supplies."""
         return np.clip(1 - np.mean((log_theta - log_theta.mean(axis=0)) ** 2 / noise, axis=0), 0, 1)
 
-    def lognormal_variance(self, setting: Setting, draws: Draws, excess: np.ndarray) -> np.ndarray:
+    def lognormal_variance(self, fit: FitInput, draws: Draws, excess: np.ndarray) -> np.ndarray:
         carry, kappa = special.expit(draws["logit_carry"]), np.tanh(draws["atanh_kappa"])
         return (carry + (1 - carry) * kappa**2)[:, None] * np.log1p(excess)
 
-    def parameters(self, setting: Setting, draws: Draws) -> list[Parameter]:
-        time, periods = setting.cells.named_periods
-        slopes = setting.regression.labels[1:]
+    def parameters(self, fit: FitInput, draws: Draws) -> list[Parameter]:
+        time, periods = fit.cells.named_periods
+        slopes = fit.regression.labels[1:]
         shares = {name: special.expit(draws[f"logit_{name}"]) for name in ("rho", "rho_error", "carry")}
         return [
-            Parameter(
-                "common_level", draws["level"][:, time] + setting.regression.baseline, {"step": periods}
-            ),
+            Parameter("common_level", draws["level"][:, time] + fit.baseline, {"step": periods}),
             *([Parameter("beta", draws["beta"], {"coefficient": slopes})] if slopes else []),
             *(Parameter(name, np.abs(draws[name]), {}) for name in _SCALES),
             *(Parameter(name, share, {}) for name, share in shares.items()),
@@ -110,61 +105,59 @@ class MultivariatePlus(overdispersed.OverdispersedModel):
         ]
 
 
-def _slopes(setting: Setting) -> np.ndarray:
+def _slopes(fit: FitInput) -> np.ndarray:
     """The design less its intercept, which the common level replaces. Zeros where that leaves nothing."""
-    design = setting.regression.design[:, 1:]
+    design = fit.regression.design[:, 1:]
     return design if design.size else np.zeros((len(design), 1))
 
 
-def _respondents(setting: Setting) -> np.ndarray:
+def _respondents(fit: FitInput) -> np.ndarray:
     """For each domain cell; a sample of one where there was none."""
-    return np.where(setting.sampled, setting.cells.n[setting.cells.domains], 1.0)
+    return np.where(fit.sampled, fit.cells.n[fit.cells.domains], 1.0)
 
 
-def _usual_n(setting: Setting, panel: Panel) -> np.ndarray:
-    return 1 / panel.domain_mean(1 / _respondents(setting), setting.sampled, otherwise=1.0)
+def _usual_n(fit: FitInput, panel: Panel) -> np.ndarray:
+    return 1 / panel.domain_mean(1 / _respondents(fit), fit.sampled, otherwise=1.0)
 
 
-def _on_domains(setting: Setting, observed: np.ndarray) -> np.ndarray:
-    values = np.zeros(len(setting.sampled))
-    values[setting.sampled] = observed
+def _on_domains(fit: FitInput, observed: np.ndarray) -> np.ndarray:
+    values = np.zeros(len(fit.sampled))
+    values[fit.sampled] = observed
     return values
 
 
-def _rough_precision(setting: Setting) -> np.ndarray:
-    noise = _on_domains(setting, overdispersed.rough_excess(setting)) / 2 + np.exp(
-        -setting.regression.log_offset
-    )
-    return setting.sampled / noise
+def _rough_precision(fit: FitInput) -> np.ndarray:
+    noise = _on_domains(fit, overdispersed.rough_excess(fit)) / 2 + np.exp(-fit.log_offset)
+    return fit.sampled / noise
 
 
-def _rough_regression(setting: Setting) -> RoughFit:
-    precision = _rough_precision(setting) * (setting.count > 1)
-    return RoughFit.of(setting.regression.design, setting.rough_log_rate, precision)
+def _rough_regression(fit: FitInput) -> RoughFit:
+    precision = _rough_precision(fit) * (fit.count > 1)
+    return RoughFit.of(fit.regression.design, fit.rough_log_rate, precision)
 
 
-def _anchors(setting: Setting, panel: Panel) -> dict[str, np.ndarray]:
-    log_offset, usual_n = setting.regression.log_offset, _usual_n(setting, panel)
-    explained = setting.regression.design[:, 1:] @ _rough_regression(setting).beta[1:]
-    ratio = np.nan_to_num(setting.cells.y[setting.cells.domains]) / np.exp(log_offset + explained)
-    excess, precision = (_on_domains(setting, values) for values in overdispersed.reported_excess(setting))
-    n = _respondents(setting)
+def _anchors(fit: FitInput, panel: Panel) -> dict[str, np.ndarray]:
+    log_offset, usual_n = fit.log_offset, _usual_n(fit, panel)
+    explained = fit.regression.design[:, 1:] @ _rough_regression(fit).beta[1:]
+    ratio = np.nan_to_num(fit.cells.amount[fit.cells.domains]) / np.exp(log_offset + explained)
+    excess, precision = (_on_domains(fit, values) for values in overdispersed.reported_excess(fit))
+    n = _respondents(fit)
     # Each month's reported variance, as it would have been at the domain's usual n.
     at_usual = (
         excess
         * (n + np.exp(overdispersed.ROUGH_LOG_K))
         / (usual_n + np.exp(overdispersed.ROUGH_LOG_K))[panel.domain]
     )
-    seen = panel.grid(np.cumsum(setting.sampled) * setting.sampled)
-    scatter, pairs = panel.scatter(ratio, setting.sampled)
+    seen = panel.grid(np.cumsum(fit.sampled) * fit.sampled)
+    scatter, pairs = panel.scatter(ratio, fit.sampled)
     return {
         "usual_n": usual_n,
         "log_usual_count": np.log(panel.domain_mean(np.exp(log_offset), np.ones(len(n)))),
-        "rate_anchor": panel.working_log_rate(ratio, _rough_precision(setting)) + panel.grid(explained),
-        "trust": panel.grid(setting.sampled).mean(axis=0),
+        "rate_anchor": panel.working_log_rate(ratio, _rough_precision(fit)) + panel.grid(explained),
+        "trust": panel.grid(fit.sampled).mean(axis=0),
         "reported_anchor": np.log(panel.domain_mean(at_usual, precision, otherwise=1.0)),
         "reported_anchor_precision": panel.grid(precision).sum(axis=0),
-        "seen": np.where(seen > 0, seen, len(setting.observed) + 1).astype(int).ravel(order="F"),
+        "seen": np.where(seen > 0, seen, len(fit.observed) + 1).astype(int).ravel(order="F"),
         "scatter_anchor": np.log(scatter),
         "scatter_anchor_precision": pairs / 3,
     }

@@ -1,4 +1,4 @@
-"""The models' names, for code that must not import NumPy. A test holds them to the registry."""
+# FORWARDER
+from sae_core.models.registry import MODEL_NAMES
 
-MODEL_NAMES = ("cs", "cs-fv", "mv", "cs-plus", "mv-plus")
-DEFAULT_MODEL = "cs"
+__all__ = ["MODEL_NAMES"]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sae_core.models.setting import Setting
+from sae_core.models.model import FitInput
 
 _SMOOTHING_PERIODS = 4.0
 _USUAL_AUTOCORRELATION = 0.97
@@ -20,8 +20,8 @@ class Panel:
     shape: tuple[int, int]
 
     @classmethod
-    def of(cls, setting: Setting) -> "Panel":
-        cells = setting.cells
+    def of(cls, fit: FitInput) -> "Panel":
+        cells = fit.cells
         domain, names = pd.factorize(cells.table["domain"].iloc[cells.domains], sort=True)
         return cls(cells.time[cells.domains], domain, (cells.periods, len(names)))
 

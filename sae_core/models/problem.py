@@ -1,18 +1,15 @@
 """A survey cut into the slices that are fitted apart."""
 
-from __future__ import annotations
-
 import hashlib
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
 
 import pandas as pd
 
+from sae_core.areas import DOMAIN
 from sae_core.errors import InputError
+from sae_core.measures import Measure
 from sae_core.survey.types import Predictor, Survey
-
-if TYPE_CHECKING:
-    from sae_core.models.model import Model
 
 _LABELS = ["period", "level", "domain", "region"]
 _FIGURES = ["step", "estimate", "variance", "n", "offset", "controlled"]
@@ -35,23 +32,30 @@ class Problem:
     table: pd.DataFrame
     predictors: tuple[Predictor, ...] = ()
     absences: tuple[Absence, ...] = ()
+    measure: Measure = field(default_factory=Measure)
 
     def fingerprint(self) -> str:
         """A hash of all that a fit reads from the data, and of nothing else, such as row numbers."""
         figures = self.table[_FIGURES + [predictor.column for predictor in self.predictors]]
-        labels = (self.table[_LABELS].to_numpy().tolist(), self.predictors, self.absences)
+        labels = (self.table[_LABELS].to_numpy().tolist(), self.predictors, self.absences, self.measure)
         digest = hashlib.sha256(repr(labels).encode())
-        digest.update(figures.astype("float64").fillna(-1.0).to_numpy().astype("<f8").tobytes())
+        digest.update(figures.astype("float64").fillna(float("inf")).to_numpy().astype("<f8").tobytes())
         return digest.hexdigest()
 
 
-def split(survey: Survey, model: Model) -> list[Problem]:
+class Splitter(Protocol):
+    """What a model says of how a survey is cut up for it."""
+
+    @property
+    def joint(self) -> bool: ...
+
+    def refusal(self, survey: Survey) -> str: ...
+
+
+def split(survey: Survey, model: Splitter) -> list[Problem]:
     """The fits that `model` makes of `survey`. The order of the survey's rows does not affect them."""
-    if model.needs_n and not survey.has_respondents:
-        raise InputError(
-            f"{survey.name}: {model.label} needs the number of respondents, but there is no n column. "
-            "Name one with --column n=NAME, or fit CS-FV, which does without."
-        )
+    if refusal := model.refusal(survey):
+        raise InputError(f"{survey.name}: {refusal}")
     problems = []
     for industry, rows in survey.table.groupby("industry", sort=False):
         rows = rows.sort_values(["step", "level", "domain"], kind="stable")
@@ -62,13 +66,20 @@ def split(survey: Survey, model: Model) -> list[Problem]:
             span = periods[0] if len(periods) == 1 else f"{periods[0]}:{periods[-1]}"
             absent = tuple(absence for period in periods for absence in absences.get(period, ()))
             problems.append(
-                Problem(str(industry), span, part.reset_index(drop=True), survey.predictors, absent)
+                Problem(
+                    str(industry),
+                    span,
+                    part.reset_index(drop=True),
+                    survey.predictors,
+                    absent,
+                    survey.measure,
+                )
             )
     return problems
 
 
 def _absences(rows: pd.DataFrame) -> dict[str, list[Absence]]:
-    domains = rows[rows["level"] == "domain"]
+    domains = rows[rows["level"] == DOMAIN]
     region_of = dict(zip(domains["domain"].tolist(), domains["region"].tolist(), strict=True))
     periods = rows["period"].unique()
     if len(domains) == len(region_of) * len(periods):

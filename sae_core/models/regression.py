@@ -1,4 +1,4 @@
-"""The regression of the log rate on its predictors."""
+"""The regression on the predictors, the figures that priors are centred on, and a rough fit."""
 
 from dataclasses import dataclass
 
@@ -8,11 +8,16 @@ from sae_core.models.cells import Cells
 from sae_core.survey.types import Predictor
 
 INTERCEPT = "intercept"
+_SPREADS = np.geomspace(0.02, 3.0, 30)
+_RIDGE = 0.5
 
 
 @dataclass(frozen=True)
 class Centres:
-    """The figures from the data on which priors are centred, so that units change nothing."""
+    """The figures from the data on which priors are centred, so that units change nothing.
+
+    They are NaN where the data have none: those of n without n, and the log rate for a negative mean.
+    """
 
     pooled_log_rate: float
     """log(Σ y / Σ X) over the sampled domains."""
@@ -24,10 +29,11 @@ class Centres:
     """log(Σ X / Σ n) over the sampled domains."""
 
     @classmethod
+    @np.errstate(invalid="ignore", divide="ignore")
     def of(cls, cells: Cells) -> "Centres":
         rows = cells.sampled_domains
-        pooled = np.log((cells.y[rows].sum() or 0.5) / cells.offset[rows].sum())
-        size = np.log(cells.offset[rows].sum() / cells.n[rows].sum())
+        pooled = np.log((cells.amount[rows].sum() or 0.5) / cells.size[rows].sum())
+        size = np.log(cells.size[rows].sum() / cells.n[rows].sum())
         usable = rows[~np.isnan(cells.cv2[rows])]
         if not len(usable):
             return cls(pooled, np.log(cells.n[rows]).mean(), 0.0, size)
@@ -37,19 +43,14 @@ class Centres:
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """log θ = log_offset + design · β + a domain's own deviation, for the rows `Cells.domains`."""
+    """The design matrix of the rows `Cells.domains`, for a model of any link."""
 
     design: np.ndarray
     labels: list[str]
-    baseline: float
-    """The pooled log rate where there is an intercept, which is measured from it; otherwise zero."""
-    log_offset: np.ndarray
-    """log X plus the baseline."""
+    has_intercept: bool
 
     @classmethod
-    def of(
-        cls, cells: Cells, predictors: tuple[Predictor, ...], intercept: bool, centres: Centres
-    ) -> "Regression":
+    def of(cls, cells: Cells, predictors: tuple[Predictor, ...], intercept: bool) -> "Regression":
         """With an intercept, predictors are centred, and unlogged ones are put in standard deviations."""
         intercept = intercept or not predictors
         columns = [np.ones(len(cells.domains))] if intercept else []
@@ -62,9 +63,50 @@ class Regression:
                 )
             columns.append(values)
         labels = [INTERCEPT] * intercept + [predictor.name for predictor in predictors]
-        baseline = centres.pooled_log_rate if intercept else 0.0
-        return cls(np.column_stack(columns), labels, baseline, np.log(cells.offset[cells.domains]) + baseline)
+        return cls(np.column_stack(columns), labels, intercept)
 
-    def reported(self, beta: np.ndarray) -> np.ndarray:
-        """Coefficients (last axis) with the intercept as a log rate."""
-        return beta + self.baseline * (np.arange(len(self.labels)) == 0)
+    def reported(self, beta: np.ndarray, baseline: float = 0.0) -> np.ndarray:
+        """Coefficients (last axis) as users see them, with `baseline` added back to the intercept."""
+        return beta + baseline * (np.arange(len(self.labels)) == 0)
+
+
+@dataclass(frozen=True, eq=False)
+class RoughFit:
+    """A quick Fay-Herriot fit. It gives anchors and starting points, and no reported figure."""
+
+    beta: np.ndarray
+    tau: float
+    log_tau_spread: float
+    weight: np.ndarray
+    """The precision of each value about the regression; zero where there is no value."""
+    residual: np.ndarray
+    design: np.ndarray
+
+    @classmethod
+    def of(cls, design: np.ndarray, values: np.ndarray, precision: np.ndarray) -> "RoughFit":
+        """Fit `values`, measured with `precision`, by profile likelihood over a grid of τ."""
+
+        def fitted(tau: float) -> tuple[float, np.ndarray, np.ndarray]:
+            weight = precision / (1 + precision * tau**2)
+            beta = np.linalg.solve(_information(design, weight), design.T @ (weight * values))
+            deviance = weight @ (values - design @ beta) ** 2 + np.log1p(precision * tau**2).sum()
+            return deviance - 2 * np.log(tau), beta, weight
+
+        tau = float(min(_SPREADS, key=lambda tau: fitted(tau)[0]))
+        _, beta, weight = fitted(tau)
+        spread = 1 / np.sqrt(1 + 2 * np.sum((tau**2 * weight) ** 2))
+        return cls(beta, tau, spread, weight, values - design @ beta, design)
+
+    def beta_precision(self, periods: int = 1) -> np.ndarray:
+        """The precision of each coefficient, from the data of one of so many periods."""
+        return 1 / np.diag(np.linalg.inv(_information(self.design, self.weight / periods)))
+
+    def beta_by_period(self, time: np.ndarray, periods: int) -> np.ndarray:
+        """(period, coefficient): one scoring step from the common fit towards each period's own."""
+        score = np.zeros((periods, len(self.beta)))
+        np.add.at(score, time, self.design * (self.weight * self.residual)[:, None])
+        return self.beta + np.linalg.solve(_information(self.design, self.weight / periods), score.T).T
+
+
+def _information(design: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    return design.T @ (design * weight[:, None]) + _RIDGE * np.eye(design.shape[1])

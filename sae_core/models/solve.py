@@ -1,21 +1,72 @@
 """One fit, from its rows to its results."""
 
 import time
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from sae_core.engines.base import Engine, Progress
-from sae_core.models import convergence, summary
-from sae_core.models.benchmark import true_counts
-from sae_core.models.model import Model
-from sae_core.models.prepare import Prepared, prepare
+from sae_core.errors import FitError
+from sae_core.models import results
+from sae_core.models.benchmark import exact_targets, true_values
+from sae_core.models.cells import Cells
+from sae_core.models.model import Draws, FitInput, Model
+from sae_core.models.options import ModelOptions
 from sae_core.models.problem import Problem
-from sae_core.models.sampling import MOST_ATTEMPTS, Attempt, attempts
-from sae_core.models.types import Diagnostics, FitResult, ModelOptions, SamplerSettings
+from sae_core.models.regression import Centres, Regression
+from sae_core.models.results import FitResult
+from sae_core.sampling import convergence
+from sae_core.sampling.chains import MOST_ATTEMPTS, Chains, Target
+from sae_core.sampling.contract import Engine, Progress
+from sae_core.sampling.convergence import Diagnostics
+from sae_core.sampling.settings import LEAST_SIDE_ESS, MOST_DIVERGENT, USUAL_RHAT, SamplerSettings
 
-LEAST_VARIANCE_ESS = 100
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    fit: FitInput
+    benchmark: str
+    target: Target
+    """All that the sampler is given."""
+    warnings: tuple[str, ...]
+
+
+def prepare(
+    problem: Problem, model: Model, options: ModelOptions, centres: Centres | None = None
+) -> Prepared:
+    """Raises FitError where the model cannot be fitted. `centres` holds the data-centred priors fixed."""
+    cells = Cells.of(problem)
+    benchmark = options.benchmark or model.default_benchmark
+    warnings = list(cells.warnings)
+    if benchmark == "exact":
+        warnings += _exact_warnings(cells)
+
+    aggregates = cells.informative_aggregates if benchmark == "fit" else np.zeros(0, dtype=int)
+    observed = cells.sampled_domains
+    if model.aggregates_like_domains:
+        observed = np.concatenate([observed, aggregates])
+    elif (unknown := ~cells.has_variance[aggregates]).any():
+        warnings.append(
+            f"No usable variance for {cells.named(aggregates[unknown])}, so not used as a benchmark."
+        )
+        aggregates = aggregates[~unknown]
+
+    if model.needs_n and len(blank := observed[~(cells.n[observed] > 0)]):
+        raise FitError(
+            f"n is blank for {cells.named(blank)}, but {model.label} needs the number of respondents "
+            "behind every estimate. CS+, MV+ and CS-FV do without."
+        )
+    if not cells.has_variance[observed].any():
+        warnings.append(
+            "No reported variance is usable, so the sampling variances rest on the scatter of the "
+            "estimates and on the priors."
+        )
+    if model.always_intercept and not options.intercept:
+        warnings.append(f"{model.label} always has an intercept: its common level, which moves over time.")
+    regression = Regression.of(cells, problem.predictors, options.intercept or model.always_intercept)
+    fit = FitInput(cells, regression, centres or Centres.of(cells), options, aggregates, observed)
+    target = Target(model.program, *model.stan_input(fit), model.outputs)
+    return Prepared(fit, benchmark, target, tuple(warnings))
 
 
 def solve(
@@ -29,118 +80,122 @@ def solve(
     threads: int = 1,
     progress: Progress | None = None,
 ) -> FitResult:
-    """Sample until the fit converges or the attempts run out, and summarise the last attempt.
+    """Sample until the fit converges or the attempts run out, and summarise the draws.
 
     The results depend on `seed`, never on `threads`. Raises FitError where no fit can be made.
     """
     started = time.perf_counter()
     rng = np.random.default_rng(seed)
     prepared = prepare(problem, model, options)
-    setting = prepared.setting
-    series = attempts(prepared, model, sampler, engine, rng, threads, progress)
-    attempt, theta, mixing, diagnostics = next(
-        filter(_is_final, (_assessed(attempt, prepared) for attempt in series))
-    )
-    series.close()
-    draws = {name: _pooled(values) for name, values in attempt.samples.posterior.items()}
+    fit, cells = prepared.fit, prepared.fit.cells
 
     def by_chain(values: np.ndarray) -> np.ndarray:
         return values.reshape(sampler.chains, -1, *values.shape[1:])
 
-    excess = model.excess(setting, draws, theta, rng)
-    described = summary.described(model, setting, draws, theta, excess, rng)
-    variance = summary.sampling_variances(setting, theta, excess)
-    del excess
-    figures, theta = summary.point_estimates(setting, theta, prepared.benchmark)
+    chains = Chains(prepared.target, engine, rng, threads, progress)
+    chains.start(
+        sampler.chains, sampler.warmup or model.warmup, sampler.draws or model.draws, model.target_accept
+    )
+    while True:
+        draws = pooled(chains)
+        latent = model.latent(fit, draws)
+        rows, judged = _varying(cells, latent)
+        mixing = convergence.mixing(by_chain(judged)).fillna({"rhat": np.inf, "ess_bulk": 0.0})
+        parameters = model.parameters(fit, draws)
+        parameter_table = results.parameter_table(parameters, sampler.chains, problem.period)
+        converged = convergence.has_converged(mixing["rhat"].to_numpy(), mixing["ess_bulk"].to_numpy())
+        smaller_steps_may_help = chains.divergent_share > MOST_DIVERGENT and chains.attempts < MOST_ATTEMPTS
+        if chains.exhausted or (converged and not smaller_steps_may_help):
+            break
+        del draws, latent, judged, parameters
+        chains.lengthen()
+
+    mixing = mixing.join(convergence.precision(by_chain(judged)))
+    diagnostics = _diagnostics(chains, converged, mixing, judged.std(axis=0, ddof=1))
+    theta = true_values(cells, model.realised(fit, draws, latent, rng))
+    del judged, latent
+    variance = model.sampling_variance(fit, draws, theta, rng)
+    described = results.described(model, fit, draws, theta, variance, rng)
+    variance = results.with_total_variances(fit, variance)
+    variance_ess = float(convergence.bulk_ess(by_chain(variance[:, fit.observed])).min())
+    figures, theta = results.point_estimates(cells, theta, prepared.benchmark)
     figures["sampling_variance"] = np.median(variance, axis=0)
-    parameters = model.parameters(setting, draws)
-    variance_ess = convergence.bulk_ess(by_chain(variance[:, setting.observed]))
     return FitResult(
-        estimates=summary.estimates_table(
-            model, setting, figures.join(described[["regression", "shrinkage"]])
-        ),
-        cells=mixing.join(described[["pit_direct", "pit_cv2"]]),
-        parameters=summary.parameter_table(parameters, sampler.chains, problem.period),
+        estimates=results.estimates_table(model, cells, figures.join(described)),
+        cells=mixing.set_axis(rows).reindex(described.index).join(described[list(results.CELL_FIGURES)]),
+        parameters=parameter_table,
         draws={"theta": by_chain(theta), "sampling_variance": by_chain(variance)}
         | {parameter.name: by_chain(parameter.draws) for parameter in parameters},
         dims={"theta": ("cell",), "sampling_variance": ("cell",)}
         | {parameter.name: tuple(parameter.axes) for parameter in parameters},
         coords={axis: labels for parameter in parameters for axis, labels in parameter.axes.items()},
-        sample_stats=attempt.samples.stats,
+        sample_stats=chains.samples.stats,
         diagnostics=diagnostics,
-        warnings=prepared.warnings + _sampler_warnings(attempt, diagnostics, float(variance_ess.min())),
+        warnings=prepared.warnings + _sampler_warnings(chains, diagnostics, variance_ess),
         seconds=time.perf_counter() - started,
     )
 
 
-class _Assessment(NamedTuple):
-    attempt: Attempt
-    theta: np.ndarray
-    mixing: pd.DataFrame
-    diagnostics: Diagnostics
+def pooled(chains: Chains) -> Draws:
+    return {
+        name: values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
+        for name, values in chains.samples.posterior.items()
+    }
 
 
-def _assessed(attempt: Attempt, prepared: Prepared) -> _Assessment:
-    log_rate = _pooled(attempt.samples.posterior["lambda"])
-    theta = true_counts(prepared.setting.cells, np.exp(prepared.setting.regression.log_offset + log_rate))
-    mixing = _mixing(theta, attempt.request.chains, prepared)
-    return _Assessment(attempt, theta, mixing, _diagnostics(attempt, mixing, theta))
+def _exact_warnings(cells: Cells) -> list[str]:
+    met, passed_over = exact_targets(cells)
+    if not np.any(~cells.tree.is_domain & ~np.isnan(cells.y)):
+        raise FitError("benchmark exact scales to the table's region and nation rows, but this fit has none.")
+    if not passed_over.any():
+        return []
+    return [
+        f"The direct estimate of {cells.named(np.flatnonzero(passed_over))} says only that "
+        f"{'no respondent had any' if not cells.y[passed_over].any() else 'all respondents were alike'}, "
+        "so it is not met exactly. The model's estimate stands in for it"
+        + (", and is scaled with the other totals." if met.any() else ".")
+    ]
 
 
-def _is_final(assessment: _Assessment) -> bool:
-    attempt = assessment.attempt
-    smaller_steps_may_help = (
-        attempt.divergent_share > convergence.MOST_DIVERGENT and attempt.number < MOST_ATTEMPTS
-    )
-    return attempt.is_last or (assessment.diagnostics.converged and not smaller_steps_may_help)
-
-
-def _pooled(values: np.ndarray) -> np.ndarray:
-    return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
-
-
-def _mixing(theta: np.ndarray, chains: int, prepared: Prepared) -> pd.DataFrame:
-    """Diagnostics for every row; blank where controlled figures leave nothing to vary."""
-    unknown = np.zeros(theta.shape[1], dtype=bool)
-    unknown[prepared.setting.cells.domains] = True
-    pinned = np.ptp(theta, axis=0) <= 1e-9 * theta[0]
+def _varying(cells: Cells, latent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rows that convergence is judged on, and their draws: all but those that controlled figures fix."""
+    has_controlled_total = cells.controlled[~cells.tree.is_domain].any()
+    values = true_values(cells, latent) if has_controlled_total else cells.add_up(latent)
+    moves = np.ptp(values, axis=0) > 1e-9 * np.abs(values[0])
     # A sampler that never moved leaves θ constant too, and that must not pass for a controlled figure.
-    rows = np.flatnonzero(unknown if pinned[unknown].all() else ~pinned)
-    mixing = convergence.mixing(theta.reshape(chains, -1, theta.shape[1])[..., rows], tails=True)
-    return mixing.fillna({"rhat": np.inf, "ess_bulk": 0.0}).set_axis(rows).reindex(range(theta.shape[1]))
+    rows = np.flatnonzero(moves) if moves[cells.domains].any() else cells.domains
+    return rows, values[:, rows]
 
 
-def _diagnostics(attempt: Attempt, mixing: pd.DataFrame, theta: np.ndarray) -> Diagnostics:
-    mixing = mixing.assign(sd=theta.std(axis=0, ddof=1)).dropna(subset="rhat")
-    rhat, ess = mixing["rhat"].to_numpy(), mixing["ess_bulk"].to_numpy()
+def _diagnostics(chains: Chains, converged: bool, mixing: pd.DataFrame, sd: np.ndarray) -> Diagnostics:
     return Diagnostics(
-        converged=convergence.has_converged(rhat, ess),
-        attempts=attempt.number,
-        chains=attempt.request.chains,
-        warmup=attempt.request.warmup,
-        draws=attempt.request.draws,
-        max_rhat=float(rhat.max()),
-        share_rhat_high=float(np.mean(rhat > convergence.USUAL_RHAT)),
-        min_ess=float(ess.min()),
+        converged=converged,
+        attempts=chains.attempts,
+        chains=chains.request.chains,
+        warmup=chains.request.warmup,
+        draws=chains.samples.stats["lp"].shape[1],
+        max_rhat=float(mixing["rhat"].max()),
+        share_rhat_high=float(np.mean(mixing["rhat"] > USUAL_RHAT)),
+        min_ess=float(mixing["ess_bulk"].min()),
         min_tail_ess=float(mixing["ess_tail"].min()),
-        max_mcse_ratio=float((mixing["mcse"] / mixing["sd"]).max()),
-        divergences=int(attempt.samples.stats["diverging"].sum()),
-        min_bfmi=convergence.least_bfmi(attempt.samples.stats["energy"]),
+        max_mcse_ratio=float((mixing["mcse"] / sd).max()),
+        divergences=int(chains.samples.stats["diverging"].sum()),
+        min_bfmi=convergence.least_bfmi(chains.samples.stats["energy"]),
     )
 
 
-def _sampler_warnings(attempt: Attempt, diagnostics: Diagnostics, variance_ess: float) -> tuple[str, ...]:
+def _sampler_warnings(chains: Chains, diagnostics: Diagnostics, variance_ess: float) -> tuple[str, ...]:
     warnings = []
     if not diagnostics.converged:
         warnings.append(
             f"Not converged after {diagnostics.attempts} attempts: R-hat up to {diagnostics.max_rhat:.3f}, "
             f"bulk ESS down to {diagnostics.min_ess:,.0f}. Do not publish it; fit again with more draws."
         )
-    if attempt.divergent_share > convergence.MOST_DIVERGENT:
+    if chains.divergent_share > MOST_DIVERGENT:
         warnings.append(
-            f"{attempt.divergent_share:.1%} of the transitions diverged, so the intervals may be too narrow."
+            f"{chains.divergent_share:.1%} of the transitions diverged, so the intervals may be too narrow."
         )
-    if variance_ess < LEAST_VARIANCE_ESS:
+    if variance_ess < LEAST_SIDE_ESS:
         warnings.append(
             f"The sampling variances mixed poorly (bulk ESS down to {variance_ess:,.0f}), so they are "
             "less exact than the estimates. More draws would help."

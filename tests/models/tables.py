@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from sae_core.engines import get_engine
+from sae_core.models.options import ModelOptions
 from sae_core.models.problem import split
 from sae_core.models.registry import MODELS
 from sae_core.models.solve import solve
-from sae_core.models.types import ModelOptions, SamplerSettings
+from sae_core.sampling.engines import get_engine
+from sae_core.sampling.settings import SamplerSettings
 from sae_core.survey.types import Predictor, Survey
 
 NAN = float("nan")

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from sae_core.errors import FitError, InputError
-from sae_core.models.prepare import prepare
+from sae_core.models.options import ModelOptions
 from sae_core.models.problem import split
 from sae_core.models.registry import MODELS
-from sae_core.models.types import ESTIMATE_COLUMNS, ModelOptions
+from sae_core.models.results import ESTIMATE_COLUMNS
+from sae_core.models.solve import prepare
 from tests.models.tables import AWKWARD, NAN, ORDINARY, problem_of, solved, survey_of, table_of
 
 every_model = pytest.mark.parametrize("model", MODELS)
@@ -27,9 +28,7 @@ def first_month(result):
 def likelihood_rows(table, model="cs", month=0, **options):
     problem = split(survey_of(table), MODELS[model])[month]
     prepared = prepare(problem, MODELS[model], ModelOptions(**options))
-    return prepared.setting.cells.table["domain"].iloc[
-        prepared.setting.aggregates
-    ].tolist(), prepared.warnings
+    return prepared.fit.cells.table["domain"].iloc[prepared.fit.aggregates].tolist(), prepared.warnings
 
 
 @every_model
@@ -193,6 +192,9 @@ def test_without_predictors_the_intercept_stands_alone(model):
 def test_the_unit_of_the_offset_changes_nothing(model):
     table = table_of(ORDINARY, (0, 1))
     thousands = table.assign(offset=table["offset"] / 1000)
-    data = [prepare(problem_of(one, model), MODELS[model], ModelOptions()).data for one in (table, thousands)]
+    data = [
+        prepare(problem_of(one, model), MODELS[model], ModelOptions()).target.data
+        for one in (table, thousands)
+    ]
     for name, value in data[0].items():
         np.testing.assert_allclose(data[1][name], value, atol=1e-9, err_msg=name)

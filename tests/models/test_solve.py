@@ -4,16 +4,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sae_core.engines import get_engine
-from sae_core.engines.base import Samples
 from sae_core.errors import InputError
-from sae_core.models.coordinates import guessed_metric
-from sae_core.models.names import MODEL_NAMES
-from sae_core.models.prepare import prepare
-from sae_core.models.registry import MODELS, get_model
-from sae_core.models.sampling import MOST_ATTEMPTS, MOST_ATTEMPTS_IF_SMALL
-from sae_core.models.solve import solve
-from sae_core.models.types import ModelOptions, SamplerSettings
+from sae_core.models.options import ModelOptions
+from sae_core.models.registry import MODEL_NAMES, MODELS, get_model
+from sae_core.models.solve import prepare, solve
+from sae_core.sampling.chains import MOST_ATTEMPTS, MOST_ATTEMPTS_IF_SMALL
+from sae_core.sampling.contract import Samples
+from sae_core.sampling.coordinates import guessed_metric, starting_points
+from sae_core.sampling.engines import get_engine
+from sae_core.sampling.settings import SamplerSettings
 from tests.models.tables import ORDINARY, problem_of, solved, table_of
 
 TABLE = table_of(ORDINARY)
@@ -110,13 +109,13 @@ def test_coordinates_are_in_the_order_the_program_declares(name):
     prepared = prepare(
         problem_of(table_of(ORDINARY, (0, 1)), name), MODELS[name], ModelOptions(benchmark="fit")
     )
-    (start,) = prepared.inits(1, np.random.default_rng(1))
-    point = get_engine().load(MODELS[name].program, prepared.data).unconstrain(start)
+    (start,) = starting_points(prepared.target.coordinates, 1, np.random.default_rng(1))
+    point = get_engine().load(MODELS[name].program, prepared.target.data).unconstrain(start)
     ours = np.concatenate(
-        [one.unconstrained(start[one.name]).ravel(order="F") for one in prepared.coordinates]
+        [one.unconstrained(start[one.name]).ravel(order="F") for one in prepared.target.coordinates]
     )
     np.testing.assert_allclose(point, ours, atol=1e-9)
-    assert len(guessed_metric(prepared.coordinates)) == len(point)
+    assert len(guessed_metric(prepared.target.coordinates)) == len(point)
 
 
 def test_the_registry():

@@ -3,16 +3,16 @@
 import numpy as np
 from scipy import special
 
-from sae_core.engines.stanli_engine import StanliEngine
+from sae_core.sampling.stanli_engine import StanliEngine
 
 
 class NaturalDensity:
     """The Jacobian is taken numerically, so the program's own Jacobian terms are under test."""
 
     def __init__(self, model, prepared, natural, data=None):
-        self.stan = StanliEngine().load(model.program, data or prepared.data)
-        self.natural = [one.name for one in prepared.coordinates if one.reported] + list(natural)
-        names = np.concatenate([[one.name] * np.size(one.start) for one in prepared.coordinates])
+        self.stan = StanliEngine().load(model.program, data or prepared.target.data)
+        self.natural = [one.name for one in prepared.target.coordinates if one.reported] + list(natural)
+        names = np.concatenate([[one.name] * np.size(one.start) for one in prepared.target.coordinates])
         self.counts = np.flatnonzero(names == "z_count")
         self.others = np.flatnonzero(names != "z_count")
 

@@ -3,9 +3,10 @@ from functools import partial
 import numpy as np
 import pytest
 
-from sae_core.models.prepare import prepare
+from sae_core.models.options import ModelOptions
 from sae_core.models.registry import MODELS
-from sae_core.models.types import ModelOptions
+from sae_core.models.solve import prepare
+from sae_core.sampling.coordinates import starting_points
 from tests.models.tables import AWKWARD, ORDINARY, problem_of, table_of
 from tests.stan import reference, reference_plus
 from tests.stan.density import NaturalDensity
@@ -32,11 +33,11 @@ def disagreement(name, table, *, formula=None, change_data=None, **options):
     """How far Stan's log density less SciPy's varies over random points. It should be a constant."""
     options = ModelOptions(**options)
     prepared = prepare(problem_of(table, name), MODELS[name], options)
-    data = change_data(prepared.data) if change_data else None
+    data = change_data(prepared.target.data) if change_data else None
     density = NaturalDensity(MODELS[name], prepared, NATURAL[name], data)
     plain = reference.Table(table, options.intercept, prepared.benchmark == "fit")
     differences = []
-    for start in prepared.inits(3, np.random.default_rng(7)):
+    for start in starting_points(prepared.target.coordinates, 3, np.random.default_rng(7)):
         natural, log_density = density.at(start)
         if "lambda" in natural:  # the programs measure rates from the pooled one
             natural["beta"] = natural["beta"] + plain.beta_centre

@@ -6,8 +6,9 @@ from pathlib import Path
 import pytest
 
 from sae_core.cli import main
-from sae_core.engines import cmdstan_build, why_unavailable
 from sae_core.models.registry import MODELS
+from sae_core.sampling import cmdstan_build
+from sae_core.sampling.engines import why_unavailable
 
 
 def test_a_missing_cmdstan_is_explained_before_any_folder_is_made(tmp_path, monkeypatch, capsys):

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import psutil
 
-from sae_core.engines import STAT_COLUMNS, cmdstan_build
-from sae_core.engines.base import Progress, SampleRequest, Samples, StanData
 from sae_core.errors import FitError
+from sae_core.sampling import cmdstan_build
+from sae_core.sampling.contract import STAT_COLUMNS, Progress, SampleRequest, Samples, StanData
 
 SIGNIFICANT_FIGURES = 17
 """Every digit of a double. With CmdStan's default, large counts would no longer add up."""

@@ -2,7 +2,6 @@
 
 import hashlib
 import logging
-import re
 import tempfile
 from pathlib import Path
 from types import ModuleType
@@ -11,13 +10,13 @@ from filelock import FileLock
 from platformdirs import user_cache_path
 
 from sae_core.errors import FitError, InputError
+from sae_core.sampling.contract import whole_source
 
 OLDEST = (2, 37)
 _HOW_TO_INSTALL = (
     "Install it with `python -m cmdstanpy.install_cmdstan`, which needs a C++ compiler and make, or with "
     "`conda install -c conda-forge cmdstan`, or set CMDSTAN to the folder of one that you have."
 )
-_INCLUDE = re.compile(r"""^[ \t]*#include[ \t]+["'<]?([^\s"'>]+).*$""", re.MULTILINE)
 
 
 def library() -> ModuleType:
@@ -44,13 +43,6 @@ def installed_version() -> str:
     if version < OLDEST:
         raise InputError(f"CmdStan is version {text}, but must be {oldest} or later. {_HOW_TO_INSTALL}")
     return text
-
-
-def whole_source(program: Path, folder: Path | None = None) -> str:
-    """The program with each `#include` replaced by the file that it names."""
-    folder = folder or program.parent
-    text = program.read_text(encoding="utf-8")
-    return _INCLUDE.sub(lambda line: whole_source(folder / line[1], folder), text)
 
 
 def cache_path(program: Path, installation: str) -> Path:

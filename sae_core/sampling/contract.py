@@ -1,5 +1,6 @@
 """What every engine is asked for, and what it gives back."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +11,19 @@ import numpy as np
 StanData = Mapping[str, Any]
 Progress = Callable[[float], None]
 """Called with the share of the work done, from 0 to 1."""
+
+STAT_COLUMNS = {
+    "lp": "lp__",
+    "acceptance_rate": "accept_stat__",
+    "step_size": "stepsize__",
+    "tree_depth": "treedepth__",
+    "n_steps": "n_leapfrog__",
+    "diverging": "divergent__",
+    "energy": "energy__",
+}
+"""Stan's column for each of ArviZ's sampler statistics."""
+
+_INCLUDE = re.compile(r"""^[ \t]*#include[ \t]+["'<]?([^\s"'>]+).*$""", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -56,3 +70,10 @@ class Engine(Protocol):
     ) -> Samples:
         """Draw from the posterior, or raise FitError."""
         ...
+
+
+def whole_source(program: Path, folder: Path | None = None) -> str:
+    """The program with each `#include` replaced by the file that it names."""
+    folder = folder or program.parent
+    text = program.read_text(encoding="utf-8")
+    return _INCLUDE.sub(lambda line: whole_source(folder / line[1], folder), text)

@@ -10,9 +10,8 @@ from pathlib import Path
 import numpy as np
 import stanli
 
-from sae_core.engines import STAT_COLUMNS
-from sae_core.engines.base import Progress, SampleRequest, Samples, StanData
 from sae_core.errors import FitError
+from sae_core.sampling.contract import STAT_COLUMNS, Progress, SampleRequest, Samples, StanData
 
 _ITERATION = re.compile(r"(?:Chain \[(\d+)\] )?Iteration:\s*(\d+) / (\d+)")
 _REPORTS_PER_CHAIN = 20

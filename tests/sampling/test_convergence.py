@@ -3,7 +3,7 @@ import pytest
 from arviz_stats.base import array_stats
 from scipy import signal
 
-from sae_core.models import convergence
+from sae_core.sampling import convergence
 
 
 @pytest.mark.parametrize("draws", [200, 151])
@@ -12,7 +12,7 @@ def test_the_figures_are_those_of_arviz(draws):
     values = np.exp(signal.lfilter([1], [1, -0.6], rng.normal(size=(4, draws, 6)), axis=1))
     values[:, 1:-1:5] = values[:, 0:-2:5]
     values[0, :, 0] *= 3
-    ours, cells = convergence.mixing(values, tails=True), values.transpose(2, 0, 1)
+    ours, cells = convergence.mixing(values).join(convergence.precision(values)), values.transpose(2, 0, 1)
     np.testing.assert_allclose(ours["rhat"], array_stats.rhat(cells))
     np.testing.assert_allclose(ours["ess_bulk"], array_stats.ess(cells))
     np.testing.assert_allclose(convergence.bulk_ess(values), ours["ess_bulk"])

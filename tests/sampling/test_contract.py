@@ -15,11 +15,11 @@ import pytest
 from arviz_stats.base import array_stats
 
 import sae_core as sae
-from sae_core.engines import ENGINES, STAT_COLUMNS, get_engine, why_unavailable
-from sae_core.engines.base import SampleRequest
-from sae_core.engines.cmdstan_engine import sample_executable
 from sae_core.errors import FitError
 from sae_core.models.registry import MODELS
+from sae_core.sampling.cmdstan_engine import sample_executable
+from sae_core.sampling.contract import STAT_COLUMNS, SampleRequest
+from sae_core.sampling.engines import ENGINES, get_engine, why_unavailable
 
 TIME = np.linspace(0, 1, 30)
 WAVES = np.column_stack([np.sin(9 * TIME), np.cos(9 * TIME)])

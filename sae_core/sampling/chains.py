@@ -1,0 +1,131 @@
+"""A short pilot, then attempts that each start from what the one before learnt."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from sae_core.sampling.contract import Engine, Progress, SampleRequest, Samples, StanData
+from sae_core.sampling.coordinates import Coordinate, guessed_metric, learnt_metric, starting_points
+
+MOST_ATTEMPTS = 4
+"""Each is twice as long as the one before."""
+MOST_ATTEMPTS_IF_SMALL = 6
+"""A thin month can have two modes, which only long chains weigh, and it is cheap enough to have them."""
+_SMALL_FIT = 500
+PILOT_WARMUP = 25
+PILOT_DRAWS = 40
+_PILOT_DEPTH = 6
+_FULL_DEPTH = 10
+_LARGE_FIT = 5_000
+"""Parameters, as is `_SMALL_FIT`."""
+_FIRST_ATTEMPT_SHARE = 0.9
+_MOST_STORED_VALUES = 25_000_000
+"""Parameters times draws beyond which a longer attempt is thinned, so that it needs no more memory."""
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """A posterior to draw from."""
+
+    program: Path
+    data: StanData
+    coordinates: Sequence[Coordinate]
+    outputs: Collection[str]
+    """The variables wanted, besides the reported coordinates."""
+
+
+class Chains:
+    """The chains of one fit. `start` makes the first attempt, and `lengthen` each later one.
+
+    The anchored scores have a scale near one, so a metric pooled over the pilot's chains is better than
+    a chain could learn in a long warm-up of its own. The chains never share a starting point.
+    """
+
+    samples: Samples
+    request: SampleRequest
+    """What the latest attempt asked of the engine."""
+
+    def __init__(
+        self,
+        target: Target,
+        engine: Engine,
+        rng: np.random.Generator,
+        threads: int = 1,
+        progress: Progress | None = None,
+    ) -> None:
+        self._target, self._engine, self._rng = target, engine, rng
+        self._threads, self._progress, self._done = threads, progress, 0.0
+        self._shown = {*target.outputs, *(one.name for one in target.coordinates if one.reported)}
+        self._size = sum(np.size(one.start) for one in target.coordinates)
+        self.attempts = 0
+
+    @property
+    def divergent_share(self) -> float:
+        return float(self.samples.stats["diverging"].mean())
+
+    @property
+    def exhausted(self) -> bool:
+        return self.attempts >= (MOST_ATTEMPTS_IF_SMALL if self._size < _SMALL_FIT else MOST_ATTEMPTS)
+
+    def start(self, chains: int, warmup: int, draws: int, target_accept: float) -> None:
+        coordinates = self._target.coordinates
+        pilot = SampleRequest(
+            chains=chains,
+            warmup=PILOT_WARMUP,
+            draws=PILOT_DRAWS,
+            seed=0,
+            keep=sorted(self._shown | {one.name for one in coordinates}),
+            inits=starting_points(coordinates, chains, self._rng),
+            inv_metric=guessed_metric(coordinates),
+            step_size=0.1,
+            max_depth=_PILOT_DEPTH,
+            threads=self._threads,
+        )
+        piloted = PILOT_WARMUP + PILOT_DRAWS
+        self._run(pilot, until=_FIRST_ATTEMPT_SHARE * piloted / (piloted + warmup + draws))
+        first = replace(
+            self._next, warmup=warmup, draws=draws, max_depth=self._first_depth(), target_accept=target_accept
+        )
+        self._run(first, until=_FIRST_ATTEMPT_SHARE)
+        self.attempts = 1
+
+    def lengthen(self) -> None:
+        """Twice the draws, with smaller steps if any diverged."""
+        request, cautious = self._next, self.divergent_share > 0.002
+        too_large = 2 * request.draws * request.chains * self._size > _MOST_STORED_VALUES
+        request = replace(
+            request,
+            warmup=max(request.warmup, 100),
+            max_depth=_FULL_DEPTH,
+            draws=request.draws if too_large else 2 * request.draws,
+            thin=2 * request.thin if too_large else request.thin,
+            target_accept=1 - (1 - request.target_accept) / 3 if cautious else request.target_accept,
+        )
+        del self.samples
+        self._run(request, until=(1 + self._done) / 2)
+        self.attempts += 1
+
+    def _run(self, request: SampleRequest, until: float) -> None:
+        target, since, progress = self._target, self._done, self._progress
+        self.request = replace(request, seed=int(self._rng.integers(1, 2**31 - 1)))
+        report = progress and (lambda share: progress(since + share * (until - since)))
+        drawn = self._engine.sample(target.program, target.data, self.request, report)
+        self._next = replace(
+            request,
+            inits=[
+                {one.name: drawn.posterior[one.name][chain, -1].copy() for one in target.coordinates}
+                for chain in range(request.chains)
+            ],
+            inv_metric=learnt_metric(target.coordinates, drawn.posterior),
+            step_size=float(np.median(drawn.stats["step_size"][:, -1])),
+        )
+        self.samples = Samples({name: drawn.posterior[name] for name in sorted(self._shown)}, drawn.stats)
+        self._done = until
+
+    def _first_depth(self) -> int:
+        """A large fit's scores are nearly standard normal, and a path longer than 2 only doubles back."""
+        if self._size < _LARGE_FIT:
+            return _FULL_DEPTH
+        return int(np.clip(np.ceil(np.log2(2 / self._next.step_size)), 4, _FULL_DEPTH))
