@@ -1,4 +1,12 @@
 // CS: one period, with the estimates and their variances modelled together.
+//
+//   y ~ Poisson(theta epsilon)          log epsilon ~ Normal(-phi^2 / 2, phi^2)
+//   theta = X exp(lambda) for a domain, and the sum of its domains' for an aggregate
+//   lambda ~ Normal(beta . z, tau^2)    beta ~ Normal(0, sigma_beta^2)    sigma_beta, tau ~ half-t3(0, 1)
+//
+//   v / y^2 ~ Gamma(shape = a n / 2, mean = (1 / theta + exp(phi^2) - 1) / b),  with b = 1 for a domain
+//   phi ~ Normal+(gamma / sqrt(n), phi_scale^2)
+//   gamma, sqrt(a) ~ Normal+(0, 1), one of each for each level            b ~ Normal(0, 10^2), b >= 1
 functions {
   #include functions/anchors.stan
   #include functions/counts.stan
@@ -28,13 +36,25 @@ parameters {
   vector[M] z_count;
 }
 transformed parameters {
-  vector[P] beta = anchored_lp(z_beta, zeros_vector(P), inv_square(sigma_beta), beta_anchor, beta_anchor_precision);
-  vector[M] phi = anchored_positive_lp(z_phi, gamma[level] .* inv_sqrt(n), rep_vector(phi_scale, M),
-                                       phi_anchor * [1, log(b), inv(b)]',
-                                       square(sqrt_a)[level] .* phi_anchor_precision);
-  vector[N] lambda = anchored_lp(z_rate, design * beta, rep_vector(inv_square(tau), N),
-                                 rate_anchor + 0.5 * square(phi[own]),
-                                 trust ./ (square(phi[own]) + count_noise));
+  // The sampler's coordinates. Nothing here changes the posterior.
+  vector[P] beta;
+  vector[M] phi;
+  vector[N] lambda;
+  real log_jacobian;
+  {
+    vector[P + 1] placed_beta = anchored(z_beta, zeros_vector(P), inv_square(sigma_beta),
+                                         beta_anchor, beta_anchor_precision);
+    beta = value_of(placed_beta);
+    vector[M + 1] placed_phi = anchored_positive(z_phi, gamma[level] .* inv_sqrt(n), rep_vector(phi_scale, M),
+                                                 phi_anchor * [1, log(b), inv(b)]',
+                                                 square(sqrt_a)[level] .* phi_anchor_precision);
+    phi = value_of(placed_phi);
+    vector[N] phi2 = square(phi[own]);
+    vector[N + 1] placed_lambda = anchored(z_rate, design * beta, rep_vector(inv_square(tau), N),
+                                           rate_anchor + 0.5 * phi2, trust ./ (phi2 + count_noise));
+    lambda = value_of(placed_lambda);
+    log_jacobian = jacobian_of(placed_beta) + jacobian_of(placed_phi) + jacobian_of(placed_lambda);
+  }
 }
 model {
   vector[N] domain_theta = exp(log_offset + lambda);
@@ -54,6 +74,6 @@ model {
 
   y ~ poisson_lognormal(theta, phi2, z_count, zeros, positives);
   cv2 ~ reported_cv2(square(sqrt_a)[level[with_cv2]] .* (0.5 * n[with_cv2]), expected_cv2[with_cv2]);
-}
-generated quantities {
+
+  target += log_jacobian;
 }

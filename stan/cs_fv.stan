@@ -1,4 +1,10 @@
 // CS-FV: one period, with the reported variances taken as known.
+//
+//   y ~ Poisson(theta epsilon)          log epsilon ~ Normal(-phi^2 / 2, phi^2)
+//   theta = X exp(lambda) for a domain, and the sum of its domains' for an aggregate
+//   lambda ~ Normal(beta . z, tau^2)    beta ~ Normal(0, sigma_beta^2)    sigma_beta, tau ~ half-t3(0, 1)
+//
+//   phi^2 = log(1 + (v - theta) / theta^2), which makes the variance of y equal to v
 functions {
   #include functions/anchors.stan
   #include functions/counts.stan
@@ -24,9 +30,20 @@ parameters {
   vector[M] z_count;
 }
 transformed parameters {
-  vector[P] beta = anchored_lp(z_beta, zeros_vector(P), inv_square(sigma_beta), beta_anchor, beta_anchor_precision);
-  vector[N] lambda = anchored_lp(anchored_tail_lp(z_rate, stretch), design * beta,
-                                 rep_vector(inv_square(tau), N), rate_anchor, trust .* rate_anchor_precision);
+  // The sampler's coordinates. Nothing here changes the posterior.
+  vector[P] beta;
+  vector[N] lambda;
+  real log_jacobian;
+  {
+    vector[P + 1] placed_beta = anchored(z_beta, zeros_vector(P), inv_square(sigma_beta),
+                                         beta_anchor, beta_anchor_precision);
+    beta = value_of(placed_beta);
+    vector[N + 1] stretched = anchored_tail(z_rate, stretch);
+    vector[N + 1] placed_lambda = anchored(value_of(stretched), design * beta, rep_vector(inv_square(tau), N),
+                                           rate_anchor, trust .* rate_anchor_precision);
+    lambda = value_of(placed_lambda);
+    log_jacobian = jacobian_of(placed_beta) + jacobian_of(stretched) + jacobian_of(placed_lambda);
+  }
 }
 model {
   vector[N] domain_theta = exp(log_offset + lambda);
@@ -38,6 +55,6 @@ model {
   lambda ~ normal(design * beta, tau);
 
   y ~ poisson_lognormal(theta, matching_phi2(v, theta), z_count, zeros, positives);
-}
-generated quantities {
+
+  target += log_jacobian;
 }

@@ -1,4 +1,17 @@
 // MV: all periods together. As CS, with the coefficients beta and gamma as random walks.
+//
+//   y ~ Poisson(theta epsilon)          log epsilon ~ Normal(-phi^2 / 2, phi^2)
+//   theta = X exp(lambda) for a domain, and the sum of its domains' for an aggregate
+//   lambda ~ Normal(beta_t . z, tau^2)
+//   beta_1 ~ Normal(0, sigma_beta^2)    beta_t ~ Normal(beta_t-1, beta_step^2)
+//
+//   v / y^2 ~ Gamma(shape = a n / 2, mean = (1 / theta + exp(phi^2) - 1) / b),  with b = 1 for a domain
+//   phi ~ Normal+(gamma_t . (1, 1 / sqrt(n)), sigma_phi^2)
+//   gamma_1 ~ Normal(0, 1)              gamma_t ~ Normal(gamma_t-1, gamma_step^2)
+//
+//   sigma_beta, beta_step, tau, sigma_phi, gamma_step ~ half-t3(0, 1)
+//   sqrt(a) ~ Normal+(0, 1)             b ~ Normal(0, 10^2), b >= 1
+//   Each level has its own gamma, sigma_phi and a.
 functions {
   #include functions/anchors.stan
   #include functions/counts.stan
@@ -42,27 +55,40 @@ parameters {
   vector[M] z_count;
 }
 transformed parameters {
-  matrix[T, P] beta = anchored_walks_lp(z_beta, sigma_beta, beta_step, beta_anchor, beta_anchor_precision);
+  // The sampler's coordinates. Nothing here changes the posterior.
+  matrix[T, P] beta;
   matrix[T, 2 * L] gamma;         // each level's constant, then each level's slope
   vector[M] phi;
   vector[N] lambda;
+  real log_jacobian;
   {
+    vector[T * P + 1] placed_beta = anchored_walks(z_beta, sigma_beta, beta_step,
+                                                   beta_anchor, beta_anchor_precision);
+    beta = to_matrix(value_of(placed_beta), T, P);
+
     vector[L] bias = sqrt(understated(b, linspaced_int_array(L, 1, L)));
     // Truncation keeps phi above its centre and makes it a weaker guide to it. These undo both, roughly.
     vector[L] width2 = square(sigma_phi ./ (bias .* line_height));
     vector[L] gain = 1 + width2;
     vector[L] shift = bias .* line_height .* (1 - square(width2) ./ gain);
     vector[L] scatter = gain .* (square(sigma_phi) + gain .* square(bias) .* line_noise ./ square(sqrt_a));
-    gamma = anchored_lines_lp(z_gamma, gamma_step,
-                              rep_matrix(shift', T) + diag_post_multiply(height_anchor, gain .* bias),
-                              diag_post_multiply(slope_anchor, gain .* bias), line_centre,
-                              line_count ./ scatter, line_width ./ scatter);
-    phi = anchored_positive_lp(z_phi, on_line(gamma, period_and_level, inv_sqrt(n)), sigma_phi[level],
-                               phi_anchor * [1, log(b), inv(b)]',
-                               square(sqrt_a)[level] .* phi_anchor_precision);
+    vector[2 * T * L + 1] placed_gamma = anchored_lines(
+        z_gamma, gamma_step, rep_matrix(shift', T) + diag_post_multiply(height_anchor, gain .* bias),
+        diag_post_multiply(slope_anchor, gain .* bias), line_centre, line_count ./ scatter, line_width ./ scatter);
+    gamma = to_matrix(value_of(placed_gamma), T, 2 * L);
+
+    vector[M + 1] placed_phi = anchored_positive(
+        z_phi, on_line(gamma, period_and_level, inv_sqrt(n)), sigma_phi[level],
+        phi_anchor * [1, log(b), inv(b)]', square(sqrt_a)[level] .* phi_anchor_precision);
+    phi = value_of(placed_phi);
+
     vector[N] phi2 = square(phi[own]);
-    lambda = anchored_lp(z_rate, rows_dot_product(design, beta[period]), rep_vector(inv_square(tau), N),
-                         rate_anchor + 0.5 * phi2, trust ./ (phi2 + count_noise));
+    vector[N + 1] placed_lambda = anchored(
+        z_rate, rows_dot_product(design, beta[period]), rep_vector(inv_square(tau), N),
+        rate_anchor + 0.5 * phi2, trust ./ (phi2 + count_noise));
+    lambda = value_of(placed_lambda);
+    log_jacobian = jacobian_of(placed_beta) + jacobian_of(placed_gamma) + jacobian_of(placed_phi)
+                   + jacobian_of(placed_lambda);
   }
 }
 model {
@@ -88,6 +114,6 @@ model {
 
   y ~ poisson_lognormal(theta, phi2, z_count, zeros, positives);
   cv2 ~ reported_cv2(square(sqrt_a)[level[with_cv2]] .* (0.5 * n[with_cv2]), expected_cv2[with_cv2]);
-}
-generated quantities {
+
+  target += log_jacobian;
 }

@@ -17,12 +17,12 @@ vector walk_precision(int T, vector step) {
 
 // Walks (columns) that start at Normal(0, start_scale), anchored on a rough value for each period.
 // The first score sets the start and the rest set sine waves that are zero there, so that a small
-// start_scale makes no funnel.
-matrix anchored_walks_lp(matrix z, vector start_scale, vector step, matrix anchor, vector anchor_precision) {
+// start_scale makes no funnel. Gives the walks, placed, one after another.
+vector anchored_walks(matrix z, vector start_scale, vector step, matrix anchor, vector anchor_precision) {
   int T = rows(z);
   int K = cols(z);
   if (T == 1) {
-    return to_matrix(anchored_lp(z[1]', zeros_vector(K), inv_square(start_scale), anchor[1]', anchor_precision)');
+    return anchored(z[1]', zeros_vector(K), inv_square(start_scale), anchor[1]', anchor_precision);
   }
   row_vector[T - 1] angle = pi() / (2 * T - 1) * linspaced_row_vector(T - 1, 1, 2 * T - 3);
   matrix[T, T - 1] waves = 2 * inv_sqrt(2 * T - 1) * sin(linspaced_vector(T, 0, T - 1) * angle);
@@ -34,17 +34,18 @@ matrix anchored_walks_lp(matrix z, vector start_scale, vector step, matrix ancho
 
   vector[K] start_precision = anchor_precision + weight' * square(flat);
   vector[K] start_anchor = (anchor_precision .* anchor[1]' + (weight .* seen)' * flat) ./ start_precision;
-  vector[K] start = anchored_lp(z[1]', zeros_vector(K), inv_square(start_scale), start_anchor, start_precision);
-  vector[(T - 1) * K] amplitude = anchored_lp(to_vector(z[2 : T]), zeros_vector((T - 1) * K), to_vector(prior),
-                                              to_vector(seen - flat * start'), to_vector(measured));
-  return rep_matrix(start', T) + waves * to_matrix(amplitude, T - 1, K);
+  vector[K + 1] start = anchored(z[1]', zeros_vector(K), inv_square(start_scale), start_anchor, start_precision);
+  vector[(T - 1) * K + 1] amplitude = anchored(to_vector(z[2 : T]), zeros_vector((T - 1) * K), to_vector(prior),
+                                               to_vector(seen - flat * value_of(start)'), to_vector(measured));
+  matrix[T, K] walks = rep_matrix(value_of(start)', T) + waves * to_matrix(value_of(amplitude), T - 1, K);
+  return append_row(to_vector(walks), jacobian_of(start) + jacobian_of(amplitude));
 }
 
 // K lines whose constants (the first K columns) and slopes (the rest) are walks. They are anchored on each
 // period's rough slope and its rough height at `centre`. Constant and slope are nearly collinear, so the
-// slope comes first and the constant given it.
-matrix anchored_lines_lp(matrix z, vector step, matrix height, matrix slope, vector centre,
-                         vector height_precision, vector slope_precision) {
+// slope comes first and the constant given it. Gives the 2 K walks, placed, one after another.
+vector anchored_lines(matrix z, vector step, matrix height, matrix slope, vector centre,
+                      vector height_precision, vector slope_precision) {
   int T = rows(z);
   int K = cols(height);
   matrix[T, T] waves = cosine_waves(T);
@@ -54,15 +55,16 @@ matrix anchored_lines_lp(matrix z, vector step, matrix height, matrix slope, vec
   vector[T * K] constant_prior = walk_precision(T, step[1 : K]);
   vector[T * K] by_slope = to_vector(rep_matrix(slope_precision', T));
   vector[T * K] by_height = at .* measured .* constant_prior ./ (measured + constant_prior);
-  vector[T * K] combined = by_slope + at .* by_height + 1e-12;
+  vector[T * K] combined = by_slope + at .* by_height + 1e-12;    // never zero, to divide by
 
-  vector[T * K] slopes = anchored_lp(to_vector(z[ : , K + 1 : 2 * K]), zeros_vector(T * K),
-                                     walk_precision(T, step[K + 1 : 2 * K]),
-                                     (by_slope .* to_vector(waves' * slope) + by_height .* heights) ./ combined,
-                                     combined);
-  vector[T * K] constants = anchored_lp(to_vector(z[ : , 1 : K]), zeros_vector(T * K), constant_prior,
-                                        heights - at .* slopes, measured);
-  return waves * to_matrix(append_row(constants, slopes), T, 2 * K);
+  vector[T * K + 1] slopes = anchored(to_vector(z[ : , K + 1 : 2 * K]), zeros_vector(T * K),
+                                      walk_precision(T, step[K + 1 : 2 * K]),
+                                      (by_slope .* to_vector(waves' * slope) + by_height .* heights) ./ combined,
+                                      combined);
+  vector[T * K + 1] constants = anchored(to_vector(z[ : , 1 : K]), zeros_vector(T * K), constant_prior,
+                                         heights - at .* value_of(slopes), measured);
+  matrix[T, 2 * K] lines = waves * to_matrix(append_row(value_of(constants), value_of(slopes)), T, 2 * K);
+  return append_row(to_vector(lines), jacobian_of(slopes) + jacobian_of(constants));
 }
 
 // The height at x of such lines. `place` counts down the periods of the first line, then of the next.
