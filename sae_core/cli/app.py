@@ -63,7 +63,7 @@ def _environment(args: argparse.Namespace) -> dict[str, str]:
     if args.read_only:
         settings["SAE_READ_ONLY"] = "1"
     if args.scheduler:
-        from sae_core.runs.cluster import check_address
+        from sae_core.jobs.cluster import check_address
 
         check_address(args.scheduler)
         settings["SAE_SCHEDULER"] = args.scheduler

@@ -14,8 +14,8 @@ from sae_core.cli.arguments import add_jobs_argument, add_scheduler_argument, wh
 from sae_core.cli.input_options import add_input_arguments, survey_from
 from sae_core.engines import DEFAULT_ENGINE, ENGINES
 from sae_core.errors import InputError, SaeError
+from sae_core.jobs.machine import ONE_THREAD
 from sae_core.models.names import MODEL_NAMES
-from sae_core.runs.threads import ONE_THREAD
 
 HELP = "fit models to a table, and write a run folder"
 
@@ -73,9 +73,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if "numpy" not in sys.modules:
         os.environ.update(ONE_THREAD)
+    from sae_core.jobs.progress import duration
     from sae_core.runs import Workspace, fit, notices
     from sae_core.runs.folder import ESTIMATES
-    from sae_core.runs.progress import duration
 
     survey = survey_from(args)
     out = args.out.expanduser()

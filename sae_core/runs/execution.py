@@ -7,12 +7,13 @@ from contextlib import suppress
 from pathlib import Path
 
 from sae_core.errors import SaeError
+from sae_core.jobs.job import Job
+from sae_core.jobs.machine import available_cores
+from sae_core.jobs.worker import Outcome
 from sae_core.runs import atomic, folder, notices
 from sae_core.runs.destination import pending_entry
-from sae_core.runs.executor import Outcome, available_cores, run_tasks
 from sae_core.runs.fit_task import make_fit
 from sae_core.runs.plan import PlannedFit, schedule
-from sae_core.runs.progress import Meter
 
 RECORD_SECONDS = 2
 """The record is rewritten no oftener than this. A fit is safe as soon as its own folder is written."""
@@ -80,13 +81,16 @@ class Execution:
     def _make_pending(self, jobs: int | None, scheduler: str | None, quiet: bool) -> None:
         tasks = schedule(self.pending, 1 if scheduler else jobs or available_cores())
         costs = [task.cost for task in tasks]
-        with Meter(self._path, costs, done=len(self._entries) - len(tasks), quiet=quiet) as meter:
-
-            def keep(index: int, outcome: Outcome) -> None:
-                self._keep(tasks[index].key, outcome)
-                meter.finish(index)
-
-            run_tasks(make_fit, tasks, keep, jobs=jobs, scheduler=scheduler, on_progress=meter.advance)
+        Job(self._path).map(
+            make_fit,
+            tasks,
+            lambda index, outcome: self._keep(tasks[index].key, outcome),
+            costs=costs,
+            done=len(self._entries) - len(tasks),
+            jobs=jobs,
+            scheduler=scheduler,
+            quiet=quiet,
+        )
 
     def _keep(self, key: str, outcome: Outcome) -> None:
         if outcome.error:

@@ -10,12 +10,11 @@ from pathlib import Path
 
 from sae_core.engines import DEFAULT_ENGINE
 from sae_core.errors import InputError
+from sae_core.jobs.pool import check_workers
 from sae_core.models.types import ModelOptions, SamplerSettings
 from sae_core.runs import background, folder, notices
-from sae_core.runs.cluster import check_address
 from sae_core.runs.destination import check_destination, set_up
 from sae_core.runs.execution import Execution, runs_beside
-from sae_core.runs.executor import check_jobs
 from sae_core.runs.plan import plan_fits
 from sae_core.runs.run import Run
 from sae_core.runs.settings import RunSettings
@@ -108,9 +107,7 @@ def fit_folder(
         if len(warnings) > MOST_WARNINGS:
             say(f"warning: {len(warnings) - MOST_WARNINGS:,} more are in {path / folder.RECORD}.")
 
-    check_jobs(jobs)
-    if scheduler:
-        check_address(scheduler)
+    check_workers(jobs, scheduler)
     fits = plan_fits(survey, settings)
     check_destination(path, survey, fits)
     with background.claim(path):

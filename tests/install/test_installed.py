@@ -15,7 +15,7 @@ from pathlib import Path
 import pytest
 
 import sae_core as sae
-from sae_core.runs.processes import kill_tree
+from sae_core.jobs.machine import kill_tree
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 

@@ -1,11 +1,8 @@
-import subprocess
-
 import pandas as pd
 import pytest
 
 import sae_core as sae
 from sae_core.paths import DATA_DIR
-from sae_core.runs.processes import kill_tree
 from tests.runs.support import Gate
 
 
@@ -46,20 +43,3 @@ def gate(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(gate.folder))
     yield gate
     gate.open()
-
-
-@pytest.fixture
-def launch():
-    """Starts a command, and ends it after the test if it is still there."""
-    started = []
-
-    def start(*command, **options):
-        options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True, **options}
-        started.append(subprocess.Popen(list(map(str, command)), **options))
-        return started[-1]
-
-    yield start
-    for process in started:
-        with process:
-            if process.poll() is None:
-                kill_tree(process.pid)

@@ -9,8 +9,8 @@ from pathlib import Path
 import psutil
 
 from sae_core.errors import FitError
-from sae_core.runs import background
-from sae_core.runs.processes import is_alive
+from sae_core.jobs.job import Job
+from sae_core.jobs.machine import is_alive
 
 SAE = [sys.executable, "-m", "sae_core"]
 
@@ -56,7 +56,7 @@ class Gate:
 
     HOOK = """
 import os, sys, time
-if "sae_core.runs.worker" in sys.orig_argv:
+if "popen_loky" in str(sys.orig_argv):
     here = os.path.dirname(__file__)
     try:
         with open(os.path.join(here, "held"), "x") as marker:
@@ -80,7 +80,19 @@ if "sae_core.runs.worker" in sys.orig_argv:
         (self.folder / "open").touch()
 
 
-if __name__ == "__main__":
-    with background.claim(Path(sys.argv[1])):
+def hang_in(folder):
+    with Job(Path(folder)).claim():
         print("at work", flush=True)
-        act("hang", lambda pid: Path(sys.argv[1], "child").write_text(str(pid)))
+        act("hang", lambda pid: Path(folder, "child").write_text(str(pid)))
+
+
+def refuse_in(folder):
+    with Job(Path(folder)).claim():
+        act("refuse", None)
+
+
+def dawdle(task, progress):
+    """Ends only when it is stopped."""
+    while True:
+        progress(0.5)
+        time.sleep(0.02)

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import sae_core as sae
-from sae_core.runs import cluster
+from sae_core.jobs import cluster
 from tests.runs.support import SAE, finished_fits, wait_for
 
 pytest.importorskip("distributed", reason="needs the cluster extra")

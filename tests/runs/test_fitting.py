@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 
 import sae_core as sae
 from sae_core.models.types import ESTIMATE_COLUMNS, ModelOptions, SamplerSettings
-from sae_core.runs import RunSettings, execution
+from sae_core.runs import RunSettings
 from sae_core.runs.plan import plan_fits, schedule
 
 
@@ -20,7 +20,7 @@ def no_fitting(monkeypatch):
     def refuse(function, tasks, *arguments, **options):
         assert not tasks
 
-    monkeypatch.setattr(execution, "run_tasks", refuse)
+    monkeypatch.setattr("sae_core.jobs.job.run_tasks", refuse)
 
 
 def contents(path):

@@ -8,7 +8,7 @@ import pytest
 
 import sae_core as sae
 from sae_core.cli import main
-from sae_core.runs.processes import is_alive
+from sae_core.jobs.machine import is_alive
 from tests.runs.support import SAE, finished_fits, wait_for, wait_until_gone
 
 posix_only = pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals and resource limits")
@@ -69,7 +69,8 @@ def test_ctrl_c_leaves_no_worker_and_no_traceback(launch, gate, command, out, ho
     # A test runner started in the background hands down an ignored SIGINT.
     process = launch(*SAE, *command, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     gate.held()
-    workers = psutil.Process(process.pid).children()
+    family = psutil.Process(process.pid).children()
+    workers = [child for child in family if "popen_loky" in str(child.cmdline())]
     process.send_signal(how)
     said = process.communicate()[1]
     assert process.returncode == 130
@@ -77,6 +78,7 @@ def test_ctrl_c_leaves_no_worker_and_no_traceback(launch, gate, command, out, ho
     assert "Traceback" not in said
     assert workers
     assert not any(map(is_alive, workers))
+    wait_until_gone(family)
     assert sae.open_run(out).record["state"] == "interrupted"
 
 

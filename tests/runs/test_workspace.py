@@ -4,8 +4,8 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import sae_core as sae
+from sae_core.jobs.machine import is_alive
 from sae_core.runs import RunSettings, Workspace
-from sae_core.runs.processes import is_alive
 from tests.runs.support import wait_for
 
 

@@ -6,7 +6,7 @@ import psutil
 import pytest
 
 from sae_core.errors import InputError
-from sae_core.runs.executor import run_tasks
+from sae_core.jobs.pool import run_tasks
 from tests.runs.support import act, wait_for, wait_until_gone
 
 
@@ -62,7 +62,7 @@ def test_an_error_in_the_caller_ends_busy_workers_and_their_children():
 
 def test_busy_workers_end_when_their_parent_is_killed(launch, pytestconfig):
     script = (
-        "import sys; from sae_core.runs.executor import run_tasks; from tests.runs.support import act\n"
+        "import sys; from sae_core.jobs.pool import run_tasks; from tests.runs.support import act\n"
         "run_tasks(act, ['hang'] * 2, print, jobs=2, on_progress=lambda *_: sys.stderr.write('busy\\n'))"
     )
     parent = launch(sys.executable, "-c", script, cwd=pytestconfig.rootpath)

@@ -1,0 +1,112 @@
+import os
+import shutil
+import socket
+from concurrent.futures import ThreadPoolExecutor
+
+import psutil
+import pytest
+
+from sae_core.errors import InputError
+from sae_core.jobs import atomic, machine
+from sae_core.jobs import job as jobs
+from sae_core.jobs.job import JOB, Job
+from sae_core.jobs.progress import Meter, Progress
+from sae_core.jobs.worker import Cancelled
+from tests.runs.support import act, dawdle, hang_in, refuse_in, wait_for
+
+
+def test_a_job_is_watched_guarded_and_cancelled_with_its_children(tmp_path, monkeypatch):
+    job = Job(tmp_path / "job")
+    job.start(hang_in, str(job.folder))
+    try:
+        assert job.running
+        marker = job.folder / "child"
+        child = psutil.Process(int(wait_for(lambda: marker.exists() and marker.read_text())))
+        family = [child, child.parent()]
+        assert job.log == "at work\n"
+        assert not job.wait(0.1)
+        with pytest.raises(InputError, match="in use"), job.claim():
+            pass
+        assert not Job(shutil.copytree(job.folder, tmp_path / "copy")).running
+        monkeypatch.setattr(socket, "gethostname", lambda: "laptop-on-another-network")
+    finally:
+        job.cancel()
+    assert not job.running
+    assert not any(map(machine.is_alive, family))
+
+
+def test_a_detached_job_leaves_its_error(tmp_path):
+    job = Job(tmp_path)
+    job.start(refuse_in, str(tmp_path))
+    assert job.wait(240)
+    assert job.error == "Too few domains."
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+def test_cancelling_a_notebooks_job_leaves_the_notebook_alive(tmp_path, cores):
+    job, outcomes = Job(tmp_path), {}
+
+    def cell():
+        with job.claim():
+            job.map(dawdle, ["a", "b"], outcomes.__setitem__, jobs=cores, quiet=True)
+
+    with ThreadPoolExecutor() as notebook:
+        ran = notebook.submit(cell)
+        wait_for(lambda: job.progress and job.progress.share)
+        job.cancel()
+        assert isinstance(ran.exception(), Cancelled)
+    assert (outcomes, job.running) == ({}, False)
+    with job.claim():
+        job.map(act, ["a"], outcomes.__setitem__, done=2)
+    assert outcomes[0].value[0] == "a"
+    assert (job.progress.done, job.progress.total) == (3, 3)
+
+
+def rewrite_owner(folder, **changes):
+    file = folder / JOB / "owner.json"
+    atomic.write_json(file, {**atomic.read_json(file), **changes})
+    return file
+
+
+def test_a_later_process_with_the_same_number_is_not_the_job(tmp_path):
+    with Job(tmp_path).claim() as job:
+        assert job.running
+        rewrite_owner(tmp_path, born=-100.0)
+        assert not job.running
+        rewrite_owner(tmp_path, host="laptop-on-another-network")
+        assert not job.running
+
+
+def test_a_job_on_another_machine_lives_by_its_heartbeat(tmp_path, monkeypatch):
+    monkeypatch.setattr(jobs, "CANCEL_SECONDS", 0.1)
+    with Job(tmp_path).claim() as job:
+        file = rewrite_owner(tmp_path, host="another-machine", boot="another")
+        assert job.running
+        with pytest.raises(InputError, match="another-machine"):
+            job.cancel()
+        os.utime(file, (0, 0))
+        assert not job.running
+
+
+def test_progress_weighs_tasks_by_cost_and_counts_earlier_work():
+    kept = []
+    with Meter([3.0, 1.0], kept.append, done=2, quiet=True) as meter:
+        meter.finish(1)
+        meter.advance(0, 1 / 3)
+    assert (kept[-1].done, kept[-1].total, kept[-1].share) == (3, 4, pytest.approx(0.75))
+    assert Progress(3, 1200, seconds_left=290).describe() == "3 of 1,200 fits, about 5 min left"
+
+
+def test_the_time_left_allows_for_a_second_attempt(monkeypatch):
+    monkeypatch.setattr("time.monotonic", lambda: 0.0)
+    meter = Meter([1.0, 1.0], print)
+    meter.finish(0)
+    meter.advance(1, 1.0)
+    meter.advance(1, 1 / 3)  # The second attempt is twice as long as the first.
+    monkeypatch.setattr("time.monotonic", lambda: 120.0)
+    assert meter.now().seconds_left == pytest.approx(120)
+
+
+def test_as_many_tasks_run_at_once_as_memory_holds(monkeypatch):
+    monkeypatch.setattr(machine, "total_memory", lambda: 1000)
+    assert [machine.room_for(needs) for needs in ([100] * 4, [100, 600, 350, 100], [5000, 1])] == [4, 2, 1]
