@@ -1,6 +1,5 @@
 """Which cells of a fit have a latent value, a likelihood and a usable variance."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,12 +11,14 @@ from sae_core.errors import FitError
 from sae_core.measures import MEAN, Measure
 from sae_core.models.problem import Problem
 from sae_core.periods import Frequency, Period
+from sae_core.survey.wording import listed
 
 LEAST_SAMPLED_DOMAINS = 3
 ROUNDING_DUST = 1e-10
 """A cv² up to this is a variance of zero, as a computer leaves it."""
 NOMINAL_SIZE = 1e6
 """The size of every domain where there are no offsets: so large that counting adds no noise."""
+_MOST_NAMED = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,7 +175,7 @@ class Cells:
     def named(self, rows: np.ndarray) -> str:
         """Some of these rows, for a message."""
         part = self.table.iloc[rows]
-        return _listed(_place(*cell) for cell in zip(part["domain"], part["period"], strict=True))
+        return listed(map(_place, part["domain"], part["period"]), _MOST_NAMED)
 
 
 def _whole_aggregates(
@@ -186,7 +187,7 @@ def _whole_aggregates(
     short = {(absence.period, region) for absence in problem.absences for region in (absence.region, "")}
     keys = zip(table["period"].tolist(), table["region"].tolist(), strict=True)
     whole &= ~(~tree.is_domain & np.array([key in short for key in keys]))
-    places = _listed(_place(absence.domain, absence.period) for absence in problem.absences)
+    places = listed((_place(absence.domain, absence.period) for absence in problem.absences), _MOST_NAMED)
     return whole, (
         f"No row, and so no offset to impute from, for {places}. Totals leave these domains out, "
         "and the direct estimates of their regions and of the nation are not used in those periods.",
@@ -195,8 +196,3 @@ def _whole_aggregates(
 
 def _place(domain: str, period: str) -> str:
     return f"{domain} ({period})" if period else domain
-
-
-def _listed(names: Iterable[str], most: int = 5) -> str:
-    names = list(names)
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")

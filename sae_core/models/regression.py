@@ -6,8 +6,13 @@ import numpy as np
 
 from sae_core.models.cells import Cells
 from sae_core.survey.types import Predictor
+from sae_core.survey.wording import listed
 
 INTERCEPT = "intercept"
+MOST_BEYOND = 0.5
+"""How far outside its sampled range a predictor is followed, in widths of that range."""
+LEAST_AREAS_PER_PREDICTOR = 3
+_DUST = 1e-9
 _SPREADS = np.geomspace(0.02, 3.0, 30)
 _RIDGE = 0.5
 
@@ -43,31 +48,105 @@ class Centres:
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """The design matrix of the rows `Cells.domains`, for a model of any link."""
+    """The design matrix of the rows `Cells.domains`, for a model of any link.
+
+    It is scaled so that one prior of unit scale suits every coefficient, however many there are. No
+    unsampled cell is left where the sampled ones say nothing of the regression.
+    """
 
     design: np.ndarray
     labels: list[str]
     has_intercept: bool
+    prior_scale: np.ndarray
+    """What each column has been multiplied by."""
+    extrapolated: np.ndarray
+    """For each cell, the predictors in which it lies far from the sampled cells, as text."""
+    warnings: tuple[str, ...]
 
     @classmethod
     def of(cls, cells: Cells, predictors: tuple[Predictor, ...], intercept: bool) -> "Regression":
         """With an intercept, predictors are centred, and unlogged ones are put in standard deviations."""
         intercept = intercept or not predictors
-        columns = [np.ones(len(cells.domains))] if intercept else []
-        for predictor in predictors:
-            values = cells.table[predictor.column].to_numpy(dtype=float)[cells.domains]
-            values = np.log(values) if predictor.logged else values
-            if intercept:
-                values = (values - values.mean()) / (
-                    1.0 if predictor.logged or not np.ptp(values) else values.std()
+        names = np.array([predictor.name for predictor in predictors], dtype=object)
+        logged = np.array([predictor.logged for predictor in predictors], dtype=bool)
+        given = cells.table[[one.column for one in predictors]].to_numpy(dtype=float)[cells.domains]
+        sampled = cells.sampled[cells.domains]
+        values, far = _within_range(np.log(given, where=logged, out=given.copy()), sampled)
+        warnings = [
+            _range_warning(cells, names[column], given[:, column], far[:, column])
+            for column in np.flatnonzero(far.any(axis=0))
+        ]
+
+        varies = np.ptp(values[sampled], axis=0) > _DUST * np.abs(values[sampled]).max(axis=0)
+        count = int(varies.sum()) if intercept else len(predictors)
+        areas = cells.table["domain"].iloc[cells.sampled_domains].nunique()
+        scale = 1 / np.sqrt(max(count, 1))
+        if count > max(1, areas / LEAST_AREAS_PER_PREDICTOR):
+            # Their prior is narrowed until they can explain no more than the number that the areas can bear.
+            scale *= areas / LEAST_AREAS_PER_PREDICTOR / count
+            warnings.append(
+                f"There are {count} predictors and only {areas} sampled areas, too few to tell their effects "
+                "apart, so the coefficients are held near zero. Keep the few predictors that matter most."
+            )
+        elif count > 1:
+            values[:, varies], apart = _within_span(values[:, varies], sampled)
+            if apart.any():
+                far[:, varies] |= apart
+                warnings.append(
+                    f"The predictors {listed(names[varies][apart.any(axis=0)])} move together in every "
+                    f"sampled area, but not in {cells.named(cells.domains[apart.any(axis=1)])}. Nothing "
+                    "measures that difference, so it is ignored. Drop one of them."
                 )
-            columns.append(values)
-        labels = [INTERCEPT] * intercept + [predictor.name for predictor in predictors]
-        return cls(np.column_stack(columns), labels, intercept)
+
+        if intercept:
+            values = (values - values.mean(axis=0)) * varies
+        if intercept or count > 1:
+            spread = np.sqrt(np.mean(values**2, axis=0))
+            values = values / np.where(logged | (spread == 0), 1.0, spread)
+        prior_scale = np.array([1.0] * intercept + [scale] * len(predictors))
+        design = np.column_stack([np.ones((len(values), int(intercept))), values]) * prior_scale
+        extrapolated = np.full(len(values), "", dtype=object)
+        for cell in np.flatnonzero(far.any(axis=1)):
+            extrapolated[cell] = ", ".join(names[far[cell]])
+        labels = [INTERCEPT] * intercept + list(names)
+        return cls(design, labels, intercept, prior_scale, extrapolated, tuple(warnings))
 
     def reported(self, beta: np.ndarray, baseline: float = 0.0) -> np.ndarray:
         """Coefficients (last axis) as users see them, with `baseline` added back to the intercept."""
-        return beta + baseline * (np.arange(len(self.labels)) == 0)
+        return beta * self.prior_scale + baseline * (np.arange(len(self.labels)) == 0)
+
+
+def _within_range(values: np.ndarray, sampled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Predictors (cell, predictor) held within MOST_BEYOND of their sampled range, and where that bites."""
+    low, high = values[sampled].min(axis=0), values[sampled].max(axis=0)
+    held = np.clip(values, low - MOST_BEYOND * (high - low), high + MOST_BEYOND * (high - low))
+    return held, np.abs(values - held) > _DUST * np.abs(held)
+
+
+def _within_span(values: np.ndarray, sampled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Predictors less any combination of them that is constant in the sampled cells, and where that bites."""
+    centre, spread = values[sampled].mean(axis=0), values[sampled].std(axis=0)
+    scores = (values - centre) / spread
+    variance, directions = np.linalg.eigh(scores[sampled].T @ scores[sampled] / sampled.sum())
+    unseen = directions[:, variance < _DUST]
+    beyond = scores @ unseen @ unseen.T
+    apart = (np.abs(beyond) > 0.01) & ~sampled[:, None]
+    return values - beyond * apart * spread, apart
+
+
+def _range_warning(cells: Cells, name: str, given: np.ndarray, far: np.ndarray) -> str:
+    seen, places = given[cells.sampled[cells.domains]], cells.named(cells.domains[far])
+    if np.isclose(seen.min(), seen.max(), rtol=_DUST, atol=0):
+        return (
+            f"The predictor {name} is {seen[0]:,.6g} in every sampled area, and differs only in {places}. "
+            "Nothing measures its effect, so it is ignored."
+        )
+    farthest = given[far][np.abs(given[far] - np.median(seen)).argmax()]
+    return (
+        f"The predictor {name} is far outside its sampled range in {places}: {farthest:,.6g}, against "
+        f"{seen.min():,.6g} to {seen.max():,.6g}. The regression is followed only a little beyond that "
+        "range. Check the value, and the estimate."
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,7 +29,7 @@ class FitResult:
     estimates: pd.DataFrame
     """ESTIMATE_COLUMNS."""
     cells: pd.DataFrame
-    """Per-cell diagnostics: rhat, ess_bulk, ess_tail, mcse, and CELL_FIGURES.
+    """Per-cell diagnostics: rhat, ess_bulk, ess_tail, mcse, CELL_FIGURES and extrapolated.
 
     pit_direct and pit_cv2 are the posterior predictive probabilities of a value below the one observed, with
     the sampling error drawn afresh, and p_zero that of a zero. They are NaN where nothing was observed.
@@ -89,7 +89,7 @@ def described(
     variance: np.ndarray,
     rng: np.random.Generator,
 ) -> pd.DataFrame:
-    """regression, shrinkage and CELL_FIGURES for every row."""
+    """regression, shrinkage, CELL_FIGURES and extrapolated for every row."""
     cells, some = fit.cells, slice(None, None, max(1, len(theta) // _DRAWS_FOR_MEANS))
     draws = {name: values[some] for name, values in draws.items()}
     description = model.describe(fit, draws, theta[some], variance[some], rng)
@@ -99,6 +99,8 @@ def described(
     columns["shrinkage"][cells.domains] = np.where(fit.sampled, description.shrinkage, 1.0)
     for name in CELL_FIGURES:
         columns[name][fit.observed] = getattr(description, name)
+    columns["extrapolated"] = np.full(len(cells), "", dtype=object)
+    columns["extrapolated"][cells.domains] = fit.regression.extrapolated
     return pd.DataFrame(columns).assign(regression=np.where(cells.tree.sizes > 0, regression, np.nan))
 
 

@@ -19,7 +19,11 @@ from sae_core.sampling import convergence
 from sae_core.sampling.chains import MOST_ATTEMPTS, Chains, Target
 from sae_core.sampling.contract import Engine, Progress
 from sae_core.sampling.convergence import Diagnostics
-from sae_core.sampling.settings import LEAST_SIDE_ESS, MOST_DIVERGENT, USUAL_RHAT, SamplerSettings
+from sae_core.sampling.settings import LEAST_SIDE_ESS, MOST_DIVERGENT, MOST_RHAT, USUAL_RHAT, SamplerSettings
+from sae_core.survey.wording import counted, listed
+
+_UNSETTLED_RHAT = 1.1
+"""Above it the chains may not have found the posterior yet, and their draws so far are dropped."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +68,7 @@ def prepare(
     if model.always_intercept and not options.intercept:
         warnings.append(f"{model.label} always has an intercept: its common level, which moves over time.")
     regression = Regression.of(cells, problem.predictors, options.intercept or model.always_intercept)
+    warnings += regression.warnings
     fit = FitInput(cells, regression, centres or Centres.of(cells), options, aggregates, observed)
     target = Target(model.program, *model.stan_input(fit), model.outputs)
     return Prepared(fit, benchmark, target, tuple(warnings))
@@ -79,10 +84,12 @@ def solve(
     seed: int,
     threads: int = 1,
     progress: Progress | None = None,
+    retry: bool = True,
 ) -> FitResult:
     """Sample until the fit converges or the attempts run out, and summarise the draws.
 
-    The results depend on `seed`, never on `threads`. Raises FitError where no fit can be made.
+    Without `retry` there is one attempt. The results depend on `seed`, never on `threads`. Raises FitError
+    where no fit can be made.
     """
     started = time.perf_counter()
     rng = np.random.default_rng(seed)
@@ -103,15 +110,18 @@ def solve(
         mixing = convergence.mixing(by_chain(judged)).fillna({"rhat": np.inf, "ess_bulk": 0.0})
         parameters = model.parameters(fit, draws)
         parameter_table = results.parameter_table(parameters, sampler.chains, problem.period)
-        converged = convergence.has_converged(mixing["rhat"].to_numpy(), mixing["ess_bulk"].to_numpy())
+        rhat, ess = mixing["rhat"].to_numpy(), mixing["ess_bulk"].to_numpy()
+        converged = convergence.has_converged(rhat, ess, parameter_table["rhat"].max())
         smaller_steps_may_help = chains.divergent_share > MOST_DIVERGENT and chains.attempts < MOST_ATTEMPTS
-        if chains.exhausted or (converged and not smaller_steps_may_help):
+        if not retry or chains.exhausted or (converged and not smaller_steps_may_help):
             break
         del draws, latent, judged, parameters
-        chains.lengthen()
+        chains.lengthen(keep=max(rhat.max(), parameter_table["rhat"].max()) < _UNSETTLED_RHAT)
 
     mixing = mixing.join(convergence.precision(by_chain(judged)))
-    diagnostics = _diagnostics(chains, converged, mixing, judged.std(axis=0, ddof=1))
+    diagnostics = _diagnostics(
+        chains, converged, mixing.assign(sd=judged.std(axis=0, ddof=1)), parameter_table
+    )
     theta = true_values(cells, model.realised(fit, draws, latent, rng))
     del judged, latent
     variance = model.sampling_variance(fit, draws, theta, rng)
@@ -122,7 +132,9 @@ def solve(
     figures["sampling_variance"] = np.median(variance, axis=0)
     return FitResult(
         estimates=results.estimates_table(model, cells, figures.join(described)),
-        cells=mixing.set_axis(rows).reindex(described.index).join(described[list(results.CELL_FIGURES)]),
+        cells=mixing.set_axis(rows)
+        .reindex(described.index)
+        .join(described[[*results.CELL_FIGURES, "extrapolated"]]),
         parameters=parameter_table,
         draws={"theta": by_chain(theta), "sampling_variance": by_chain(variance)}
         | {parameter.name: by_chain(parameter.draws) for parameter in parameters},
@@ -131,7 +143,7 @@ def solve(
         coords={axis: labels for parameter in parameters for axis, labels in parameter.axes.items()},
         sample_stats=chains.samples.stats,
         diagnostics=diagnostics,
-        warnings=prepared.warnings + _sampler_warnings(chains, diagnostics, variance_ess),
+        warnings=prepared.warnings + _sampler_warnings(chains, diagnostics, parameter_table, variance_ess),
         seconds=time.perf_counter() - started,
     )
 
@@ -167,7 +179,9 @@ def _varying(cells: Cells, latent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return rows, values[:, rows]
 
 
-def _diagnostics(chains: Chains, converged: bool, mixing: pd.DataFrame, sd: np.ndarray) -> Diagnostics:
+def _diagnostics(
+    chains: Chains, converged: bool, mixing: pd.DataFrame, parameters: pd.DataFrame
+) -> Diagnostics:
     return Diagnostics(
         converged=converged,
         attempts=chains.attempts,
@@ -178,22 +192,34 @@ def _diagnostics(chains: Chains, converged: bool, mixing: pd.DataFrame, sd: np.n
         share_rhat_high=float(np.mean(mixing["rhat"] > USUAL_RHAT)),
         min_ess=float(mixing["ess_bulk"].min()),
         min_tail_ess=float(mixing["ess_tail"].min()),
-        max_mcse_ratio=float((mixing["mcse"] / sd).max()),
+        max_mcse_ratio=float((mixing["mcse"] / mixing["sd"]).max()),
         divergences=int(chains.samples.stats["diverging"].sum()),
         min_bfmi=convergence.least_bfmi(chains.samples.stats["energy"]),
+        max_parameter_rhat=float(parameters["rhat"].max()),
+        min_parameter_ess=float(parameters["ess_bulk"].min()),
     )
 
 
-def _sampler_warnings(chains: Chains, diagnostics: Diagnostics, variance_ess: float) -> tuple[str, ...]:
+def _sampler_warnings(
+    chains: Chains, diagnostics: Diagnostics, parameters: pd.DataFrame, variance_ess: float
+) -> tuple[str, ...]:
     warnings = []
     if not diagnostics.converged:
+        rhat = max(diagnostics.max_rhat, diagnostics.max_parameter_rhat)
         warnings.append(
-            f"Not converged after {diagnostics.attempts} attempts: R-hat up to {diagnostics.max_rhat:.3f}, "
+            f"Not converged after {counted(diagnostics.attempts, 'attempt')}: R-hat up to {rhat:.3f}, "
             f"bulk ESS down to {diagnostics.min_ess:,.0f}. Do not publish it; fit again with more draws."
         )
     if chains.divergent_share > MOST_DIVERGENT:
         warnings.append(
             f"{chains.divergent_share:.1%} of the transitions diverged, so the intervals may be too narrow."
+        )
+    poor = parameters[(parameters["rhat"] > MOST_RHAT) | (parameters["ess_bulk"] < LEAST_SIDE_ESS)]
+    if len(poor):
+        warnings.append(
+            f"Some parameters mixed poorly ({listed(poor['parameter'].unique())}: R-hat up to "
+            f"{poor['rhat'].max():.3f}, bulk ESS down to {poor['ess_bulk'].min():,.0f}), so their own "
+            "figures are rough. More draws would help."
         )
     if variance_ess < LEAST_SIDE_ESS:
         warnings.append(

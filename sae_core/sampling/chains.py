@@ -1,4 +1,4 @@
-"""A short pilot, then attempts that each start from what the one before learnt."""
+"""A short pilot, then attempts that each build on the one before."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -8,9 +8,10 @@ import numpy as np
 
 from sae_core.sampling.contract import Engine, Progress, SampleRequest, Samples, StanData
 from sae_core.sampling.coordinates import Coordinate, guessed_metric, learnt_metric, starting_points
+from sae_core.sampling.settings import MOST_DIVERGENT
 
 MOST_ATTEMPTS = 4
-"""Each is twice as long as the one before."""
+"""Each doubles the draws."""
 MOST_ATTEMPTS_IF_SMALL = 6
 """A thin month can have two modes, which only long chains weigh, and it is cheap enough to have them."""
 _SMALL_FIT = 500
@@ -21,6 +22,9 @@ _FULL_DEPTH = 10
 _LARGE_FIT = 5_000
 """Parameters, as is `_SMALL_FIT`."""
 _FIRST_ATTEMPT_SHARE = 0.9
+"""Of the progress. Most fits end there; each later attempt takes half of what is left."""
+_CAUTION = 0.002
+"""The share of divergent transitions above which the next attempt takes smaller steps."""
 _MOST_STORED_VALUES = 25_000_000
 """Parameters times draws beyond which a longer attempt is thinned, so that it needs no more memory."""
 
@@ -91,20 +95,36 @@ class Chains:
         self._run(first, until=_FIRST_ATTEMPT_SHARE)
         self.attempts = 1
 
-    def lengthen(self) -> None:
-        """Twice the draws, with smaller steps if any diverged."""
-        request, cautious = self._next, self.divergent_share > 0.002
-        too_large = 2 * request.draws * request.chains * self._size > _MOST_STORED_VALUES
+    def lengthen(self, keep: bool = True) -> None:
+        """Double the draws, with smaller steps if any diverged.
+
+        The chains go on from where they stopped. The draws so far count towards the total, unless `keep` is
+        False or too many of them diverged.
+        """
+        request, cautious = self._next, self.divergent_share > _CAUTION
+        wanted = 2 * self.samples.stats["lp"].shape[1]
+        thin = 2 if wanted * request.chains * self._size > _MOST_STORED_VALUES else 1
+        kept = slice(None, None, thin) if keep and self.divergent_share <= MOST_DIVERGENT else slice(0)
+        earlier = [
+            {name: values[:, kept].copy() for name, values in part.items()}
+            for part in (self.samples.posterior, self.samples.stats)
+        ]
+        del self.samples
         request = replace(
             request,
-            warmup=max(request.warmup, 100),
+            warmup=max(request.warmup, 100) if cautious or not keep else request.warmup,
             max_depth=_FULL_DEPTH,
-            draws=request.draws if too_large else 2 * request.draws,
-            thin=2 * request.thin if too_large else request.thin,
+            draws=wanted // thin - earlier[1]["lp"].shape[1],
+            thin=thin * request.thin,
             target_accept=1 - (1 - request.target_accept) / 3 if cautious else request.target_accept,
         )
-        del self.samples
         self._run(request, until=(1 + self._done) / 2)
+        self.samples = Samples(
+            *(
+                {name: np.concatenate([before[name], values], axis=1) for name, values in after.items()}
+                for before, after in zip(earlier, (self.samples.posterior, self.samples.stats), strict=True)
+            )
+        )
         self.attempts += 1
 
     def _run(self, request: SampleRequest, until: float) -> None:

@@ -16,7 +16,7 @@ from sae_core.sampling.settings import LEAST_ESS, MOST_RHAT, SHARE_ABOVE_USUAL, 
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """How well one fit's last attempt mixed. R-hat, ESS and Monte Carlo error are the worst over θ."""
+    """How well one fit mixed. R-hat, ESS and Monte Carlo error are the worst over θ, but for the last two."""
 
     converged: bool
     attempts: int
@@ -33,12 +33,18 @@ class Diagnostics:
     """Monte Carlo error of the mean over the posterior standard deviation."""
     divergences: int
     min_bfmi: float
+    max_parameter_rhat: float = math.nan
+    min_parameter_ess: float = math.nan
 
 
-def has_converged(rhat: np.ndarray, ess_bulk: np.ndarray) -> bool:
+def has_converged(rhat: np.ndarray, ess_bulk: np.ndarray, parameter_rhat: float = 1.0) -> bool:
+    """From each cell's R-hat and ESS, and the worst R-hat among the model's parameters."""
     allowed = math.ceil(len(rhat) * SHARE_ABOVE_USUAL)
     return bool(
-        (ess_bulk >= LEAST_ESS).all() and (rhat <= MOST_RHAT).all() and (rhat > USUAL_RHAT).sum() <= allowed
+        (ess_bulk >= LEAST_ESS).all()
+        and not parameter_rhat > MOST_RHAT
+        and (rhat <= MOST_RHAT).all()
+        and (rhat > USUAL_RHAT).sum() <= allowed
     )
 
 
