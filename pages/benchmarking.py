@@ -1,52 +1,76 @@
-"""Areas stacked to their region, and regions to the nation."""
+"""Each total beside the areas that make it, and beside its direct estimate."""
 
 import streamlit as st
 
-from sae_core.charts.benchmarking import aggregates_against_direct, stack_chart
+from sae_core.charts.benchmarking import average_chart, stack_chart, totals_against_direct
 from sae_core.estimates import members, on_scale, where
-from sae_core.measures import LEVEL
 from sae_core.models.registry import MODELS
 from sae_core.ui.context import current_run
-from sae_core.ui.display import number, percent, show_chart, show_table, warn_of_unconverged
-from sae_core.ui.page import controls, page_header
+from sae_core.ui.display import (
+    MEANINGS,
+    NO_TOTALS,
+    number,
+    percent,
+    show_chart,
+    show_table,
+    value_column,
+    warn_of_unconverged,
+)
+from sae_core.ui.page import controls, nothing_to_show, page_header
 from sae_core.ui.pickers import pick_industry_and_model, pick_period, pick_total, slice_name
 
 METHODS = {
-    "fit": "The direct totals took part in the fit, so the stack comes near them without having to match",
-    "none": "The totals are sums of the areas; their direct estimates took no part in the fit",
-    "exact": "The areas were scaled to match the totals given in the table",
+    "fit": "The direct totals took part in the fit, so the parts come near them without having to match",
+    "none": "The totals are made from the areas; their direct estimates took no part in the fit",
+    "exact": "The areas were adjusted to match the totals given in the table",
 }
 
 page_header(
     "Benchmarking",
-    "Areas add up to their region, and regions to the nation. The direct totals are shown beside them.",
+    "Each total is made from the areas in it. The survey's direct totals are shown beside them.",
 )
 run = current_run()
+measure, scale = run.survey.measure, run.survey.measure.scale
+if not run.survey.has_offsets:
+    nothing_to_show(NO_TOTALS)
 with controls():
     cells = pick_industry_and_model(run)
     level, name = pick_total(cells)
 
-total = on_scale(where(cells, level=level, domain=name), LEVEL)
+total = on_scale(where(cells, level=level, domain=name), scale)
 parts = members(cells, level, name)
 model = MODELS.get(cells["model"].iloc[0])  # a newer version's run may have a model that this one lacks
 subtitle = METHODS.get(run.settings.options.benchmark or (model.default_benchmark if model else ""), "")
 if total["direct"].isna().all():
-    subtitle = "The table has no direct estimate of this total, so it is the sum of its parts"
+    subtitle = "The table has no direct estimate of this total, so it is made from its parts"
 warn_of_unconverged(parts)
-figure = stack_chart(parts, total, slice_name(name, cells), subtitle)
+title = slice_name(name, cells)
+figure = (
+    stack_chart(parts, total, title, subtitle)
+    if measure.adds_up
+    else average_chart(parts, total, scale, title, subtitle)
+)
 show_chart(
     figure, parts, "benchmarking", note="Click a part for its series.", link=True, simulated=run.simulated
 )
 
 st.subheader("Every total", anchor=False)
-totals = aggregates_against_direct(where(cells, period=pick_period(cells)))
-columns = {
-    "domain": "Total",
-    "sum_of_parts": number("Sum of its parts"),
-    "estimate": number("Modelled"),
-    "direct": number("Direct"),
-    "direct_se": number("Direct standard error"),
-    "gap": percent("Modelled less direct"),
+totals = totals_against_direct(where(cells, period=pick_period(cells)), measure)
+errors = totals["direct_se"]
+headings = {
+    "sum_of_parts": "Sum of its parts" if measure.adds_up else "Weighted mean of its parts",
+    "estimate": "Modelled",
+    "direct": "Direct",
+}
+columns = {"domain": "Total"}
+columns |= {
+    name: value_column(heading, scale, totals["estimate"], errors) for name, heading in headings.items()
+}
+columns |= {
+    "direct_se": value_column("Direct standard error", scale, errors, change=True, help=MEANINGS["se"]),
+    "gap": percent("Modelled less direct")
+    if measure.adds_up
+    else value_column("Modelled less direct", scale, totals["estimate"], errors, change=True),
     "gap_in_se": number("In standard errors", 1),
 }
 show_table(totals, "totals", columns, link=True, simulated=run.simulated)

@@ -2,15 +2,16 @@
 
 import streamlit as st
 
-from sae_core.charts.compare import coefficients_chart, difference_chart, differences, parameters_over_time
+from sae_core.charts.compare import agreement_chart, coefficients_chart, differences, parameters_over_time
 from sae_core.charts.parts import listed
 from sae_core.charts.theme import model_label
 from sae_core.estimates import where
 from sae_core.measures import percent_text
+from sae_core.review.of_run import best_model
 from sae_core.runs import Run
 from sae_core.ui import selection
 from sae_core.ui.context import current_run, current_run_id, load_run, run_names
-from sae_core.ui.display import number, percent, show_chart, show_table, warn_of_unconverged
+from sae_core.ui.display import number, show_chart, show_table, value_column, warn_of_unconverged
 from sae_core.ui.page import controls, nothing_to_show, page_header
 from sae_core.ui.pickers import (
     models_in,
@@ -21,9 +22,9 @@ from sae_core.ui.pickers import (
 )
 
 MEANINGS = {
-    "beta": "β is the regression of the log rate on the predictors.",
+    "beta": "β is the regression on the predictors; for a count, that of the log rate.",
     "gamma": "γ sets how noisy the direct estimates are.",
-    "common_level": "The common level is the part of the log rate that all areas share.",
+    "common_level": "The common level is the part of each period's movement that all areas share.",
 }
 
 
@@ -40,39 +41,58 @@ def compare_estimates(run: Run) -> None:
         second = where(other_run.estimates, industry=industry)
         others = [name for name in models_in(second) if not (same_run and name == model)]
         if others:
+            default = model if model in others else best_model(others)
             other = selection.choose(
-                "Its model", "other-model", others, model, format_func=model_label, width=112
+                "Its model", "other-model", others, default, format_func=model_label, width=112
             )
-            period = pick_period_or_all(first, "all")
+            period = pick_period_or_all(first)
     if not others:
         nothing_to_show(
             "This run has one model. Choose another run to compare it with, or fit a second model."
             if same_run
             else "That run has no estimates for this industry."
         )
-    table = differences(where(first, period=period), where(second, model=other))
+    measure, other_measure = run.survey.measure, other_run.survey.measure
+    if measure.scale.definition != other_measure.scale.definition:
+        nothing_to_show(
+            f"The two runs estimate different things: “{measure.scale.definition}” here, "
+            f"and “{other_measure.scale.definition}” there."
+        )
+    table = differences(where(first, period=period), where(second, model=other), measure)
     if table.empty:
         nothing_to_show("The two have no area and period in common here.")
 
     labels = (model_label(model), model_label(other) + ("" if same_run else " (other run)"))
     simulated = run.simulated or other_run.simulated
-    typical = percent_text(table["relative_difference"].abs().median())
-    title = listed(f"{labels[0]} relative to {labels[1]}", industry, period or "")
-    figure = difference_chart(
-        table, labels, title, f"Half of the {len(table):,} cells differ by more than {typical}"
-    )
+    scale = measure.scale
+    if measure.adds_up:
+        typical = percent_text(table["relative_difference"].abs().median())
+    else:
+        typical = scale.error_text(table["difference"].abs().median())
+    far = (table["difference_in_se"].abs() > 2).sum()
+    subtitle = f"Half of {len(table):,} differ by {typical} or less; {far:,} by over two standard errors"
+    title = listed(f"{labels[0]} against {labels[1]}", industry, period or "")
+    figure = agreement_chart(table, measure.rate_scale, labels, title, subtitle)
+    figures = table["estimate"], table["se"]
     columns = {"domain": "Area"} | ({} if period is not None else {"period": "Period"})
     columns |= {
-        "estimate": number(labels[0]),
-        "estimate_other": number(labels[1]),
-        "relative_difference": percent("Difference"),
-        "difference_in_se": number("In SEs", 1, help="In the root mean square of the two standard errors."),
+        "estimate": value_column(labels[0], scale, *figures),
+        "estimate_other": value_column(labels[1], scale, *figures),
+        "difference": value_column("Difference", scale, *figures, change=True),
+        "difference_in_se": number(
+            "In SEs", 1, help="The difference divided by the two estimates' typical standard error."
+        ),
     }
     warn_of_unconverged(table)
     left, right = st.columns(2)
     with left:
         show_chart(
-            figure, table, "differences", note="Click a point for its series.", link=True, simulated=simulated
+            figure,
+            table,
+            "differences",
+            note="On the dotted line the two agree. Click a point for its series.",
+            link=True,
+            simulated=simulated,
         )
     with right:
         note = "Largest first, in standard errors."

@@ -3,17 +3,18 @@
 import streamlit as st
 
 from sae_core.areas import DOMAIN
-from sae_core.charts.dots import MOST_NAMED_ROWS, ranked_chart
-from sae_core.charts.parts import period_noun
-from sae_core.charts.precision import imputed_by_domain, imputed_heat_map
+from sae_core.charts.dots import ranked_chart
+from sae_core.charts.parts import Precision, period_noun
+from sae_core.charts.precision import MOST_IMPUTED_ROWS, imputed_by_domain, imputed_heat_map
 from sae_core.estimates import on_scale, where, with_cvs
-from sae_core.measures import RATE, percent_text
 from sae_core.ui.context import current_run
 from sae_core.ui.display import (
+    MEANINGS,
     estimate_columns,
     figures,
     number,
     percent,
+    precision_column,
     show_chart,
     show_table,
     warn_of_unconverged,
@@ -26,15 +27,17 @@ page_header(
     "Where nobody was sampled, the estimate comes from the model alone, and is less certain.",
 )
 run = current_run()
+measure = run.survey.measure
+precision = Precision.of(measure)
 with controls():
-    cells = with_cvs(where(pick_industry_and_model(run), level=DOMAIN), run.survey.measure)
-    imputed = where(cells, status="imputed")
+    cells = with_cvs(where(pick_industry_and_model(run), level=DOMAIN), measure)
+    imputed, sampled = where(cells, status="imputed"), cells[cells["status"] != "imputed"]
     if len(imputed):
         figures({
             "Imputed cells": f"{len(imputed):,} of {len(cells):,}",
             "Areas with a gap": f"{imputed['domain'].nunique():,} of {cells['domain'].nunique():,}",
-            "Median CV, imputed": percent_text(imputed["cv"].median()),
-            "Median CV, sampled": percent_text(cells.loc[cells["status"] != "imputed", "cv"].median()),
+            f"Median {precision.label}, imputed": precision.scale.text(imputed[precision.column].median()),
+            f"Median {precision.label}, sampled": precision.scale.text(sampled[precision.column].median()),
         })  # fmt: skip
 
 if imputed.empty:
@@ -45,24 +48,27 @@ if imputed.empty:
 warn_of_unconverged(cells)
 noun = period_noun(cells["period"].iloc[0])
 if cells["period"].nunique() == 1:
-    rates = on_scale(imputed, RATE)
-    figure = ranked_chart(rates, slice_name("Imputed areas", cells), f"{RATE.definition}, with 90% intervals")
+    scale = measure.rate_scale
+    rates = on_scale(imputed, scale)
+    figure = ranked_chart(
+        rates, scale, slice_name("Imputed areas", cells), f"{scale.definition}, with 90% intervals"
+    )
     show_chart(figure, rates, "imputed", link=True, simulated=run.simulated)
 else:
-    by_domain = imputed_by_domain(cells)
-    shown = list(by_domain["domain"].head(MOST_NAMED_ROWS))
-    subtitle = f"Shaded by their coefficient of variation; grey {noun}s were sampled"
+    by_domain = imputed_by_domain(cells, measure)
+    shown = list(by_domain["domain"].head(MOST_IMPUTED_ROWS))
+    subtitle = f"Shaded by their {precision.label}; grey {noun}s were sampled"
     note = (
         f"The {len(shown)} areas with the most gaps."
         if len(by_domain) > len(shown)
         else "Areas with no gap are left out."
     )
-    figure = imputed_heat_map(cells, shown, slice_name(f"Imputed {noun}s", cells), subtitle)
+    figure = imputed_heat_map(cells, measure, shown, slice_name(f"Imputed {noun}s", cells), subtitle)
     show_chart(
         figure,
         cells,
         "imputed",
-        note=f"{note} Click a cell for its series.",
+        note=f"{note} {MEANINGS[precision.column]} Click a cell for its series.",
         link=True,
         simulated=run.simulated,
     )
@@ -73,13 +79,16 @@ else:
         "imputed": number(f"Imputed {noun}s"),
         "share": percent("Share"),
         "longest_gap": number("Longest gap"),
-        "mean_respondents": number("Mean respondents", 1),
-        "cv_imputed": percent("Median CV, imputed"),
-        "cv_sampled": percent("Median CV, sampled"),
     }
+    if run.survey.has_respondents:
+        columns["mean_respondents"] = number("Mean respondents", 1)
+    for state in ("imputed", "sampled"):
+        name = f"{precision.column}_{state}"
+        columns[name] = precision_column(f"Median {precision.label}, {state}", measure, by_domain[name])
     show_table(by_domain, "imputed-by-area", columns, link=True, simulated=run.simulated)
 
 st.subheader("Every imputed cell, least certain first", anchor=False)
-columns = {"domain": "Area", "period": "Period"} | estimate_columns(direct=False)
-listed = imputed.sort_values("cv", ascending=False, ignore_index=True)
+columns = {"domain": "Area"} | ({"period": "Period"} if cells["period"].iloc[0] else {})
+columns |= estimate_columns(imputed, measure.scale, direct=False)
+listed = imputed.sort_values(precision.column, ascending=False, ignore_index=True)
 show_table(listed, "imputed-cells", columns, link=True, simulated=run.simulated)

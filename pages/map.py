@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 import streamlit as st
 
-from sae_core.areas import DOMAIN
+from sae_core.areas import DOMAIN, REGION
 from sae_core.charts.dots import ranked_chart
 from sae_core.charts.maps import class_breaks, map_chart, quantities, with_quantity
 from sae_core.charts.shapes import Shapes, read_geojson, us_shapes
@@ -15,7 +15,14 @@ from sae_core.runs import Run
 from sae_core.runs.atomic import write_bytes
 from sae_core.ui import selection
 from sae_core.ui.context import current_run, read_only, run_key, showing_example
-from sae_core.ui.display import download, percent, show_chart, show_table, warn_of_unconverged
+from sae_core.ui.display import (
+    MEANINGS,
+    download,
+    show_chart,
+    show_table,
+    value_column,
+    warn_of_unconverged,
+)
 from sae_core.ui.page import controls, escape, nothing_to_show, page_header
 from sae_core.ui.pickers import pick_industry_and_model, pick_period, slice_name
 
@@ -61,7 +68,7 @@ def offer_upload(run: Run) -> None:
 
 def name_unmatched(cells: pd.DataFrame, shapes: Shapes) -> None:
     """Say which areas the map leaves out."""
-    missing = cells.loc[~cells["domain"].isin(list(shapes.find(cells["domain"]))), ["domain", "region"]]
+    missing = cells.loc[~cells["domain"].isin(list(shapes.find(cells["domain"]))), ["domain", REGION]]
     if len(missing):
         more = f" and {len(missing) - _MOST_NAMED:,} more" if len(missing) > _MOST_NAMED else ""
         names = escape("; ".join(missing["domain"].head(_MOST_NAMED)))
@@ -83,7 +90,7 @@ def _shapes(_run: Run, key: tuple[str, int], uploaded: int | None) -> Shapes | N
 
 
 page_header(
-    "Map", "Where rates are high, where estimates are weak, and what has moved. Click an area for its series."
+    "Map", "Where estimates are high, where they are weak, and what has moved. Click an area for its series."
 )
 run = current_run()
 shapes = shapes_for(run)
@@ -91,7 +98,7 @@ shapes = shapes_for(run)
 with controls():
     domains = where(pick_industry_and_model(run), level=DOMAIN)
     period = pick_period(domains)
-    offered = quantities(periods_in(domains))
+    offered = quantities(run.survey.measure, periods_in(domains))
     default = st.query_params.get("measure")
     name = selection.choose(
         "Show", "quantity", list(offered), default, format_func=lambda name: offered[name].label, width=190
@@ -104,27 +111,26 @@ with controls():
     offer_upload(run)
 
 quantity = offered[name]
-domains = with_quantity(domains, quantity)
+domains = with_quantity(domains, run.survey.measure, quantity)
 cells = where(domains, period=period)
 if cells[quantity.column].isna().all():
     nothing_to_show(f"No area has this figure{f' for {period}' if period else ''}. {quantity.caution}")
 warn_of_unconverged(cells)
 title = slice_name(quantity.label, cells)
+note = MEANINGS.get(quantity.column, quantity.caution)
 
 if shapes and view == "map":
     breaks = class_breaks(
-        (domains if colours == "all" else cells)[quantity.column], diverging=quantity.is_change
+        (domains if colours == "all" else cells)[quantity.column], diverging=quantity.lag > 0
     )
-    figure = map_chart(
-        cells, quantity.column, shapes, breaks, title, quantity.definition, diverging=quantity.is_change
-    )
+    figure = map_chart(cells, quantity, shapes, breaks, title)
     left, right = st.columns([3, 1])
     with left:
         show_chart(
             figure,
             cells,
             "map",
-            note=f"{quantity.caution} {shapes.credit}",
+            note=f"{note} {shapes.credit}",
             link=True,
             simulated=run.simulated,
         )
@@ -132,12 +138,17 @@ if shapes and view == "map":
         ranked = cells.sort_values(quantity.column, ascending=False, ignore_index=True)
         columns = {
             "domain": st.column_config.TextColumn("Area", width=140),
-            quantity.column: percent(quantity.heading),
+            quantity.column: value_column(
+                quantity.heading,
+                quantity.scale,
+                cells[quantity.column],
+                change=quantity.column == "difference",
+            ),
         }
         show_table(ranked, "map-ranked", columns, link=True, height=515, footer=False)
     name_unmatched(cells, shapes)
 else:
-    note = quantity.caution if shapes else "These areas have no shapes, so they are ranked instead."
+    note += "" if shapes else " These areas have no shapes, so they are ranked instead."
     subtitle = quantity.definition + (", with 90% intervals" if quantity.column == "estimate" else "")
-    figure = ranked_chart(cells, title, subtitle, column=quantity.column)
+    figure = ranked_chart(cells, quantity.scale, title, subtitle, column=quantity.column)
     show_chart(figure, cells, "ranked", note=note, link=True, simulated=run.simulated)

@@ -19,15 +19,15 @@ from sae_core.ui import selection
 from sae_core.ui.context import current_run, showing_example
 from sae_core.ui.display import download, show_chart, warn_of_unconverged
 from sae_core.ui.page import controls, escape, page_header
-from sae_core.ui.pickers import models_in, pick_area, pick_industry, pick_model, pick_models, pick_scale
+from sae_core.ui.pickers import models_in, pick_area, pick_industry, pick_model, pick_scale
 
 WELCOME = (
     "These are **simulated** job openings, made to resemble the US JOLTS survey. A state may have a few "
-    "respondents in a month, or none, so its direct estimates (dots) are noisy and have gaps. The models "
-    "(lines) borrow strength from a predictor and from other states. To fit your own table, start at Data."
+    "respondents in a month, or none, so its direct estimates (dots) are noisy and have gaps. The model "
+    "(line) borrows strength from a predictor and from other states. To fit your own table, start at Data."
 )
 
-page_header("Series", WELCOME if showing_example() else "The survey's direct estimates beside the models'.")
+page_header("Series", WELCOME if showing_example() else "The survey's direct estimates beside the model's.")
 run = current_run()
 
 with controls():
@@ -36,19 +36,23 @@ with controls():
     level, area = pick_area(cells, (DOMAIN, typical_thin_domain(cells)))
     scale = pick_scale(run.survey.measure)
     own = where(cells, level=level, domain=area)
-    focus = pick_model(own, "In focus")
+    focus = pick_model(own)
     st.space("stretch")
     download(run.estimates, "estimates", "All estimates of this run", simulated=run.simulated)
 
-group_level, group = parent(cells, level, area)
+total = parent(cells, level, area)
+group = total[1] if total else "All areas"
 over_time = cells["period"].nunique() > 1
 with st.container(horizontal=True, vertical_alignment="center"):
-    views = {"one": "This area", "all": f"All of {escape(group)}"}
+    views = {"one": "This area", "all": f"All of {escape(group)}" if total else group}
     view = selection.switch("View", "view", views, label_visibility="collapsed")
     models = [focus]
-    if view == "one" and len(models_in(own)) > 1:
-        st.caption("Models", width="content")
-        models += pick_models(own, label_visibility="collapsed")
+    if view == "one" and (others := [model for model in models_in(own) if model != focus]):
+        st.caption("Other models", width="content")
+        models += selection.choose_many(
+            "Other models", "models", others, [],
+            widget=st.pills, selection_mode="multi", format_func=model_label, label_visibility="collapsed",
+        )  # fmt: skip
     references = []
     if view == "one" or over_time:
         st.caption("Also show", width="content")
@@ -73,21 +77,22 @@ if view == "one":
         figure = estimators_chart(table, focus, scale, listed(area, industry, period), references=references)
         note = "This run has one period, so there is no series to draw."
 else:
-    table = members(where(cells, model=focus), group_level, group)
-    table = on_scale(table, scale)
+    table = where(cells, model=focus)
+    table = on_scale(members(table, *total) if total else table, scale)
     title = listed(group, industry, model_label(focus))
     note = "Click a point to open that area."
     if over_time:
-        largest = table.groupby("domain")["offset"].mean().nlargest(MOST_PANELS).index
+        largest = table.groupby("domain")["offset"].mean().fillna(0).nlargest(MOST_PANELS).index
         if (count := table["domain"].nunique()) > len(largest):
+            which = "largest" if run.survey.has_offsets else "first"
             note = (
-                f"The {len(largest)} largest of {count:,} areas are drawn; the download has them all. {note}"
+                f"The {len(largest)} {which} of {count:,} areas are drawn; the download has them all. {note}"
             )
         figure = small_multiples(
             table[table["domain"].isin(largest)], focus, scale, title, references=references
         )
     else:
-        figure = ranked_chart(table, title, f"{scale.definition}, with 90% intervals", is_rate=scale.is_rate)
+        figure = ranked_chart(table, scale, title, f"{scale.definition}, with 90% intervals")
 
 warn_of_unconverged(table)
 show_chart(figure, table, f"series-{view}", note=note, link=view == "all", simulated=run.simulated)

@@ -1,33 +1,54 @@
-"""How far the model moves each direct estimate, and what that buys."""
+"""What modelling bought, and how far it moves each direct estimate."""
 
-from sae_core.charts.precision import ENOUGH_RESPONDENTS, shrinkage_chart
-from sae_core.estimates import on_scale, where, with_cvs
-from sae_core.measures import RATE, percent_text
+import streamlit as st
+
+from sae_core.charts.parts import Precision
+from sae_core.charts.precision import ENOUGH_RESPONDENTS, gain_chart, shrinkage_chart, with_precisions
+from sae_core.review.gain import modelling_gain
+from sae_core.review.thresholds import PRESET_LABELS, PRESETS
+from sae_core.ui import selection
 from sae_core.ui.context import current_run
-from sae_core.ui.display import show_chart, warn_of_unconverged
-from sae_core.ui.page import controls, page_header
-from sae_core.ui.pickers import pick_domains_against_size, slice_name
+from sae_core.ui.display import MEANINGS, show_chart, warn_of_unconverged
+from sae_core.ui.page import controls, escape, nothing_to_show, page_header
+from sae_core.ui.pickers import pick_domains, pick_size, slice_name
 
-page_header(
-    "Shrinkage",
-    "The thinner an area's sample, the more its estimate leans on the regression, not the direct estimate.",
-)
+VIEWS = {"gain": "What it bought", "areas": "Area by area"}
+
+page_header("Shrinkage", MEANINGS["shrinkage"])
 run = current_run()
+measure = run.survey.measure
+precision = Precision.of(measure)
 with controls():
-    cells, against = pick_domains_against_size(run)
-
-cells = on_scale(with_cvs(cells, run.survey.measure), RATE)
-sampled = where(cells, status="sampled")
-subtitle = "A point for each area and period"
-if len(sampled):
-    subtitle = (
-        f"Where a variance is given, median CV is {percent_text(sampled['direct_cv'].median())} direct "
-        f"and {percent_text(sampled['cv'].median())} modelled"
-    )
-note = f"Above about {ENOUGH_RESPONDENTS} respondents the direct estimate will usually do. " * (
-    against == "n"
-)
-note += "A CV reported from a few respondents is usually too low. Click a point for its series."
+    cells = pick_domains(run)
+    view = selection.switch("View", "view", VIEWS, "areas" if "against" in st.query_params else "gain")
+    preset = selection.chosen("preset", list(PRESETS))
+    if view == "areas":
+        against = pick_size(cells)
+    elif not measure.may_be_negative:
+        preset = selection.choose(
+            "CV limit of", "preset", list(PRESETS), format_func=PRESET_LABELS.get, width=160
+        )
 warn_of_unconverged(cells)
-figure = shrinkage_chart(cells, against, slice_name("Shrinkage", cells), subtitle)
-show_chart(figure, cells, "shrinkage", note=note, link=True, simulated=run.simulated)
+
+if view == "gain":
+    gain = modelling_gain(cells, measure, PRESETS[preset].caution_cv)
+    if gain.cells["before"].isna().all() or not gain.limit > 0:
+        nothing_to_show(
+            "No area here has a direct estimate with a sampling error, so there is nothing to compare."
+        )
+    st.markdown(f"**{escape(gain.sentence)}**")
+    note = f"{MEANINGS[precision.column]} {MEANINGS['errors']}"
+    note += " The gain is the model's own estimate, and holds as far as the model does."
+    figure = gain_chart(gain, slice_name("What modelling bought", cells))
+    show_chart(figure, gain.cells, "gain", note=note, simulated=run.simulated)
+else:
+    cells = with_precisions(cells, measure)
+    subtitle = "The thinner an area's sample, the more its estimate leans on the regression"
+    notes = [MEANINGS[precision.column], MEANINGS["errors"]]
+    if against == "n":
+        notes.append(f"Above about {ENOUGH_RESPONDENTS} respondents the direct estimate will usually do.")
+    if against == "direct_se" and (lacking := (~(cells[against] > 0)).sum()):
+        notes.append(f"Cells with no reported error are not drawn: {lacking:,}.")
+    figure = shrinkage_chart(cells, measure, against, slice_name("Shrinkage", cells), subtitle)
+    note = " ".join([*notes, "Click a point for its series."])
+    show_chart(figure, cells, "shrinkage", note=note, link=True, simulated=run.simulated)

@@ -8,11 +8,12 @@ import plotly.graph_objects as go
 
 from sae_core.charts import parts, theme
 from sae_core.estimates import CELL
+from sae_core.measures import Measure, Scale, count_text
 
 _SYMBOLS = {"beta": "β", "gamma": "γ"}
 
 
-def differences(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
+def differences(first: pd.DataFrame, second: pd.DataFrame, measure: Measure) -> pd.DataFrame:
     """The cells that two sets of estimates share, largest difference first.
 
     The difference is the first less the second, measured in their root mean square standard error. That is a
@@ -24,7 +25,8 @@ def differences(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
     error = np.sqrt((table["se"] ** 2 + table["se_other"] ** 2) / 2)
     table = table.assign(
         difference=difference,
-        relative_difference=difference / table["estimate_other"].where(table["estimate_other"] > 0),
+        relative_difference=difference
+        / table["estimate_other"].where((table["estimate_other"] > 0) & (not measure.may_be_negative)),
         difference_in_se=difference / error.where(error > 0),
     )
     return table.sort_values("difference_in_se", key=abs, ascending=False, ignore_index=True)
@@ -36,28 +38,32 @@ def parameters_over_time(parameters: pd.DataFrame) -> pd.DataFrame:
     return spanning[spanning["period"] != spanning["fit_period"]].reset_index(drop=True)
 
 
-def difference_chart(cells: pd.DataFrame, names: tuple[str, str], title: str, subtitle: str) -> go.Figure:
-    """The ratio in each cell of `summaries.differences`, against the size of its area."""
+def agreement_chart(
+    cells: pd.DataFrame, scale: Scale, names: tuple[str, str], title: str, subtitle: str
+) -> go.Figure:
+    """One estimate against the other in each cell of `differences`. Their ratio would explode near zero."""
     first, second = (theme.escape(name) for name in names)
     model = cells["model"].iloc[0]
-    traces = []
+    cells = cells.assign(
+        x=scale.convert(cells["estimate_other"], cells["offset"]),
+        y=scale.convert(cells["estimate"], cells["offset"]),
+    )
+    traces = [parts.diagonal(cells[["x", "y"]].to_numpy())]
     for imputed, some in cells.groupby(cells["status"] == "imputed"):
         details = {
-            first: map(parts.count_text, some["estimate"]),
-            second: map(parts.count_text, some["estimate_other"]),
-            "Respondents": map(parts.count_text, some["n"]),
+            first: map(scale.text, some["y"]),
+            second: map(scale.text, some["x"]),
+            "Respondents": map(count_text, some["n"]),
         }
         marker = parts.imputed_marker(model, 7) if imputed else {"color": theme.model_colour(model)}
-        dots = parts.points(
-            some["offset"], 1 + some["relative_difference"], "Imputed" if imputed else "Sampled", marker
-        )
+        dots = parts.points(some["x"], some["y"], "Imputed" if imputed else "Sampled", marker)
         traces.append(dots | parts.hover(some, details))
+    subject = scale.label if scale.is_rate else scale.definition
     layout = {
-        "xaxis": parts.log_axis(cells["offset"], "Size of the area (offset)"),
-        "yaxis": parts.log_axis(1 + cells["relative_difference"], f"{first} ÷ {second}", ticksuffix="×"),
-        "shapes": [parts.rule(y=1)],
+        "xaxis": parts.value_axis(scale, f"{subject}, {second}", rangemode="normal"),
+        "yaxis": parts.value_axis(scale, f"{subject}, {first}", rangemode="normal"),
         "hovermode": "closest",
-        "showlegend": len(traces) > 1,
+        "showlegend": len(traces) > 2,
     }
     return theme.style(go.Figure(traces, layout), title, subtitle, height=450)
 

@@ -8,6 +8,7 @@ import plotly.graph_objects as go
 
 from sae_core.areas import DOMAIN
 from sae_core.charts import parts, theme
+from sae_core.measures import RATE
 from sae_core.review.convergence import BULK_ESS, DIVERGENT_SHARE, RHAT
 
 VERDICTS = ("Failed", "Not converged", "Not run", "Converged, with divergences", "Converged")
@@ -110,7 +111,7 @@ def chains_chart(draws: np.ndarray, title: str) -> go.Figure:
     layout = (
         parts.panel_axes(0, 2, 1, {"title": {"text": "Draw"}}, {}, (0.05, 0))
         | parts.panel_axes(
-            1, 2, 1, parts.value_axis(True, "Rank among all draws"), {"visible": False}, (0.05, 0)
+            1, 2, 1, parts.value_axis(RATE, "Rank among all draws"), {"visible": False}, (0.05, 0)
         )
         | {"shapes": shapes, "barmode": "overlay", "bargap": 0.06}
     )

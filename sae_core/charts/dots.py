@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 
 from sae_core.charts import parts, theme
 from sae_core.charts.series import REFERENCES
-from sae_core.measures import Scale
+from sae_core.measures import Scale, count_text
 
 MOST_NAMED_ROWS = 60
 _ROWS_IN_A_COLUMN = 26
@@ -28,22 +28,22 @@ def estimators_chart(
         traces.append(_row(row, len(names), scale, "estimate", marker, colour))
         names.append(theme.model_label(str(model)) + (" (imputed)" if imputed else ""))
     for name in references:
-        text = [parts.value_text(value, scale.is_rate) for value in own[name]]
+        text = [scale.text(value) for value in own[name]]
         marker = {"color": theme.INK, "symbol": "square", "size": 9}
         traces.append(parts.points(own[name], [len(names)], "", marker, **_labelled(text)))
         names.append(REFERENCES[name])
     layout = {
-        "xaxis": parts.value_axis(scale.is_rate, showgrid=True, rangemode="normal"),
+        "xaxis": parts.value_axis(scale, showgrid=True, rangemode="normal"),
         "yaxis": parts.name_axis(names, showgrid=False, range=[len(names) - 0.5, -0.8]),
         "showlegend": False,
     }
-    respondents = f"{parts.count_text(own['n'].iloc[0])} respondents" if own["n"].notna().any() else ""
+    respondents = f"{count_text(own['n'].iloc[0])} respondents" if own["n"].notna().any() else ""
     subtitle = parts.listed(f"{scale.definition}, with 90% intervals", respondents)
     return theme.style(go.Figure(traces, layout), title, subtitle, height=130 + max(48 * len(names), 170))
 
 
 def ranked_chart(
-    cells: pd.DataFrame, title: str, subtitle: str, *, column: str = "estimate", is_rate: bool = True
+    cells: pd.DataFrame, scale: Scale, title: str, subtitle: str, *, column: str = "estimate"
 ) -> go.Figure:
     """One model's areas, highest first. Estimates have intervals. Many areas make a curve, named on hover."""
     cells = cells.dropna(subset=column).sort_values(column, ascending=False)
@@ -57,15 +57,15 @@ def ranked_chart(
     for position in range(count):
         some = cells.iloc[position * rows : (position + 1) * rows]
         panel = parts.panel_number(position)
-        traces += [trace | parts.on_panel(panel) for trace in _ranked(some, column, is_rate, named)]
-        x_axis = parts.value_axis(is_rate, showgrid=True, **({"matches": "x"} if position else {}))
+        traces += [trace | parts.on_panel(panel) for trace in _ranked(some, column, scale, named)]
+        x_axis = parts.column_axis(column, scale, showgrid=True, **({"matches": "x"} if position else {}))
         by_rank = {"title": {"text": "Rank"}, "autorange": "reversed", "tickformat": ",d", "showgrid": False}
         by_name = parts.name_axis(list(some["domain"]), range=[rows - 0.4, -0.6], tickfont={"size": 12})
         layout |= parts.panel_axes(position, count, 1, x_axis, by_name if named else by_rank, (gap, 0))
     for name in ("Sampled", "Imputed"):
         for trace in [trace for trace in traces if trace["name"] == name and len(trace["x"])][1:]:
             trace["showlegend"] = False
-    height = 110 + max(15 * rows, min(40 * rows, 360), 120) if named else 490
+    height = 110 + max(min(15 * rows, 400), min(40 * rows, 360), 120) if named else 490
     return theme.style(go.Figure(traces, layout), title, subtitle, height=height)
 
 
@@ -84,11 +84,11 @@ def _row(
 ) -> parts.Trace:
     prefix = "direct_" if column == "direct" else ""
     bars = parts.error_bars(cell[column], cell[f"{prefix}lower"], cell[f"{prefix}upper"], colour, 2.5)
-    text = parts.interval_texts(cell, scale.is_rate, column)
+    text = parts.interval_texts(cell, scale, column)
     return parts.points(cell[column], [y], "", marker | {"size": 12}, error_x=bars, **_labelled(text))
 
 
-def _ranked(cells: pd.DataFrame, column: str, is_rate: bool, named: bool) -> list[parts.Trace]:
+def _ranked(cells: pd.DataFrame, column: str, scale: Scale, named: bool) -> list[parts.Trace]:
     cells = cells.assign(rank=np.arange(len(cells)) + (0 if named else 1))
     traces = []
     for imputed, some in cells.groupby(cells["status"] == "imputed"):
@@ -97,9 +97,8 @@ def _ranked(cells: pd.DataFrame, column: str, is_rate: bool, named: bool) -> lis
         marker = parts.imputed_marker(model, 8) if imputed else {"color": colour}
         name = "Imputed" if imputed else "Sampled"
         dots = parts.points(some[column], some["rank"], name, marker, legendgroup=name)
-        texts = [parts.value_text(value, is_rate) for value in some[column]]
+        texts = parts.column_texts(some, column, scale)
         if column == "estimate":
-            texts = parts.interval_texts(some, is_rate)
             faded = theme.translucent(colour, 0.6 if named else 0.15)
             dots["error_x"] = parts.error_bars(
                 some[column], some["lower"], some["upper"], faded, 1.6 if named else 1

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from math import gcd
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sae_core.charts.theme import DIRECT, INK, MUTED, escape, model_colour
-from sae_core.measures import count_text, percent_text
+from sae_core.measures import LEVEL, MISSING, RATE, Measure, Scale, count_text  # noqa: F401
 from sae_core.periods import Frequency, Period
 
 Trace = dict[str, Any]
@@ -18,27 +18,54 @@ LONGEST_LABEL = 32
 _TIME_FORMATS = {Frequency.MONTH: "%b %Y", Frequency.QUARTER: "%Y Q%q", Frequency.YEAR: "%Y"}
 
 
-def value_text(value: float, is_rate: bool) -> str:
-    return percent_text(value) if is_rate else count_text(value)
+class Precision(NamedTuple):
+    """How the uncertainty of a measure's estimates is given: a column of `with_cvs`, and its name."""
+
+    column: str
+    label: str
+    scale: Scale
+
+    @classmethod
+    def of(cls, measure: Measure) -> "Precision":
+        return (
+            cls("se", "standard error", measure.scale) if measure.may_be_negative else cls("cv", "CV", RATE)
+        )
+
+    @property
+    def heading(self) -> str:
+        return self.label[0].upper() + self.label[1:]
 
 
-def interval_texts(cells: pd.DataFrame, is_rate: bool, column: str = "estimate") -> list[str]:
-    """Each cell's estimate or direct estimate, with its 90% limits in brackets where it has them."""
+def value_text(value: float, is_rate: bool) -> str:  # FORWARDER
+    return (RATE if is_rate else LEVEL).text(value)
+
+
+def interval_texts(cells: pd.DataFrame, scale: Scale, column: str = "estimate") -> list[str]:
+    """Each cell's estimate or direct estimate, with its limits in brackets where it has them."""
     limits = ["lower", "upper"] if column == "estimate" else ["direct_lower", "direct_upper"]
-    return [
-        value_text(value, is_rate)
-        + (f" ({value_text(low, is_rate)} to {value_text(high, is_rate)})" if high > low else "")
-        for value, low, high in cells[[column, *limits]].itertuples(index=False)
-    ]
+    return [scale.interval_text(*figures) for figures in cells[[column, *limits]].itertuples(index=False)]
+
+
+def column_texts(cells: pd.DataFrame, column: str, scale: Scale) -> list[str]:
+    """A column as text: an estimate with its limits, a `difference` with its sign, or a plain figure."""
+    if column == "estimate":
+        return interval_texts(cells, scale)
+    return [(scale.change_text if column == "difference" else scale.text)(value) for value in cells[column]]
 
 
 def hover(cells: pd.DataFrame, lines: Mapping[str, Iterable[str]]) -> Trace:
-    """Hover text that names each cell, and its label in the table, which a click reports."""
+    """Hover text that names each cell, and its label in the table, which a click reports.
+
+    A line that no cell has a figure for is left out.
+    """
     headings = [
         f"<b>{escape(domain)}</b> {escape(period)}{' · imputed' if status == 'imputed' else ''}"
         for domain, period, status in cells[["domain", "period", "status"]].itertuples(index=False)
     ]
-    details = [[f"{label}: {text}" for text in texts] for label, texts in lines.items()]
+    given = {label: list(texts) for label, texts in lines.items()}
+    details = [
+        [f"{label}: {text}" for text in texts] for label, texts in given.items() if set(texts) != {MISSING}
+    ]
     return {
         "hovertext": np.array(
             ["<br>".join(parts) for parts in zip(headings, *details, strict=True)], dtype=object
@@ -98,18 +125,25 @@ def band(x: Any, lower: Any, upper: Any, colour: str, **more: Any) -> Trace:
     } | more
 
 
-def value_axis(is_rate: bool, title: str = "", **more: Any) -> Trace:
-    return {
-        "title": {"text": title},
-        "tickformat": ",.4~p" if is_rate else ",.9~r",
-        "rangemode": "tozero",
-    } | more
+def value_axis(scale: Scale, title: str = "", **more: Any) -> Trace:
+    """It starts at zero, unless zero means nothing special on this scale."""
+    if isinstance(scale, bool):  # FORWARDER
+        scale = RATE if scale else LEVEL
+    start = "normal" if scale.measure.may_be_negative else "tozero"
+    return {"title": {"text": title}, "rangemode": start} | scale.ticks | more
+
+
+def column_axis(column: str, scale: Scale, **more: Any) -> Trace:
+    """The axis for `column_texts`. A `difference` of percentages is in points, and not in per cent."""
+    axis = value_axis(scale, **more)
+    return axis | {"ticksuffix": ""} if column == "difference" else axis
 
 
 def log_axis(values: Any, title: str, **more: Any) -> Trace:
     """A logarithmic axis with a few round ticks, written short enough not to collide."""
     values = np.asarray(values, dtype=float)
-    logs = np.log10(values[values > 0]) if (values > 0).any() else np.zeros(1)
+    values = values[np.isfinite(values) & (values > 0)]
+    logs = np.log10(values) if len(values) else np.zeros(1)
     span = np.ptp(logs)
     steps = (1,) if span > 2.8 else (1, 3) if span > 1.5 else (1, 2, 5) if span > 0.6 else range(1, 10)
     powers = range(int(np.floor(logs.min())), int(np.ceil(logs.max())) + 1)
@@ -224,6 +258,13 @@ def rule(panel: str = "", *, x: float | str | None = None, y: float | None = Non
         "font": {"size": 12, "color": MUTED},
     }
     return {"type": "line", "line": {"color": MUTED, "width": 1, "dash": "dot"}, "label": text} | place
+
+
+def diagonal(values: np.ndarray) -> Trace:
+    """A dotted line on which x and y are equal, over the span of the values."""
+    ends = [np.nanmin(values), np.nanmax(values)] if np.isfinite(values).any() else []
+    line = {"mode": "lines", "line": {"color": MUTED, "width": 1, "dash": "dot"}}
+    return {"type": "scatter", "x": ends, "y": ends, "hoverinfo": "skip", "showlegend": False} | line
 
 
 def listed(*parts: str) -> str:

@@ -10,13 +10,18 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from sae_core.charts import parts, theme
-from sae_core.charts.parts import Trace
-from sae_core.estimates import by_period
+from sae_core.charts.parts import Precision, Trace
+from sae_core.estimates import by_period, on_scale, with_cvs
+from sae_core.measures import RATE, Measure, Scale, count_text, percent_text
+from sae_core.review.gain import Gain, smoothed_errors
 
 ENOUGH_RESPONDENTS = 100
 """Above this, Savitsky, Gershunskaya and Crankshaw advise that the direct estimate suffices."""
-_AXIS_TITLES = {"n": "Respondents", "offset": "Domain size (offset)"}
+SIZES = {"n": "Respondents", "offset": "Domain size", "direct_se": "Reported error"}
+"""What stands for the size of a sample, best first. Most published tables give no respondents."""
 _NO_RESPONDENTS = 0.5  # where a logarithmic axis shows zero
+MOST_IMPUTED_ROWS = 30
+"""As many as fit on a laptop's screen."""
 _MOST_JOINED = 400
 _SHARED_LAYOUT: Trace = {"hovermode": "closest", "legend": {"itemsizing": "constant"}}
 _RESPONDENT_BANDS = {
@@ -24,31 +29,92 @@ _RESPONDENT_BANDS = {
 }  # fmt: skip
 
 
-def shrinkage_chart(cells: pd.DataFrame, against: str, title: str, subtitle: str) -> go.Figure:
-    """Three panels: the weight on the regression, the move of the rate, and both CVs. Cells hold rates."""
-    cells, x_axis = _placed(cells, against)
+def gain_chart(gain: Gain, title: str) -> go.Figure:
+    """How many cells are at least so precise, before and after modelling."""
+    precision, cells = Precision.of(gain.measure), gain.cells
+    model = cells["model"].iloc[0]
+    errors = pd.concat([cells["before"], cells["after"]])
+    end = np.fmax(2 * gain.limit, min(errors.quantile(0.95), 6 * gain.limit))
+    x = np.union1d(np.linspace(0, end, 301), [gain.limit])
+    traces: list[Trace] = []
+    for column, name, colour, count in (
+        ("before", "Direct, by its smoothed error", theme.DIRECT, gain.before),
+        ("after", theme.model_label(model), theme.model_colour(model), gain.after),
+    ):
+        within = np.searchsorted(np.sort(cells[column].dropna()), x, side="right")
+        line = {"type": "scatter", "mode": "lines", "line": {"color": colour, "width": 2.6, "shape": "hv"}}
+        traces.append(line | {"x": x, "y": within, "name": name, "hovertemplate": "%{y:,}"})
+        label = {
+            "mode": "markers+text",
+            "text": [f"<b>{count:,}</b>"],
+            "textposition": "top left",
+            "cliponaxis": False,
+        }
+        traces.append(
+            parts.points(
+                [gain.limit], [count], "", {"color": colour, "size": 10}, showlegend=False, hoverinfo="skip"
+            )
+            | label
+        )
+    limit = "Median direct error " if gain.measure.may_be_negative else "Fit to publish "
+    layout = {
+        "xaxis": parts.value_axis(
+            precision.scale, f"{precision.heading} (smaller is more precise)", range=[0, end]
+        ),
+        "yaxis": {"range": [0, 1.12 * len(cells)], "tickformat": ",d", "title": {"text": "Estimates"}},
+        "shapes": [parts.rule(x=gain.limit, label=limit)],
+        "hovermode": "x unified",
+    }
+    subtitle = f"How many of the {len(cells):,} estimates have this {precision.label} or less"
+    return theme.style(go.Figure(traces, layout), title, subtitle, height=430)
+
+
+def with_precisions(cells: pd.DataFrame, measure: Measure) -> pd.DataFrame:
+    """Cells as rates, with the `smoothed` precision of the direct estimate beside the model's own."""
+    base = 1.0 if measure.may_be_negative else cells["estimate"].where(cells["estimate"] > 0)
+    return on_scale(
+        with_cvs(cells, measure).assign(smoothed=smoothed_errors(cells) / base), measure.rate_scale
+    )
+
+
+def shrinkage_chart(
+    cells: pd.DataFrame, measure: Measure, against: str, title: str, subtitle: str
+) -> go.Figure:
+    """Three panels from `with_precisions`: the weight on the regression, the move, and the precision."""
+    scale, precision = measure.rate_scale, Precision.of(measure)
+    cells, x_axis = _placed(cells, against, scale)
     details = {
-        "Respondents": map(parts.count_text, cells["n"]),
-        "Weight on the regression": map(parts.percent_text, cells["shrinkage"]),
-        "Direct": _with_cv(cells["direct"], cells["direct_cv"]),
-        "Modelled": _with_cv(cells["estimate"], cells["cv"]),
+        "Respondents": map(count_text, cells["n"]),
+        "Weight on the regression": map(percent_text, cells["shrinkage"]),
+        "Direct": _with_precision(cells["direct"], cells["smoothed"], measure),
+        "Modelled": _with_precision(cells["estimate"], cells[precision.column], measure),
     }
     cells = cells.assign(text=parts.hover(cells, details)["hovertext"])
-    panels = {
-        "Weight on the regression": ("shrinkage", None),
-        "Rate: from direct to modelled": ("estimate", "direct"),
-        "CV: direct beside modelled": ("cv", "direct_cv"),
+    panels: dict[str, tuple[str, str | None, Scale, Trace]] = {
+        "Weight on the regression": ("shrinkage", None, RATE, {"range": [0, 1.08]}),
+        f"{scale.label if scale.is_rate else scale.definition}: from direct to modelled": (
+            "estimate",
+            "direct",
+            scale,
+            {},
+        ),
+        f"{precision.heading}: smoothed direct, and modelled": (
+            precision.column,
+            "smoothed",
+            precision.scale,
+            {"rangemode": "tozero"},
+        ),
     }
     traces: list[Trace] = []
     layout: Trace = {"annotations": [], "shapes": []} | _SHARED_LAYOUT
-    for position, (heading, (modelled, direct)) in enumerate(panels.items()):
+    for position, (heading, (modelled, direct, y_scale, extent)) in enumerate(panels.items()):
         panel = parts.panel_number(position)
         drawn = _pairs(cells, modelled, direct, "Direct", theme.model_label(cells["model"].iloc[0]))
         traces += [
             trace | parts.on_panel(panel) | ({} if position == 1 else {"showlegend": False})
             for trace in drawn
         ]
-        y_axis = parts.value_axis(True) | ({} if direct else {"range": [0, 1.08]})
+        y_axis = parts.value_axis(y_scale) | extent
         layout |= parts.panel_axes(position, len(panels), 1, x_axis, y_axis, (0.065, 0))
         layout["annotations"].append(parts.panel_title(heading, panel))
         if against == "n":
@@ -58,55 +124,56 @@ def shrinkage_chart(cells: pd.DataFrame, against: str, title: str, subtitle: str
     return theme.style(go.Figure(traces, layout), title, subtitle, height=490, headroom=26)
 
 
-def variance_chart(cells: pd.DataFrame, against: str, title: str, subtitle: str) -> go.Figure:
-    """Two panels: both sampling errors by sample size, and one against the other."""
-    cells, x_axis = _placed(cells, against)
+def variance_chart(
+    cells: pd.DataFrame, measure: Measure, against: str, title: str, subtitle: str
+) -> go.Figure:
+    """Two panels from `with_sampling_errors`: both errors by sample size, and one against the other."""
+    scale = measure.scale
     details = {
-        "Respondents": map(parts.count_text, cells["n"]),
-        "Reported standard error": map(parts.count_text, cells["reported_se"]),
-        "Smoothed standard error": map(parts.count_text, cells["smoothed_se"]),
+        "Respondents": map(count_text, cells["n"]),
+        "Reported standard error": map(scale.error_text, cells["reported_se"]),
+        "Smoothed standard error": map(scale.error_text, cells["smoothed_se"]),
     }
     cells = cells.assign(text=parts.hover(cells, details)["hovertext"])
-    traces = _pairs(cells, "smoothed_relative", "reported_relative", "Reported", "Smoothed")
+    placed, x_axis = _placed(cells, against, scale)
+    traces = _pairs(placed, "smoothed_relative", "reported_relative", "Reported", "Smoothed")
 
     both = cells.dropna(subset=["reported_se", "smoothed_se"])
     errors = both[["reported_se", "smoothed_se"]].to_numpy().ravel()
     right = parts.on_panel("2") | {"showlegend": False}
     colour = {"color": theme.model_colour(cells["model"].iloc[0])}
-    traces.append(_dots(both.assign(x=both["smoothed_se"]), "reported_se", "", colour) | right)
-    if len(both):
-        ends = [errors.min(), errors.max()]
-        equal = {
-            "mode": "lines",
-            "line": {"color": theme.MUTED, "width": 1, "dash": "dot"},
-            "hoverinfo": "skip",
-        }
-        traces.append({"type": "scatter", "x": ends, "y": ends} | equal | right)
+    traces += [
+        _dots(both.assign(x=both["smoothed_se"]), "reported_se", "", colour) | right,
+        parts.diagonal(errors) | right,
+    ]
+    unit = f" ({scale.change_unit.strip()})" if scale.change_unit else ""
+    smoothed, reported = (parts.log_axis(errors, name + unit) for name in ("Smoothed", "Reported"))
     layout = (
-        parts.panel_axes(0, 2, 1, x_axis, parts.value_axis(True), (0.1, 0))
-        | parts.panel_axes(
-            1, 2, 1, parts.log_axis(errors, "Smoothed"), parts.log_axis(errors, "Reported"), (0.1, 0)
+        parts.panel_axes(
+            0, 2, 1, x_axis, parts.value_axis(Precision.of(measure).scale, rangemode="tozero"), (0.1, 0)
         )
+        | parts.panel_axes(1, 2, 1, smoothed, reported, (0.1, 0))
         | _SHARED_LAYOUT
     )
+    relative = "" if measure.may_be_negative else ", as a share of the modelled estimate"
     layout["annotations"] = [
-        parts.panel_title("Sampling standard error, as a share of the modelled estimate", ""),
+        parts.panel_title(f"Sampling standard error{relative}", ""),
         parts.panel_title("Sampling standard error: on the dotted line the two agree", "2"),
     ]
-    return theme.style(go.Figure(traces, layout), title, subtitle, height=490, headroom=26)
+    return theme.style(go.Figure(traces, layout), title, subtitle, height=470, headroom=26)
 
 
-def imputed_by_domain(cells: pd.DataFrame) -> pd.DataFrame:
-    """The domains with imputed cells, most first, from one model's domain cells with their `cv`."""
+def imputed_by_domain(cells: pd.DataFrame, measure: Measure) -> pd.DataFrame:
+    """The domains with imputed cells, most first, from the cells of `with_cvs`."""
     cells = by_period(cells).sort_values("domain", kind="stable")
-    imputed = cells["status"] == "imputed"
+    imputed, precision = cells["status"] == "imputed", Precision.of(measure).column
     spell = imputed.groupby([cells["domain"], (~imputed).cumsum()]).cumsum()
     table = (
         cells.assign(
             imputed=imputed,
             spell=spell,
-            cv_imputed=cells["cv"].where(imputed),
-            cv_sampled=cells["cv"].mask(imputed),
+            when_imputed=cells[precision].where(imputed),
+            when_sampled=cells[precision].mask(imputed),
         )
         .groupby(["industry", "level", "domain"], as_index=False)
         .agg(
@@ -114,8 +181,7 @@ def imputed_by_domain(cells: pd.DataFrame) -> pd.DataFrame:
             share=("imputed", "mean"),
             longest_gap=("spell", "max"),
             mean_respondents=("n", "mean"),
-            cv_imputed=("cv_imputed", "median"),
-            cv_sampled=("cv_sampled", "median"),
+            **{f"{precision}_{state}": (f"when_{state}", "median") for state in ("imputed", "sampled")},
         )
     )
     return table[table["imputed"] > 0].sort_values(
@@ -123,18 +189,20 @@ def imputed_by_domain(cells: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def with_sampling_errors(cells: pd.DataFrame) -> pd.DataFrame:
+def with_sampling_errors(cells: pd.DataFrame, measure: Measure) -> pd.DataFrame:
     """Cells with their reported and smoothed sampling standard errors, each also relative to the estimate.
 
-    Both are divided by the modelled estimate, so that they differ only as the variances do.
+    Both are divided by the modelled estimate, so that they differ only as the variances do. A mean may
+    be zero or negative, so its errors are left as they are.
     """
     reported = cells["direct_se"].where((cells["status"] == "sampled") & (cells["direct_se"] > 0))
     smoothed = np.sqrt(cells["sampling_variance"].where(cells["sampling_variance"] > 0))
+    base = 1.0 if measure.may_be_negative else cells["estimate"].where(cells["estimate"] > 0)
     return cells.assign(
         reported_se=reported,
         smoothed_se=smoothed,
-        reported_relative=reported / cells["estimate"],
-        smoothed_relative=smoothed / cells["estimate"],
+        reported_relative=reported / base,
+        smoothed_relative=smoothed / base,
     )
 
 
@@ -160,8 +228,11 @@ def variances_by_respondents(cells: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def imputed_heat_map(cells: pd.DataFrame, domains: Sequence[str], title: str, subtitle: str) -> go.Figure:
-    """A row for each of `domains` and a column for each period. Imputed cells are shaded by their `cv`."""
+def imputed_heat_map(
+    cells: pd.DataFrame, measure: Measure, domains: Sequence[str], title: str, subtitle: str
+) -> go.Figure:
+    """A row for each of `domains` and a column for each period. Imputed cells are shaded by precision."""
+    precision = Precision.of(measure)
     days = parts.calendar(cells["period"])
     cells = cells[cells["domain"].isin(domains)]
     imputed = cells[cells["status"] == "imputed"]
@@ -171,14 +242,26 @@ def imputed_heat_map(cells: pd.DataFrame, domains: Sequence[str], title: str, su
         return wide.reindex(index=domains, columns=days.index).to_numpy(dtype=float)
 
     tiles = {"type": "heatmap", "x": days.to_numpy(), "xgap": 1, "ygap": 1, "hoverinfo": "skip"}
-    scale = {"title": {"text": "CV"}, "tickformat": ".0%", "thickness": 12, "len": 0.7, "outlinewidth": 0}
+    bar = {
+        "title": {"text": precision.column.upper()},
+        "thickness": 12,
+        "len": 0.7,
+        "outlinewidth": 0,
+    } | precision.scale.ticks
     rows = imputed["domain"].map({name: row for row, name in enumerate(domains)})
-    details = {"Estimate": parts.interval_texts(imputed, False), "CV": map(parts.percent_text, imputed["cv"])}
+    details = {
+        "Estimate": parts.interval_texts(imputed, measure.scale),
+        precision.heading: map(precision.scale.text, imputed[precision.column]),
+    }
     traces = [
         tiles
         | {"z": grid(cells.assign(present=1), "present"), "colorscale": ["#EEF1F4"] * 2, "showscale": False},
         tiles
-        | {"z": grid(imputed, "cv"), "colorscale": [*theme.SEQUENTIAL[2:], "#08306B"], "colorbar": scale},
+        | {
+            "z": grid(imputed, precision.column),
+            "colorscale": [*theme.SEQUENTIAL[2:], "#08306B"],
+            "colorbar": bar,
+        },
         # A heat map reports no clicks, so unseen points lie over it.
         parts.points(days[imputed["period"]].to_numpy(), rows, "", {"opacity": 0})
         | parts.hover(imputed, details),
@@ -189,32 +272,42 @@ def imputed_heat_map(cells: pd.DataFrame, domains: Sequence[str], title: str, su
         "showlegend": False,
         "hovermode": "closest",
     }
-    height = 100 + max(15 * len(domains), min(30 * len(domains), 330), 110)
+    height = 100 + max(14 * len(domains), min(30 * len(domains), 330), 110)
     return theme.style(go.Figure(traces, layout), title, subtitle, height=height)
 
 
-def _placed(cells: pd.DataFrame, against: str) -> tuple[pd.DataFrame, Trace]:
-    """Cells with their place `x` on a logarithmic axis, and that axis."""
+def _placed(cells: pd.DataFrame, against: str, scale: Scale) -> tuple[pd.DataFrame, Trace]:
+    """Cells with their place `x` on an axis that has thin samples at the left, and that axis."""
     x = cells[against]
-    unsampled = (cells["status"] == "imputed") & (against == "n")
-    axis = parts.log_axis(
-        np.r_[x[~unsampled], [ENOUGH_RESPONDENTS] * (against == "n")], _AXIS_TITLES[against]
-    )
+    if against == "estimate":
+        return cells.assign(x=x), parts.value_axis(
+            scale, f"Modelled {scale.measure.noun}", rangemode="normal"
+        )
+    if against == "direct_se":
+        x = x.where(x > 0) * (100 if scale.is_rate else 1)
+        unit = f" ({scale.change_unit.strip()})" if scale.change_unit else ""
+        return cells.assign(x=x), parts.log_axis(x, f"Reported standard error{unit}", autorange="reversed")
+    if against == "offset":
+        return cells.assign(x=x), parts.log_axis(x, "Domain size (offset)")
+    unsampled = cells["status"] == "imputed"
+    x = x.mask(unsampled, _NO_RESPONDENTS)
+    axis = parts.log_axis(np.r_[x, ENOUGH_RESPONDENTS], "Respondents")
     if unsampled.any():
         ticks = [tick for tick in axis["tickvals"] if tick >= 1]
-        axis |= {"tickvals": [_NO_RESPONDENTS, *ticks], "ticktext": ["0", *map(parts.count_text, ticks)]}
-    return cells.assign(x=x.mask(unsampled, _NO_RESPONDENTS)), axis
+        axis |= {"tickvals": [_NO_RESPONDENTS, *ticks], "ticktext": ["0", *map(count_text, ticks)]}
+    return cells.assign(x=x), axis
 
 
-def _with_cv(values: pd.Series, cvs: pd.Series) -> list[str]:
+def _with_precision(values: pd.Series, precisions: pd.Series, measure: Measure) -> list[str]:
+    scale, (_, label, precision_scale) = measure.rate_scale, Precision.of(measure)
     return [
-        f"{parts.percent_text(value)}, CV {parts.percent_text(cv)}"
-        for value, cv in zip(values, cvs, strict=True)
+        scale.text(value) + (f", {label} {precision_scale.text(precision)}" if precision >= 0 else "")
+        for value, precision in zip(values, precisions, strict=True)
     ]
 
 
 def _dots(cells: pd.DataFrame, column: str, name: str, marker: Trace) -> Trace:
-    cells = cells.dropna(subset=column)
+    cells = cells.dropna(subset=["x", column])
     hover = {"hovertext": cells["text"].to_numpy(), "hoverinfo": "text", "customdata": cells.index.to_numpy()}
     return parts.points(cells["x"], cells[column], name, marker, legendgroup=name) | hover
 

@@ -14,7 +14,7 @@ from sae_core.areas import DOMAIN, AreaTree
 from sae_core.charts import parts, theme
 from sae_core.charts.parts import Trace
 from sae_core.estimates import CELL, by_period, where
-from sae_core.measures import Measure, Scale
+from sae_core.measures import Measure, Scale, count_text
 from sae_core.survey.types import Predictor
 
 _SYNTHETIC = Predictor("synthetic_rate").column
@@ -32,7 +32,7 @@ def typical_thin_domain(cells: pd.DataFrame) -> str:
     """A domain that shows what modelling is for: the best sampled of those with several gaps."""
     domains = where(cells, level=DOMAIN).drop_duplicates(["period", "domain"])
     gaps = (domains["status"] == "imputed").groupby(domains["domain"]).mean()
-    respondents = domains.groupby("domain")["n"].mean().fillna(0)
+    respondents = domains.groupby("domain")["n" if domains["n"].notna().any() else "offset"].mean().fillna(0)
     gapped = respondents[gaps.between(0.08, 0.5)]
     return str((respondents if gapped.empty else gapped).idxmax())
 
@@ -72,9 +72,9 @@ def series_chart(
     for model in sorted(cells["model"].unique(), key=lambda model: model == focus):
         rows = _on_calendar(cells, model, days)
         line = _line(rows, model, days, in_focus=model == focus)
-        traces.append(line | _listed_hover(parts.interval_texts(rows, scale.is_rate)))
+        traces.append(line | _listed_hover(parts.interval_texts(rows, scale)))
     for name in references:
-        texts = [parts.value_text(value, scale.is_rate) for value in own[name]]
+        texts = [scale.text(value) for value in own[name]]
         traces.append(_reference(own, name, days) | _listed_hover(texts))
 
     imputed = (own["status"] == "imputed").to_numpy()
@@ -83,7 +83,7 @@ def series_chart(
         traces.append(marks | {"hovertemplate": f"<b>{imputed_label}</b><extra></extra>"})
     layout: Trace = {
         "xaxis": parts.time_axis(days),
-        "yaxis": parts.value_axis(scale.is_rate, **_range(cells, own, references)),
+        "yaxis": parts.value_axis(scale, **_range(cells, own, references, scale)),
         "hovermode": "x unified",
         "hoversubplots": "axis",
         "legend": {"traceorder": "normal"},
@@ -105,15 +105,17 @@ def series_chart(
 def small_multiples(
     cells: pd.DataFrame, focus: str, scale: Scale, title: str, *, references: Sequence[str] = ()
 ) -> go.Figure:
-    """A panel for each area, with the model in focus. Rates share one scale; levels differ too much to."""
+    """A panel for each area, with the model in focus. Counts differ too much to share one scale."""
     days = parts.calendar(cells["period"])
     cells = cells[cells["model"] == focus]
     areas = cells.assign(position=cells.index).groupby(["domain", "level"], sort=True)
     columns = min(areas.ngroups, 3 if areas.ngroups <= 9 else 4 if areas.ngroups <= 12 else 5)
     rows = ceil(areas.ngroups / columns)
     plot_height = max(_PANEL_HEIGHT * rows, 350)
-    shared = {"range": [0, 1.05 * cells["upper"].quantile(0.995)]} if scale.is_rate else {"tickformat": "~s"}
-    y_axis = parts.value_axis(scale.is_rate, nticks=4, **shared)
+    shared = (
+        {"range": [0, 1.05 * cells["upper"].quantile(0.995)]} if scale.is_comparable else {"tickformat": "~s"}
+    )
+    y_axis = parts.value_axis(scale, nticks=4, **shared)
 
     traces: list[Trace] = []
     layout: Trace = {"annotations": [], "hovermode": "closest", "legend": {"traceorder": "normal"}}
@@ -121,8 +123,8 @@ def small_multiples(
         own = _on_calendar(area, focus, days)
         known = by_period(area)
         details = {
-            "Estimate": parts.interval_texts(known, scale.is_rate),
-            "Respondents": map(parts.count_text, known["n"]),
+            "Estimate": parts.interval_texts(known, scale),
+            "Respondents": map(count_text, known["n"]),
         }
         targets = parts.points(
             days[known["period"]].to_numpy(), known["estimate"], "", {"opacity": 0}, showlegend=False
@@ -152,7 +154,9 @@ def small_multiples(
         layout |= parts.panel_axes(position, columns, rows, x_axis, y_axis, (0.045, 36 / plot_height))
         layout["annotations"].append(parts.panel_title(parts.short_label(name, 26), panel))
     scaling = (
-        "one scale for all; a direct estimate may lie above it" if scale.is_rate else "each on its own scale"
+        "one scale for all; a direct estimate may lie above it"
+        if scale.is_comparable
+        else "each on its own scale"
     )
     figure = go.Figure(traces, layout)
     return theme.style(figure, title, f"{scale.definition}; {scaling}", height=plot_height + 110, headroom=22)
@@ -193,9 +197,7 @@ def _direct(own: pd.DataFrame, days: pd.Series, scale: Scale) -> Trace:
     bars = parts.error_bars(own["direct"], own["direct_lower"], own["direct_upper"], theme.FAINT)
     dots = parts.points(days.to_numpy(), own["direct"], "Direct", {"color": theme.DIRECT, "size": 6})
     return (
-        dots
-        | {"error_y": bars, "legendrank": 1}
-        | _listed_hover(parts.interval_texts(own, scale.is_rate, "direct"))
+        dots | {"error_y": bars, "legendrank": 1} | _listed_hover(parts.interval_texts(own, scale, "direct"))
     )
 
 
@@ -223,8 +225,18 @@ def _respondents(own: pd.DataFrame, days: pd.Series, empty: np.ndarray) -> list[
     ]
 
 
-def _range(cells: pd.DataFrame, own: pd.DataFrame, references: Sequence[str]) -> Trace:
-    """From zero to above every point. A long error bar may run off the top, rather than flatten the lines."""
-    top = max(cells["estimate"].max(), own[["upper", "direct", *references]].max().max())
-    with_bars = min(np.fmax(own["direct_upper"].max(), top), 1.15 * top)
-    return {"range": [-0.015 * with_bars, 1.04 * with_bars]} if top > 0 else {}
+def _range(cells: pd.DataFrame, own: pd.DataFrame, references: Sequence[str], scale: Scale) -> Trace:
+    """Room for every point. A long error bar may run off the chart, rather than flatten the lines."""
+    drawn = pd.Series(
+        np.r_[cells["estimate"], own[["lower", "upper", "direct", *references]].to_numpy().ravel()]
+    )
+    low, high = drawn.min() if scale.measure.may_be_negative else 0, drawn.max()
+    slack = 0.15 * (high - low)
+    bars = own["direct_lower"].min(), own["direct_upper"].max()
+    return _extent(max(np.fmin(bars[0], low), low - slack), min(np.fmax(bars[1], high), high + slack), scale)
+
+
+def _extent(low: float, high: float, scale: Scale) -> Trace:
+    """The range of an axis, from zero unless the figures may be negative."""
+    low = low if scale.measure.may_be_negative else 0
+    return {"range": [low - 0.015 * (high - low), high + 0.04 * (high - low)]} if high > low else {}

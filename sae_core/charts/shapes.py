@@ -12,11 +12,21 @@ import numpy as np
 
 from sae_core.errors import InputError
 from sae_core.paths import DATA_DIR
-from sae_core.survey.us import STATES
+from sae_core.survey.columns.geography import STATES
 
 US_CREDIT = "Shapes: US Census Bureau, us-atlas."
+_ATLAS, _OLDER_ATLAS = "counties-2023.json", "counties-2017.json"
 _GRID_COLUMNS = 90
-_COUNTY_KINDS = ("", "County", "Parish", "Borough", "Census Area", "Municipality", "City and Borough")
+_COUNTY_KINDS = (
+    "",
+    "Planning Region",
+    "County",
+    "Parish",
+    "Borough",
+    "Census Area",
+    "Municipality",
+    "City and Borough",
+)
 _STATES_WITH_INDEPENDENT_CITIES = ("24", "29", "32", "51")
 _FIRST_CITY_CODE = "510"
 _RESOLUTION = 1500
@@ -33,6 +43,8 @@ class Shapes:
     borders: Sequence[np.ndarray] = ()
     """Lines drawn over the areas, such as states' over counties."""
     credit: str = ""
+    redrawn: Sequence[tuple[set[int], set[int]]] = ()
+    """The positions of former areas, and of those that now cover the same ground."""
 
     def find(self, names: Iterable[str]) -> dict[str, int]:
         """The position of each name that has a shape. A shape goes to the first name that asks for it."""
@@ -41,6 +53,11 @@ class Shapes:
             if (position := self.index.get(name_key(name))) is not None:
                 taken.setdefault(position, name)
         return {name: position for position, name in taken.items()}
+
+    def drawn_with(self, wanted: set[int]) -> set[int]:
+        """The positions that make a whole map with these: former areas only where they are asked for."""
+        covered = (new if old & wanted else old for old, new in self.redrawn)
+        return set(range(len(self.outlines))).difference(*covered) | wanted
 
     @cached_property
     def inner_points(self) -> list[np.ndarray]:
@@ -111,7 +128,7 @@ def read_geojson(contents: bytes, names: Sequence[str], file_name: str = "The fi
 
 @cache
 def _us_states() -> Shapes:
-    states = _atlas_areas("states")
+    states = _atlas_areas(_ATLAS, "states")
     postal = dict(zip(STATES["fips"], STATES["postal"], strict=True))
     index = {
         name_key(alias): position
@@ -123,23 +140,28 @@ def _us_states() -> Shapes:
 
 @cache
 def _us_counties() -> Shapes:
-    counties = _atlas_areas("counties")
+    current, older = _atlas_areas(_ATLAS, "counties"), _atlas_areas(_OLDER_ATLAS, "counties")
+    current_codes, older_codes = ({fips for fips, *_ in areas} for areas in (current, older))
+    counties = current + [area for area in older if area[0] not in current_codes]
+    redrawn: dict[str, tuple[set[int], set[int]]] = {}
     states = {row.fips: (name_key(row.name), name_key(row.postal)) for row in STATES.itertuples()}
     county_kinds = [name_key(kind) for kind in _COUNTY_KINDS]
     index: dict[str, int] = {}
     for position, (fips, name, _) in enumerate(counties):
+        if (fips in current_codes) != (fips in older_codes):
+            redrawn.setdefault(fips[:2], (set(), set()))[fips in current_codes].add(position)
         city = fips[:2] in _STATES_WITH_INDEPENDENT_CITIES and fips[2:] >= _FIRST_CITY_CODE
         key = name_key(name)
         kinds = ["" if key.endswith("city") else "city"] if city else county_kinds
         names = [key + kind + state for kind in kinds for state in states[fips[:2]]]
         index |= dict.fromkeys([fips, fips.lstrip("0"), f"0500000us{fips}", *names], position)
     borders = [ring for rings in _us_states().outlines for ring in rings]
-    return Shapes([rings for *_, rings in counties], index, borders, US_CREDIT)
+    return Shapes([rings for *_, rings in counties], index, borders, US_CREDIT, list(redrawn.values()))
 
 
-def _atlas_areas(layer: str) -> list[tuple[str, str, list[np.ndarray]]]:
+def _atlas_areas(file: str, layer: str) -> list[tuple[str, str, list[np.ndarray]]]:
     """The code, name and rings of each area. TopoJSON stores a shared border once, as steps on a grid."""
-    atlas = json.loads((DATA_DIR / "shapes" / "counties-albers-10m.json").read_bytes())
+    atlas = json.loads((DATA_DIR / "shapes" / file).read_bytes())
     scale = np.array(atlas["transform"]["scale"]) * (1, -1)  # the file's y runs down the screen
 
     @cache

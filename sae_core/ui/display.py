@@ -1,18 +1,40 @@
 """Charts and tables, each with its data as a download."""
 
 import html
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
-from sae_core.charts.parts import listed
+from sae_core.charts.parts import Precision, listed
 from sae_core.charts.theme import model_label
+from sae_core.measures import Measure, Scale
 from sae_core.survey.csv_out import csv_bytes
 from sae_core.ui.selection import open_series
+
+MEANINGS = {
+    "cv": (
+        "A CV (coefficient of variation) is the standard error divided by the estimate: the smaller, the "
+        "more precise."
+    ),
+    "se": "A standard error is how far an estimate typically lies from the true value.",
+    "shrinkage": (
+        "Shrinkage is the weight that an estimate puts on the regression (what the predictors and other "
+        "areas suggest), and not on its own sample: 0% keeps the direct estimate, and 100% ignores it."
+    ),
+    "errors": (
+        "The **reported** error is the survey's own figure for a direct estimate, often too low in a small "
+        "sample. The **smoothed** error is the model's steadier figure for that same direct estimate. The "
+        "**modelled** error belongs to the model's estimate, and is the one to publish with it."
+    ),
+}
+"""Terms in plain words, for wherever they appear."""
+NO_TOTALS = (
+    "This run has no totals. A total of rates, percentages or means is their weighted mean, and the table "
+    "gave no sizes (offsets) to weight them by. To have totals, add a column of sizes and fit again."
+)
 
 _PLOT_CONFIG = {
     "displaylogo": False,
@@ -112,12 +134,47 @@ def percent(label: str, help: str | None = None, *, digits: int = 1) -> Any:
     return st.column_config.NumberColumn(label, format="percent", step=float(f"1e-{digits + 2}"), help=help)
 
 
-def estimate_columns(is_rate: bool = False, *, direct: bool = True) -> dict[str, Any]:
-    """The usual columns for cells that have their `cv`."""
-    column: Any = partial(percent, digits=2) if is_rate else number
-    survey = {"n": number("Respondents"), "direct": column("Direct")} if direct else {}
-    modelled = {"estimate": column("Estimate"), "lower": column("90% from"), "upper": column("90% to")}
-    return survey | modelled | {"cv": percent("CV")}
+def value_column(
+    label: str,
+    scale: Scale,
+    values: Iterable[float],
+    errors: Iterable[float] = (),
+    *,
+    change: bool = False,
+    help: str | None = None,
+) -> Any:
+    """A table column of figures on a scale, with the decimals that suit `values` and their `errors`.
+
+    With `change` they are differences or standard errors, which for a percentage are in points.
+    """
+    digits = scale.decimals(values, errors)
+    if scale.is_rate:
+        return percent(label, help, digits=digits)
+    unit = (scale.change_unit if change else scale.unit).strip()
+    if unit in ("", "%"):
+        return number(label, digits, unit, help)
+    return number(f"{label} ({unit})", digits, help=help)
+
+
+def estimate_columns(cells: pd.DataFrame, scale: Scale, *, direct: bool = True) -> dict[str, Any]:
+    """The usual columns for cells that are on this scale and have their CVs."""
+    headings = {"direct": "Direct"} if direct else {}
+    headings |= {"estimate": "Estimate", "lower": "90% from", "upper": "90% to"}
+    columns = {"n": number("Respondents")} if direct and cells["n"].notna().any() else {}
+    columns |= {
+        name: value_column(heading, scale, cells["estimate"], cells["se"])
+        for name, heading in headings.items()
+    }
+    precision = Precision.of(scale.measure)
+    return columns | {
+        precision.column: precision_column(precision.heading, scale.measure, cells[precision.column])
+    }
+
+
+def precision_column(label: str, measure: Measure, values: Iterable[float]) -> Any:
+    """A table column of CVs or, for a mean, of standard errors."""
+    precision = Precision.of(measure)
+    return value_column(label, precision.scale, values, help=MEANINGS[precision.column])
 
 
 def figures(values: Mapping[str, str]) -> None:

@@ -4,17 +4,18 @@ A control with nothing to choose between is left out.
 """
 
 from collections.abc import Iterable
-from typing import Any
 
 import pandas as pd
 import streamlit as st
 
 from sae_core.areas import DOMAIN, LEVELS, NATION
 from sae_core.charts.parts import listed, period_noun
+from sae_core.charts.precision import SIZES
 from sae_core.charts.theme import model_label
 from sae_core.estimates import parent, periods_in, where
 from sae_core.measures import Measure, Scale
 from sae_core.models.names import MODEL_NAMES
+from sae_core.review.of_run import best_model
 from sae_core.runs import Run
 from sae_core.ui import selection
 from sae_core.ui.page import escape
@@ -34,27 +35,11 @@ def pick_industry(estimates: pd.DataFrame) -> str:
 
 
 def pick_model(estimates: pd.DataFrame, label: str = "Model") -> str:
-    """The model in focus: by default the last, since later models refine earlier ones."""
+    """The model in focus: by default the best in the table."""
     models = models_in(estimates)
     if len(models) == 1:
         return models[0]
-    return selection.choose(label, "model", models, models[-1], format_func=model_label, width=112)
-
-
-def pick_models(estimates: pd.DataFrame, label: str = "Models", **arguments: Any) -> list[str]:
-    models = models_in(estimates)
-    if len(models) == 1:
-        return models
-    return selection.choose_many(
-        label,
-        "models",
-        models,
-        models,
-        widget=st.pills,
-        selection_mode="multi",
-        format_func=model_label,
-        **arguments,
-    )
+    return selection.choose(label, "model", models, best_model(models), format_func=model_label, width=112)
 
 
 def pick_period(estimates: pd.DataFrame, label: str = "Period") -> str:
@@ -145,13 +130,16 @@ def slice_name(subject: str, cells: pd.DataFrame) -> str:
     return listed(subject, cells["industry"].iloc[0], periods, model_label(cells["model"].iloc[0]))
 
 
-def pick_domains_against_size(run: Run) -> tuple[pd.DataFrame, str]:
-    """One model's domains in one period or all, and the column to plot them against: `n` or `offset`."""
+def pick_domains(run: Run) -> pd.DataFrame:
+    """One model's domains of one industry, in one period or all."""
     cells = where(pick_industry_and_model(run), level=DOMAIN)
-    cells = where(cells, period=pick_period_or_all(cells))
-    if cells["n"].isna().all():
-        return cells, "offset"
-    return cells, selection.switch("Against", "against", {"n": "Respondents", "offset": "Domain size"})
+    return where(cells, period=pick_period_or_all(cells))
+
+
+def pick_size(cells: pd.DataFrame, columns: Iterable[str] = SIZES) -> str:
+    """The column that stands for the size of a sample. With none to go by, it is the `estimate`."""
+    sizes = {column: SIZES[column] for column in columns if (cells[column] > 0).any()}
+    return selection.switch("Against", "against", sizes) if len(sizes) > 1 else next(iter(sizes), "estimate")
 
 
 def _find(areas: dict[str, tuple[str, str]], level: str, name: str | None) -> str | None:

@@ -2,16 +2,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sae_core.charts import parts, theme
+from sae_core.charts import theme
 from sae_core.charts.benchmarking import MOST_PARTS, stack_chart
 from sae_core.charts.diagnostics import rank_counts
-from sae_core.charts.maps import class_breaks, map_chart
-from sae_core.charts.precision import shrinkage_chart
+from sae_core.charts.maps import class_breaks, map_chart, quantities
+from sae_core.charts.parts import calendar
+from sae_core.charts.precision import shrinkage_chart, with_precisions
 from sae_core.charts.series import series_chart
 from sae_core.charts.shapes import us_shapes
 from sae_core.estimates import on_scale, where, with_cvs
-from sae_core.measures import LEVEL, RATE, Measure
-from sae_core.models.names import MODEL_NAMES
+from sae_core.measures import LEVEL, Measure, count_text, percent_text
+from sae_core.models.registry import MODEL_NAMES
 from tests.ui.made_up import made_up_run, made_up_survey
 
 
@@ -50,7 +51,9 @@ def test_a_stack_reaches_its_total_when_small_parts_are_lumped(cells):
 def test_each_state_is_filled_by_its_class_and_a_click_on_it_names_it(cells):
     states = where(cells, level="domain", period="2020Q1")
     states["cv"] = np.where(states["domain"] == "Colorado", 0.5, 0.1)
-    figure = map_chart(states, "cv", us_shapes(list(states["domain"])), [0.5], "", "")
+    figure = map_chart(
+        states, quantities(Measure(), [""])["cv"], us_shapes(list(states["domain"])), [0.5], ""
+    )
     fill, targets = named(figure, "50% or more"), figure.data[-1]
     margin = 5  # the state is a rectangle, a little turned
     inside = np.ones(len(targets.x), bool)
@@ -69,8 +72,8 @@ def test_classes_of_change_are_symmetric_and_a_constant_needs_none():
 
 
 def test_shrinkage_shows_unsampled_areas_and_the_rule_of_thumb(cells):
-    domains = on_scale(where(cells, level="domain"), RATE)
-    figure = shrinkage_chart(domains, "n", "", "")
+    domains = with_precisions(where(cells, level="domain"), Measure())
+    figure = shrinkage_chart(domains, Measure(), "n", "", "")
     assert len(named(figure, "Imputed").x) == (domains["status"] == "imputed").sum()
     assert min(named(figure, "Imputed").x) > 0  # or the logarithmic axis would drop them
     assert {shape.x0 for shape in figure.layout.shapes} == {100}
@@ -85,15 +88,24 @@ def test_every_model_has_a_colour_of_its_own():
 
 
 def test_numbers_have_separators_and_sensible_digits():
-    assert [parts.count_text(value) for value in (1234567.8, 4.56, 7, np.nan)] == [
+    assert [count_text(value) for value in (1234567.8, 4.56, 7, np.nan)] == [
         "1,234,568",
         "4.6",
         "7",
         "–",
     ]
-    assert [parts.percent_text(value) for value in (0.031234, 0.0000456, 12.5, 0)] == [
+    assert [percent_text(value) for value in (0.031234, 0.0000456, 12.5, 0)] == [
         "3.12%",
         "0.00456%",
         "1,250%",
         "0%",
     ]
+
+
+def test_classes_tell_apart_means_that_differ_in_a_late_figure():
+    assert len(class_breaks(pd.Series(np.linspace(101, 102, 50)))) >= 4
+
+
+def test_waves_and_spans_lie_on_the_time_axis_in_order_and_with_their_gaps():
+    assert list(calendar(["Wave 11", "Wave 9"])) == ["Wave 9", "Wave 10", "Wave 11"]
+    assert list(calendar(["2015-2019", "2000-2004", "2005-2009"]))[2:] == ["2010-2014", "2015-2019"]

@@ -6,7 +6,7 @@ import pytest
 
 from sae_core.charts.shapes import read_geojson, us_shapes
 from sae_core.errors import InputError
-from sae_core.survey.us import STATES
+from sae_core.survey.columns.geography import STATES
 
 
 def square(x, y, side=1):
@@ -54,7 +54,7 @@ def test_real_county_names_match_the_shapes_of_their_codes(shared_data):
     counties = pd.read_csv(shared_data / "acs_county_poverty_as_found.csv", dtype=str)
     shapes = us_shapes(list(counties["NAME"]))
     by_name, by_code = shapes.find(counties["NAME"]), shapes.find(counties["GEOID"])
-    assert len(by_name) == len(counties) - 11  # nine planning regions and two census areas are newer
+    assert len(by_name) == len(counties)
     assert list(by_name.values()) == list(by_code.values())
 
 
@@ -94,3 +94,12 @@ def test_areas_either_side_of_the_date_line_stay_together():
 def test_a_bad_file_is_refused_with_its_cause(contents, cause):
     with pytest.raises(InputError, match=f"^areas.json.*{cause}"):
         read_geojson(contents, ["a"], "areas.json")
+
+
+def test_former_counties_are_drawn_only_in_place_of_the_areas_that_replaced_them():
+    shapes = us_shapes(["Capitol Planning Region, Connecticut", "Hartford County, CT", "02063", "02261"])
+    capitol, hartford, chugach, valdez = shapes.find(["09110", "09003", "02063", "02261"]).values()
+    assert np.hypot(*(shapes.inner_points[capitol][0] - shapes.inner_points[hartford][0])) < 3
+    assert len(today := shapes.drawn_with({capitol})) == 3144
+    assert not {hartford, valdez} & today
+    assert shapes.drawn_with({hartford}) & {capitol, hartford, chugach, valdez} == {hartford, chugach}

@@ -1,22 +1,26 @@
 """Run folders with made-up estimates, so that pages and charts can be tested without a sampler."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 import pandas as pd
 
-from sae_core.models.hierarchy import Hierarchy, with_totals
-from sae_core.models.types import ESTIMATE_COLUMNS, Diagnostics, FitResult
+from sae_core.areas import AreaTree, with_totals
+from sae_core.measures import Measure
+from sae_core.models.results import ESTIMATE_COLUMNS, FitResult
 from sae_core.runs import RunSettings, atomic, folder, open_run
 from sae_core.runs.draws_file import draws_bytes
+from sae_core.sampling.convergence import Diagnostics
 from sae_core.survey import read_survey, save_survey
-from sae_core.survey.us import STATES
+from sae_core.survey.columns.geography import STATES
 
 CHAINS, DRAWS = 2, 30
 STATE_REGIONS = dict(zip(STATES["name"], STATES["region"], strict=True))
 
 
-def made_up_survey(regions=STATE_REGIONS, periods=("",), industries=("",), *, respondents=True):
+def made_up_survey(
+    regions=STATE_REGIONS, periods=("",), industries=("",), *, respondents=True, measure=None, offsets=True
+):
     """`regions` maps each domain to its region, or to "". Every seventh cell is unsampled."""
     rng = np.random.default_rng(0)
     cells = pd.MultiIndex.from_product([industries, periods, regions], names=["industry", "period", "domain"])
@@ -29,7 +33,22 @@ def made_up_survey(regions=STATE_REGIONS, periods=("",), industries=("",), *, re
         offset=offset, synthetic_rate=rng.uniform(0.03, 0.05, len(table)),
     )  # fmt: skip
     unused = [name for name in ("industry", "period", "region") if (table[name] == "").all()]
-    return read_survey(table.drop(columns=unused + ["n"] * (not respondents)))
+    survey = read_survey(table.drop(columns=unused + ["n"] * (not respondents)))
+    return survey if measure is None else _measuring(survey, measure, offsets)
+
+
+def _measuring(survey, measure, offsets):
+    """Shares run from exactly none to exactly all, and means lie on both sides of zero."""
+    table = survey.table
+    place = ((table["estimate"] / table["offset"] - 0.023) / 0.034).clip(0, 1)
+    unit = table["offset"] if measure.adds_up else measure.per or 1.0
+    unit = unit * (0.01 if measure.kind == "count" else 1)
+    table = table.assign(
+        estimate=(place - 0.6 * measure.may_be_negative) * unit,
+        variance=table["variance"] / table["estimate"] ** 2 * unit**2 * place * (1 - place),
+        offset=table["offset"] if offsets else np.nan,
+    )
+    return replace(survey, table=table, measure=measure)
 
 
 def made_up_run(path, survey, models=("cs",), *, name="made up", converged=True, failing=()):
@@ -48,7 +67,9 @@ def made_up_run(path, survey, models=("cs",), *, name="made up", converged=True,
             if period in failing:
                 entries.append(entry | {"state": "failed", "error": "too few sampled domains."})
             else:
-                entries.append(entry | _store(path, entry["key"], _result(rows, model, converged, rng)))
+                entries.append(
+                    entry | _store(path, entry["key"], _result(rows, survey, model, converged, rng))
+                )
     folder.write_tables(path, entries, simulated=survey.simulated)
     record = {
         "format": 1, "id": path.name, "name": name, "state": "partial" if failing else "done",
@@ -71,21 +92,31 @@ def _store(path, key, result):
     return summary
 
 
-def _result(rows, model, converged, rng):
-    table = with_totals(rows.sort_values(["step", "level", "domain"]).reset_index(drop=True))
-    add_up = Hierarchy.of(table).add_up
+def _result(rows, survey, model, converged, rng):
+    measure = survey.measure
+    table = rows.sort_values(["step", "level", "domain"]).reset_index(drop=True)
+    table = with_totals(table) if survey.has_offsets else table
+    tree = AreaTree.of(table)
     is_domain, sampled = table["level"] == "domain", table["estimate"].notna()
-    offset = add_up(np.nan_to_num(table["offset"].to_numpy(float)))
+    offset = tree.sums(table["offset"])
+    size = offset if measure.adds_up else np.ones(len(table))
     weight = (8 / (8 + table["n"].fillna(20))).where(sampled, 1.0)
-    regression = offset * table["estimate"][is_domain].sum() / table["offset"][is_domain & sampled].sum()
+    regression = size * table["estimate"][is_domain].sum() / size[is_domain & sampled].sum()
     mean = weight * regression + (1 - weight) * table["estimate"].fillna(0)
     noise = rng.normal(size=(CHAINS * DRAWS, len(table))) * 0.3 * np.sqrt(weight.to_numpy())
-    theta = np.array([add_up(mean.to_numpy() * np.exp(each)) for each in noise])
+    spread = mean
+    if measure == Measure():
+        theta = mean.to_numpy() * np.exp(noise)
+    else:
+        spread = size * (table["estimate"] / size).std()
+        theta = np.clip(mean.to_numpy() + spread * noise, *measure.bounds(offset))
+        theta[:, table["estimate"] == 0] = 0
+    theta = tree.add_up(theta, measure, offset)
     estimates = table.assign(
         model=model, offset=offset, direct=table["estimate"], direct_se=np.sqrt(table["variance"]),
         estimate=theta.mean(axis=0), se=theta.std(axis=0),
         lower=np.quantile(theta, 0.05, axis=0), upper=np.quantile(theta, 0.95, axis=0),
-        sampling_variance=(mean**2 * weight / 7).where(is_domain), regression=regression,
+        sampling_variance=(spread**2 * weight / 7).where(is_domain), regression=regression,
         shrinkage=weight.where(is_domain),
         status=np.select([sampled, is_domain], ["sampled", "imputed"], "total"),
     )[list(ESTIMATE_COLUMNS)]  # fmt: skip

@@ -12,7 +12,8 @@ MONTHS = ("2020-01", "2020-02", "2020-04")
 MARKUP = "<b>x</b> **y** %{z} [a](b)"
 VIEWS = [
     ("series", {}), ("series", {"view": "all", "measure": "rate"}), ("industries", {}), ("map", {}),
-    ("imputed", {}), ("shrinkage", {}), ("variances", {"span": "all"}), ("benchmarking", {}), ("compare", {}),
+    ("imputed", {}), ("shrinkage", {}), ("shrinkage", {"view": "areas"}),
+    ("variances", {"span": "all"}), ("benchmarking", {}), ("compare", {}),
     ("diagnostics", {"view": "chains"}),
 ]  # fmt: skip
 NOTHING_TO_SHOW = {"industries": "one industry", "compare": "one model"}
@@ -64,7 +65,7 @@ def test_names_never_reach_a_chart_as_markup(page, query):
     drawn = json.dumps(figures(app))
     assert "<b>x" not in drawn
     assert "%{z}" not in drawn
-    assert "&lt;b&gt;x" in drawn or page in ("imputed", "diagnostics")
+    assert "&lt;b&gt;x" in drawn or page in ("imputed", "diagnostics") or (page, query) == ("shrinkage", {})
 
 
 def test_a_link_chooses_the_series(runs):
@@ -164,3 +165,19 @@ def test_diagnostics_lists_the_worst_fit_first_and_explains_it():
 def test_diagnostics_shows_the_parameters_of_one_fit():
     table = visit("diagnostics", run="states", model="mv", view="parameters").dataframe[0].value
     assert list(table["parameter"]) == ["tau", "beta", "beta", "beta"]
+
+
+def test_series_opens_with_the_direct_estimates_and_the_best_model_alone():
+    def lines(**query):
+        return {
+            trace["name"]
+            for trace in figures(visit("series", **query))[0]["data"]
+            if trace.get("mode", "").startswith("lines")
+        }
+
+    assert lines() == {"MV+"}
+    assert lines(models=["cs", "mv"]) == {"MV+", "CS", "MV"}
+
+
+def test_compare_opens_on_the_two_best_models():
+    assert title(visit("compare")).startswith("MV+ against CS+")
