@@ -4,6 +4,11 @@ from pathlib import Path
 
 import streamlit as st
 
+from sae_core.charts import preload
+
+preload.wait()
+# ruff: noqa: E402
+
 from sae_core.errors import SaeError
 from sae_core.ui import context, selection
 from sae_core.ui.page import SECTIONS, escape, navigation, run_page

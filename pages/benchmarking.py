@@ -56,21 +56,23 @@ show_chart(
 
 st.subheader("Every total", anchor=False)
 totals = totals_against_direct(where(cells, period=pick_period(cells)), measure)
-errors = totals["direct_se"]
-headings = {
-    "sum_of_parts": "Sum of its parts" if measure.adds_up else "Weighted mean of its parts",
-    "estimate": "Modelled",
-    "direct": "Direct",
+figures = totals["estimate"], totals["se"]
+columns = {
+    "domain": "Total",
+    "sum_of_parts": value_column(
+        "Sum of its parts" if measure.adds_up else "Mean of its parts", scale, *figures
+    ),
+    "estimate": value_column("Modelled", scale, *figures),
 }
-columns = {"domain": "Total"}
-columns |= {
-    name: value_column(heading, scale, totals["estimate"], errors) for name, heading in headings.items()
-}
-columns |= {
-    "direct_se": value_column("Direct standard error", scale, errors, change=True, help=MEANINGS["se"]),
-    "gap": percent("Modelled less direct")
-    if measure.adds_up
-    else value_column("Modelled less direct", scale, totals["estimate"], errors, change=True),
-    "gap_in_se": number("In standard errors", 1),
-}
+if totals["direct"].notna().any():
+    meaning = "The modelled estimate less the direct one."
+    difference = value_column("Gap", scale, *figures, change=True, help=meaning)
+    columns |= {
+        "direct": value_column("Direct", scale, *figures),
+        "direct_se": value_column(
+            "Reported error", scale, totals["direct_se"], change=True, help=MEANINGS["se"]
+        ),
+        "gap": percent("Gap", meaning) if measure.adds_up else difference,
+        "gap_in_se": number("Gap in errors", 1),
+    }
 show_table(totals, "totals", columns, link=True, simulated=run.simulated)

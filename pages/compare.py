@@ -70,7 +70,8 @@ def compare_estimates(run: Run) -> None:
     else:
         typical = scale.error_text(table["difference"].abs().median())
     far = (table["difference_in_se"].abs() > 2).sum()
-    subtitle = f"Half of {len(table):,} differ by {typical} or less; {far:,} by over two standard errors"
+    far_text = f"{far:,}" if far else "none"
+    subtitle = f"Half of {len(table):,} differ by {typical} or less; {far_text} by over two standard errors"
     title = listed(f"{labels[0]} against {labels[1]}", industry, period or "")
     figure = agreement_chart(table, measure.rate_scale, labels, title, subtitle)
     figures = table["estimate"], table["se"]

@@ -5,7 +5,7 @@ import streamlit as st
 from sae_core.charts.parts import Precision
 from sae_core.charts.precision import ENOUGH_RESPONDENTS, gain_chart, shrinkage_chart, with_precisions
 from sae_core.review.gain import modelling_gain
-from sae_core.review.thresholds import PRESET_LABELS, PRESETS
+from sae_core.review.thresholds import DEFAULT_PRESET, PRESET_LABELS, PRESETS
 from sae_core.ui import selection
 from sae_core.ui.context import current_run
 from sae_core.ui.display import MEANINGS, show_chart, warn_of_unconverged
@@ -20,18 +20,18 @@ measure = run.survey.measure
 precision = Precision.of(measure)
 with controls():
     cells = pick_domains(run)
-    view = selection.switch("View", "view", VIEWS, "areas" if "against" in st.query_params else "gain")
-    preset = selection.chosen("preset", list(PRESETS))
+with st.container(horizontal=True, vertical_alignment="center"):
+    default = "areas" if "against" in st.query_params else "gain"
+    view = selection.switch("View", "view", VIEWS, default, label_visibility="collapsed")
+    preset = DEFAULT_PRESET
     if view == "areas":
-        against = pick_size(cells)
+        against = pick_size(cells, inline=True)
     elif not measure.may_be_negative:
-        preset = selection.choose(
-            "CV limit of", "preset", list(PRESETS), format_func=PRESET_LABELS.get, width=160
-        )
+        preset = selection.inline_switch("CV limits of", "preset", PRESET_LABELS)
 warn_of_unconverged(cells)
 
 if view == "gain":
-    gain = modelling_gain(cells, measure, PRESETS[preset].caution_cv)
+    gain = modelling_gain(cells, measure, PRESETS[preset])
     if gain.cells["before"].isna().all() or not gain.limit > 0:
         nothing_to_show(
             "No area here has a direct estimate with a sampling error, so there is nothing to compare."
@@ -39,7 +39,7 @@ if view == "gain":
     st.markdown(f"**{escape(gain.sentence)}**")
     note = f"{MEANINGS[precision.column]} {MEANINGS['errors']}"
     note += " The gain is the model's own estimate, and holds as far as the model does."
-    figure = gain_chart(gain, slice_name("What modelling bought", cells))
+    figure = gain_chart(gain, PRESETS[preset].caution_cv, slice_name("What modelling bought", cells))
     show_chart(figure, gain.cells, "gain", note=note, simulated=run.simulated)
 else:
     cells = with_precisions(cells, measure)

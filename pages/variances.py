@@ -19,7 +19,7 @@ from sae_core.ui.pickers import pick_domains, pick_size, slice_name
 
 page_header(
     "Variances",
-    f"There are three kinds of standard error, and this page compares the first two. {MEANINGS['errors']}",
+    f"This page compares the first two of three standard errors. {MEANINGS['errors']}",
 )
 run = current_run()
 measure = run.survey.measure
@@ -33,7 +33,9 @@ if cells["smoothed_se"].isna().all():
 
 warn_of_unconverged(cells)
 unusable = int((cells["status"] == "no_variance").sum())
-subtitle = f"{unusable:,} of {len(cells):,} cells were sampled but reported no usable variance"
+subtitle = f"{unusable:,} of {len(cells):,} cells were sampled but reported no usable variance" * bool(
+    unusable
+)
 note = "An imputed cell has the variance that a sample of one would have. Click a point for its series."
 if not run.survey.has_respondents or cells.loc[cells["status"] == "imputed", "smoothed_se"].isna().all():
     note = "Click a point for its series."

@@ -29,44 +29,45 @@ _RESPONDENT_BANDS = {
 }  # fmt: skip
 
 
-def gain_chart(gain: Gain, title: str) -> go.Figure:
+def gain_chart(gain: Gain, caution_cv: float, title: str) -> go.Figure:
     """How many cells are at least so precise, before and after modelling."""
     precision, cells = Precision.of(gain.measure), gain.cells
     model = cells["model"].iloc[0]
-    errors = pd.concat([cells["before"], cells["after"]])
-    end = np.fmax(2 * gain.limit, min(errors.quantile(0.95), 6 * gain.limit))
-    x = np.union1d(np.linspace(0, end, 301), [gain.limit])
+    limits = {caution_cv: "Needs no caution ", gain.limit: "Fit to publish "}
+    if gain.measure.may_be_negative:
+        limits = {gain.limit: "Median direct error "}
+    end = np.clip(
+        pd.concat([cells["before"], cells["after"]]).quantile(0.95), 1.2 * gain.limit, 3 * gain.limit
+    )
+    x = np.union1d(np.linspace(0, end, 301), list(limits))
     traces: list[Trace] = []
-    for column, name, colour, count in (
-        ("before", "Direct, by its smoothed error", theme.DIRECT, gain.before),
-        ("after", theme.model_label(model), theme.model_colour(model), gain.after),
+    for column, name, colour, side in (
+        ("before", "Direct, by its smoothed error", theme.DIRECT, "top right"),
+        ("after", theme.model_label(model), theme.model_colour(model), "top left"),
     ):
-        within = np.searchsorted(np.sort(cells[column].dropna()), x, side="right")
+        within = pd.Series(np.searchsorted(np.sort(cells[column].dropna()), x, side="right"), x)
         line = {"type": "scatter", "mode": "lines", "line": {"color": colour, "width": 2.6, "shape": "hv"}}
         traces.append(line | {"x": x, "y": within, "name": name, "hovertemplate": "%{y:,}"})
-        label = {
+        counts = within.loc[list(limits)]
+        marks = parts.points(list(limits), counts, "", {"color": colour, "size": 10}, showlegend=False)
+        labels = {
             "mode": "markers+text",
-            "text": [f"<b>{count:,}</b>"],
-            "textposition": "top left",
-            "cliponaxis": False,
+            "text": [f"<b>{count:,}</b>" for count in counts],
+            "textposition": side,
         }
         traces.append(
-            parts.points(
-                [gain.limit], [count], "", {"color": colour, "size": 10}, showlegend=False, hoverinfo="skip"
-            )
-            | label
+            marks | labels | {"textfont": {"color": colour}, "cliponaxis": False, "hoverinfo": "skip"}
         )
-    limit = "Median direct error " if gain.measure.may_be_negative else "Fit to publish "
     layout = {
         "xaxis": parts.value_axis(
             precision.scale, f"{precision.heading} (smaller is more precise)", range=[0, end]
         ),
-        "yaxis": {"range": [0, 1.12 * len(cells)], "tickformat": ",d", "title": {"text": "Estimates"}},
-        "shapes": [parts.rule(x=gain.limit, label=limit)],
+        "yaxis": {"range": [0, 1.22 * len(cells)], "tickformat": ",d", "title": {"text": "Estimates"}},
+        "shapes": [parts.rule(x=limit, label=label) for limit, label in limits.items()],
         "hovermode": "x unified",
     }
     subtitle = f"How many of the {len(cells):,} estimates have this {precision.label} or less"
-    return theme.style(go.Figure(traces, layout), title, subtitle, height=430)
+    return theme.style(go.Figure(traces, layout), title, subtitle, height=400)
 
 
 def with_precisions(cells: pd.DataFrame, measure: Measure) -> pd.DataFrame:
@@ -121,7 +122,7 @@ def shrinkage_chart(
             layout["shapes"].append(
                 parts.rule(panel, x=ENOUGH_RESPONDENTS, label="" if position else "Rule of thumb ")
             )
-    return theme.style(go.Figure(traces, layout), title, subtitle, height=490, headroom=26)
+    return theme.style(go.Figure(traces, layout), title, subtitle, height=450, headroom=26)
 
 
 def variance_chart(

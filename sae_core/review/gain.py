@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.measures import Measure
+from sae_core.review.thresholds import Thresholds
 
 _NO_GAIN = 1.05
 
@@ -29,13 +30,9 @@ class Gain:
     respondents: float
     """In the cells that `sample_multiple` rests on; NaN where they are not given."""
 
-    @property
-    def before(self) -> int:
-        return int((self.cells["before"] <= self.limit).sum())
-
-    @property
-    def after(self) -> int:
-        return int((self.cells["after"] <= self.limit).sum())
+    def within(self, limit: float) -> tuple[int, int]:
+        """How many cells are at least this precise, before and after."""
+        return int((self.cells["before"] <= limit).sum()), int((self.cells["after"] <= limit).sum())
 
     @property
     def sentence(self) -> str:
@@ -44,15 +41,17 @@ class Gain:
             standard = f"as precise as the median direct estimate (a standard error of {error} or less)"
         else:
             standard = f"precise enough to publish (a CV of {100 * self.limit:.3g}% or less)"
-        counts = f"Of {len(self.cells):,} estimates, {self.before:,} were {standard} before modelling"
-        return f"{counts} and {self.after:,} are after{self._sample_clause()}."
+        before, after = self.within(self.limit)
+        change = f"goes from {before:,} to {after:,}" if after != before else f"stays at {after:,}"
+        subject = f"With modelling, the number of estimates that are {standard}"
+        return f"{subject} {change} out of {len(self.cells):,}{self._sample_clause()}."
 
     def _sample_clause(self) -> str:
         if np.isnan(self.sample_multiple):
             return ""
         if self.sample_multiple < _NO_GAIN:
             return "; where there was a sample, the model is hardly more precise, if at all"
-        needs = f"would need {self.sample_multiple:,.1f} times"
+        needs = f"would need {self.sample_multiple:,.{1 if self.sample_multiple < 10 else 0}f} times"
         if np.isnan(self.respondents):
             return f"; to match the model, a typical direct estimate {needs} its sample"
         needed = float(f"{self.sample_multiple * self.respondents:.2g}")
@@ -60,7 +59,7 @@ class Gain:
         return f"; to match the model, the direct estimates {needs} the sample, {in_all}"
 
 
-def modelling_gain(cells: pd.DataFrame, measure: Measure, publishable_cv: float) -> Gain:
+def modelling_gain(cells: pd.DataFrame, measure: Measure, thresholds: Thresholds) -> Gain:
     """From one model's estimates of domains, on the input's scale.
 
     Both CVs are taken on the modelled estimate, so that they differ only as the errors do. A sampling
@@ -74,7 +73,7 @@ def modelling_gain(cells: pd.DataFrame, measure: Measure, publishable_cv: float)
     ratio, n = (smoothed / cells["se"])[compared] ** 2, cells.loc[compared, "n"]
     counted = compared.any() and (n > 0).all()
     multiple = np.average(ratio, weights=n) if counted else ratio.median()
-    limit = smoothed[compared].median() if measure.may_be_negative else publishable_cv
+    limit = smoothed[compared].median() if measure.may_be_negative else thresholds.suppress_cv
     return Gain(measure, table, float(limit), float(multiple), float(n.sum()) if counted else np.nan)
 
 

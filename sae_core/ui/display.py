@@ -21,13 +21,13 @@ MEANINGS = {
     ),
     "se": "A standard error is how far an estimate typically lies from the true value.",
     "shrinkage": (
-        "Shrinkage is the weight that an estimate puts on the regression (what the predictors and other "
-        "areas suggest), and not on its own sample: 0% keeps the direct estimate, and 100% ignores it."
+        "Shrinkage is the weight that an estimate puts on the regression (what the predictors and the other "
+        "areas suggest) and not on its own sample."
     ),
     "errors": (
         "The **reported** error is the survey's own figure for a direct estimate, often too low in a small "
         "sample. The **smoothed** error is the model's steadier figure for that same direct estimate. The "
-        "**modelled** error belongs to the model's estimate, and is the one to publish with it."
+        "**modelled** error belongs to the model's estimate, and is published with it."
     ),
 }
 """Terms in plain words, for wherever they appear."""

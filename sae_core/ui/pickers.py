@@ -4,6 +4,7 @@ A control with nothing to choose between is left out.
 """
 
 from collections.abc import Iterable
+from typing import Any
 
 import pandas as pd
 import streamlit as st
@@ -136,10 +137,11 @@ def pick_domains(run: Run) -> pd.DataFrame:
     return where(cells, period=pick_period_or_all(cells))
 
 
-def pick_size(cells: pd.DataFrame, columns: Iterable[str] = SIZES) -> str:
+def pick_size(cells: pd.DataFrame, columns: Iterable[str] = SIZES, *, inline: bool = False) -> str:
     """The column that stands for the size of a sample. With none to go by, it is the `estimate`."""
     sizes = {column: SIZES[column] for column in columns if (cells[column] > 0).any()}
-    return selection.switch("Against", "against", sizes) if len(sizes) > 1 else next(iter(sizes), "estimate")
+    switch: Any = selection.inline_switch if inline else selection.switch
+    return switch("Against", "against", sizes) if len(sizes) > 1 else next(iter(sizes), "estimate")
 
 
 def _find(areas: dict[str, tuple[str, str]], level: str, name: str | None) -> str | None:

@@ -71,6 +71,12 @@ def switch(label: str, name: str, options: Mapping[str, str], default: str | Non
     )  # fmt: skip
 
 
+def inline_switch(label: str, name: str, options: Mapping[str, str]) -> str:
+    """A `switch` with its label beside it, for a row of controls that must be low."""
+    st.caption(label, width="content")
+    return switch(label, name, options, label_visibility="collapsed")
+
+
 def choose_many(
     label: str,
     name: str,
