@@ -16,8 +16,8 @@ import pandas as pd
 
 import sae_core as sae
 from sae_core.cli.review_options import run_at
-from sae_core.models.names import MODEL_NAMES
-from sae_core.models.registry import get_model
+from sae_core.estimates import CELL
+from sae_core.models.registry import MODEL_NAMES, get_model
 from sae_core.review import of_run
 from sae_core.review.cells import cell_index
 from sae_core.review.flags import INPUT_FLAGS, flag_cells
@@ -26,7 +26,17 @@ from sae_core.runs import Run
 from sae_core.study.designs import DESIGNS
 from sae_core.survey import Survey, select
 
-SAMPLER_CHECKS = ("Fits", "R-hat", "Bulk ESS", "Tail ESS", "Divergences", "E-BFMI", "Monte Carlo error")
+SAMPLER_CHECKS = (
+    "Fits",
+    "R-hat",
+    "Bulk ESS",
+    "Tail ESS",
+    "Divergences",
+    "E-BFMI",
+    "Monte Carlo error",
+    "Parameter R-hat",
+    "Parameter ESS",
+)
 """These speak of the fit and not of the data, so an alarm from them is never false."""
 
 # What is multiplied, by how much, and at which level.
@@ -53,7 +63,10 @@ def fit_design(name: str, replicates: int, models: list[str], seed: int, out: Pa
 
 def false_alarms(run: Run, model: str) -> dict[str, str]:
     cells = of_run.cells_of(run, model)
-    flags = flag_cells(cells, Thresholds())
+    flags = of_run.flags_of(run, model, Thresholds())
+    listed = flags[flags["needs_look"]].merge(cells[[*CELL, "lower", "upper"]])
+    listed = listed.merge(run.survey.table.reindex(columns=[*CELL, "truth"]))
+    missed = (listed["truth"] < listed["lower"]) | (listed["truth"] > listed["upper"])
     checks = of_run.checks_of(run, model)
     checks = checks[(checks["grade"] != "skipped") & ~checks["check"].isin(SAMPLER_CHECKS)]
     warned = checks.loc[checks["grade"] != "pass", "check"].value_counts()
@@ -62,6 +75,7 @@ def false_alarms(run: Run, model: str) -> dict[str, str]:
         "Model": get_model(model).label,
         "Cells": f"{len(cells):,}",
         "Need a look": f"{flags['needs_look'].sum():,} ({flags['needs_look'].sum() / len(cells):.2%})",
+        "Of which the interval misses the truth": f"{missed.sum():,}",
         "Of which suspect inputs": f"{flags['flag'].isin(INPUT_FLAGS).sum():,}",
         "Checks": f"{len(checks):,}",
         "Warn": f"{(checks['grade'] == 'warn').sum():,}",

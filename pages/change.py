@@ -7,52 +7,58 @@ import pandas as pd
 import streamlit as st
 
 from sae_core.charts.parts import listed
-from sae_core.charts.review_figures import across_areas_chart, difference_text, over_time_chart
+from sae_core.charts.review_figures import across_areas_chart, over_time_chart
 from sae_core.charts.theme import model_label
-from sae_core.estimates import where
-from sae_core.explore.measures import Measure
+from sae_core.estimates import by_period, where
+from sae_core.measures import Scale
 from sae_core.models.registry import get_model
 from sae_core.release import change
 from sae_core.review.of_run import comparable_model
 from sae_core.runs import Run
 from sae_core.ui import review_data, selection
 from sae_core.ui.context import current_run
-from sae_core.ui.display import number, percent, show_chart, show_table, warn_of_unconverged
-from sae_core.ui.page import controls, nothing_to_show, page_header
-from sae_core.ui.pickers import pick_area, pick_measure, pick_period
-from sae_core.ui.slices import pick_industry_and_model
-from sae_core.ui.text import escape
+from sae_core.ui.display import number, percent, show_chart, show_table, value_column, warn_of_unconverged
+from sae_core.ui.page import controls, escape, nothing_to_show, page_header
+from sae_core.ui.pickers import pick_area, pick_industry_and_model, pick_period, pick_scale
+
+_LIMITS = {"lower": "90% from", "upper": "90% to"}
 
 
-def chosen_draws(run: Run, cells: pd.DataFrame, measure: Measure) -> tuple[pd.DataFrame, np.ndarray]:
-    """Some cells of one model and industry, with their draws on a measure's scale."""
+def chosen_draws(run: Run, cells: pd.DataFrame, scale: Scale) -> tuple[pd.DataFrame, np.ndarray]:
+    """Some cells of one model and industry, with their draws on a scale."""
     warn_of_unconverged(cells)
     every, draws = review_data.draws(run, cells["model"].iloc[0], cells["industry"].iloc[0])
     rows = every.reset_index().merge(cells[["period", "level", "domain"]])["index"].to_numpy()
     cells, draws = every.iloc[rows], draws[:, rows]
-    return cells, run.survey.measure.scales[measure.name].convert(draws, cells["offset"].to_numpy(float))
+    return cells, scale.convert(draws, cells["offset"].to_numpy(float))
 
 
-def value_column(label: str, measure: Measure) -> Any:
-    return percent(label, digits=2) if measure.is_rate else number(label)
-
-
-def difference_columns(measure: Measure, value: str, base: str, difference: str) -> dict[str, Any]:
-    headings = {
-        "base": base,
-        "value": value,
-        "difference": difference,
-        "lower": "90% from",
-        "upper": "90% to",
+def figure_columns(
+    table: pd.DataFrame, scale: Scale, values: str, errors: str, **headings: str
+) -> dict[str, Any]:
+    """Columns with the same decimals. Those that are not levels are in points, where levels are per cent."""
+    is_change = {"se", "revision"} | ({"difference", "lower", "upper"} if "difference" in table else set())
+    return {
+        name: value_column(heading, scale, table[values], table[errors], change=name in is_change)
+        for name, heading in headings.items()
     }
-    columns = {name: value_column(heading, measure) for name, heading in headings.items()}
-    return columns | {"relative": percent("Relative"), "significant": "Significant"}
 
 
-def say_difference(row: pd.Series, subject: str, measure: Measure) -> None:
+def difference_columns(
+    table: pd.DataFrame, scale: Scale, value: str, base: str, difference: str
+) -> dict[str, Any]:
+    columns = figure_columns(
+        table, scale, "value", "se", base=base, value=value, difference=difference, **_LIMITS
+    )
+    relative = {} if scale.measure.may_be_negative else {"relative": percent("Relative")}
+    return columns | relative | {"significant": "Significant"}
+
+
+def say_difference(row: pd.Series, subject: str, scale: Scale) -> None:
     """One difference and its verdict, as a release would put them."""
     difference, lower, upper = (
-        difference_text(row[name], measure.is_rate) for name in ("difference", "lower", "upper")
+        scale.change_text(row[name], scale.decimals([row["value"]], [row["se"]]))
+        for name in ("difference", "lower", "upper")
     )
     verdict = "significant" if row["significant"] else "not significant"
     st.markdown(
@@ -78,33 +84,31 @@ def show_changes(run: Run, of_one_area: bool) -> None:
             span = selection.switch("Over the", "over", {name: name.capitalize() for name in earlier})
             period = pick_period(where(cells, period=list(earlier[span])))
             level, area = pick_area(cells) if of_one_area else (None, None)
-            measure = pick_measure()
+            scale = pick_scale(run.survey.measure)
     if not earlier:
         nothing_to_show("No period here has the one before it, so there is no change to show.")
     cells = where(
         cells, level=level, domain=area, period=None if of_one_area else [period, earlier[span][period]]
     )
-    table = change.changes(*chosen_draws(run, cells, measure), spans[span])
+    table = change.changes(*chosen_draws(run, cells, scale), spans[span], scale.measure)
     if table.empty:
         nothing_to_show("No area chosen has estimates in both periods.")
-    subject, note = f"Change over the {span}", time_note(cells, span != "year")
-    season = "" if span == "year" else "Not seasonally adjusted"
+    seasonal = len(spans) > 1 and span != "year"
+    subject, note = f"Change over the {span}", time_note(cells, seasonal)
+    season = "Not seasonally adjusted" if seasonal else ""
     if area is not None:
         for _, row in where(table, period=period).iterrows():
-            say_difference(row, f"{area}, from {row['base_period']} to {period}", measure)
-        table = table.sort_values("period", ascending=False, ignore_index=True)
-        figure = over_time_chart(
-            table, title(subject, cells, area), listed(measure.definition, season), is_rate=measure.is_rate
-        )
+            say_difference(row, f"{area}, from {row['base_period']} to {period}", scale)
+        table = by_period(table).iloc[::-1].reset_index(drop=True)
+        figure = over_time_chart(table, title(subject, cells, area), listed(scale.definition, season), scale)
     else:
-        scale = "In percentage points" if measure.is_rate else "As a share of the earlier level"
+        unit = "In percentage points" if scale.is_percent else scale.definition
+        unit = unit if scale.is_comparable else "As a share of the earlier level"
         count = f"{table['significant'].sum():,} of {len(table):,} are significant"
-        figure = across_areas_chart(
-            table, title(subject, cells, period), listed(scale, season, count), is_rate=measure.is_rate
-        )
+        figure = across_areas_chart(table, title(subject, cells, period), listed(unit, season, count), scale)
     show_chart(figure, table, "changes", link=True, simulated=run.simulated, note=note)
     columns = {"period": "Period"} if of_one_area else {"domain": "Area"}
-    columns |= difference_columns(measure, "After", "Before", "Change")
+    columns |= difference_columns(table, scale, "After", "Before", "Change")
     show_table(table, "change-table", columns, link=True, footer=False)
 
 
@@ -119,15 +123,15 @@ def show_comparisons(run: Run) -> None:
         against = selection.choose(
             "Against", "against", list(areas), nation, format_func=areas.get, width=200
         )
-        measure = review_data.pick_rate()
+        scale = review_data.pick_rate(run.survey.measure)
     level, area = against.split(":", 1)
-    table = change.comparisons(*chosen_draws(run, cells, measure), level, area)
+    table = change.comparisons(*chosen_draws(run, cells, scale), level, area, scale.measure)
     count = f"{table['significant'].sum():,} of {len(table):,} differ significantly"
-    subject = title(f"Rate less that of {area}", cells, period)
-    figure = across_areas_chart(table, subject, listed(measure.definition, count), is_rate=True)
+    subject = title(f"{scale.label} less that of {area}", cells, period)
+    figure = across_areas_chart(table, subject, listed(scale.definition, count), scale)
     note = "One in ten is expected to be significant by chance alone. Click a point for its series."
     show_chart(figure, table, "rate-differences", link=True, simulated=run.simulated, note=note)
-    columns = {"domain": "Area"} | difference_columns(measure, "Rate", area, "Difference")
+    columns = {"domain": "Area"} | difference_columns(table, scale, scale.label, area, "Difference")
     show_table(table, "rate-table", columns, link=True, footer=False)
 
 
@@ -136,20 +140,19 @@ def show_averages(run: Run) -> None:
         cells = pick_industry_and_model(run).dropna(subset="estimate")
         years = change.whole_years(cells["period"])
         if years:
-            year, measure = selection.choose("Year", "year", years[::-1], width=110), pick_measure()
+            year, scale = (
+                selection.choose("Year", "year", years[::-1], width=110),
+                pick_scale(run.survey.measure),
+            )
     if not years:
         nothing_to_show("An annual average needs every month, or every quarter, of a calendar year.")
-    table = change.annual_averages(*chosen_draws(run, cells[cells["period"].str.startswith(year)], measure))
-    headings = {
-        "average": f"Average of {year}",
-        "se": "Standard error",
-        "lower": "90% from",
-        "upper": "90% to",
-    }
-    columns = {"domain": "Area"} | {
-        name: value_column(heading, measure) for name, heading in headings.items()
-    }
-    note = f"{measure.definition}. {time_note(cells)}"
+    table = change.annual_averages(
+        *chosen_draws(run, cells[cells["period"].str.startswith(year)], scale), scale.measure
+    )
+    columns = {"domain": "Area"} | figure_columns(
+        table, scale, "average", "se", average=f"Average of {year}", se="Standard error", **_LIMITS
+    )
+    note = f"{scale.definition}. {time_note(cells)}"
     show_table(table, "annual-averages", columns, note=note, link=True, height=460, simulated=run.simulated)
 
 
@@ -159,6 +162,8 @@ def show_revisions(run: Run) -> None:
         earlier = review_data.pick_earlier_run("Since")
     if earlier is None:
         nothing_to_show("Revisions are taken against another run, and there is none yet.")
+    if earlier.survey.measure != run.survey.measure:
+        nothing_to_show("That run's figures are in another measure or unit. Choose another.")
     model = comparable_model(earlier, cells["model"].iloc[0])
     table = change.revisions(cells, where(earlier.estimates, model=model))
     if table.empty:
@@ -169,7 +174,15 @@ def show_revisions(run: Run) -> None:
         f"**{table['input_changed'].sum():,}** have a new direct estimate."
     )
     columns = {"domain": "Area"} | ({"period": "Period"} if table["period"].nunique() > 1 else {})
-    columns |= {"earlier": number("Earlier"), "estimate": number("Now"), "revision": number("Revision")}
+    columns |= figure_columns(
+        table,
+        run.survey.measure.scale,
+        "estimate",
+        "earlier_se",
+        earlier="Earlier",
+        estimate="Now",
+        revision="Revision",
+    )
     columns |= {"standard_errors": number("In standard errors", 2), "input_changed": "New direct estimate"}
     simulated = run.simulated or earlier.simulated
     show_table(table, "revisions", columns, note="Largest first.", link=True, height=420, simulated=simulated)
@@ -177,7 +190,12 @@ def show_revisions(run: Run) -> None:
 
 page_header("Change", "Whether a figure really moved, differs from another area's, or was revised.")
 run = current_run()
-views = {"areas": "All areas", "one": "One area", "rates": "Compare rates", "annual": "Annual averages"}
+views = {
+    "areas": "All areas",
+    "one": "One area",
+    "rates": "Compare rates" if run.survey.measure.adds_up else "Compare areas",
+    "annual": "Annual averages",
+}
 default = "areas" if len(run.survey.periods) > 1 else "rates"
 view = selection.switch(
     "View", "view", views | {"revisions": "Revisions"}, default, label_visibility="collapsed"

@@ -12,7 +12,9 @@ from sae_core.charts.review_figures import flag_chart
 from sae_core.charts.theme import model_label
 from sae_core.errors import InputError
 from sae_core.estimates import where
+from sae_core.measures import OPENINGS_RATE
 from sae_core.release.report import report_html
+from sae_core.release.rounding import decimals_of
 from sae_core.release.tables import Release
 from sae_core.release.workbook import workbook_bytes
 from sae_core.review import of_run
@@ -21,14 +23,14 @@ from sae_core.review.decisions import ACTIONS, FLAG, read_decisions, record, wit
 from sae_core.review.flags import KINDS
 from sae_core.review.grading import GRADES
 from sae_core.review.thresholds import LABELS, PRESET_LABELS, PRESETS, Thresholds, read_thresholds
+from sae_core.runs import Run
 from sae_core.survey.wording import counted
 from sae_core.ui import review_data, selection
 from sae_core.ui.context import current_run, read_only
 from sae_core.ui.display import download, figures, show_chart
-from sae_core.ui.links import series_link
-from sae_core.ui.page import controls, nothing_to_show, page_header
+from sae_core.ui.page import controls, escape, nothing_to_show, page_header
 from sae_core.ui.pickers import pick_area, pick_industry, pick_period
-from sae_core.ui.text import escape
+from sae_core.ui.selection import series_link
 
 FLAG_LABELS = {name: kind.label for name, kind in KINDS.items()}
 _BUTTONS = {
@@ -84,7 +86,8 @@ def _store(name: str) -> None:
     selection.update(**{_PARAMETERS[name]: st.session_state[f"threshold:{name}"].strip()})
 
 
-def show_flags(flags: pd.DataFrame, cells: pd.DataFrame, folder: Path, simulated: bool) -> None:
+def show_flags(flags: pd.DataFrame, cells: pd.DataFrame, folder: Path, run: Run) -> None:
+    simulated = run.simulated
     left, right = st.columns([6, 7], gap="medium")
     with left:
         listed = _pick_flags(flags)
@@ -110,7 +113,12 @@ def show_flags(flags: pd.DataFrame, cells: pd.DataFrame, folder: Path, simulated
         _decision_form(folder, chosen, list(dict.fromkeys(actions)), flag)
         series = where(cells, **{key: flag[key] for key in SERIES})
         if series["estimate"].notna().any():
-            show_chart(flag_chart(series, flag, 345), series, "flagged-series", simulated=simulated)
+            show_chart(
+                flag_chart(series, flag, run.survey.measure, 345),
+                series,
+                "flagged-series",
+                simulated=simulated,
+            )
 
 
 def show_decisions(decisions: pd.DataFrame, cells: pd.DataFrame, folder: Path, simulated: bool) -> None:
@@ -244,18 +252,29 @@ def show_checks(checks: pd.DataFrame, simulated: bool) -> None:
 
 
 def show_export(release: Release) -> None:
+    measure = release.measure
     with controls():
-        units = {"1": "1", "10": "10", "100": "100", "1000": "1,000"}
-        round_to = int(selection.switch("Round to", "round-to", units))
-        rate = review_data.pick_rate().name
+        # The usual unit, and coarser ones. A share or mean may want finer ones too.
+        powers = (0, 1, 2, 3) if measure.adds_up else (-1, 0, 1, 2)
+        units = [round(release.unit * 10.0**power, 12) for power in powers]
+        labels = {f"{unit:.12g}": f"{unit:,.{decimals_of(unit)}f}" for unit in units}
+        round_to = float(selection.switch("Round to", "round-to", labels, f"{release.unit:.12g}"))
+        rate = review_data.pick_rate(measure)
         rules = {"marked": "Marked", "suppressed": "Suppressed"}
-        suppress = selection.switch("Unreliable cells", "unreliable", rules) == "suppressed"
+        suppress = (
+            not measure.may_be_negative
+            and selection.switch("Unreliable cells", "unreliable", rules) == "suppressed"
+        )
         earlier = review_data.pick_earlier_run("Revisions since", optional=True)
 
     def fresh() -> Release:
         """Made when a button is pressed, so that it has the decisions of that moment."""
         return dataclasses.replace(
-            release, round_to=round_to, rate=rate, suppress_unreliable=suppress, earlier=earlier
+            release,
+            round_to=round_to,
+            openings_rate=rate == OPENINGS_RATE,
+            suppress_unreliable=suppress,
+            earlier=earlier,
         )
 
     name = "estimates-simulated" if release.run.simulated else "estimates"
@@ -271,7 +290,7 @@ def show_export(release: Release) -> None:
         )  # fmt: skip
     with right.container(border=True, height="stretch"):
         st.markdown(
-            "**Workbook.** Every period: rounded figures that add up, estimates, rates, changes, flags, "
+            "**Workbook.** Every period: rounded figures, estimates with their errors, changes, flags, "
             "checks, notes and method. A long run takes a while to write."
         )
         st.download_button(
@@ -316,7 +335,7 @@ views = {"flags": "Flags", "checks": "Checks", "decisions": "Decisions", "export
 view = selection.switch("View", "view", views, label_visibility="collapsed")
 show_outcome()
 if view == "flags":
-    show_flags(flags, review_data.cells(run, model), folder, run.simulated)
+    show_flags(flags, review_data.cells(run, model), folder, run)
 elif view == "checks":
     show_checks(checks, run.simulated)
 elif view == "decisions":

@@ -10,54 +10,50 @@ import plotly.graph_objects as go
 from sae_core.charts import parts, theme
 from sae_core.charts.dots import MOST_NAMED_ROWS, estimators_chart
 from sae_core.charts.series import series_chart
-from sae_core.explore.measures import LEVEL, RATE, on_scale
+from sae_core.estimates import on_scale
+from sae_core.measures import RATE, Measure, Scale
 
 _ROWS_IN_A_COLUMN = 28
 
 
-def flag_chart(series: pd.DataFrame, flag: Mapping[Any, Any], height: int) -> go.Figure:
+def flag_chart(series: pd.DataFrame, flag: Mapping[Any, Any], measure: Measure, height: int) -> go.Figure:
     """A wrong offset leaves the counts as they were, so that flag is drawn as rates."""
-    measure = RATE if flag["flag"] == "suspect_offset" else LEVEL
-    cells, title = on_scale(series, measure), parts.listed(flag["domain"], flag["industry"])
+    scale = measure.rate_scale if flag["flag"] in ("suspect_offset", "outside") else measure.scale
+    cells, title = on_scale(series, scale), parts.listed(flag["domain"], flag["industry"])
     if len(series) == 1:
-        return estimators_chart(cells, flag["model"], measure, title)
-    figure = series_chart(cells, flag["model"], measure, title, height=height)
+        return estimators_chart(cells, flag["model"], scale, title)
+    figure = series_chart(cells, flag["model"], scale, title, height=height)
     day = parts.calendar(series["period"])[flag["period"]]
     line = {"color": theme.INK, "width": 1, "dash": "dot"}
     return figure.add_shape(type="line", x0=day, x1=day, yref="paper", y0=0, y1=1, line=line, layer="below")
 
 
-def difference_text(value: float, is_rate: bool) -> str:
-    """With its sign. A difference of rates is in percentage points."""
-    text = parts.value_text(abs(value), is_rate).replace("%", " points")
-    return f"{'−' if value < 0 else '+'}{text}" if text.strip("0.") else "0"
-
-
-def across_areas_chart(table: pd.DataFrame, title: str, subtitle: str, *, is_rate: bool) -> go.Figure:
+def across_areas_chart(table: pd.DataFrame, title: str, subtitle: str, scale: Scale) -> go.Figure:
     """One period's differences, highest first. Counts are drawn as shares of their base, to share an axis."""
-    drawn = table.assign(scale=1.0 if is_rate else 1 / table["base"].where(table["base"] > 0)).dropna(
-        subset="scale"
-    )
-    drawn = drawn.loc[(drawn["difference"] * drawn["scale"]).sort_values(ascending=False).index]
+    drawn = table.assign(
+        factor=1.0 if scale.is_comparable else 1 / table["base"].where(table["base"] > 0)
+    ).dropna(subset="factor")
+    drawn = drawn.loc[(drawn["difference"] * drawn["factor"]).sort_values(ascending=False).index]
     named = len(drawn) <= MOST_NAMED_ROWS
     count = 2 if named and len(drawn) > _ROWS_IN_A_COLUMN else 1
     rows = max(-(-len(drawn) // count), 1)
     # A long interval may run off the side, rather than squeeze all the dots together.
     low = min(
-        (drawn["difference"] * drawn["scale"]).min(), (drawn["lower"] * drawn["scale"]).quantile(0.15), 0
+        (drawn["difference"] * drawn["factor"]).min(), (drawn["lower"] * drawn["factor"]).quantile(0.15), 0
     )
     high = max(
-        (drawn["difference"] * drawn["scale"]).max(), (drawn["upper"] * drawn["scale"]).quantile(0.85), 0
+        (drawn["difference"] * drawn["factor"]).max(), (drawn["upper"] * drawn["factor"]).quantile(0.85), 0
     )
     extent = [low - 0.15 * (high - low), high + 0.15 * (high - low)]
+    axis = parts.column_axis("difference", scale) if scale.is_comparable else parts.value_axis(RATE)
     traces: list[parts.Trace] = []
     layout: dict[str, Any] = {"hovermode": "closest", "shapes": []}
     for position in range(count):
         some, panel = drawn.iloc[position * rows : (position + 1) * rows], parts.panel_number(position)
-        for trace in _dots(some, np.arange(len(some)) + (not named), "x", is_rate):
+        for trace in _dots(some, np.arange(len(some)) + (not named), "x", scale):
             new = trace["name"] not in [earlier["name"] for earlier in traces]
             traces.append(trace | parts.on_panel(panel) | {"showlegend": new})
-        across = parts.value_axis(True, showgrid=True, range=extent, **({"matches": "x"} if position else {}))
+        across = axis | dict(showgrid=True, range=extent, **({"matches": "x"} if position else {}))
         down = parts.name_axis(
             list(some["domain"]), range=[rows - 0.4, -0.6], tickfont={"size": 11}, showgrid=False
         )
@@ -68,13 +64,13 @@ def across_areas_chart(table: pd.DataFrame, title: str, subtitle: str, *, is_rat
     return theme.style(go.Figure(traces, layout), title, subtitle, height=int(height))
 
 
-def over_time_chart(table: pd.DataFrame, title: str, subtitle: str, *, is_rate: bool) -> go.Figure:
+def over_time_chart(table: pd.DataFrame, title: str, subtitle: str, scale: Scale) -> go.Figure:
     """One area's differences, period by period."""
     days = parts.calendar(table["period"])
-    traces = _dots(table.assign(scale=1.0), days[table["period"]].to_numpy(), "y", is_rate)
+    traces = _dots(table.assign(factor=1.0), days[table["period"]].to_numpy(), "y", scale)
     layout = {
         "xaxis": parts.time_axis(days),
-        "yaxis": parts.value_axis(is_rate),
+        "yaxis": parts.column_axis("difference", scale),
         "shapes": [parts.rule(y=0)],
         "showlegend": True,
     }
@@ -82,18 +78,18 @@ def over_time_chart(table: pd.DataFrame, title: str, subtitle: str, *, is_rate: 
 
 
 def _dots(
-    table: pd.DataFrame, places: Sequence[Any] | np.ndarray, axis: str, is_rate: bool
+    table: pd.DataFrame, places: Sequence[Any] | np.ndarray, axis: str, scale: Scale
 ) -> list[parts.Trace]:
-    traces = []
+    traces, decimals = [], scale.decimals(table["value"], table["se"])
     for significant, some in table.assign(place=places, status="").groupby("significant"):
         colour = theme.model_colour(some["model"].iloc[0]) if significant else theme.DIRECT
         marker = {"color": colour if significant else "white", "line": {"color": colour, "width": 1.4}}
-        value, lower, upper = (some[name] * some["scale"] for name in ("difference", "lower", "upper"))
+        value, lower, upper = (some[name] * some["factor"] for name in ("difference", "lower", "upper"))
         name = "Significant at 90%" if significant else "Not significant"
         x, y = (value, some["place"]) if axis == "x" else (some["place"], value)
         faded = theme.translucent(colour, 0.6 if len(table) < 200 else 0.12)
         texts = [
-            "{} ({} to {})".format(*(difference_text(figure, is_rate) for figure in figures))
+            "{} ({} to {})".format(*(scale.change_text(figure, decimals) for figure in figures))
             for figures in some[["difference", "lower", "upper"]].itertuples(index=False)
         ]
         trace = parts.points(x, y, name, marker, legendgroup=name, legendrank=2 - bool(significant))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from sae_core.cli.arguments import whole_number
 from sae_core.cli.review_options import add_review_arguments, run_at, scope_from, thresholds_from
-from sae_core.models.names import MODEL_NAMES
+from sae_core.models.registry import MODEL_NAMES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,14 +34,13 @@ def run(args: argparse.Namespace) -> int:
     from sae_core.models.registry import get_model
     from sae_core.review import of_run
     from sae_core.review.decisions import read_decisions, with_decisions
-    from sae_core.review.flags import flag_cells
 
     thresholds = thresholds_from(args)
     checked = run_at(args.run)
     industries, periods = scope_from(args, checked)
     decisions = read_decisions(of_run.decisions_folder(checked))
     models = list(dict.fromkeys(args.model or of_run.models_of(checked)))
-    cells = {model: where(of_run.cells_of(checked, model), industry=industries) for model in models}
+    flagged = {model: of_run.flags_of(checked, model, thresholds, industries) for model in models}
     _say(checked.name + " (simulated data)" * checked.simulated)
     failed = 0
     for model in models:
@@ -50,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
         _print_checks(
             checks, get_model(model).label, everything=args.all or len(models) == len(industries) == 1
         )
-        flags = where(flag_cells(cells[model], thresholds), period=periods)
+        flags = where(flagged[model], period=periods)
         _print_flags(with_decisions(flags, decisions), get_model(model).label, args.top)
     print(f"\n{failed} {'check' if failed == 1 else 'checks'} failed." if failed else "\nNo check failed.")
     return 1 if failed else 0
@@ -83,7 +82,7 @@ def _print_flags(flags: "pd.DataFrame", model: str, top: int) -> None:
     print(f"\n{model}, flags that need a look: {len(waiting):,}{decided}")
     for rank, flag in enumerate(waiting.head(top).itertuples(), 1):
         cell = place(flag.domain, flag.period, flag.industry)
-        _say(f"{cell}. {flag.detail}", f"{rank:4}. {KINDS[flag.flag].label:18}")
+        _say(f"{cell}. {flag.detail}", f"{rank:4}. {KINDS[flag.flag].label:20}")
     others = flags.loc[~flags["needs_look"], "flag"].value_counts()
     if len(others):
         counts = [f"{kind.label.lower()} {others[name]:,}" for name, kind in KINDS.items() if name in others]

@@ -4,10 +4,9 @@ import argparse
 import sys
 from pathlib import Path
 
-from sae_core.cli.arguments import whole_number
 from sae_core.cli.review_options import add_review_arguments, run_at, scope_from, thresholds_from
 from sae_core.errors import InputError
-from sae_core.models.names import MODEL_NAMES
+from sae_core.models.registry import MODEL_NAMES
 
 HELP = "write a run's estimates and their review as an HTML report or an Excel workbook"
 
@@ -16,10 +15,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_review_arguments(parser)
     parser.add_argument("--out", required=True, type=Path, metavar="FILE", help="FILE.html or FILE.xlsx")
     parser.add_argument(
-        "--model", choices=MODEL_NAMES, help="the one to report (default: the last of these in the run)"
+        "--model", choices=MODEL_NAMES, help="the one to report (default: the best in the run)"
     )
     parser.add_argument(
-        "--round-to", type=whole_number(1), default=1, metavar="N", help="publish multiples of N (default: 1)"
+        "--round-to",
+        type=float,
+        metavar="N",
+        help="publish multiples of N, such as 100 or 0.1 (default: 1 for counts, else what suits)",
     )
     parser.add_argument(
         "--openings-rate",
@@ -35,12 +37,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from sae_core.jobs.atomic import write_bytes
     from sae_core.models.registry import get_model
     from sae_core.release.report import report_html
     from sae_core.release.tables import Release
     from sae_core.release.workbook import workbook_bytes
     from sae_core.review.of_run import default_model
-    from sae_core.runs.atomic import write_bytes
 
     kind = args.out.suffix.lower()
     if kind not in (".html", ".xlsx"):
@@ -53,10 +55,12 @@ def run(args: argparse.Namespace) -> int:
         thresholds_from(args),
         *scope_from(args, reported),
         round_to=args.round_to,
-        rate="openings-rate" if args.openings_rate else "rate",
+        openings_rate=args.openings_rate,
         suppress_unreliable=args.suppress_unreliable,
         earlier=run_at(args.against) if args.against else None,
     )
+    if args.suppress_unreliable and release.measure.may_be_negative:
+        print("warning: a mean has no CV, so --suppress-unreliable masks nothing.", file=sys.stderr)
     content = report_html(release).encode() if kind == ".html" else workbook_bytes(release)
     args.out.parent.mkdir(parents=True, exist_ok=True)
     write_bytes(args.out, content)

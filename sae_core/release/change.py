@@ -4,13 +4,15 @@ Each function of draws takes the cells of one model and industry, and an array w
 column per cell. Where periods were fitted apart their draws are independent, and so are treated as such.
 """
 
+from math import gcd
+
 import numpy as np
 import pandas as pd
 
 from sae_core.estimates import CELL
-from sae_core.measures import INTERVAL_QUANTILES
-from sae_core.periods import parse_period
-from sae_core.review.cells import SERIES
+from sae_core.measures import INTERVAL_QUANTILES, SHARE, Measure
+from sae_core.periods import Frequency, Period, parse_period
+from sae_core.review.cells import PLAIN_COUNT, SERIES
 from sae_core.review.of_run import with_steps
 from sae_core.runs import Run
 
@@ -24,7 +26,10 @@ def spans(periods: pd.Series) -> dict[str, int]:
     period = parse_period(periods.iloc[0])
     if period is None:
         return {"period": 1}
-    return {str(period.frequency): 1} | ({"year": period.per_year} if period.per_year > 1 else {})
+    # Spans of five years may start a year apart, or five.
+    starts = [Period.of(label).step for label in periods.unique()]
+    stride = gcd(*(start - period.step for start in starts)) if period.frequency == Frequency.SPAN else 1
+    return {str(period.frequency): stride or 1} | ({"year": period.per_year} if period.per_year > 1 else {})
 
 
 def earlier_periods(periods: pd.Series, lags: dict[str, int]) -> dict[str, dict[str, str]]:
@@ -48,7 +53,7 @@ def draws_of(run: Run, model: str, industry: str) -> tuple[pd.DataFrame, np.ndar
     cells, draws = run.theta_draws(model, industry)
     known = cells["estimate"].notna().to_numpy()
     cells, draws = cells[known].reset_index(drop=True), draws[:, known]
-    draws = matched_to_estimates(cells, draws)
+    draws = matched_to_estimates(cells, draws, run.survey.measure)
     if run.settings.options.benchmark == "exact":
         draws = with_benchmark_error(cells, draws)
     return with_steps(run, cells), draws
@@ -64,14 +69,21 @@ def with_benchmark_error(cells: pd.DataFrame, draws: np.ndarray) -> np.ndarray:
     return draws + np.sqrt(lacking) * (noise - noise.mean(axis=0))
 
 
-def matched_to_estimates(cells: pd.DataFrame, draws: np.ndarray) -> np.ndarray:
-    """Draws scaled so that their means are the reported estimates.
+def matched_to_estimates(
+    cells: pd.DataFrame, draws: np.ndarray, measure: Measure = PLAIN_COUNT
+) -> np.ndarray:
+    """Draws moved, within their bounds, so that their means are the reported estimates.
 
     A run may keep only some of its draws, and a published change must equal the difference of published
     levels.
     """
-    mean = draws.mean(axis=0, dtype=float)
-    return draws * np.divide(cells["estimate"].to_numpy(float), mean, out=np.ones(len(cells)), where=mean > 0)
+    estimate, mean = cells["estimate"].to_numpy(float), draws.mean(axis=0, dtype=float)
+    if measure.may_be_negative:
+        return draws + (estimate - mean)
+    whole = measure.bounds(cells["offset"].to_numpy(float))[1]
+    anchor = np.where(estimate > mean, whole, 0.0) if measure.kind == SHARE else 0.0
+    factor = np.divide(estimate - anchor, mean - anchor, out=np.ones(len(cells)), where=mean != anchor)
+    return anchor + (draws - anchor) * factor
 
 
 def summarise(draws: np.ndarray) -> pd.DataFrame:
@@ -83,7 +95,7 @@ def summarise(draws: np.ndarray) -> pd.DataFrame:
 
 
 def differences(
-    cells: pd.DataFrame, draws: np.ndarray, rows: np.ndarray, base_rows: np.ndarray
+    cells: pd.DataFrame, draws: np.ndarray, rows: np.ndarray, base_rows: np.ndarray, measure: Measure
 ) -> pd.DataFrame:
     """Each of `rows` less its base. A `difference` is `significant` where its interval leaves out zero."""
     table = cells.iloc[rows][["model", *CELL, "region"]].reset_index(drop=True)
@@ -95,19 +107,22 @@ def differences(
         difference=means[rows] - means[base_rows],
     ).join(summarise(draws[:, rows] - draws[:, base_rows]))
     return table.assign(
-        relative=table["difference"] / table["base"].where(table["base"] > 0),
+        relative=table["difference"]
+        / table["base"].where((table["base"] > 0) & (not measure.may_be_negative)),
         significant=(table["lower"] > 0) | (table["upper"] < 0),
     )
 
 
-def changes(cells: pd.DataFrame, draws: np.ndarray, lag: int) -> pd.DataFrame:
+def changes(cells: pd.DataFrame, draws: np.ndarray, lag: int, measure: Measure = PLAIN_COUNT) -> pd.DataFrame:
     """θ_t − θ_(t − lag), for every cell that has a cell `lag` calendar periods before it."""
     keys = cells[[*SERIES, "step"]].assign(row=np.arange(len(cells)))
     pairs = keys.merge(keys.assign(step=keys["step"] + lag), on=[*SERIES, "step"], suffixes=("", "_base"))
-    return differences(cells, draws, pairs["row"].to_numpy(), pairs["row_base"].to_numpy())
+    return differences(cells, draws, pairs["row"].to_numpy(), pairs["row_base"].to_numpy(), measure)
 
 
-def comparisons(cells: pd.DataFrame, rate_draws: np.ndarray, level: str, domain: str) -> pd.DataFrame:
+def comparisons(
+    cells: pd.DataFrame, rate_draws: np.ndarray, level: str, domain: str, measure: Measure = PLAIN_COUNT
+) -> pd.DataFrame:
     """Every other area's rate less that of one area, in the same period and the same draw.
 
     Taking them draw by draw allows for a state being part of the nation that it is compared with.
@@ -115,10 +130,10 @@ def comparisons(cells: pd.DataFrame, rate_draws: np.ndarray, level: str, domain:
     keys = cells[CELL].assign(row=np.arange(len(cells)))
     is_base = (keys["level"] == level) & (keys["domain"] == domain)
     pairs = keys[~is_base].merge(keys[is_base], on="period", suffixes=("", "_base"))
-    return differences(cells, rate_draws, pairs["row"].to_numpy(), pairs["row_base"].to_numpy())
+    return differences(cells, rate_draws, pairs["row"].to_numpy(), pairs["row_base"].to_numpy(), measure)
 
 
-def annual_averages(cells: pd.DataFrame, draws: np.ndarray) -> pd.DataFrame:
+def annual_averages(cells: pd.DataFrame, draws: np.ndarray, measure: Measure = PLAIN_COUNT) -> pd.DataFrame:
     """The `average` of each area over each calendar `year` for which it has every month, or every quarter."""
     per_year = _per_year(cells["period"])
     keys = ["model", *SERIES, "region", "year"]
@@ -128,7 +143,11 @@ def annual_averages(cells: pd.DataFrame, draws: np.ndarray) -> pd.DataFrame:
     for column, rows in enumerate(whole.values()):
         averages[:, column] = draws[:, rows].mean(axis=1)
     table = pd.DataFrame(list(whole), columns=keys, dtype="str")
-    return table.assign(average=averages.mean(axis=0)).join(summarise(averages))
+    table = table.assign(average=averages.mean(axis=0)).join(summarise(averages))
+    # The noise that stands for benchmarking knows no bounds.
+    offset = cells["offset"].to_numpy(float)
+    least, most = measure.bounds(np.array([offset[rows].mean() for rows in whole.values()]))
+    return table.assign(lower=table["lower"].clip(lower=least), upper=np.fmin(table["upper"], most))
 
 
 def revisions(estimates: pd.DataFrame, earlier: pd.DataFrame) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 from datetime import UTC, datetime
 
 from sae_core.estimates import where
+from sae_core.measures import COUNT, MEAN, SHARE
 from sae_core.models.registry import get_model
 from sae_core.release import change
 from sae_core.release.tables import MARKS, MASK, Release
@@ -13,11 +14,16 @@ from sae_core.version import __version__
 SIMULATED = "Simulated data. These are not estimates for any real place."
 
 _BENCHMARKS = {
-    "fit": "The direct estimates of regions and the nation enter the fit. Totals are sums of their domains, "
+    "fit": "The direct estimates of regions and the nation enter the fit. Totals are {totals}, "
     "and need not equal those direct estimates.",
-    "none": "Totals are sums of their domains. Their own direct estimates play no part in the fit.",
-    "exact": "Estimates are scaled to the input's own totals, and the squared adjustment is added to "
-    "each variance.",
+    "none": "Totals are {totals}. Their own direct estimates play no part in the fit.",
+    "exact": "Totals are {totals}. Estimates are adjusted to the input's own totals, and the squared "
+    "adjustment is added to each variance.",
+}
+_MEASURES = {
+    COUNT: "Each figure is a count or an amount, zero or more",
+    SHARE: "Each figure is a part of a known whole, which neither it nor its limits can exceed",
+    MEAN: "Each figure is a mean. It may be negative, so it has a standard error but no CV",
 }
 
 
@@ -27,8 +33,17 @@ def legend(release: Release) -> str:
     marks = [
         f"{mark} {meaning}" + (f" (CV above {100 * limits[mark]:g}%)" if mark in limits else "")
         for mark, meaning in MARKS.items()
+        if not (mark in limits and release.measure.may_be_negative)
     ]
     return "; ".join([*marks, f"{MASK} suppressed"]) + "."
+
+
+def units(release: Release) -> str:
+    """What the figures are in, where they are not plain counts."""
+    scale = release.measure.scale
+    if release.measure.adds_up:
+        return ""
+    return f"{scale.definition}{'; errors and changes are in percentage points' * scale.is_percent}."
 
 
 def change_note(release: Release) -> str:
@@ -39,30 +54,37 @@ def change_note(release: Release) -> str:
 
 def method(release: Release) -> list[tuple[str, str]]:
     """Topics, each with a paragraph."""
-    model = get_model(release.model)
-    unit = "whole numbers" if release.round_to == 1 else f"multiples of {release.round_to:,}"
-    rule = (
-        "Cells above the CV limit are suppressed, unless that flag was accepted. "
-        * release.suppress_unreliable
+    model, measure = get_model(release.model), release.measure
+    unit = "whole numbers" if release.unit == 1 else f"multiples of {release.unit:,.12g}"
+    rule = "Cells above the CV limit are suppressed, unless that flag was accepted. " * (
+        release.suppress_unreliable and not measure.may_be_negative
+    )
+    totals = _BENCHMARKS[release.run.settings.options.benchmark or model.default_benchmark].format(
+        totals="sums of their domains" if measure.adds_up else "means of their domains, weighted by offset"
     )
     return [
         ("Model", f"{model.label}. {model.summary}"),
+        ("Measure", f"{_MEASURES[measure.kind]}. {units(release)}".strip()),
         (
             "Estimates",
-            "An estimate is the posterior mean of the true count, its standard error the posterior standard "
-            "deviation, and its interval the central 90%. An imputed cell had no respondents.",
+            f"An estimate is the posterior mean of the true {'count' if measure.adds_up else measure.noun}, "
+            "its standard error the posterior standard deviation, and its interval the central 90%. "
+            "An imputed cell had no respondents.",
         ),
-        ("Totals", _BENCHMARKS[release.run.settings.options.benchmark or model.default_benchmark]),
-        ("Rates", f"{release.rate_scale.definition}."),
+        ("Totals", totals if release.has_totals else "There are none, since the input gives no offsets."),
+        *[("Rates", f"{release.rate_scale.definition}.")] * measure.adds_up,
         (
             "Changes",
-            "A change, or a difference from the nation's rate, is significant where its 90% interval "
-            f"leaves out zero. No allowance is made for making many comparisons. {change_note(release)}",
+            f"A change{', or a difference from the nation,' * release.has_totals} is significant where its "
+            "90% interval leaves out zero. No allowance is made for making many comparisons. "
+            + change_note(release),
         ),
         (
             "Rounding",
             f"Published figures are {unit}, each rounded up or down so that parts add up to their totals. "
-            "Rates and changes come from unrounded figures.",
+            "Rates and changes come from unrounded figures."
+            if measure.adds_up
+            else f"Published figures are rounded to {unit}. Totals and changes come from unrounded figures.",
         ),
         (
             "Suppression",

@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from sae_core.areas import NATION
-from sae_core.estimates import CELL, where
+from sae_core.estimates import CELL, periods_in, where
+from sae_core.measures import Measure
 from sae_core.models.registry import get_model
 from sae_core.release import method, palette
 from sae_core.release.change import spans
+from sae_core.release.rounding import decimals_of
 from sae_core.release.tables import MASK, Release
 from sae_core.review.cells import SERIES, place
 from sae_core.review.decisions import ACTIONS
@@ -37,7 +39,7 @@ def report_html(release: Release) -> str:
     environment.filters["number"] = _number
     flags, cells = release.flags, release.cells
     listed = flags[flags["needs_look"]]
-    periods = sorted(cells["period"].unique())
+    periods = periods_in(cells)
     revisions = release.revisions
     return environment.get_template("report.html").render(
         release=release,
@@ -60,6 +62,8 @@ def report_html(release: Release) -> str:
         decisions=_decisions(release.decisions),
         industries=[_industry(release, name) for name in cells["industry"].unique()],
         revisions=None if revisions is None else _records(revisions.head(MOST_LISTED)),
+        form=f",.{decimals_of(release.unit)}f",
+        units=method.units(release),
         legend=method.legend(release),
         change_note=method.change_note(release),
         method=method.method(release),
@@ -70,7 +74,7 @@ def report_html(release: Release) -> str:
 
 def _industry(release: Release, industry: str) -> dict[str, Any]:
     cells = where(release.cells, industry=industry)
-    period = cells["period"].max()
+    period = periods_in(cells)[-1]
     table = where(cells, period=period)
     rates = release.rates[[*CELL, "estimate", "difference", "significant"]].rename(
         columns={"estimate": "rate"}
@@ -82,7 +86,7 @@ def _industry(release: Release, industry: str) -> dict[str, Any]:
     for row in rows:
         row["changes"] = [found.get((span, row["level"], row["domain"])) for span in shown]
     nation = where(release.history, industry=industry, level=NATION)
-    chart = sketch(nation[nation["period"] <= period], 720, 80)
+    chart = sketch(nation[nation["step"] <= table["step"].iloc[0]], release.measure, 720, 80)
     typical = where(release.rates, industry=industry)["estimate"].median()
     digits = min(max(1 - math.floor(math.log10(100 * typical)), 2), 6) if typical > 0 else 2
     return {
@@ -97,7 +101,7 @@ def _industry(release: Release, industry: str) -> dict[str, Any]:
 
 def _flag_sketch(release: Release, flag: dict[str, Any]) -> Any:
     series = where(release.history, **{key: flag[key] for key in SERIES})
-    return sketch(series, 190, 52, flag["period"])
+    return sketch(series, release.measure, 190, 52, flag["period"])
 
 
 def _check_grids(checks: pd.DataFrame) -> list[dict[str, Any]]:
@@ -125,7 +129,7 @@ def _number(value: float, form: str = ",.0f") -> str:
     if math.isnan(value):
         return "–"
     text = format(value, form)
-    return "0" if text in ("+0", "-0") else text.replace("-", "−").replace("inf", "∞")
+    return text.lstrip("+-") if not text.strip("+-0.%") else text.replace("-", "−").replace("inf", "∞")
 
 
 @dataclass(frozen=True)
@@ -146,24 +150,30 @@ class Sketch:
     """The first period of some years, each with its place along the width."""
 
 
-def sketch(series: pd.DataFrame, width: int, height: int, marked: str | None = None) -> Sketch | None:
-    """One area's cells from zero upwards, broken at gaps. None where there is no series to draw."""
+def sketch(
+    series: pd.DataFrame, measure: Measure, width: int, height: int, marked: str | None = None
+) -> Sketch | None:
+    """One area's cells, broken at gaps, from zero unless they are means. None where there is no series."""
     top = series[["upper", "direct"]].max().max()
-    if len(series) < 2 or not top > 0:
+    bottom = series[["lower", "direct"]].min().min() if measure.may_be_negative else 0.0
+    extent = top - bottom
+    if len(series) < 2 or not extent > 0:
         return None
     steps = series["step"]
     series = series.set_index("step").reindex(range(steps.min(), steps.max() + 1))
     x = np.linspace(_MARGIN, width - _MARGIN, len(series)).round(1)
 
     def up(values: pd.Series | np.ndarray) -> np.ndarray:
-        return (height - _MARGIN - np.asarray(values, float) / top * (height - 2 * _MARGIN)).round(1)
+        return (
+            height - _MARGIN - (np.asarray(values, float) - bottom) / extent * (height - 2 * _MARGIN)
+        ).round(1)
 
     estimate, lower, upper, direct = (up(series[name]) for name in ("estimate", "lower", "upper", "direct"))
     known = np.flatnonzero(np.isfinite(estimate))
     stretches = [at for at in np.split(known, np.flatnonzero(np.diff(known) > 1) + 1) if len(at)]
-    unit = 10 ** np.floor(np.log10(top / 2))
-    unit *= next(factor for factor in (1, 2, 5, 10) if top / (unit * factor) < 5)
-    levels = np.arange(0, top, unit)
+    unit = 10 ** np.floor(np.log10(extent / 2))
+    unit *= next(factor for factor in (1, 2, 5, 10) if extent / (unit * factor) < 5)
+    levels = np.arange(np.ceil(bottom / unit), top / unit) * unit
     names = series["period"].fillna("").tolist()
     every = next(length for length in (1, 2, 4, 12, 24, 60, len(names)) if len(names) / length <= 7)
     return Sketch(

@@ -10,13 +10,13 @@ import pandas as pd
 from sae_core.areas import DOMAIN, NATION
 from sae_core.errors import InputError
 from sae_core.estimates import CELL, on_scale, where, with_cvs
-from sae_core.measures import Scale
+from sae_core.measures import OPENINGS_RATE, Measure, Scale
 from sae_core.release import change
-from sae_core.release.rounding import round_to_totals
+from sae_core.release.rounding import rounded_estimates, usual_unit
 from sae_core.review import of_run
 from sae_core.review.cells import cell_index
 from sae_core.review.decisions import read_decisions, suppressed_cells, with_decisions
-from sae_core.review.flags import flag_cells
+from sae_core.review.flags import error_ratios, flag_cells
 from sae_core.review.thresholds import Thresholds
 from sae_core.runs.run import Run
 
@@ -39,22 +39,43 @@ class Release:
     thresholds: Thresholds
     industries: Sequence[str] | None = None
     periods: Sequence[str] | None = None
-    round_to: int = 1
-    rate: str = "rate"
-    """The scale of the rates: rate, or openings-rate."""
+    round_to: float | None = None
+    """By default whole numbers for counts, and decimals that suit anything else."""
+    openings_rate: bool = False
+    """Give a count's rates per offset plus count."""
     suppress_unreliable: bool = False
     """Also suppress each cell above the CV limit, unless that flag was accepted."""
     earlier: Run | None = None
 
     def __post_init__(self) -> None:
+        if self.round_to is not None and not 0 < self.round_to < np.inf:
+            raise InputError(f"round_to is {self.round_to:g}, but must be a number above zero.")
+        if self.earlier and self.earlier.survey.measure != self.measure:
+            raise InputError(f"{self.earlier.name} is in another measure or unit, so it gives no revisions.")
+        if self.openings_rate and OPENINGS_RATE.name not in self.measure.scales:
+            raise InputError(f"The openings rate is for plain counts, which {self.run.name} does not hold.")
         if where(self._all_cells, period=self.periods)["estimate"].isna().all():
             raise InputError(
                 f"{self.run.name} has no {self.model} estimates to report. `sae check` says why."
             )
 
     @property
+    def measure(self) -> Measure:
+        return self.run.survey.measure
+
+    @property
     def rate_scale(self) -> Scale:
-        return self.run.survey.measure.scales[self.rate]
+        """The one on which areas are compared with the nation."""
+        return OPENINGS_RATE if self.openings_rate else self.measure.rate_scale
+
+    @property
+    def has_totals(self) -> bool:
+        return self.run.survey.has_offsets
+
+    @cached_property
+    def unit(self) -> float:
+        """What published figures are multiples of."""
+        return self.round_to or usual_unit(self._all_cells, self.measure)
 
     @cached_property
     def decisions(self) -> pd.DataFrame:
@@ -63,17 +84,18 @@ class Release:
     @cached_property
     def history(self) -> pd.DataFrame:
         """The cells of every period, in the order of publication: each total, then its parts."""
-        cells = with_cvs(self._all_cells, self.run.survey.measure)
+        cells = with_cvs(self._all_cells, self.measure)
+        cv = error_ratios(cells, self.measure)
         marks = (
             np.where(cells["status"] == "imputed", "i", "").astype(object)
             + np.select(
-                [cells["cv"] > self.thresholds.suppress_cv, cells["cv"] > self.thresholds.caution_cv],
+                [cv > self.thresholds.suppress_cv, cv > self.thresholds.caution_cv],
                 ["F", "E"],
                 "",
             )
             + np.where(cells["estimate"].notna() & ~cells["converged"], "!", "")
         )
-        cells = cells.assign(published=round_to_totals(cells, self.round_to), marks=marks)
+        cells = cells.assign(published=rounded_estimates(cells, self.unit, self.measure), marks=marks)
         order = pd.DataFrame(
             {
                 "industry": pd.factorize(cells["industry"])[0],
@@ -144,7 +166,7 @@ class Release:
 
     @cached_property
     def _flags(self) -> pd.DataFrame:
-        flags = with_decisions(flag_cells(self._all_cells, self.thresholds), self.decisions)
+        flags = with_decisions(flag_cells(self._all_cells, self.thresholds, self.measure), self.decisions)
         if self.suppress_unreliable:
             weak = flags[(flags["flag"] == "unreliable") & (flags["decision"] == "open")]
             by_rule = cell_index(flags).isin(cell_index(weak))
@@ -169,12 +191,16 @@ class Release:
         for industry in self._all_cells.dropna(subset="estimate")["industry"].unique():
             cells, draws = change.draws_of(self.run, self.model, industry)
             for span, lag in change.spans(cells["period"]).items():
-                changes.append(change.changes(cells, draws, lag).assign(span=span))
-            averages.append(change.annual_averages(cells, draws))
+                changes.append(change.changes(cells, draws, lag, self.measure).assign(span=span))
+            averages.append(change.annual_averages(cells, draws, self.measure))
             nation = next(iter(where(cells, level=NATION)["domain"]), "")
             rates.append(
                 change.comparisons(
-                    cells, self.rate_scale.convert(draws, cells["offset"].to_numpy(float)), NATION, nation
+                    cells,
+                    self.rate_scale.convert(draws, cells["offset"].to_numpy(float)),
+                    NATION,
+                    nation,
+                    self.measure,
                 )
             )
         return {

@@ -10,9 +10,11 @@ import xlsxwriter
 
 from sae_core.areas import DOMAIN
 from sae_core.errors import InputError
+from sae_core.estimates import periods_in
 from sae_core.models.registry import get_model
 from sae_core.release import method
 from sae_core.release.palette import ACCENT, GRID, MUTED
+from sae_core.release.rounding import decimals_of
 from sae_core.release.tables import MASK, Release
 from sae_core.review.decisions import ACTIONS
 from sae_core.review.flags import KINDS
@@ -21,7 +23,7 @@ _MOST_ROWS = 1_048_576
 _HEADER_ROW = 3
 _GRADE_COLOURS = {"fail": "#F6CDC8", "warn": "#FCE8B2", "pass": "#DCEFDD"}
 _FLAG_LABELS = {name: kind.label for name, kind in KINDS.items()}
-_TEXT, _PROSE, _WHOLE, _COUNT, _RATE, _SHARE = "@", "prose", "#,##0", "#,##0.0", "0.000%", "0.0%"
+_TEXT, _PROSE, _WHOLE, _RATE, _SHARE = "@", "prose", "#,##0", "0.000%", "0.0%"
 
 
 class Column(NamedTuple):
@@ -51,6 +53,12 @@ def workbook_bytes(release: Release) -> bytes:
     return buffer.getvalue()
 
 
+def _forms(release: Release) -> tuple[str, str]:
+    """Of a published figure, and of an unrounded one, which shows one decimal more."""
+    decimals = decimals_of(release.unit)
+    return (f"{_WHOLE}.{'0' * decimals}".rstrip("."), f"{_WHOLE}.{'0' * (decimals + 1)}")
+
+
 def _interval(form: str) -> list[Column]:
     headings = {"se": "Standard error", "lower": "Lower 90%", "upper": "Upper 90%"}
     return [Column(name, heading, form) for name, heading in headings.items()]
@@ -58,10 +66,10 @@ def _interval(form: str) -> list[Column]:
 
 def _publication(writer: "_Writer", release: Release) -> None:
     """Areas down and periods across. A mark is part of the number's format, so that the number still adds."""
-    cells = release.cells
-    periods = sorted(cells["period"].unique())
+    cells, (published, _) = release.cells, _forms(release)
+    periods = periods_in(cells)
     labels = [_INDUSTRY, _AREA[1]] if (cells["industry"] != "").any() else [_AREA[1]]
-    columns = [*labels, *(Column(period, period or "Estimate", _WHOLE) for period in periods)]
+    columns = [*labels, *(Column(period, period or "Estimate", published) for period in periods)]
     sheet = writer.sheet(
         "Publication", "Rounded estimates", method.legend(release), columns, len(cells) // len(periods)
     )
@@ -79,33 +87,39 @@ def _publication(writer: "_Writer", release: Release) -> None:
             index=False
         ):
             padding = "".join(f"_{mark}" for mark in "iE"[: max(2 - len(marks), 0)])
-            form = f'{_WHOLE}" {marks}"{padding}'
+            form = f'{published}" {marks}"{padding}'
             writer.value(sheet, row, position[period], value, writer.format(form, bold=bold), hidden)
 
 
 def _figures(writer: "_Writer", release: Release) -> None:
+    measure, (published, unrounded) = release.measure, _forms(release)
     quality = [Column("cv", "CV", _SHARE, 9), Column("status", "Status"), Column("marks", "Marks", width=9)]
     columns = [
-        *_CELL, Column("region", "Region"), Column("published", "Published", _WHOLE),
-        Column("estimate", "Estimate", _COUNT), *_interval(_COUNT), *quality,
-        Column("direct", "Direct", _COUNT),
-        Column("direct_se", "Direct standard error", _COUNT), Column("n", "Respondents", _WHOLE, 15),
+        *_CELL, Column("region", "Region"), Column("published", "Published", published),
+        Column("estimate", "Estimate", unrounded), *_interval(unrounded), *quality,
+        Column("direct", "Direct", unrounded),
+        Column("direct_se", "Direct standard error", unrounded), Column("n", "Respondents", _WHOLE, 15),
         Column("offset", "Offset", _WHOLE),
     ]  # fmt: skip
     cells = release.cells.fillna({"status": "not fitted"})
     writer.table("Estimates", "Estimates", cells, columns, method.legend(release))
 
     significant = Column("significant", "Significant at 90%", "General")
+    rate, form = ("Rate", _RATE) if measure.adds_up else (measure.scale.label, unrounded)
     columns = [
-        *_CELL, Column("estimate", "Rate", _RATE), *_interval(_RATE), quality[2],
-        Column("direct", "Direct rate", _RATE), Column("difference", "Less the nation's", _RATE), significant,
+        *_CELL, Column("estimate", rate, form), *_interval(form), quality[2],
+        Column("direct", f"Direct {rate.lower()}", form), Column("difference", "Less the nation's", form),
+        significant,
     ]  # fmt: skip
-    writer.table("Rates", "Rates", release.rates, columns, f"{release.rate_scale.definition}.")
+    if measure.adds_up:
+        writer.table("Rates", "Rates", release.rates, columns, f"{release.rate_scale.definition}.")
+    elif release.has_totals:
+        writer.table("Against the nation", "Against the nation", release.rates, columns)
 
     columns = [
         *_CELL, Column("span", "Over the"), Column("base_period", "From", width=10),
-        Column("difference", "Change", _COUNT), *_interval(_COUNT),
-        Column("relative", "Per cent", _SHARE), significant,
+        Column("difference", "Change", unrounded), *_interval(unrounded),
+        Column("relative", "Per cent" if measure.adds_up else "Relative change", _SHARE), significant,
     ]  # fmt: skip
     note = (
         method.change_note(release)
@@ -119,16 +133,16 @@ def _figures(writer: "_Writer", release: Release) -> None:
             _INDUSTRY,
             Column("year", "Year"),
             *_AREA,
-            Column("average", "Average", _COUNT),
-            *_interval(_COUNT),
+            Column("average", "Average", unrounded),
+            *_interval(unrounded),
         ]
         writer.table(
             "Annual averages", "Annual averages", release.averages, columns, method.change_note(release)
         )
     if release.earlier and release.revisions is not None:
         columns = [
-            *_CELL, Column("earlier", "Earlier", _COUNT), Column("estimate", "Now", _COUNT),
-            Column("revision", "Revision", _COUNT),
+            *_CELL, Column("earlier", "Earlier", unrounded), Column("estimate", "Now", unrounded),
+            Column("revision", "Revision", unrounded),
             Column("standard_errors", "Earlier standard errors", "0.00"),
             Column("input_changed", "Direct estimate changed", "General"),
         ]  # fmt: skip
@@ -136,6 +150,7 @@ def _figures(writer: "_Writer", release: Release) -> None:
 
 
 def _review(writer: "_Writer", release: Release) -> None:
+    _, unrounded = _forms(release)
     flag = Column("flag", "Flag", width=18)
     made = [
         Column("note", "Note", _PROSE, 50),
@@ -144,7 +159,7 @@ def _review(writer: "_Writer", release: Release) -> None:
     ]
     columns = [
         Column("rank", "Rank", _WHOLE, 8), flag, Column("needs_look", "Needs a look", "General", 9), *_CELL,
-        Column("direct", "Direct", _COUNT), Column("estimate", "Estimate", _COUNT),
+        Column("direct", "Direct", unrounded), Column("estimate", "Estimate", unrounded),
         Column("detail", "Finding", _PROSE, 80), Column("decision", "Decision"), *made,
     ]  # fmt: skip
     flags = release.flags.replace({"flag": _FLAG_LABELS})
@@ -195,9 +210,8 @@ class _Writer:
             sheet.fit_to_pages(1, 0)
         heading = f"{title}: {run.name}, {get_model(self._release.model).label}"
         sheet.write_string(0, 0, heading, self.format(bold=True, font_size=14))
-        sheet.write_string(
-            1, 0, f"{method.SIMULATED * run.simulated} {note}".strip(), self.format(font_color=MUTED)
-        )
+        notes = [method.SIMULATED * run.simulated, method.units(self._release), note]
+        sheet.write_string(1, 0, " ".join(filter(None, notes)), self.format(font_color=MUTED))
         sheet.set_row(_HEADER_ROW, 32)
         for number, column in enumerate(columns):
             sheet.set_column(number, number, column.width)
@@ -212,6 +226,10 @@ class _Writer:
         """A column that the input does not have, such as the industry where there is one, is left out."""
         optional = ("industry", "period", "region")
         columns = [c for c in columns if c.name not in optional or (table[c.name] != "").any()]
+        lacking = ["cv", "relative"] * self._release.measure.may_be_negative + ["offset"] * (
+            not self._release.has_totals
+        )
+        columns = [column for column in columns if column.name not in lacking]
         sheet = self.sheet(name, title, note, columns, len(table))
         sheet.freeze_panes(_HEADER_ROW + 1, 0)
         sheet.autofilter(_HEADER_ROW, 0, _HEADER_ROW + len(table), len(columns) - 1)

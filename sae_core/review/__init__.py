@@ -7,6 +7,7 @@ coherence    checks that totals add up, and that models agree
 misfit       checks of the model against its domains' direct estimates
 thresholds   what a cell is flagged by, and the agencies' presets
 suspects     inputs that look mis-keyed
+surprises    estimates that look wrong, though their inputs may be right
 flags        every flag on a cell, worst first
 decisions    what reviewers decided, kept with the run
 of_run       all of these, applied to a run

@@ -4,33 +4,51 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from sae_core.areas import DOMAIN, NATION
+from sae_core.areas import DOMAIN, NATION, AreaTree
 from sae_core.estimates import CELL
-from sae_core.review.cells import distance_from_direct, place, sum_of_domains
+from sae_core.measures import Measure
+from sae_core.review.cells import (
+    PLAIN_COUNT,
+    TRIVIAL,
+    compared,
+    distance_from_direct,
+    place,
+    sizes,
+    sum_of_domains,
+    total_noun,
+    weights,
+)
 from sae_core.review.grading import Check, Limits, graded, skipped
 from sae_core.survey.wording import listed
 
 ADDITIVITY = Limits(1e-6, 1e-3)
 AGGREGATE_DISTANCE = Limits(3.0, 5.0)
+OVERALL_DISTANCE = Limits(3.0, 4.5)
 REGIME_DISTANCE = Limits(2.5, 4.5)
 MANY_DOMAINS = 1 / 3
 
 
-def check_additivity(cells: pd.DataFrame, limits: Limits = ADDITIVITY) -> Check:
-    """The largest |total − Σ domains| / Σ domains over regions and the nation.
+def check_additivity(
+    cells: pd.DataFrame, measure: Measure = PLAIN_COUNT, limits: Limits = ADDITIVITY
+) -> Check:
+    """The largest relative gap of a region or the nation from the sum, or weighted mean, of its domains.
 
     Where both agree with their domains, the regions and any domain without one add up to the nation too.
     """
     name = "Additivity"
-    summed = sum_of_domains(cells, cells["estimate"])
-    gap = ((cells["estimate"] - summed).abs() / summed.clip(lower=1e-9)).dropna()
+    estimate, offset, noun = cells["estimate"], cells["offset"], total_noun(measure)
+    summed = measure.value(
+        sum_of_domains(cells, measure.amount(estimate, offset)), sum_of_domains(cells, offset)
+    )
+    size = sizes(cells, summed, measure) if measure.may_be_negative else summed
+    gap = ((estimate - summed).abs() / size.clip(lower=1e-9)).dropna()
     if gap.empty:
         return skipped(name, "There are no totals.")
     worst = cells.loc[gap.idxmax()]
     finding = (
-        f"Every total ({len(gap):,}) is the sum of its domains."
+        f"Every total ({len(gap):,}) is the {noun} of its domains."
         if gap.max() <= limits.warn
-        else f"{place(worst['domain'], worst['period'])} is {gap.max():.4%} from the sum of its domains."
+        else f"{place(worst['domain'], worst['period'])} is {gap.max():.4%} from the {noun} of its domains."
     )
     advice = (
         "Check any total that was declared free of error. If there is none, the run is damaged: fit again."
@@ -38,13 +56,15 @@ def check_additivity(cells: pd.DataFrame, limits: Limits = ADDITIVITY) -> Check:
     return graded(name, gap.max(), limits, ".4%", finding, advice)
 
 
-def check_aggregates(cells: pd.DataFrame, limits: Limits = AGGREGATE_DISTANCE) -> Check:
+def check_aggregates(
+    cells: pd.DataFrame, measure: Measure = PLAIN_COUNT, limits: Limits = AGGREGATE_DISTANCE
+) -> Check:
     """The largest distance of a modelled region or nation from its direct estimate, in standard errors.
 
     The limits widen with the number of aggregates, by Bonferroni's rule.
     """
     name = "Totals against direct"
-    distance = distance_from_direct(cells)[cells["level"] != DOMAIN].dropna().abs()
+    distance = distance_from_direct(cells, measure)[cells["level"] != DOMAIN].dropna().abs()
     if distance.empty:
         return skipped(name, "No region or nation has a direct estimate with a standard error.")
     worst = cells.loc[distance.idxmax()]
@@ -55,6 +75,52 @@ def check_aggregates(cells: pd.DataFrame, limits: Limits = AGGREGATE_DISTANCE) -
         ".1f",
         f"{distance.max():.1f} standard errors at most ({place(worst['domain'], worst['period'])}).",
         "Check that total and its domains in the input. If it is already published, use the exact benchmark.",
+    )
+
+
+def check_overall_level(
+    cells: pd.DataFrame, measure: Measure = PLAIN_COUNT, limits: Limits = OVERALL_DISTANCE
+) -> Check:
+    """The largest distance, over periods, of the sampled domains' modelled total from their direct one.
+
+    It is for the domains that lie in no total with a direct estimate of its own. The errors of their direct
+    estimates largely cancel in the sum, so it is a good yardstick for a model that runs high or low. Its
+    variance is the sum of the reported ones, or of the smoothed ones where none was reported: a faulty model
+    must not widen its own yardstick.
+    """
+    name = "Overall level"
+    in_given_total = ((cells["level"] != DOMAIN) & cells["direct"].notna()).to_numpy(float)
+    free = AreaTree.of(cells).members.T @ in_given_total == 0
+    own = cells[compared(cells) & (cells["level"] == DOMAIN) & free]
+    if own.empty:
+        return skipped(name, "No sampled domain lies outside the totals that were given.")
+    weight = weights(own)
+    reported = own["direct_se"].where((own["status"] == "sampled") | (own["direct"] == 0))
+    error = reported.fillna(own["sampling_variance"] ** 0.5)
+    parts = {"direct": own["direct"], "estimate": own["estimate"], "error": error, "se": own["se"]}
+    amounts = pd.DataFrame({column: measure.amount(values, weight) for column, values in parts.items()})
+    amounts[["error", "se"]] **= 2
+    totals = amounts.assign(
+        offset=weight, size=sizes(own, own["estimate"], measure) * measure.amount(1.0, weight)
+    )
+    totals = totals.groupby(own["period"]).sum()
+    error = np.fmax(np.sqrt(totals["error"]), TRIVIAL * totals["size"])
+    distance = ((totals["estimate"] - totals["direct"]).abs() / error)[totals["error"] > 0]
+    if distance.empty:
+        return skipped(name, "No direct estimate has a standard error.")
+    worst = totals.loc[distance.idxmax()]
+    modelled, direct = (
+        measure.scale.text(measure.value(worst[column], worst["offset"])) for column in ("estimate", "direct")
+    )
+    when = f" in {worst.name}" * (len(distance) > 1)
+    return graded(
+        name,
+        distance.max(),
+        limits.allowing_chance(lambda chance: stats.norm.isf(chance / 2 / len(distance))),
+        ".1f",
+        f"The sampled domains come to {modelled}{when}, and their direct estimates to {direct}: "
+        f"{distance.max():.1f} standard errors apart{', at most' * (len(distance) > 1)}.",
+        "The model runs high or low as a whole. Check the measure and the flags, then try another model.",
     )
 
 
@@ -85,6 +151,8 @@ def check_regime_shift(
     """
     name = "Regime shift"
     periods = partings(joint, apart)
+    if not (joint["level"] == NATION).any():
+        return skipped(name, "There are no totals.")
     if periods.empty:
         return skipped(name, f"Needs {apart_label} estimates of the same periods, in the same run.")
     advice = f"If a shock struck then, publish {apart_label} for those periods: it does not lean on the past."

@@ -10,15 +10,26 @@ from dataclasses import replace
 
 import pandas as pd
 
+from sae_core.review.cells import place
 from sae_core.review.grading import Check, Limits, graded, skipped
+from sae_core.sampling.settings import (
+    LEAST_ESS,
+    LEAST_SIDE_ESS,
+    MOST_DIVERGENT,
+    MOST_RHAT,
+    SHARE_ABOVE_USUAL,
+    USUAL_RHAT,
+)
 from sae_core.survey.wording import listed
 
-RHAT = Limits(1.05, 1.05)
-BULK_ESS = Limits(400, 400, low_is_bad=True)
+RHAT = Limits(MOST_RHAT, MOST_RHAT)
+BULK_ESS = Limits(LEAST_ESS, LEAST_ESS, low_is_bad=True)
 TAIL_ESS = Limits(200, 50, low_is_bad=True)
-DIVERGENT_SHARE = Limits(0.005, 0.05)
+DIVERGENT_SHARE = Limits(MOST_DIVERGENT, 0.05)
 BFMI = Limits(0.3, 0.1, low_is_bad=True)
 MONTE_CARLO_ERROR = Limits(0.07, 0.15)
+PARAMETER_RHAT = Limits(MOST_RHAT, 1.2)
+PARAMETER_ESS = Limits(LEAST_SIDE_ESS, 20, low_is_bad=True)
 
 _LONGER = "Fit again with more warm-up and draws."
 
@@ -70,13 +81,36 @@ def check_convergence(
     ]  # fmt: skip
 
 
+def check_parameters(
+    parameters: pd.DataFrame, *, rhat: Limits = PARAMETER_RHAT, ess: Limits = PARAMETER_ESS
+) -> list[Check]:
+    """The worst of the model's parameters. The estimates may mix well while one of these does not."""
+    checks = []
+    for name, column, limits, form in (
+        ("Parameter R-hat", "rhat", rhat, ".3f"),
+        ("Parameter ESS", "ess_bulk", ess, ",.0f"),
+    ):
+        # A parameter that is held fixed has neither figure.
+        known = parameters.dropna(subset=column).sort_values(column, ascending=limits.low_is_bad)
+        if known.empty:
+            checks.append(skipped(name, "No fit finished."))
+            continue
+        worst = known.iloc[0]
+        finding = f"{worst[column]:{form}} at worst ({place(*worst[['parameter', 'label', 'period']])})."
+        advice = f"The intervals may not reflect all that is unknown about it. {_LONGER}"
+        checks.append(graded(name, worst[column], limits, form, finding, advice))
+    return checks
+
+
 def _rhat(fits: pd.DataFrame, limits: Limits, bulk_ess: Limits) -> Check:
     """A fit also fails when too many of its cells pass 1.01, though none comes near the limit."""
     check = _worst("R-hat", fits, fits["max_rhat"], limits, ".3f", f"The chains disagree. {_LONGER}")
-    many = fits.loc[~fits["converged"] & (fits["min_ess"] >= bulk_ess.fail), "share_rhat_high"].max()
-    if not many > 0.01:
+    otherwise_sound = (fits["min_ess"] >= bulk_ess.fail) & ~(fits["max_parameter_rhat"] > MOST_RHAT)
+    many = fits.loc[~fits["converged"] & otherwise_sound, "share_rhat_high"].max()
+    if not many > SHARE_ABOVE_USUAL:
         return check
-    finding = f"{check.finding} Up to {many:.1%} of a fit's cells are above 1.01, where 1% may be."
+    finding = f"{check.finding} Up to {many:.1%} of a fit's cells are above {USUAL_RHAT}, "
+    finding += f"where {SHARE_ABOVE_USUAL:.0%} may be."
     return replace(check, grade="fail", finding=finding)
 
 

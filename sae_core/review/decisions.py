@@ -14,8 +14,8 @@ import pandas as pd
 
 from sae_core.errors import InputError
 from sae_core.estimates import CELL
+from sae_core.jobs.atomic import write_json
 from sae_core.review.flags import INPUT_FLAGS
-from sae_core.runs.atomic import write_json
 
 FORMAT = 1
 ACTIONS = {"accept": "Accepted", "reopen": "Reopened", "suppress": "Suppressed", "release": "Released"}

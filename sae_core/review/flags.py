@@ -5,18 +5,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sae_core.areas import DOMAIN, NATION
-from sae_core.estimates import CELL
-from sae_core.review.cells import (
-    CROSS_SECTION,
-    SERIES,
-    columns,
-    distance_from_direct,
-    log,
-    robust_spread,
-    times,
-)
-from sae_core.review.suspects import LONG_SERIES, suspect_estimates, suspect_offsets, suspect_totals
+from sae_core.areas import DOMAIN
+from sae_core.estimates import CELL, with_cvs
+from sae_core.measures import Measure
+from sae_core.review import surprises
+from sae_core.review.cells import CROSS_SECTION, PLAIN_COUNT, columns, weights
+from sae_core.review.surprises import above
+from sae_core.review.suspects import suspect_estimates, suspect_offsets, suspect_totals
 from sae_core.review.thresholds import Thresholds
 
 
@@ -30,6 +25,11 @@ KINDS = {
     "suspect_offset": Kind("Suspect offset", 0),
     "suspect_estimate": Kind("Suspect estimate", 0),
     "suspect_total": Kind("Suspect total", 0),
+    "outside": Kind("Outside the sample", 1),
+    "extrapolated": Kind("Extrapolated", 1),
+    "collapsed": Kind("Collapsed", 1),
+    "tiny_variance": Kind("Tiny variance", 1),
+    "overruled": Kind("Overruled", 1),
     "far": Kind("Far from direct", 1),
     "jump": Kind("Unusual jump", 1),
     "unreliable": Kind("Unreliable", 2),
@@ -40,10 +40,12 @@ KINDS = {
 INPUT_FLAGS = [name for name, kind in KINDS.items() if kind.tier == 0]
 """These are about the table, whichever model is fitted to it."""
 
+_WORST = 5
+"""Trusting tiny variances is one fault of a model, so only an industry's worst few need a look."""
 _SHOWN = ["model", *CELL, "n", "direct", "estimate", "se"]
 
 
-def flag_cells(cells: pd.DataFrame, thresholds: Thresholds) -> pd.DataFrame:
+def flag_cells(cells: pd.DataFrame, thresholds: Thresholds, measure: Measure = PLAIN_COUNT) -> pd.DataFrame:
     """A row per flag on one model's cells, with its `rank`, `figure`, `threshold` and a `detail` in words.
 
     Flags are ranked by tier. Suspect inputs then go by the strength of the evidence; the others by the figure
@@ -51,45 +53,37 @@ def flag_cells(cells: pd.DataFrame, thresholds: Thresholds) -> pd.DataFrame:
     the first two tiers: the rest describe quality, and there are thousands of them in any thin survey.
     """
     cells = cells.sort_values("step", kind="stable").reset_index(drop=True)
-    found = _suspects(cells, thresholds)
-    suspect = cells.index.isin(np.concatenate([table.index for table in found.values()]))
-    found |= _surprises(cells, thresholds, suspect) | _qualities(cells, thresholds)
+    found = _suspects(cells, measure, thresholds)
+    found |= _surprises(cells, measure, thresholds, found) | _qualities(cells, measure, thresholds)
     flags = pd.concat([table.assign(flag=name) for name, table in found.items()]).join(cells[_SHOWN])
 
-    total = cells["estimate"].where(cells["level"] == DOMAIN).groupby(columns(cells, CROSS_SECTION))
-    share = (cells["estimate"] / total.transform("sum")).reindex(flags.index)
+    size = weights(cells) if measure.may_be_negative else measure.amount(cells["estimate"], weights(cells))
+    size = np.fmax(size, measure.amount(cells["regression"], weights(cells))).where(
+        cells.index.isin(found["collapsed"].index), size
+    )
+    total = size.where(cells["level"] == DOMAIN).groupby(columns(cells, CROSS_SECTION)).transform("sum")
+    share = (size / total).reindex(flags.index)
     tier = flags["flag"].map({name: kind.tier for name, kind in KINDS.items()})
     flags = flags.assign(tier=tier, priority=flags["excess"] * np.where(tier == 0, 1.0, np.sqrt(share)))
     flags = flags.sort_values(["tier", "priority"], ascending=[True, False], kind="stable", ignore_index=True)
-    flags = flags.assign(rank=flags.index + 1, needs_look=flags["tier"] <= 1)
+    repeated = (flags["flag"] == "tiny_variance") & (flags.groupby(["flag", "industry"]).cumcount() >= _WORST)
+    flags = flags.assign(needs_look=(flags["tier"] <= 1) & ~repeated)
+    flags = flags.sort_values("needs_look", ascending=False, kind="stable", ignore_index=True)
+    flags = flags.assign(rank=flags.index + 1)
     return flags[["rank", "flag", *_SHOWN, "figure", "threshold", "detail", "needs_look"]]
 
 
-def jump_sizes(cells: pd.DataFrame) -> pd.DataFrame:
-    """Each estimate's log `change` from the period before, and its standard `deviations` from usual.
-
-    The usual change is the median over domains, which takes out the season and whatever moves them all. For
-    the nation it is the median for that month or quarter, given three years. The standard deviation is the
-    larger of the two estimates' combined CV and the robust spread of the series, or of the period where
-    series are short.
-    """
-    series, section = columns(cells, SERIES), columns(cells, CROSS_SECTION)
-    level, cv2 = log(cells["estimate"]), (cells["se"] / cells["estimate"]) ** 2
-    change = level.groupby(series).diff().where(cells["step"].groupby(series).diff() == 1)
-    common = change.where(cells["level"] == DOMAIN).groupby(section).transform("median")
-    by_season = change.groupby([*series, cells["period"].str[4:]])
-    seasonal = by_season.transform("median").where(by_season.transform("count") >= 3)
-    surprise = change - common.where(cells["level"] != NATION, seasonal)
-    spread = robust_spread(surprise, series, LONG_SERIES).fillna(robust_spread(surprise, section, 5))
-    scale = np.fmax(spread, np.sqrt(cv2 + cv2.groupby(series).shift()))
-    return pd.DataFrame({"change": change, "deviations": surprise / scale.where(scale > 0)})
+def error_ratios(cells: pd.DataFrame, measure: Measure) -> pd.Series:
+    """The CVs by which cells are flagged and marked. An uncertain estimate of zero is above every limit."""
+    uncertain_zero = (cells["estimate"] == 0) & (cells["se"] > 0) & (not measure.may_be_negative)
+    return with_cvs(cells, measure)["cv"].mask(uncertain_zero, np.inf)
 
 
-def _suspects(cells: pd.DataFrame, thresholds: Thresholds) -> dict[str, pd.DataFrame]:
+def _suspects(cells: pd.DataFrame, measure: Measure, thresholds: Thresholds) -> dict[str, pd.DataFrame]:
     offsets = suspect_offsets(cells, thresholds.offset_factor)
-    estimates = suspect_estimates(cells, thresholds.suspect_factor, thresholds.suspect_distance)
+    estimates = suspect_estimates(cells, measure, thresholds.suspect_factor, thresholds.suspect_distance)
     estimates = estimates.drop(offsets.index, errors="ignore")
-    totals = suspect_totals(cells, thresholds.suspect_distance, estimates.index)
+    totals = suspect_totals(cells, measure, thresholds.suspect_distance, estimates.index)
     return {
         "suspect_offset": offsets,
         "suspect_estimate": estimates.drop(totals.index, errors="ignore"),
@@ -97,43 +91,47 @@ def _suspects(cells: pd.DataFrame, thresholds: Thresholds) -> dict[str, pd.DataF
     }
 
 
-def _surprises(cells: pd.DataFrame, thresholds: Thresholds, suspect: np.ndarray) -> dict[str, pd.DataFrame]:
-    """A cell whose input is suspect is listed for that alone, and the way back from a spike is not listed."""
-    distance = distance_from_direct(cells).mask(suspect)
-    far = _above(distance.abs(), thresholds.far)
-    far["detail"] = [
-        f"The direct estimate is {abs(z):.1f} standard errors {'above' if z > 0 else 'below'} the model's. "
-        "Look for an unusual respondent, or a local event that the model has smoothed away."
-        for z in distance[far.index]
-    ]
-    sizes = jump_sizes(cells)
-    series, deviations = columns(cells, SERIES), sizes["deviations"]
-    before = deviations.groupby(series).shift()
-    after_suspect = pd.Series(suspect).groupby(series).shift(fill_value=False)
-    way_back = (before.abs() > np.fmax(thresholds.jump, 0.75 * deviations.abs())) & (before * deviations < 0)
-    way_back &= ~way_back.groupby(series).shift(fill_value=False)
-    jump = _above(deviations.abs().mask(suspect | after_suspect | way_back), thresholds.jump)
-    jump["detail"] = [
-        f"The estimate is {times(np.exp(change))} the period before's, {abs(z):.1f} standard deviations "
-        "from the usual change. Look for a cause before publishing it."
-        for change, z in sizes.loc[jump.index].itertuples(index=False)
-    ]
-    return {"far": far, "jump": jump}
+def _surprises(
+    cells: pd.DataFrame, measure: Measure, thresholds: Thresholds, suspects: dict[str, pd.DataFrame]
+) -> dict[str, pd.DataFrame]:
+    """A cell is listed for the first thing that explains it. An extrapolation is always named."""
+    explained = pd.Series(cells.index.isin(pd.concat(suspects.values()).index))
+    found = {}
+    for name, table in {
+        "outside": surprises.outside_sample(cells, measure, thresholds.outside_factor),
+        "collapsed": surprises.collapsed(cells, measure, thresholds.collapse_factor),
+        "tiny_variance": surprises.tiny_variances(cells, measure, thresholds.tiny_error_factor),
+    }.items():
+        found[name] = table[~explained[table.index]]
+        explained[table.index] = True
+    for name, table in {
+        "far": surprises.far_from_direct(cells, measure, thresholds.far),
+        "jump": surprises.jumps(cells, measure, thresholds.jump, explained),
+    }.items():
+        found[name] = table[~explained[table.index]]
+    overruled = surprises.overruled(cells, measure, thresholds.overruled)
+    found["overruled"] = overruled[~explained[overruled.index] & ~overruled.index.isin(found["far"].index)]
+    return found | {"extrapolated": surprises.extrapolated(cells)}
 
 
-def _qualities(cells: pd.DataFrame, thresholds: Thresholds) -> dict[str, pd.DataFrame]:
-    cv = cells["se"] / cells["estimate"]
-    unreliable = _above(cv, thresholds.suppress_cv)
-    caution = _above(cv.where(cv <= thresholds.suppress_cv), thresholds.caution_cv)
+def _qualities(cells: pd.DataFrame, measure: Measure, thresholds: Thresholds) -> dict[str, pd.DataFrame]:
+    cv = error_ratios(cells, measure)
+    unreliable = above(cv, thresholds.suppress_cv)
+    caution = above(cv.where(cv <= thresholds.suppress_cv), thresholds.caution_cv)
     for table, advice in ((unreliable, "Consider suppressing it."), (caution, "Publish it with a warning.")):
-        table["detail"] = [f"The CV is {figure:.1%}. {advice}" for figure in table["figure"]]
+        table["detail"] = [
+            f"The CV is {figure:,.1%}. {advice}"
+            if np.isfinite(figure)
+            else f"The estimate is zero, with a standard error of {measure.scale.error_text(se)}. {advice}"
+            for figure, se in zip(table["figure"], cells["se"][table.index], strict=True)
+        ]
+    unreliable["figure"] = unreliable["figure"].replace(np.inf, np.nan)
     caution["excess"] = caution["figure"] / thresholds.suppress_cv
     imputed = pd.DataFrame(
         {"excess": cv / thresholds.suppress_cv, "detail": "Nobody was sampled: the estimate is the model's."}
     )
-    enough = _above(
-        cells["n"].where((cells["status"] == "sampled") & (cells["level"] == DOMAIN)),
-        thresholds.respondents,
+    enough = above(
+        cells["n"].where((cells["status"] == "sampled") & (cells["level"] == DOMAIN)), thresholds.respondents
     )
     enough["detail"] = [f"With {n:,.0f} respondents, the direct estimate would do." for n in enough["figure"]]
     return {
@@ -142,8 +140,3 @@ def _qualities(cells: pd.DataFrame, thresholds: Thresholds) -> dict[str, pd.Data
         "imputed": imputed[cells["status"] == "imputed"],
         "direct_suffices": enough,
     }
-
-
-def _above(figure: pd.Series, threshold: float) -> pd.DataFrame:
-    figure = figure[figure > threshold]
-    return pd.DataFrame({"figure": figure, "threshold": threshold, "excess": figure / threshold})

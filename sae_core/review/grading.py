@@ -58,7 +58,8 @@ def graded(check: str, figure: float, limits: Limits, form: str, finding: str, a
     side = "below" if limits.low_is_bad else "above"
     steps = [("warn", limits.warn)] * (limits.warn != limits.fail) + [("fail", limits.fail)]
     threshold = ", ".join(f"{grade} {side} {limit:{form}}" for grade, limit in steps if math.isfinite(limit))
-    return Check(check, limits.grade(figure), float(figure), finding, threshold, advice, f"{figure:{form}}")
+    shown = f"{figure:{form}}" if math.isfinite(figure) else ""
+    return Check(check, limits.grade(figure), float(figure), finding, threshold, advice, shown)
 
 
 def skipped(check: str, reason: str) -> Check:

@@ -17,7 +17,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from sae_core.review.cells import SMALL_SAMPLE, compared, domains_of, trusted_variance
+from sae_core.measures import Measure
+from sae_core.review.cells import PLAIN_COUNT, SMALL_SAMPLE, compared, domains_of, trusted_variance
 from sae_core.review.grading import Check, Limits, graded, skipped
 
 WALD_RATIO = Limits(1.5, 3.0)
@@ -27,6 +28,8 @@ TAIL = 0.05
 DIRECT_TAIL_SHARE = Limits(0.15, 0.30)
 CV2_TAIL_SHARE = Limits(0.25, 0.50)
 MEAN_RESIDUAL = Limits(0.8, 1.5)
+ZEROS_MISSED = Limits(0.05, 0.15)
+STEADY_CV = 0.75
 FEWEST_CELLS = 5
 BANDS = 4
 
@@ -78,6 +81,7 @@ def bias_line(y: np.ndarray, t: np.ndarray) -> Line:
 
 def check_brown(
     cells: pd.DataFrame,
+    measure: Measure = PLAIN_COUNT,
     *,
     small_sample: float = SMALL_SAMPLE,
     wald_ratio: Limits = WALD_RATIO,
@@ -90,14 +94,15 @@ def check_brown(
     used = compared(domains) & (variance > 0)
     if used.sum() < FEWEST_CELLS:
         return [skipped(name, f"Needs {FEWEST_CELLS} sampled cells or more.") for name in _NAMES]
+    domains, variance = domains[used], variance[used]
     y, v, t, m = (
-        column[used].to_numpy(float)
+        column.to_numpy(float)
         for column in (domains["direct"], variance, domains["estimate"], domains["se"] ** 2)
     )
     return [
         _goodness_of_fit(wald_statistic(y, v, t, m), len(y), wald_ratio),
         _overlap(intervals_overlap(y, v, t, m), overlap_share),
-        _bias(bias_line(y, t), len(y), line_gap),
+        _bias(domains, measure, line_gap),
     ]
 
 
@@ -125,7 +130,21 @@ def _overlap(overlaps: np.ndarray, limits: Limits) -> Check:
     )
 
 
-def _bias(line: Line, cells: int, limits: Limits) -> Check:
+def _bias(domains: pd.DataFrame, measure: Measure, limits: Limits) -> Check:
+    """Shrinkage tilts the line of a right model, and noise lowers √y. It takes the spread of domains' sizes
+    to outweigh the first, and samples that are not too thin to keep the second small.
+    """
+    if measure.may_be_negative or domains["offset"].isna().all():
+        return skipped(_NAMES[2], "Needs counts, or shares of known wholes.")
+    error = domains["sampling_variance"].fillna(domains["direct_se"] ** 2) ** 0.5
+    steady = domains[error < STEADY_CV * domains["estimate"]]
+    cells = len(steady)
+    if cells < FEWEST_CELLS:
+        return skipped(_NAMES[2], f"Needs {FEWEST_CELLS} cells or more with a CV below {STEADY_CV:.0%}.")
+    line = bias_line(
+        *(measure.amount(steady[name], steady["offset"]).to_numpy() for name in ("direct", "estimate"))
+    )
+
     def critical_gap(chance: float) -> float:
         critical = 2 * stats.f.isf(chance, 2, cells - 2)
         return line.gap * np.sqrt(critical / line.wald) if line.wald > 0 else 0.0
@@ -160,6 +179,43 @@ def check_predictive(
             "The variances do not fall with n as modelled. Check their unit and n, or try another model.",
         ),
     ]  # fmt: skip
+
+
+def check_zeros(cells: pd.DataFrame, measure: Measure = PLAIN_COUNT, limits: Limits = ZEROS_MISSED) -> Check:
+    """The direct estimates of zero, less those that the model expects, as a share of the sampled domains.
+
+    A domain's respondents may stay for months, so the allowance for chance takes its zeros as one event.
+    """
+    name = "Zeros"
+    if measure.may_be_negative:
+        return skipped(name, "A mean of zero is like any other.")
+    domains = domains_of(cells).dropna(subset="p_zero")
+    if len(domains) < FEWEST_CELLS:
+        return skipped(name, f"The model gives the chance of a zero for fewer than {FEWEST_CELLS} cells.")
+    chances = domains["p_zero"]
+    seen, expected = (domains["direct"] == 0).sum(), chances.sum()
+    spread = np.linalg.norm(((chances * (1 - chances)) ** 0.5).groupby(domains["domain"]).sum())
+    return graded(
+        name,
+        abs(seen - expected) / len(domains),
+        limits.allowing_chance(lambda chance: (1 + stats.norm.isf(chance / 2) * spread) / len(domains)),
+        ".0%",
+        f"{seen:,} of {len(domains):,} direct estimates are zero, where the model expects {expected:,.0f}.",
+        "The model misreads a sample that found nothing. Check that no zero stands for a missing figure, "
+        "then try a model that gives zeros a probability of their own.",
+    )
+
+
+def chances_of_zero(cells: pd.DataFrame) -> pd.Series:
+    """For a run of counts that stored none, from a likelihood of whole numbers.
+
+    The PIT halves ties, so at a zero it is half the chance. Elsewhere it is an upper limit on that of the
+    negative binomial with the cell's mean and variance.
+    """
+    mean = cells["estimate"].where(cells["estimate"] > 0)
+    ratio = ((cells["sampling_variance"] + cells["se"] ** 2) / mean).clip(lower=1 + 1e-6)
+    elsewhere = np.minimum(ratio ** (-mean / (ratio - 1)), cells["pit_direct"])
+    return elsewhere.mask(cells["direct"] == 0, (2 * cells["pit_direct"]).clip(upper=1))
 
 
 def residuals(pit: pd.Series) -> pd.Series:

@@ -7,18 +7,33 @@ from pathlib import Path
 import pandas as pd
 
 from sae_core.errors import InputError
-from sae_core.estimates import CELL
-from sae_core.models.names import MODEL_NAMES
-from sae_core.models.registry import get_model
+from sae_core.estimates import CELL, where
+from sae_core.measures import Measure
+from sae_core.models.registry import MODEL_NAMES, get_model
 from sae_core.review.cells import cell_index
-from sae_core.review.coherence import check_additivity, check_aggregates, check_regime_shift
-from sae_core.review.convergence import check_completion, check_convergence
+from sae_core.review.coherence import (
+    check_additivity,
+    check_aggregates,
+    check_overall_level,
+    check_regime_shift,
+)
+from sae_core.review.convergence import check_completion, check_convergence, check_parameters
+from sae_core.review.flags import flag_cells
 from sae_core.review.grading import Check
-from sae_core.review.misfit import check_brown, check_predictive, check_residuals
+from sae_core.review.misfit import (
+    chances_of_zero,
+    check_brown,
+    check_predictive,
+    check_residuals,
+    check_zeros,
+)
+from sae_core.review.surprises import check_plausibility
+from sae_core.review.thresholds import Thresholds
 from sae_core.runs.run import Run
 from sae_core.runs.workspace import Workspace
 
 DECISIONS = "decisions"
+_DESCRIBING = ["pit_direct", "pit_cv2", "p_zero", "extrapolated"]
 _BEST_FIRST = ("mv-plus", "cs-plus", "mv", "cs", "cs-fv")
 
 
@@ -48,19 +63,28 @@ def cells_of(run: Run, model: str) -> pd.DataFrame:
     if model not in run.settings.models:
         raise InputError(f"model is {model!r}, but {run.name} has {', '.join(models_of(run))}.")
     table = run.survey.table
-    estimates = run.estimates.join(run.cells[["pit_direct", "pit_cv2"]])
+    estimates = run.estimates.join(run.cells.reindex(columns=_DESCRIBING))
     estimates = estimates[estimates["model"] == model]
     inputs = table.assign(model=model, direct=table["estimate"], direct_se=table["variance"] ** 0.5)
     inputs = inputs[["model", *CELL, "region", "n", "offset", "direct", "direct_se"]]
     unfitted = inputs[~cell_index(inputs).isin(cell_index(estimates))]
     cells = pd.concat([estimates, unfitted], ignore_index=True)
-    numbers = estimates.columns.difference(["model", *CELL, "region", "status", "converged"])
-    text = ["model", *CELL, "region", "status"]
+    text = ["model", *CELL, "region", "status", "extrapolated"]
+    numbers = estimates.columns.difference([*text, "converged"])
     cells = cells.astype(dict.fromkeys(numbers, float) | dict.fromkeys(text, "str"))
+    cells = cells.fillna({"extrapolated": ""})
+    if "p_zero" not in run.cells:
+        cells["p_zero"] = chances_of_zero(cells)
     cells = cells.merge(
         table[[*CELL, *(predictor.column for predictor in run.survey.predictors)]], how="left"
     )
     return with_steps(run, cells.assign(converged=cells["converged"].eq(True)))
+
+
+def flags_of(
+    run: Run, model: str, thresholds: Thresholds, industries: Sequence[str] | None = None
+) -> pd.DataFrame:
+    return flag_cells(where(cells_of(run, model), industry=industries), thresholds, run.survey.measure)
 
 
 def checks_of(
@@ -69,6 +93,7 @@ def checks_of(
     """A row per industry and check, each check pooling the periods chosen."""
     joint = get_model(model).joint
     cells, fits = cells_of(run, model), run.fits[run.fits["model"] == model]
+    parameters = where(run.parameters, model=model, fit_period=None if joint else periods)
     if periods is not None:
         cells, fits = cells[cells["period"].isin(periods)], fits[fits["period"].isin(periods) | joint]
     counterpart = _counterpart(run, model) if joint else None
@@ -78,7 +103,7 @@ def checks_of(
         own = cells[cells["industry"] == industry]
         if own.empty or (industries is not None and industry not in industries):
             continue
-        checks = _checks(own, own_fits)
+        checks = _checks(own, own_fits, where(parameters, industry=str(industry)), run.survey.measure)
         if joint:
             checks.append(check_regime_shift(own, apart, get_model(counterpart or "cs").label))
         rows += [{"model": model, "industry": industry, **asdict(check)} for check in checks]
@@ -97,14 +122,20 @@ def with_steps(run: Run, cells: pd.DataFrame) -> pd.DataFrame:
     return cells.assign(step=cells["period"].map(steps))
 
 
-def _checks(cells: pd.DataFrame, fits: pd.DataFrame) -> list[Check]:
+def _checks(
+    cells: pd.DataFrame, fits: pd.DataFrame, parameters: pd.DataFrame, measure: Measure
+) -> list[Check]:
     return [
         check_completion(fits),
         *check_convergence(fits),
-        check_additivity(cells),
-        check_aggregates(cells),
-        *check_brown(cells),
+        *check_parameters(parameters),
+        check_additivity(cells, measure),
+        check_aggregates(cells, measure),
+        check_overall_level(cells, measure),
+        check_plausibility(cells, measure),
+        *check_brown(cells, measure),
         *check_predictive(cells),
+        check_zeros(cells, measure),
         *check_residuals(cells),
     ]
 

@@ -24,6 +24,10 @@ class Thresholds:
     offset_factor: float = _threshold(3.0, "Suspect offset, times its neighbours", above=1)
     suspect_distance: float = _threshold(5.0, "Suspect input, in standard deviations")
     respondents: float = _threshold(100.0, "Direct would do, respondents")
+    collapse_factor: float = _threshold(10.0, "Collapsed, times below its yardsticks", above=1)
+    outside_factor: float = _threshold(2.0, "Outside the sample, times its range", above=1)
+    overruled: float = _threshold(3.0, "Overruled, in direct standard errors")
+    tiny_error_factor: float = _threshold(5.0, "Tiny variance, times below the usual error", above=1)
 
     def __post_init__(self) -> None:
         for entry in fields(self):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from sae_core.explore.measures import MEASURES, OPENINGS_RATE, RATE, Measure
+from sae_core.measures import OPENINGS_RATE, RATE, Measure, Scale
 from sae_core.release import change
 from sae_core.review import of_run
 from sae_core.review.flags import flag_cells
@@ -31,7 +31,7 @@ def cells(run: Run, model: str) -> pd.DataFrame:
 
 @st.cache_resource(max_entries=8, **_BY_KEY)
 def flags(run: Run, model: str, thresholds: Thresholds) -> pd.DataFrame:
-    return flag_cells(cells(run, model), thresholds)
+    return flag_cells(cells(run, model), thresholds, run.survey.measure)
 
 
 @st.cache_resource(max_entries=32, **_BY_KEY)
@@ -54,6 +54,9 @@ def pick_earlier_run(label: str, *, optional: bool = False) -> Run | None:
     return load_run(chosen) if chosen else None
 
 
-def pick_rate() -> Measure:
+def pick_rate(measure: Measure) -> Scale:
+    """The scale on which areas are compared. Only a plain count has a choice."""
+    if OPENINGS_RATE.name not in measure.scales:
+        return measure.rate_scale
     rates = {RATE.name: "Per offset", OPENINGS_RATE.name: "Per offset + count"}
-    return MEASURES[selection.switch("Rates", "rate", rates, st.query_params.get("measure"))]
+    return measure.scales[selection.switch("Rates", "rate", rates, st.query_params.get("measure"))]

@@ -18,7 +18,7 @@ DRAWS = 20_000
 def series(steps, per_year=12, domain="Ohio", level="domain"):
     form = {12: "{}-{:02}", 4: "{}Q{}", 1: "{}"}[per_year]
     periods = [form.format(2020 + step // per_year, step % per_year + 1) for step in steps]
-    keys = {"model": "mv", "industry": "", "level": level, "domain": domain, "region": ""}
+    keys = {"model": "mv", "industry": "", "level": level, "domain": domain, "region": "", "offset": 1000.0}
     return pd.DataFrame(keys | {"period": periods, "step": list(steps)})
 
 
@@ -83,7 +83,7 @@ def test_rates_are_compared_with_the_chosen_area():
 
 
 def test_a_few_draws_give_the_published_figures():
-    cells = pd.DataFrame({"estimate": [100.0, 7.0]})
+    cells = pd.DataFrame({"estimate": [100.0, 7.0], "offset": 1000.0})
     draws = matched_to_estimates(cells, np.column_stack([normal([90])[:50, 0], np.full(50, 7)]))
     assert draws.mean(axis=0) == pytest.approx([100, 7])
     assert (draws[:, 1] == 7).all()

@@ -62,7 +62,7 @@ def test_published_figures_add_up(run):
 
 def test_rates_follow_the_definition_chosen(run):
     cell = where(run.estimates, model="mv", domain="Ohio").iloc[-1]
-    rate = where(release_of(run, rate="openings-rate").rates, domain="Ohio")["estimate"].iloc[-1]
+    rate = where(release_of(run, openings_rate=True).rates, domain="Ohio")["estimate"].iloc[-1]
     assert rate == pytest.approx(cell["estimate"] / (cell["offset"] + cell["estimate"]))
 
 

@@ -37,11 +37,12 @@ def simulate_cells(domains=48, periods=18, noise=0.2, seed=0):
             "regression": np.exp(prior + spread**2 / 2),
             "status": "sampled",
             "pit_direct": stats.norm.cdf(np.log(direct), centre - noise**2 / 2, np.sqrt(variance + noise**2)),
+            "p_zero": 0.0,
             "pit_cv2": rng.uniform(size=len(step)),
         }
     )
     totals = [_totals(table, "region", table["region"]), _totals(table, "nation", "Nation")]
-    return pd.concat([table, *totals], ignore_index=True)
+    return pd.concat([table, *totals], ignore_index=True).assign(extrapolated="")
 
 
 def _totals(table, level, name):

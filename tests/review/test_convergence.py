@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sae_core.review.convergence import check_completion, check_convergence
+from sae_core.review.convergence import check_completion, check_convergence, check_parameters
 from sae_core.review.grading import Limits
 
 
@@ -10,7 +10,7 @@ from sae_core.review.grading import Limits
 def fits():
     good = {
         "state": "done", "error": "", "converged": True, "chains": 4, "draws": 500, "max_rhat": 1.008,
-        "share_rhat_high": 0.0,
+        "share_rhat_high": 0.0, "max_parameter_rhat": 1.01,
         "min_ess": 900.0, "min_tail_ess": 700.0, "divergences": 1, "min_bfmi": 0.8, "max_mcse_ratio": 0.03,
     }  # fmt: skip
     return pd.DataFrame([good | {"period": period} for period in ("2020-01", "2020-02", "2020-03")])
@@ -72,3 +72,15 @@ def test_an_unconverged_fit_fails_the_run(fits):
 
 def test_with_no_finished_fit_nothing_passes(fits):
     assert {check.grade for check in check_convergence(fits.assign(state="failed"))} == {"skipped"}
+
+
+@pytest.mark.parametrize(
+    ("rhat", "ess", "grade"), [(1.02, 300, "pass"), (1.09, 35, "warn"), (1.5, 8, "fail")]
+)
+def test_a_parameter_that_did_not_mix_is_named(rhat, ess, grade):
+    parameters = pd.DataFrame(
+        {"parameter": ["tau", "a", "held"], "label": ["", "domain", ""], "period": "2014-07"}
+    )
+    checks = check_parameters(parameters.assign(rhat=[1.0, rhat, np.nan], ess_bulk=[900, ess, np.nan]))
+    assert [check.grade for check in checks] == [grade] * 2
+    assert all("(a, domain, 2014-07)" in check.finding for check in checks)

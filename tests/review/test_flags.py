@@ -73,7 +73,7 @@ def test_a_mis_keyed_total_is_suspect(make_cells, periods, factor):
 def test_a_direct_estimate_far_from_the_model_is_flagged(cells):
     cells.loc[at(cells, "D5"), "direct"] *= 4
     assert listed(cells) == [("far", "D5", "2020-02")]
-    assert listed(cells, Thresholds(far=20)) == []
+    assert listed(cells, Thresholds(far=20, overruled=20)) == []
 
 
 def test_a_spike_is_one_jump(cells):

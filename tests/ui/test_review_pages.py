@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from sae_core.measures import Measure
 from sae_core.review.decisions import read_decisions, record
 from tests.ui.dashboard import control, figures, said, visit
 from tests.ui.made_up import made_up_run, made_up_survey
@@ -120,3 +121,16 @@ def test_thresholds_come_from_the_link():
 
     assert count(caution_cv="5%") > count()
     assert "must be a number" in said(visit("review", run="quarters", far="lots"))
+
+
+@pytest.mark.parametrize(("measure", "offsets"), [(Measure("share", 100), True), (Measure("mean"), False)])
+def test_shares_and_means_are_shown_on_their_own_scale(tmp_path, monkeypatch, measure, offsets):
+    monkeypatch.setenv("SAE_WORKSPACE", str(tmp_path))
+    survey = made_up_survey(FEW, QUARTERS, measure=measure, offsets=offsets, respondents=offsets)
+    made_up_run(tmp_path / "own", survey, ("cs-plus",))
+    assert figures(visit("review", run="own", flag="all"))
+    assert len(visit("review", run="own", view="export").get("download_button")) == 2
+    apps = {view: visit("change", run="own", view=view) for view in ("areas", "one", "rates", "annual")}
+    assert all(len(app.dataframe[0].value) for app in apps.values())
+    assert ("relative" in apps["areas"].dataframe[0].value) == offsets
+    assert ("percentage points" in json.dumps(figures(apps["areas"]))) == offsets
