@@ -23,7 +23,7 @@ _GAP = r"[-/._ ,:']*"
 _FORMS = tuple(
     re.compile(form.replace("~", _GAP).replace("=", "[-/._ ]+"), re.ASCII)
     for form in (
-        r"(?P<year>\d{4})(~(a01|m13))?",
+        r"(?P<year>\d{4})(~(a01|m13|q05|annual))?",
         # Not 2014.1, which may be January, October with its zero lost, or a quarter.
         r"(?P<year>\d{4})(?!\.\d$)(=|~m)(?P<month>\d\d?)",
         r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)?",
@@ -40,7 +40,9 @@ _FORMS = tuple(
 )
 _DAY_AND_MONTH = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|(?<!-)\d\d)", re.ASCII)
 _WAVE = re.compile(r"(?:wave|round|cycle|sweep|[wrt])[ _.-]?(\d{1,3})", re.ASCII)
-_SPAN = re.compile(r"((?:18|19|20|21)\d\d) ?(?:[-/_]|to) ?(\d{4})", re.ASCII)
+_SPAN = re.compile(r"((?:18|19|20|21)\d\d) ?(?:[-/_]|to) ?(\d{4}|\d\d)", re.ASCII)
+_FISCAL = re.compile(r"(?:s?fy|sy|fiscal(?: year)?|financial year) ?'?(\d[-/\d]*)|(\d[-/\d]*) ?fy", re.ASCII)
+_MONTH_TO_MONTH = re.compile(r"([a-z]{3,9}) ?(\d{4})? ?(?:-|to) ?([a-z]{3,9}) (\d{4})", re.ASCII)
 _LONGEST_SPAN = 10
 
 
@@ -114,8 +116,11 @@ class Period(NamedTuple):
         return None if self.frequency == Frequency.WAVE else datetime.date(year, month + 1, 1)
 
 
-def parse_period(text: str, *, day_first: bool = False) -> Period | None:
-    """The period that a text names, or None. A date stands for its month."""
+def parse_period(text: str, *, day_first: bool = False, spans: bool = False) -> Period | None:
+    """The period that a text names, or None. A date stands for its month.
+
+    2009-10 is October, or with `spans` a fiscal year.
+    """
     text = _TIME_OF_DAY.sub("", text.strip().lower().replace("–", "-"))
     if re.fullmatch(r"\d{4,8}\.0+", text):
         text = text.partition(".")[0]
@@ -124,14 +129,35 @@ def parse_period(text: str, *, day_first: bool = False) -> Period | None:
         return Period(date.year, date.month, Frequency.MONTH, day=date.day)
     if match := _WAVE.fullmatch(text):
         return Period(int(match[1]), frequency=Frequency.WAVE)
-    if (match := _SPAN.fullmatch(text)) and 0 < (more := int(match[2]) - int(match[1])) < _LONGEST_SPAN:
-        return Period(int(match[1]), frequency=Frequency.SPAN, years=more + 1)
+    if match := _FISCAL.fullmatch(text):
+        text, spans = match[1] or match[2], True
+        text = f"20{text}" if re.fullmatch(r"\d\d([-/]\d\d)?", text) else text
+    if match := _SPAN.fullmatch(text):
+        first, last = int(match[1]), int(match[2])
+        more = last - first if last > 99 else (last - first) % 100
+        if 0 < more < _LONGEST_SPAN and (spans or not 1 <= last <= 12):
+            return Period(first, frequency=Frequency.SPAN, years=more + 1)
+    if match := _MONTH_TO_MONTH.fullmatch(text):
+        return _run_of_months(*match.groups())
     if match := _DAY_AND_MONTH.fullmatch(text):
         first, second, year = match.groups()
         day, month = (first, second) if day_first else (second, first)
         return _period({"year": year, "month": month, "day": day})
     matches = (form.fullmatch(text) for form in _FORMS)
     return next((_period(match.groupdict()) for match in matches if match), None)
+
+
+def _run_of_months(opening: str, first_year: str | None, closing: str, last_year: str) -> Period | None:
+    """Jan-Mar 2020 or Apr 2019-Mar 2020, as the ONS writes them, if it is a quarter or whole years."""
+    if opening not in _MONTHS or closing not in _MONTHS or int(last_year) not in _YEARS:
+        return None
+    year, month = int(first_year or last_year), _MONTHS[opening]
+    length = 12 * (int(last_year) - year) + _MONTHS[closing] - month + 1
+    if length == 3 and month % 3 == 1:
+        return Period(year, month // 3 + 1, Frequency.QUARTER)
+    if length % 12 or not 0 < (years := int(last_year) - year + 1) <= _LONGEST_SPAN or length <= 0:
+        return None
+    return Period(year, frequency=Frequency.SPAN, years=years) if years > 1 else Period(year)
 
 
 def _period(parts: dict[str, str]) -> Period | None:

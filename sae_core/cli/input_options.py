@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sae_core.errors import InputError
+from sae_core.measures import MEASURES
 
 if TYPE_CHECKING:
     from sae_core.survey import Survey
@@ -17,30 +18,56 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "input",
         metavar="INPUT",
-        help="a CSV, TSV, Excel, Parquet, Stata, SAS or SPSS file, or an example: jolts or one-month",
+        help="a CSV, TSV, Excel, JSON, Parquet, Stata, SAS or SPSS file, or an example: jolts or one-month",
     )
     group = parser.add_argument_group("reading the input")
     add_column_argument(
         group,
         "--column",
-        "the column for a role: domain, estimate, variance, se, moe, cv, cv_percent, offset, n, region, "
-        "level, period or industry. May be repeated; ROLE= leaves a role unused",
+        "the column for a role: domain, estimate, variance, se, moe, cv, cv_percent, lower, upper, offset, "
+        "n, region, level, period or industry. May be repeated; ROLE= leaves a role unused",
+    )
+    add_measure_arguments(group)
+    add_where_argument(group)
+    group.add_argument(
+        "--spread",
+        action="append",
+        metavar="COLUMN",
+        help="for measures in rows: each value of COLUMN becomes a column. May be repeated",
+    )
+    group.add_argument(
+        "--join",
+        action="append",
+        metavar="FILE",
+        help="another table with sizes, respondents or predictors for the same areas; may be repeated",
+    )
+    group.add_argument(
+        "--absent",
+        choices=("impute", "omit"),
+        help="for the periods before an area's first row or after its last (default: omit them where the "
+        "sizes show that other areas took its place, and impute them otherwise)",
     )
     group.add_argument(
         "--covariate",
         action="append",
         metavar="NAME",
         help="a predictor, in place of synthetic_rate. May be repeated; '' for none. NAME:count is divided "
-        "by the offset, NAME:rate is not, and NAME:unlogged enters without its logarithm",
+        "by the offset, NAME:rate is not, NAME:category makes indicators of codes, and NAME:unlogged enters "
+        "without its logarithm",
     )
     group.add_argument(
-        "--moe-level", type=float, metavar="P", help="confidence level of the margins of error (default: 0.9)"
+        "--moe-level",
+        type=float,
+        metavar="P",
+        help="confidence level of the margins or limits (default: as their header states, or else 0.9 for "
+        "margins and 0.95 for limits)",
     )
     group.add_argument(
         "--thousands",
         action="append",
-        choices=("estimate", "offset"),
-        help="a role given in thousands; may be repeated. An estimate's errors are scaled with it",
+        choices=("estimate", "offset", "none"),
+        help="a role given in thousands; may be repeated. An estimate's errors are scaled with it. "
+        "none ignores the units that a file states",
     )
     group.add_argument(
         "--totals",
@@ -53,6 +80,29 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_column_argument(group: argparse._ActionsContainer, flag: str, help: str) -> None:
     group.add_argument(flag, action="append", default=[], type=_role_and_name, metavar="ROLE=NAME", help=help)
+
+
+def add_measure_arguments(group: argparse._ActionsContainer) -> None:
+    group.add_argument(
+        "--measure",
+        choices=MEASURES,
+        help="what the estimate is: a count or amount (the default), a share of its offset, or a mean",
+    )
+    group.add_argument(
+        "--per",
+        type=float,
+        metavar="N",
+        help="a count or share is given per N of the offset: 1 for a proportion, 100 for a percentage",
+    )
+
+
+def add_where_argument(group: argparse._ActionsContainer) -> None:
+    group.add_argument(
+        "--where",
+        action="append",
+        metavar="COLUMN=VALUE",
+        help="keep these rows; COLUMN!=VALUE leaves them out. May be repeated",
+    )
 
 
 def add_file_arguments(group: argparse._ActionsContainer) -> None:
@@ -75,7 +125,7 @@ def options_from(args: argparse.Namespace) -> "ReadOptions":
 
     given = vars(args)
     saved = load_mapping(given["mapping"]) if given.get("mapping") else ReadOptions()
-    alike = ("moe_level", "thousands", "totals", "sheet", "encoding", "decimal", "date_order")
+    alike = [name for name in vars(saved) if name not in ("columns", "covariates")]
     return saved.overridden(
         columns=columns_from(args.column),
         covariates=given.get("covariate"),
@@ -86,10 +136,10 @@ def options_from(args: argparse.Namespace) -> "ReadOptions":
 def survey_from(args: argparse.Namespace) -> "Survey":
     """Read the input. Prints nothing: the survey carries its notes and warnings."""
     from sae_core.survey.files.sources import load_table
-    from sae_core.survey.reader import build_survey
+    from sae_core.survey.reader import build_survey, load_joined
 
     options = options_from(args)
-    return build_survey(load_table(args.input, options), options)
+    return build_survey(load_table(args.input, options), options, load_joined(options.join))
 
 
 def print_findings(notes: Iterable[str], warnings: Iterable[str]) -> None:

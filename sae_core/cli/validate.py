@@ -19,13 +19,13 @@ def run(args: argparse.Namespace) -> int:
     from sae_core.survey.files.sources import load_table
     from sae_core.survey.files.writing import SUFFIXES, write_table
     from sae_core.survey.findings import TableError
-    from sae_core.survey.reader import build_survey, settled_options
+    from sae_core.survey.reader import build_survey, load_joined, settled_options
     from sae_core.survey.summary import describe, headline, input_layout
 
     options = options_from(args)
     try:
-        raw = load_table(args.input, options)
-        survey = build_survey(raw, options)
+        raw, joined = load_table(args.input, options), load_joined(options.join)
+        survey = build_survey(raw, options, joined)
     except TableError as error:
         print_findings(error.notes, error.warnings)
         raise
@@ -36,8 +36,8 @@ def run(args: argparse.Namespace) -> int:
     print(end="", flush=True)
     print_findings(survey.notes, survey.warnings)
     if args.out:
-        write_table(input_layout(survey), output_path(args.out, args.input, suffixes=SUFFIXES))
+        write_table(input_layout(survey), output_path(args.out, args.input, *options.join, suffixes=SUFFIXES))
     if args.save_mapping:
-        path = output_path(args.save_mapping, args.input, suffixes=(".json", ""))
-        path.write_text(settled_options(raw, options).to_json(), encoding="utf-8")
+        path = output_path(args.save_mapping, args.input, *options.join, suffixes=(".json", ""))
+        path.write_text(settled_options(raw, options, joined).to_json(), encoding="utf-8")
     return 0

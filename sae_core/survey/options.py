@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from sae_core.errors import InputError
+from sae_core.measures import COUNT, MEAN, MEASURES, Measure
 from sae_core.survey.wording import listed, quoted
 
 FORMAT = 1
@@ -17,6 +18,8 @@ CHOICES = {
     "decimal": ("point", "comma"),
     "date_order": ("mdy", "dmy"),
     "totals": ("use", "drop", "domains"),
+    "measure": MEASURES,
+    "absent": ("impute", "omit"),
 }
 
 
@@ -27,27 +30,46 @@ class ReadOptions:
     columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """The columns of each role. An empty list leaves the role unused, and unguessed."""
     covariates: Sequence[str] | None = None
-    moe_level: float = 0.9
+    moe_level: float | None = None
     thousands: Sequence[str] = ()
     sheet: str | None = None
     encoding: str | None = None
     decimal: str | None = None
     date_order: str | None = None
     totals: str | None = None
+    measure: str | None = None
+    per: float | None = None
+    absent: str | None = None
+    where: Sequence[str] = ()
+    """Conditions, each COLUMN=VALUE or COLUMN!=VALUE."""
+    spread: Sequence[str] = ()
+    join: Sequence[str] = ()
+    """The files to be joined. The caller loads them, so that a mapping alone never opens a file."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.columns, Mapping):
             raise InputError(f"columns is {quoted(self.columns)}, but must give a column for each role.")
         columns = {str(role).strip().lower(): _names(names) for role, names in self.columns.items()}
         object.__setattr__(self, "columns", columns)
-        object.__setattr__(self, "thousands", _names(self.thousands))
+        if isinstance(self.where, Mapping):
+            object.__setattr__(
+                self,
+                "where",
+                [f"{name}={one}" for name, values in self.where.items() for one in _names(values)],
+            )
+        for name in ("thousands", "where", "spread", "join"):
+            object.__setattr__(self, name, _names(getattr(self, name)))
+        for condition in (condition for condition in self.where if "=" not in condition[1:]):
+            raise InputError(f"where is {quoted(condition)}, but must be COLUMN=VALUE or COLUMN!=VALUE.")
         if self.covariates is not None:
             object.__setattr__(self, "covariates", _names(self.covariates))
-        if not isinstance(self.moe_level, float | int) or not 0.5 <= self.moe_level < 1:
-            raise InputError(f"moe_level is {self.moe_level}, but must be from 0.5 to below 1, such as 0.95.")
+        level = self.moe_level
+        if level is not None and not (isinstance(level, float | int) and 0.5 <= level < 1):
+            raise InputError(f"moe_level is {level}, but must be from 0.5 to below 1, such as 0.95.")
         for name, choices in CHOICES.items():
             if (value := getattr(self, name)) not in (None, *choices):
                 raise InputError(f"{name} is {quoted(value)}, but must be {listed(choices, last='or')}.")
+        object.__setattr__(self, "per", self.declared_measure.per)
         try:
             codecs.lookup(self.encoding or "utf-8")
             "a".encode(self.encoding or "utf-8")
@@ -56,10 +78,20 @@ class ReadOptions:
                 f"encoding is {quoted(self.encoding)}, but must name one, such as utf-8 or cp1252."
             ) from None
 
+    @property
+    def declared_measure(self) -> Measure:
+        return Measure(self.measure or COUNT, self.per)
+
     def overridden(self, **changes: Any) -> "ReadOptions":
         """These options under the changes that are not None. Columns are replaced role by role."""
         given = {name: value for name, value in changes.items() if value is not None}
-        changed = dataclasses.replace(self, **given)
+        if given.get("measure") == MEAN:
+            given.setdefault("per", None)
+        return self.changed(**given)
+
+    def changed(self, **changes: Any) -> "ReadOptions":
+        """As `overridden`, but None clears an option."""
+        changed = dataclasses.replace(self, **changes)
         return dataclasses.replace(changed, columns={**self.columns, **changed.columns})
 
     def to_json(self) -> str:
@@ -80,8 +112,14 @@ class ReadOptions:
 
 
 def load_mapping(path: str | PathLike[str]) -> ReadOptions:
+    """A file to be joined is looked for in the current folder, and then beside the mapping."""
     try:
-        return ReadOptions.from_json(Path(path).read_bytes(), str(path))
+        options = ReadOptions.from_json(Path(path).read_bytes(), str(path))
+        beside = {name: Path(path).parent / name for name in options.join}
+        join = [
+            name if Path(name).exists() or not file.exists() else str(file) for name, file in beside.items()
+        ]
+        return dataclasses.replace(options, join=join)
     except OSError as error:
         raise InputError(f"{path}: the mapping cannot be opened ({error.strerror}).") from error
 

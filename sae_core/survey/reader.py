@@ -8,28 +8,43 @@ import numpy as np
 import pandas as pd
 
 from sae_core.areas import LEVELS
-from sae_core.survey.checks import plausibility, structure
+from sae_core.errors import InputError
+from sae_core.measures import MEASURES
+from sae_core.survey.checks import meaning, structure
 from sae_core.survey.checks.gaps import add_absent_cells, drop_placeholders
-from sae_core.survey.checks.totals import settle_totals, without_column_sums
+from sae_core.survey.checks.totals import check_totals, settle_totals, without_column_sums
+from sae_core.survey.columns import headers, reshape
+from sae_core.survey.columns.dates import without_annual_averages
 from sae_core.survey.columns.fields import Fields, findings_on
-from sae_core.survey.columns.figures import NUMERIC_ROLES, read_figures, unit_of
+from sae_core.survey.columns.figures import NUMERIC_ROLES, header_of, read_figures
+from sae_core.survey.columns.joining import Match, join_table, report_unmatched
+from sae_core.survey.columns.numbers import NumberText
 from sae_core.survey.columns.places import read_areas
 from sae_core.survey.columns.predictors import (
     DEFAULT,
     Covariate,
+    check_predictors,
     fill_blanks,
     parse_covariate,
-    read_predictor,
+    read_predictors,
+    settle_kind,
 )
-from sae_core.survey.columns.roles import Roles, assign_roles, find_column, report_roles
+from sae_core.survey.columns.roles import (
+    MEANINGS,
+    Roles,
+    assign_roles,
+    find_column,
+    lacking_roles,
+    report_roles,
+)
 from sae_core.survey.files.raw import RawTable
 from sae_core.survey.files.sources import Source, load_table
-from sae_core.survey.findings import Findings
+from sae_core.survey.findings import Findings, Question
 from sae_core.survey.options import ReadOptions, load_mapping
-from sae_core.survey.types import Survey
-from sae_core.survey.wording import listed, quoted
+from sae_core.survey.types import Predictor, Survey
+from sae_core.survey.wording import flag, listed, quoted
 
-_NEEDED = ("domain", "estimate", "se", "offset")
+_MOST_QUESTIONS = 12
 
 
 def read_survey(
@@ -46,6 +61,12 @@ def read_survey(
     date_order: str | None = None,
     mapping: str | PathLike[str] | None = None,
     name: str | None = None,
+    measure: str | None = None,
+    per: float | None = None,
+    where: str | Sequence[str] | Mapping[str, object] | None = None,
+    spread: str | Sequence[str] | None = None,
+    join: Source | Sequence[Source] | None = None,
+    absent: str | None = None,
 ) -> Survey:
     """Read and check a table of direct estimates. Raises InputError, with every problem found.
 
@@ -53,54 +74,141 @@ def read_survey(
     columns     The column for a role, such as {"estimate": "openings"}; None leaves a role unused.
                 Domain, industry and period may take a list. Roles not named here are found by name.
     covariates  The predictors, in place of synthetic_rate; [] for none. A name may end in ":count"
-                (divide it by the offset) or ":rate" (do not), and in ":unlogged".
-    moe_level   The confidence level of the margins of error; 0.9 unless given.
-    thousands   Which of "estimate" and "offset" are given in thousands.
+                (divide it by the offset), ":rate" (do not) or ":category", and in ":unlogged".
+    measure     What the estimate is: a "count" (the default), a "share" of its offset, or a "mean".
+    per         A count or share is given per this much of the offset: 100 for a percentage.
+    where       The rows to keep, such as ["sex=Total", "year!=2020"] or {"sex": "Total"}.
+    spread      For measures in rows: the column whose values become columns.
+    join        Other tables, with sizes, respondents or predictors for the same areas.
+    absent      Whether to "impute" or "omit" the periods before an area's first row and after its last.
+                By default they are omitted only where the sizes show that other areas took its place.
+    moe_level   The confidence level of margins or limits, where their header states none.
+    thousands   Which of "estimate" and "offset" are given in thousands; "none" ignores stated units.
     totals      For totals among the domains: "use" them, "drop" them, or keep them as "domains".
     sheet       A workbook's sheet, by name or number.
     encoding, decimal ("point" or "comma"), date_order ("mdy" or "dmy")
                 Needed only where the file leaves them in doubt.
     mapping     A saved mapping's file. The other arguments override it.
     name        What messages call the table.
+
+    For example, a percentage with its margin of error, and each area's population from a second file:
+
+        read_survey("poverty.csv", measure="share", per=100, join="population.csv")
     """
     options = (ReadOptions() if mapping is None else load_mapping(mapping)).overridden(
         columns=columns, covariates=covariates, moe_level=moe_level, thousands=thousands, totals=totals,
-        sheet=sheet, encoding=encoding, decimal=decimal, date_order=date_order,
+        sheet=sheet, encoding=encoding, decimal=decimal, date_order=date_order, measure=measure, per=per,
+        where=where, spread=spread, absent=absent,
     )  # fmt: skip
-    return build_survey(load_table(source, options, name), options)
+    others = options.join if join is None else join if isinstance(join, list | tuple) else [join]
+    return build_survey(load_table(source, options, name), options, load_joined(others))
 
 
-def build_survey(raw: RawTable, options: ReadOptions) -> Survey:
-    """The survey in a table that is already loaded."""
-    findings = findings_on(raw)
+def load_joined(sources: Sequence[Source]) -> list[RawTable]:
+    return [
+        load_table(
+            one, ReadOptions(), f"joined table {number}" if isinstance(one, pd.DataFrame | bytes) else None
+        )
+        for number, one in enumerate(sources, start=1)
+    ]
+
+
+def build_survey(
+    raw: RawTable, options: ReadOptions, joined: Sequence[RawTable] = (), findings: Findings | None = None
+) -> Survey:
+    """The survey in tables that are already loaded."""
+    findings = findings or findings_on(raw)
+    raw, matches = arranged(raw, options, joined, findings)
+    options = _with_stated_measure(raw, options)
     roles, covariates = choose_columns(raw, options, findings)
-    report_roles(raw, roles, _NEEDED, findings)
-    for role in set(options.thousands) - {"estimate", "offset"}:
-        findings.refuse(f"thousands is {quoted(role)}, but must be estimate or offset.")
-    findings.stop_if_refused()
+    _check_roles(raw, roles, options, findings)
+    raw = without_annual_averages(without_column_sums(raw, roles, findings), roles, findings)
 
-    fields = Fields(without_column_sums(raw, roles, findings), roles, options, findings)
+    fields = Fields(raw, roles, options, findings)
     simulated = raw.example or _marked_simulated(raw)
+    if simulated and (truth := find_column("truth", raw)):
+        fields.add("truth", truth)
     with np.errstate(all="ignore"):
-        table = _checked_rows(fields, covariates, simulated, find_regions=roles.columns.get("region") != ())
-        table = _completed(table, covariates, findings)
+        table, predictors = _checked_rows(
+            fields, covariates, matches, find_regions=roles.columns.get("region") != ()
+        )
+        table, omitted = _completed(table, predictors, fields)
     return Survey(
         table=table,
-        predictors=tuple(covariate.predictor for covariate in covariates),
+        predictors=tuple(predictors),
         name=raw.name,
         sha256=raw.sha256,
         simulated=simulated,
         notes=tuple(findings.notes),
         warnings=tuple(findings.warnings),
         columns={role: " + ".join(names) for role, names in roles.columns.items() if names},
+        measure=options.declared_measure,
+        omitted=omitted,
     )
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Reading:
+    outcome: Survey | InputError
+    options: ReadOptions
+    """With the answers applied."""
+    asked: Sequence[tuple[Question, str]]
+    """Each question, and the answer that was taken."""
+
+
+def read_with_answers(
+    raw: RawTable, options: ReadOptions, joined: Sequence[RawTable], answers: Mapping[str, str]
+) -> Reading:
+    """Read a table, settling each doubt by the answer to its question, or else by the likely answer."""
+    asked: dict[str, tuple[Question, str]] = {}
+    while True:
+        findings = findings_on(raw)
+        outcome: Survey | InputError
+        try:
+            outcome = build_survey(raw, options, joined, findings)
+        except InputError as error:
+            outcome = error.with_traceback(None)
+        before = options
+        for question in (one for one in findings.questions if one.text not in asked):
+            answer = answers.get(question.text, "")
+            answer = answer if answer in question.answers else next(iter(question.answers))
+            asked[question.text] = question, answer
+            # One at a time, since an answer may settle or change the other doubts.
+            if (options := options.changed(**question.answers[answer])) != before:
+                break
+        if options == before or len(asked) > _MOST_QUESTIONS:
+            return Reading(outcome, before, list(asked.values()))
+
+
+def arranged(
+    raw: RawTable, options: ReadOptions, joined: Sequence[RawTable], findings: Findings
+) -> tuple[RawTable, list[Match]]:
+    """One table with a row for each cell. Each condition applies as soon as its column is there."""
+    waiting = list(options.where)
+
+    def chosen(table: RawTable) -> RawTable:
+        now = [one for one in waiting if reshape.split_condition(one, table)[1]]
+        waiting[:] = [one for one in waiting if one not in now]
+        return table.rows(reshape.rows_kept(table, now, findings)) if now else table
+
+    raw, matches = chosen(raw), []
+    if options.spread:
+        raw = chosen(reshape.spread(raw, options, findings))
+    raw = reshape.with_pairs_split(raw, findings)
+    for other in joined:
+        raw, match = join_table(raw, chosen(other), other, options, findings)
+        matches.append(match)
+    if waiting:
+        raw = raw.rows(reshape.rows_kept(raw, waiting, findings))
+    return raw, matches
 
 
 def choose_columns(raw: RawTable, options: ReadOptions, findings: Findings) -> tuple[Roles, list[Covariate]]:
     """The column of each role and the predictors, as far as they can be told."""
     named = [parse_covariate(text, raw, findings) for text in options.covariates or ()]
     covariates = list({covariate.column: covariate for covariate in named if covariate}.values())
-    roles = assign_roles(raw, options.columns, findings, reserved=[one.column for one in covariates])
+    reserved = [one.column for one in covariates]
+    roles = assign_roles(raw, options.columns, findings, reserved=reserved, measure=options.declared_measure)
     default = roles.columns.pop(DEFAULT, ())
     roles.guessed = [role for role in roles.guessed if role != DEFAULT]
     if options.covariates is None:
@@ -111,13 +219,35 @@ def choose_columns(raw: RawTable, options: ReadOptions, findings: Findings) -> t
         findings.note(f"Column {quoted(default[0])} is not among the predictors chosen, and is not used.")
     elif default and covariates[0].predictor.name != DEFAULT and options.covariates is None:
         findings.note(f"Column {quoted(default[0])} was taken as the predictor.")
-    return roles, covariates
+    return roles, [settle_kind(covariate, raw) for covariate in covariates]
 
 
-def settled_options(raw: RawTable, options: ReadOptions) -> ReadOptions:
+def settled_options(raw: RawTable, options: ReadOptions, joined: Sequence[RawTable] = ()) -> ReadOptions:
     """The options with every guessed column written down, which is what a saved mapping holds."""
-    roles, covariates = choose_columns(raw, options, Findings(raw.name))
-    return dataclasses.replace(options, columns=roles.columns, covariates=list(map(str, covariates)))
+    findings = Findings(raw.name)
+    raw = arranged(raw, options, joined, findings)[0]
+    roles, covariates = choose_columns(raw, _with_stated_measure(raw, options), findings)
+    # An n that was found by its own name is left to be checked each time, in case it is a weighted total.
+    columns = {
+        role: names
+        for role, names in roles.columns.items()
+        if role != "n" or role in (*options.columns, *roles.guessed)
+    }
+    return dataclasses.replace(options, columns=columns, covariates=list(map(str, covariates)))
+
+
+def _constant(raw: RawTable, name: str) -> str:
+    column = find_column(name, raw)
+    values = [] if column is None else raw.cells[column].unique()
+    return values[0].strip().lower() if len(values) == 1 else ""
+
+
+def _with_stated_measure(raw: RawTable, options: ReadOptions) -> ReadOptions:
+    """Tables that SAE Counts wrote say what they hold, in the columns measure and per."""
+    if (kind := _constant(raw, "measure")) not in MEASURES or options.measure not in (None, kind):
+        return options
+    per = NumberText(pd.Series([_constant(raw, "per")], dtype="str")).values("point").dropna()
+    return options.changed(measure=kind, per=options.per or next(iter(per), None))
 
 
 def _marked_simulated(raw: RawTable) -> bool:
@@ -126,50 +256,87 @@ def _marked_simulated(raw: RawTable) -> bool:
     return any(mark.strip().lower() in ("yes", "true", "1") for mark in marks)
 
 
+def _check_roles(raw: RawTable, roles: Roles, options: ReadOptions, findings: Findings) -> None:
+    """Stop where a role is lacking. If the layout or the measure is why, say that alone."""
+    needed = ["domain", "estimate", "se", *["offset"] * options.declared_measure.needs_offset]
+    lacking = lacking_roles(roles, needed)
+    if lacking and "domain" not in lacking and (name := reshape.column_of_measures(raw, roles)):
+        findings.ask(
+            f"What are the values of {quoted(name)}?",
+            {"Measures, each to be a column": {"spread": [*options.spread, name]}, "Something else": {}},
+        )
+        flags = " ".join(flag("spread", one) for one in (*options.spread, name))
+        raise findings.error(
+            f"no column was found for {listed(lacking, last='or')}, and the measures seem to be in rows: "
+            f"column {quoted(name)} has {listed(map(quoted, raw.text(name).unique()), 4)}. Make each a "
+            f"column ({flags})."
+        )
+    if lacking == ["offset"] and roles.columns.get("estimate") and options.per is None:
+        column = roles.columns["estimate"][0]
+        text = NumberText(raw.cells[column].head(10_000))
+        header = header_of(Fields(raw, roles, options, findings), "estimate") + " %" * int(text.percent.any())
+        if stated := headers.stated_measure(header, text.values("point").max()):
+            meaning.refuse_as_count(
+                findings, f"estimate (column {quoted(column)})", stated, "its name says so"
+            )
+            findings.stop_if_refused()
+    offset = (
+        f"{MEANINGS['offset']}. It may be in another file (--join FILE), and a mean or a percentage needs "
+        "none (--measure mean, or --measure share --per 100)"
+    )
+    report_roles(raw, roles, needed, findings, meanings=MEANINGS | {"offset": offset})
+    for role in set(options.thousands) - {"estimate", "offset", "none"}:
+        findings.refuse(f"thousands is {quoted(role)}, but must be estimate, offset or none.")
+    findings.stop_if_refused()
+
+
 def _checked_rows(
-    fields: Fields, covariates: list[Covariate], simulated: bool, *, find_regions: bool
-) -> pd.DataFrame:
+    fields: Fields, covariates: list[Covariate], matches: list[Match], *, find_regions: bool
+) -> tuple[pd.DataFrame, list[Predictor]]:
     """The rows of the file. Every check that can refuse a row runs before any stops the reading."""
     findings = fields.findings
     for covariate in covariates:
         fields.add(covariate.predictor.column, covariate.column)
-    if simulated and (truth := find_column("truth", fields.table)):
-        fields.add("truth", truth)
     areas = read_areas(fields, find_missing_regions=find_regions)
-    fields.expect_numbers([*NUMERIC_ROLES, *(one.predictor.column for one in covariates), "truth"])
+    numeric = [one.predictor.column for one in covariates if one.kind != "category"]
+    fields.expect_numbers([*NUMERIC_ROLES, *numeric, "truth"])
     table = areas.join(read_figures(fields)).assign(row=areas.index)
 
-    table = settle_totals(table, fields.options.totals, findings)
+    table = settle_totals(table, fields)
+    report_unmatched(matches, table, fields)
     table = drop_placeholders(table, fields)
-    table["region"] = structure.settle_regions(table, findings)
     structure.check_duplicates(table, fields)
+    table["region"] = structure.settle_regions(table, findings)
     structure.check_aggregates_have_domains(table, findings)
-    plausibility.check_estimates(table, fields)
-    for covariate in covariates:
-        table[covariate.predictor.column] = read_predictor(covariate, table, fields)
-    if "truth" in fields:
-        table["truth"] = fields.numbers("truth") * unit_of(fields, "estimate")
+    meaning.check_estimates(table, fields)
+    predictors = read_predictors(covariates, table, fields)
+    table = table.assign(**{predictor.column: values for predictor, values in predictors.items()})
+    if "truth" in table:
+        table["truth"] = table.pop("truth")
     findings.stop_if_refused()
 
-    used = {name for names in fields.columns.values() for name in names} | {
-        find_column("simulated", fields.table)
-    }
+    used = {name for names in fields.columns.values() for name in names}
+    used |= {find_column(name, fields.table) or "" for name in ("simulated", "measure", "per")}
     if ignored := [name for name in fields.unused if name not in used]:
         findings.note(f"Columns not used: {listed(map(quoted, ignored))}.")
-    return table
+    return table, list(predictors)
 
 
-def _completed(table: pd.DataFrame, covariates: list[Covariate], findings: Findings) -> pd.DataFrame:
-    """The table with its gaps filled, in order of industry, period and level."""
-    predictors = [covariate.predictor for covariate in covariates]
+def _completed(
+    table: pd.DataFrame, predictors: list[Predictor], fields: Fields
+) -> tuple[pd.DataFrame, tuple[tuple[str, str, str], ...]]:
+    """The table with its gaps filled, in order of industry, period and level, and the cells it omits."""
+    findings = fields.findings
     structure.check_stray_industries(table, findings)
-    plausibility.check_respondents(table, findings)
-    table = add_absent_cells(table, findings)
-    for predictor in predictors:
-        table[predictor.column] = fill_blanks(table, predictor, findings)
+    table["n"] = meaning.settle_respondents(table, fields)
+    table, omitted = add_absent_cells(table, fields.options.absent, findings)
+    for position, predictor in enumerate(predictors):
+        # The indicators of one column are blank together.
+        is_first = not position or predictors[position - 1].source != predictor.source
+        table[predictor.column] = fill_blanks(table, predictor, findings, report=is_first)
     findings.stop_if_refused()
-    plausibility.check_totals(table, findings)
-    plausibility.check_predictors(table, predictors, findings)
+    check_totals(table, fields.options.declared_measure, findings)
+    check_predictors(table, predictors, findings)
     levels = pd.Categorical(table["level"], LEVELS).codes
     order = np.lexsort([levels, table["step"], pd.factorize(table["industry"])[0]])
-    return table.iloc[order].reset_index(drop=True)
+    return table.iloc[order].reset_index(drop=True), omitted

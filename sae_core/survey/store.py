@@ -29,6 +29,7 @@ def save_survey(survey: Survey, folder: str | PathLike[str]) -> None:
         "predictors": [dataclasses.asdict(predictor) for predictor in survey.predictors],
         "columns": dict(survey.columns),
         "measure": dataclasses.asdict(survey.measure),
+        "omitted": survey.omitted,
         "notes": survey.notes,
         "warnings": survey.warnings,
     }
@@ -52,6 +53,7 @@ def load_survey(folder: str | PathLike[str]) -> Survey:
             warnings=tuple(record["warnings"]),
             columns=record["columns"],
             measure=Measure(**record.get("measure", {})),
+            omitted=tuple(map(tuple, record.get("omitted", ()))),
         )
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{folder}: the stored input cannot be read ({error}).") from error

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from sae_core.measures import SHARE, Measure
 from sae_core.survey.types import Survey
 from sae_core.survey.wording import counted, figure, listed, shortened
 
@@ -22,6 +23,7 @@ def describe(survey: Survey) -> dict[str, str]:
     predictors = [one.name + ("" if one.logged else " (unlogged)") for one in survey.predictors]
     span = " to ".join(dict.fromkeys([periods[0], periods[-1]]))
     return {
+        "Measure": _measure(survey.measure),
         "Domains": _some(domains["domain"].unique()),
         "Regions": _some(regions),
         "Industries": _some([industry for industry in survey.industries if industry]),
@@ -32,11 +34,28 @@ def describe(survey: Survey) -> dict[str, str]:
         "Respondents": f"{figure(n.min())} to {figure(n.max())} a sampled cell, median {figure(n.median())}"
         if len(n)
         else "not given",
-        "Overall rate": f"{figure(100 * sampled['estimate'].sum() / sampled['offset'].sum())}% of the offset"
-        if len(sampled)
-        else "unknown",
+        **_overall(survey, sampled),
         "Predictors": listed(map(shortened, predictors)) or "none",
     }
+
+
+def _measure(measure: Measure) -> str:
+    if measure.per is None:
+        return "share, as a count within its offset" if measure.kind == SHARE else measure.kind
+    return f"{measure.kind} per {measure.per:,.10g}" + f" (a {measure.noun})" * (measure.noun != "rate")
+
+
+def _overall(survey: Survey, sampled: pd.DataFrame) -> dict[str, str]:
+    measure, estimate, offset = survey.measure, sampled["estimate"], sampled["offset"]
+    if sampled.empty:
+        return {"Overall rate": "unknown"}
+    if not survey.has_offsets:
+        return {
+            "Estimates": f"{figure(estimate.min())} to {figure(estimate.max())}, with no offsets or totals"
+        }
+    if not measure.adds_up:
+        return {"Overall": figure(measure.value(measure.amount(estimate, offset).sum(), offset.sum()))}
+    return {"Overall rate": f"{figure(100 * estimate.sum() / offset.sum())}% of the offset"}
 
 
 def headline(survey: Survey) -> str:
@@ -54,7 +73,12 @@ def input_layout(survey: Survey) -> pd.DataFrame:
             table[name] = table[name].astype("Int64")
     unused = [name for name in ("industry", "period") if (table[name] == "").all()]
     names = {one.column: one.name for one in survey.predictors if one.name not in table}
-    table = table.drop(columns=unused if survey.has_respondents else [*unused, "n"]).rename(columns=names)
+    unused += [name for name in ("n", "offset") if table[name].isna().all()]
+    table = table.drop(columns=unused).rename(columns=names)
+    if survey.measure != Measure():
+        table["measure"] = survey.measure.kind
+    if survey.measure.per:
+        table["per"] = survey.measure.per
     return table.assign(simulated="yes") if survey.simulated else table
 
 

@@ -25,6 +25,11 @@ class Predictor:
         """Its column in `Survey.table`, prefixed so that no name can collide with a role."""
         return f"predictor:{self.name}"
 
+    @property
+    def source(self) -> str:
+        """The input's column: kind, for the indicator kind=rural."""
+        return self.name if self.logged else self.name.partition("=")[0]
+
 
 @dataclass(frozen=True, eq=False)
 class Survey:
@@ -59,6 +64,8 @@ class Survey:
     columns: Mapping[str, str] = field(default_factory=dict)
     """The input's column for each role."""
     measure: Measure = field(default_factory=Measure)
+    omitted: tuple[tuple[str, str, str], ...] = ()
+    """The (industry, period, domain) of cells whose area did not exist. Totals are whole without them."""
 
     @property
     def industries(self) -> list[str]:
@@ -104,10 +111,15 @@ def select(
     if periods is not None:
         table = table[_within(survey, table, periods)]
     if predictors is not None:
-        names = _find(predictors, [predictor.name for predictor in kept], "predictor", survey.name)
+        # A categorical predictor's name stands for all its indicators, such as kind=rural.
+        groups = {predictor.name: predictor.source for predictor in kept}
+        wanted = _find(predictors, list(dict.fromkeys([*groups, *groups.values()])), "predictor", survey.name)
+        names = [name for name, group in groups.items() if name in wanted or group in wanted]
         table = table.drop(columns=[predictor.column for predictor in kept if predictor.name not in names])
         kept = tuple(predictor for predictor in kept if predictor.name in names)
-    return dataclasses.replace(survey, table=table.reset_index(drop=True), predictors=kept)
+    fits = set(table[["industry", "period"]].drop_duplicates().itertuples(index=False, name=None))
+    omitted = tuple(cell for cell in survey.omitted if cell[:2] in fits)
+    return dataclasses.replace(survey, table=table.reset_index(drop=True), predictors=kept, omitted=omitted)
 
 
 def _find(wanted: str | Sequence[str], known: list[str], kind: str, source: str) -> list[str]:
@@ -131,7 +143,8 @@ def _within(survey: Survey, table: pd.DataFrame, periods: str | Sequence[str | N
     labels = survey.periods
     if labels == [""]:
         raise InputError(f"{survey.name} has no periods to choose from.")
-    first, last = _months(start or labels[0])[0], _months(end or labels[-1])[-1]
+    spans = survey.frequency == Frequency.SPAN
+    first, last = _months(start or labels[0], spans)[0], _months(end or labels[-1], spans)[-1]
     if start and end and first > last:
         raise InputError(f"periods runs from {start} back to {end}, but the earlier must come first.")
     inside = table["period"].isin(
@@ -145,7 +158,7 @@ def _within(survey: Survey, table: pd.DataFrame, periods: str | Sequence[str | N
     return inside
 
 
-def _months(text: str) -> range:
-    if (period := parse_period(text)) is None:
+def _months(text: str, spans: bool = False) -> range:
+    if (period := parse_period(text, spans=spans)) is None:
         raise InputError(f"periods has {quoted(text)}, but needs a period such as 2017-01, 2017Q1 or 2017.")
     return period.months

@@ -6,9 +6,13 @@ import unicodedata
 # Header names for each role, without case, spaces or punctuation. The role's own name is always known.
 _AREA_NAMES = (
     "area areaname geographicareaname geography geoname name county countyname district municipality "
-    "province state statename stateabbr stateabbreviation st stusps postal"
+    "province state statename stateabbr stateabbreviation st stusps postal geographyname geo refarea "
+    "locationname localauthority localauthorityname laname ladnm"
 )
-_AREA_CODES = "fips fipscode geoid countyfips statefips statefip statecode countycode areacode domainid"
+_AREA_CODES = (
+    "fips fipscode geoid countyfips statefips statefip statecode countycode areacode domainid geographycode "
+    "geocode dguid nuts nutsid lacode ladcd"
+)
 SURVEY_NAMES = {
     "domain": f"domainname {_AREA_NAMES} {_AREA_CODES}",
     "estimate": (
@@ -20,12 +24,17 @@ SURVEY_NAMES = {
     "moe": "marginoferror margin moe90 moe95",
     "cv": "coefficientofvariation rse relativestandarderror",
     "cv_percent": "",
+    "lower": "",
+    "upper": "",
     "offset": "employment emp totalemployment population pop totalpopulation exposure universe size",
     "n": "respondents nrespondents numberofrespondents nresp resp responses samplesize sample nobs sampled",
     "synthetic_rate": "synthetic synthrate synth",
     "region": "regionname censusregion",
     "level": "geolevel arealevel geographylevel",
-    "period": "date month yearmonth yyyymm ym time timeperiod refperiod refdate quarter qtr mon mth year yr",
+    "period": (
+        "date month yearmonth yyyymm ym time timeperiod refperiod refdate quarter qtr mon mth year yr "
+        "fiscalyear financialyear fy schoolyear years wave round"
+    ),
     "industry": "industryname sector supersector naics industrycode",
 }
 _SHARED = {role: SURVEY_NAMES[role] for role in ("domain", "period", "industry")}
@@ -50,8 +59,10 @@ _KNOWN = frozenset(
 )
 _UNIT_WORDS = re.compile(r"\(.*?\)|\[.*?\]|(?<![a-z])(in.)?(thousands?|000s|percent|pct)$|^\d\d ?%")
 
-_MISSING_WORDS = "na n/a n.a. n.a #n/a <na> nan null none missing nd n.d. suppressed"
-_MISSING_SIGNS = ". .. ... … - -- --- – — : * ** *** n x d s c (n) (x) (d) (s) (na) (nd) (-) [x] [c] [z] [u]"
+_MISSING_WORDS = "na n/a n.a. n.a #n/a <na> nan null none missing nd n.d. np n.p. suppressed"
+_MISSING_SIGNS = (
+    ". .. ... … - -- --- – — : * ** *** ! # ~ n x d s c f (n) (x) (d) (s) (na) (nd) (-) [x] [c] [z] [u] [w]"
+)
 # The Census API writes its annotations as these numbers.
 _MISSING_CODES = "-222222222 -333333333 -666666666 -888888888 -999999999"
 MISSING = frozenset(["", *f"{_MISSING_WORDS} {_MISSING_SIGNS} {_MISSING_CODES}".split()])
@@ -59,7 +70,8 @@ CONTROLLED = frozenset(["*****", "-555555555"])
 
 _TOTAL_WORDS = (
     "total totals grandtotal overall all allstates allareas allcounties allregions sum nation national "
-    "nationwide country us usa unitedstates ustotal totalus nationaltotal 00000 0100000us"
+    "nationwide country us usa unitedstates ustotal totalus nationaltotal 00000 0100000us "
+    "canada england uk unitedkingdom greatbritain englandandwales australia eu eu27 eu272020 eu28"
 )
 TOTAL_NAMES = frozenset(_TOTAL_WORDS.split())
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\u00ad\u200b\u200e\u200f\u2060\ufeff]")
@@ -93,11 +105,3 @@ def bare_key(name: str) -> str:
 
 def is_known(name: str) -> bool:
     return bare_key(name) in _KNOWN
-
-
-def says_percent(name: str) -> bool:
-    return "%" in name or bool({"percent", "percentage", "pct"} & set(words(name)))
-
-
-def says_thousands(name: str) -> bool:
-    return bool(re.search(r"thousand|(?<!\d)(1,?)?000s?(?![\dem])", name.casefold()))

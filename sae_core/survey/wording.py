@@ -1,16 +1,17 @@
 """Small pieces of the sentences that the reader writes."""
 
 import difflib
+import re
 from collections.abc import Iterable
 
 _LONGEST_VALUE = 70
 
 
-def shortened(value: object) -> str:
+def shortened(value: object, longest: int = _LONGEST_VALUE) -> str:
     """A user's value, on one line and of a length fit for a message."""
     text = str(value)
-    start = "".join(letter if letter.isprintable() else " " for letter in text[:_LONGEST_VALUE])
-    return start if len(text) <= _LONGEST_VALUE else f"{start}…"
+    start = "".join(letter if letter.isprintable() else " " for letter in text[:longest])
+    return start if len(text) <= longest else f"{start}…"
 
 
 def quoted(value: object) -> str:
@@ -39,3 +40,12 @@ def did_you_mean(name: str, choices: Iterable[str]) -> str:
     if nearest := difflib.get_close_matches(name.lower(), by_lower, n=1, cutoff=0.75):
         return f"Did you mean {quoted(by_lower[nearest[0]])}?"
     return f"It has {listed(map(quoted, by_lower.values()), 12) or 'none'}."
+
+
+def flag(option: str, value: str) -> str:
+    """An option as it would be typed in a shell."""
+    return (
+        f"--{option} {value}"
+        if re.fullmatch(r"[\w.=:-]+", value)
+        else f'--{option} "{shortened(value, 200)}"'
+    )

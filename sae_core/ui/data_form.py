@@ -117,7 +117,7 @@ def file_options(slot: Slot, sheets: Sequence[str], *, margins: bool = False, va
     """What a file may leave in doubt. `values` adds how its numbers and dates are written."""
     pickers: list[Callable[[], Any]] = []
     if margins:
-        levels = {level: f"{100 * level:g}%" for level in sorted({0.9, 0.95, 0.99, slot.options.moe_level})}
+        levels = {level: f"{100 * level:g}%" for level in sorted({0.9, 0.95, 0.99})}
         pickers.append(partial(_option, slot, "moe_level", "Level of the margins", levels))
     if len(sheets) > 1 or slot.options.sheet:
         pickers.append(

@@ -24,15 +24,18 @@ def test_a_percentage_cv_without_its_sign_is_refused(assert_clean, refusal, type
 
 
 def test_headers_and_columns_that_contradict_the_reading_are_warned_of(read, typed):
-    assert "--moe-level 0.95" in read(typed.rename(columns={"se": "95% margin of error"})).warnings[0]
+    renamed = typed.rename(columns={"se": "95% margin of error"})
+    assert "read at 90%, as you said, despite its name" in read(renamed, moe_level=0.9).warnings[0]
     assert "se disagrees with variance" in read(typed.assign(variance=9 * typed["se"] ** 2)).warnings[0]
 
 
 def test_thousands_scale_the_estimate_with_its_error(assert_clean, read, typed):
     typed[["estimate", "se", "offset"]] /= 1000
     assert_clean(typed, thousands=["estimate", "offset"])
-    warnings = read(typed.rename(columns={"offset": "Employment (000s)"}), thousands=["estimate"]).warnings
-    assert ["--thousands offset" in warning for warning in warnings] == [True, True]
+    assert_clean(typed.rename(columns={"offset": "Employment (000s)"}), thousands=["estimate"])
+    assert ["--thousands offset" in warning for warning in read(typed, thousands=["estimate"]).warnings] == [
+        True
+    ]
 
 
 def test_five_stars_mean_controlled_and_three_mean_missing(read, cells):

@@ -18,11 +18,12 @@ def test_an_absent_domain_with_a_fixed_offset_is_imputed(read, cells):
 
 
 def test_an_absent_domain_whose_offset_is_unknown_is_reported(read, cells):
+    cells = pd.concat([cells, cells.loc[6:].assign(period="2014-03").rename(index=lambda row: row + 4)])
     placeholder = cells.copy()
     placeholder.loc[6, ["estimate", "se", "n", "offset", "synthetic_rate"]] = ""
     for table in (cells.drop(index=6), placeholder):
         survey = read(table)
-        assert len(survey.table) == 7
+        assert len(survey.table) == 11
         assert "Aval is absent from 2014-02. With no offset" in survey.warnings[-1]
 
 

@@ -51,8 +51,8 @@ def test_a_problem_in_many_rows_is_cut_short_but_counted(refusal):
     lines = refusal(
         "domain,estimate,se,offset\n" + "".join(f"d{i},500,90,0\n" for i in range(40))
     ).splitlines()
-    assert len(lines) == 25
-    assert "Likewise in 15 more rows: 27, 28" in lines[-1]
+    assert len(lines) == 1
+    assert "Likewise in 39 more rows: 3 (d1), 4 (d2)" in lines[0]
 
 
 def test_a_refusal_can_cross_between_processes():

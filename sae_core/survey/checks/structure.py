@@ -2,14 +2,12 @@
 
 import pandas as pd
 
-from sae_core.periods import parse_period
 from sae_core.survey.columns.fields import Fields
+from sae_core.survey.columns.reshape import advice_on_repeats
 from sae_core.survey.findings import Findings
-from sae_core.survey.vocabulary import words
-from sae_core.survey.wording import did_you_mean, listed, quoted
+from sae_core.survey.wording import did_you_mean, quoted
 
 _DOMAIN = ["industry", "domain"]
-_COLUMNS_TRIED = 40
 _FEWEST_DOMAINS = 3
 
 
@@ -23,36 +21,19 @@ def check_duplicates(table: pd.DataFrame, fields: Fields) -> None:
         return
     cell = cells.groupby(list(cells), sort=False).ngroup()
     first = named["row"].groupby(cell).transform("first")
-    fields.findings.refuse_rows(repeated, lambda row: f"it is a duplicate of the cell in row {first[row]}.")
-    fields.findings.refuse(
-        f"each cell may have one row. {_advice(cell[cell.duplicated(keep=False)], fields)}"
+    advice = advice_on_repeats(
+        fields.table,
+        cell[cell.duplicated(keep=False)],
+        fields.unused,
+        fields.columns,
+        fields.options,
+        fields.findings,
     )
-
-
-def _advice(cell: pd.Series, fields: Fields) -> str:
-    """Name an unused column that tells the duplicates apart."""
-    unused = [*fields.unused[:_COLUMNS_TRIED], *fields.columns.get("region", ())]
-    cells = fields.table.cells.loc[cell.index, unused]
-    telling = [
-        name for name in cells if not pd.DataFrame({"cell": cell, "by": cells[name]}).duplicated().any()
-    ]
-    if not telling:
-        return (
-            "Remove the repeats, or if they are different series, name every column that labels one "
-            "(--column industry=NAME --column industry=OTHER)."
-        )
-    name = min(telling, key=lambda name: cells[name].nunique())
-    if name in fields.columns.get("region", ()):
-        role, purpose = "domain", "name a domain"
-    elif {"month", "quarter", "year"} & set(words(name)) or (
-        "period" not in fields and all(map(parse_period, cells[name].unique()[:50]))
-    ):
-        role, purpose = "period", "be the period"
-    else:
-        role, purpose = "industry", "label a series"
-    flags = " ".join(f"--column {quoted(f'{role}={one}')}" for one in (*fields.columns.get(role, ()), name))
-    together = f"together with {listed(map(quoted, fields.columns[role]))} " if role in fields else ""
-    return f"The duplicates differ in column {quoted(name)}, which {together}can {purpose} ({flags})."
+    fields.findings.refuse_rows(
+        repeated, lambda row: f"it is a duplicate of the cell in row {first[row]}. {advice}"
+    )
+    # The other checks would only find the same fault again.
+    fields.findings.stop_if_refused()
 
 
 def settle_regions(table: pd.DataFrame, findings: Findings) -> pd.Series:

@@ -1,22 +1,28 @@
 """Total rows passed off as domains, which would count every unit twice."""
 
-import dataclasses
 import re
 
 import pandas as pd
 
+from sae_core.areas import DOMAIN, AreaTree
+from sae_core.measures import Measure
+from sae_core.survey.checks.nesting import find_parents
+from sae_core.survey.columns.fields import Fields
 from sae_core.survey.columns.roles import Roles
 from sae_core.survey.files.raw import RawTable
 from sae_core.survey.findings import Findings
 from sae_core.survey.vocabulary import TOTAL_NAMES, key
-from sae_core.survey.wording import counted, listed, quoted
+from sae_core.survey.wording import counted, figure, listed, quoted
 
 _FIT = ["industry", "step"]
 _SHARE_OF_A_TOTAL = 0.8
 _SUM_WORDS = {"total", "totals", "grandtotal", "sum"}
 _SAME_SUM = 1e-3
+_STANDARD_ERRORS_APART = 4
+_ESTIMATES_APART = 1.25
+_OFFSETS_APART = 1.05
 _ADVICE = (
-    "Give it a level, or say what such rows are: the aggregates' own estimates (--totals use), "
+    "Give such rows a level, or say what they are: the aggregates' own estimates (--totals use), "
     "rows to leave out (--totals drop), or domains after all (--totals domains)."
 )
 
@@ -33,54 +39,98 @@ def without_column_sums(raw: RawTable, roles: Roles, findings: Findings) -> RawT
     if len(raw.cells) == 1 or not (no_area or no_period) or not set(map(key, last)) & _SUM_WORDS:
         return raw
     findings.warn("this row sums the columns above it, and was left out.", row)
-    typed = None if raw.typed is None else raw.typed.iloc[:-1]
-    return dataclasses.replace(raw, cells=raw.cells.iloc[:-1], typed=typed)
+    return raw.rows(raw.cells.index.to_series() != row)
 
 
-def settle_totals(table: pd.DataFrame, choice: str | None, findings: Findings) -> pd.DataFrame:
+def settle_totals(table: pd.DataFrame, fields: Fields) -> pd.DataFrame:
     """The table with such rows refused, made aggregates or left out, as the user chose."""
+    findings, choice, measure = fields.findings, fields.options.totals, fields.options.declared_measure
     if choice == "domains":
         return table
-    domains = table[table["level"] == "domain"]
+    domains = table.loc[table["level"] == DOMAIN, [*_FIT, "domain", "region", "estimate", "offset"]]
+    domains["estimate"] = measure.amount(domains["estimate"], domains["offset"])
     totalled = _named_regions(domains)
-    national = _named_nation(domains[totalled == ""]).reindex(domains.index, fill_value=False)
-    rest = domains[(totalled == "") & ~national]
-    national |= _unnamed(rest, findings).reindex(domains.index, fill_value=False)
-    found = (totalled != "") | national
+    rest = domains[totalled == ""]
+    parents = find_parents(rest, fields)
+    nation, regions, between = _tiers(parents, rest)
+    national = domains["domain"].isin(nation) & (totalled == "")
+    totalled = totalled.mask(domains["domain"].isin(regions), domains["domain"])
+    other = domains["domain"].isin(between)
+    if not nation:
+        national = _named_nation(domains[(totalled == "") & ~other]).reindex(domains.index, fill_value=False)
+        rest = domains[(totalled == "") & ~other & ~national]
+        national |= _unnamed(rest, findings).reindex(domains.index, fill_value=False)
+    found = (totalled != "") | national | other
     if not found.any():
         return table
 
-    rows, names = domains.index[found], listed(map(quoted, domains["domain"][found].unique()))
+    rows, named = domains.index[found], domains["domain"][found].unique()
+    names = listed(map(quoted, named), 20)
     if choice == "drop":
         findings.note(f"Left out as totals: {counted(len(rows), 'row')}, for {names}.")
-        return table.drop(index=rows)
-    if choice == "use":
+    elif choice == "use":
         findings.note(f"Read as totals, not domains: {names}.")
     else:
-        findings.refuse_rows(
-            found & ~domains["domain"].duplicated(),
-            lambda row: f"{quoted(domains['domain'][row])} is a total, but stands as a domain. {_ADVICE}",
+        verb = "is a total, but stands as a domain" if len(named) == 1 else "are totals, but stand as domains"
+        others = counted(domains["domain"][~found].nunique(), "domain")
+        findings.refuse(f"{names} {verb} beside the {others} within. {_ADVICE}", rows[0])
+        answers = {"Totals, to be used": "use", "Totals, to be left out": "drop", "Domains": "domains"}
+        findings.ask(
+            f"What {'is' if len(named) == 1 else 'are'} {names}?",
+            {text: {"totals": one} for text, one in answers.items()},
         )
     table = table.copy()
+    if regions:
+        home = table["domain"].map({name: parent for name, parent in parents.items() if parent in regions})
+        table["region"] = home.fillna(table["region"]).astype("str")
+    if choice == "drop":
+        return table.drop(index=rows)
     table.loc[rows, "level"] = national[rows].map({True: "nation", False: "region"})
     table.loc[rows, "region"] = totalled[rows]
     table.loc[rows, "domain"] = totalled[rows].mask(national[rows], domains["domain"][rows])
-    return table
+    if between and choice == "use":
+        findings.note(
+            "Left out, being neither the nation nor the region of known domains: "
+            f"{listed(map(quoted, between))}."
+        )
+    return table.drop(index=domains.index[other])
+
+
+def _tiers(parents: dict[str, str], domains: pd.DataFrame) -> tuple[list[str], list[str], list[str]]:
+    """Among the totals: the nation, the regions (which hold only domains), and any others."""
+    if not parents:
+        return [], [], []
+    totals = dict.fromkeys(parents.values())
+    roots = [name for name in domains["domain"].unique() if name not in parents]
+    nation = roots if len(roots) == 1 else []
+    # A total whose own domains are unknown is marked as the parent of itself and a slash.
+    upper = {parent for name, parent in parents.items() if name in totals or name == f"{parent}/"}
+    placed = (domains["region"][~domains["domain"].isin(totals)] != "").any()
+    regions = [] if placed else [name for name in totals if name not in upper and name not in nation]
+    return nation, regions, [name for name in totals if name not in {*nation, *regions}]
 
 
 def _named_nation(domains: pd.DataFrame) -> pd.Series:
     """Rows called Total or the like. The US may be one country of many, so its size must fit too."""
     keys = {name: key(name) for name in domains["domain"].unique()}
-    named = domains["domain"].isin([name for name, word in keys.items() if word in TOTAL_NAMES])
+    names = [name for name, word in keys.items() if word in TOTAL_NAMES]
+    named = domains["domain"].isin(names)
     if not named.any():
         return named
-    plain = domains["domain"].isin([name for name, word in keys.items() if "total" in word])
-    others = domains["offset"].mask(named).groupby([domains[column] for column in _FIT]).transform("sum")
-    return named & (others > 0) & (plain | ~(domains["offset"] < _SHARE_OF_A_TOTAL * others))
+    plain = domains["domain"].isin([name for name in names if "total" in keys[name]])
+    if domains["offset"].isna().all():
+        return named if len(names) == 1 < len(keys) else plain
+    # England is no total beside Scotland, but "US" and "Total" may both be.
+    largest = domains["offset"].where(named).groupby([domains[column] for column in _FIT]).transform("max")
+    whole = named & (plain | ~(domains["offset"] < largest))
+    others = domains["offset"].mask(whole).groupby([domains[column] for column in _FIT]).transform("sum")
+    return whole & (others > 0) & (plain | ~(domains["offset"] < _SHARE_OF_A_TOTAL * others))
 
 
 def _named_regions(domains: pd.DataFrame) -> pd.Series:
     """For a row that bears a region's name and size, that region; otherwise ""."""
+    if not (domains["region"] != "").any():
+        return domains["region"]
     regions = {key(region): region for region in domains["region"].unique() if key(region)}
     names = domains["domain"].unique()
     bare = {name: re.sub("^(total|all)|(region|(sub)?total)$", "", key(name)) for name in names}
@@ -120,3 +170,51 @@ def _unnamed(domains: pd.DataFrame, findings: Findings) -> pd.Series:
         ),
     )
     return certain
+
+
+def check_totals(table: pd.DataFrame, measure: Measure, findings: Findings) -> None:
+    """Aggregates far from the sum of their domains. The fit would pull the domains toward them."""
+    is_total = (table["level"] != DOMAIN).to_numpy()
+    if not is_total.any():
+        return
+    offset = table["offset"]
+    parts = {
+        "sum_estimate": measure.amount(table["estimate"], offset),
+        "sum_variance": measure.amount(table["variance"] ** 0.5, offset) ** 2,
+        "sum_offset": offset,
+        "sum_sampled": offset.where(table["estimate"].notna()),
+    }
+    tree = AreaTree.of(table[[*_FIT, "level", "domain", "region"]])
+    sums = tree.sums(pd.DataFrame(parts).fillna(0).to_numpy().T)[:, is_total]
+    rows = (
+        table.loc[is_total, ["estimate", "variance", "offset"]]
+        .assign(**dict(zip(parts, sums, strict=True)))
+        .sort_index()
+    )
+    rows["sum_estimate"] = measure.value(rows["sum_estimate"], rows["sum_sampled"])
+    rows["sum_variance"] = measure.value(rows["sum_variance"] ** 0.5, rows["sum_sampled"]) ** 2
+    covered = rows["sum_sampled"] / rows["sum_offset"]
+    # The domains' sum lies between what was seen and that with the unsampled at twice the others' rate.
+    low, high = rows["sum_estimate"], rows["sum_estimate"] * (2 / covered - 1)
+    nearest = rows["estimate"].clip(low, high) if measure.adds_up else low
+    whole = "sum" if measure.adds_up else "weighted mean"
+    error = (rows["variance"].fillna(0) + rows["sum_variance"]) ** 0.5
+    far = (rows["estimate"] - nearest).abs() > _STANDARD_ERRORS_APART * error
+    findings.warn_rows(
+        far & (covered > 0.8) & _apart(rows["estimate"].abs(), nearest.abs(), _ESTIMATES_APART),
+        lambda row: (
+            f"the estimate is {figure(rows['estimate'][row])}, far from the {whole} of its domains, "
+            f"{figure(low[row])}. Check its unit, and that no domain is missing."
+        ),
+    )
+    findings.warn_rows(
+        _apart(rows["offset"], rows["sum_offset"], _OFFSETS_APART),
+        lambda row: (
+            f"the offset is {figure(rows['offset'][row])}, far from the sum of its domains, "
+            f"{figure(rows['sum_offset'][row])}. Check its unit, and that no domain is missing."
+        ),
+    )
+
+
+def _apart(one: pd.Series, other: pd.Series, factor: float) -> pd.Series:
+    return (one > factor * other) | (other > factor * one)

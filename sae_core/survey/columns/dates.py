@@ -7,13 +7,32 @@ from collections.abc import Mapping
 import pandas as pd
 
 from sae_core.periods import Frequency, Period, parse_period
+from sae_core.survey.columns.roles import Roles
+from sae_core.survey.files.raw import RawTable
 from sae_core.survey.findings import Findings
 from sae_core.survey.vocabulary import tidy, words
-from sae_core.survey.wording import quoted
+from sae_core.survey.wording import counted, quoted
 
 Reading = Mapping[str, Period | None]
 _FORMS = "a month, quarter or year, such as 2014-01, 2014Q1 or 2014"
+_ANNUAL = r"(?i)\s*(m?13|q0?5|a01|s03|ann(ual)?\.?( av(g|erage)\.?)?|\d{4}[- ]?(m13|q0?5|a01))\s*"
 _DATES_SHOWING_A_PATTERN = 3
+
+
+def without_annual_averages(raw: RawTable, roles: Roles, findings: Findings) -> RawTable:
+    """The BLS puts each year's average among its months, as M13."""
+    for name in roles.columns.get("period", ()):
+        texts = raw.text(name).unique()
+        annual = [text for text in texts if re.fullmatch(_ANNUAL, text)]
+        if len(roles.columns["period"]) == 1 or {"wave", "round"} & set(words(name)):
+            annual = [text for text in annual if not text.strip().isdigit()]
+        if 0 < len(annual) < len(texts):
+            rows = raw.text(name).isin(annual)
+            findings.note(
+                f"Left out as annual averages: {counted(rows.sum(), 'row')} of {quoted(annual[0].strip())}."
+            )
+            return raw.rows(~rows)
+    return raw
 
 
 def read_periods(cells: pd.DataFrame, title: str, date_order: str | None, findings: Findings) -> pd.DataFrame:
@@ -21,13 +40,16 @@ def read_periods(cells: pd.DataFrame, title: str, date_order: str | None, findin
     codes, distinct = pd.factorize(_joined(cells, findings))
     texts = [tidy(text) for text in distinct]
     written = pd.Series(pd.array(texts, dtype="str").take(codes), cells.index)
-    reading = _coarsened(_in_date_order(written, texts, date_order, findings), findings)
+    reading = _as_spans_or_waves(texts, " ".join(cells.columns)) or _coarsened(
+        _in_date_order(written, texts, date_order, findings), findings
+    )
     periods = [reading[text] for text in texts]
 
     unread = pd.Series([period is None for period in periods]).take(codes).set_axis(cells.index)
     findings.refuse_rows(
         unread,
         lambda row: f"{title} is {quoted(written[row]) if written[row] else 'blank'}, but must be {_FORMS}.",
+        written,
     )
     units = written.map({text: period.frequency.value for text, period in reading.items() if period})
     if len(counts := Counter(units.value_counts().to_dict())) > 1:
@@ -60,6 +82,32 @@ def _joined(cells: pd.DataFrame, findings: Findings) -> pd.Series:
             'Name it "month" or "quarter".'
         )
     return columns[year] + " " + part.mask(bare, letter + part)
+
+
+def _as_spans_or_waves(texts: list[str], header: str) -> Reading | None:
+    """2009-10 is a month, unless the column runs on as 2010-11 does. 1, 2 and 3 may be waves."""
+    named = set(words(header))
+    if all(re.fullmatch(r"[0-9]{1,3}(\.0)?", text) for text in texts):
+        numbers = {text: int(float(text)) for text in texts}
+        counts_from_one = min(numbers.values()) <= 1 and not named & {
+            "month",
+            "mon",
+            "mth",
+            "quarter",
+            "qtr",
+            "year",
+        }
+        if counts_from_one or named & {"wave", "round"}:
+            return {text: Period(number, frequency=Frequency.WAVE) for text, number in numbers.items()}
+    spans = {text: parse_period(text, spans=True) for text in texts}
+    lengths = [span.years for span in spans.values() if span and span.frequency == Frequency.SPAN]
+    if len(lengths) < sum(map(bool, spans.values())) or len(set(lengths)) != 1:
+        return None
+    return (
+        spans
+        if len(lengths) > 1 or (re.search("year|yr|fy", header.lower()) and "month" not in header.lower())
+        else None
+    )
 
 
 def _in_date_order(written: pd.Series, texts: list[str], order: str | None, findings: Findings) -> Reading:

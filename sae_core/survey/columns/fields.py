@@ -49,13 +49,14 @@ class Fields:
         names, role = self.columns.get(field, ()), field.removeprefix("predictor:")
         if [key(name) for name in names] in ([], [key(role)]):
             return shortened(role)
-        return f"{shortened(role)} (column {listed(map(quoted, names))})"
+        source = f" of {self.table.joined[names[0]]}" if names[0] in self.table.joined else ""
+        return f"{shortened(role)} (column {listed(map(quoted, names))}{source})"
 
     def text(self, field: str) -> pd.Series:
         """The cells as written; blank if the table lacks the field. Several columns are joined."""
         if field not in self:
             return pd.Series("", self.table.cells.index, dtype="str")
-        first, *others = (self.table.cells[name] for name in self.columns[field])
+        first, *others = map(self.table.text, self.columns[field])
         for other in others:
             first, other = first.str.strip(), other.str.strip()
             first = (first + _JOINS.get(field, " / ") + other).where(
@@ -69,15 +70,15 @@ class Fields:
     def periods(self) -> pd.DataFrame:
         if "period" not in self:
             return pd.DataFrame({"period": self.text("period"), "step": 0})
-        cells = self.table.cells[list(self.columns["period"])]
+        cells = pd.DataFrame({name: self.table.text(name) for name in self.columns["period"]})
         return read_periods(cells, self.title("period"), self.options.date_order, self.findings)
 
     def expect_numbers(self, fields: Sequence[str]) -> None:
         """Name all the numeric fields before reading any, since together they show the decimal mark."""
-        typed = self.table.typed
+        typed, labels = self.table.typed, self.table.labels
         columns = {self.columns[field][0]: None for field in fields if field in self}
         texts = {
-            name: NumberText(self.table.cells[name], None if typed is None else typed[name])
+            name: NumberText(self.table.cells[name], None if typed is None else typed[name], labels.get(name))
             for name in columns
         }
         self._texts = {field: texts[self.columns[field][0]] for field in fields if field in self}
@@ -87,22 +88,35 @@ class Fields:
         return self._texts[field]
 
     def numbers(self, field: str, *, percent: bool = False, controlled: bool = False) -> pd.Series:
-        """NaN where missing. `percent` allows 12%, and `controlled` the Census's *****."""
+        """NaN where missing. `percent` allows 12%, and `controlled` the marks of an error: ± and *****."""
         if field not in self:
             return pd.Series(float("nan"), self.table.cells.index)
         text = self._texts[field]
         values = text.values(self._mark)
         unread = values.isna() & ~text.missing & ~(text.controlled & controlled)
+        if not controlled:
+            unread |= text.plus_minus
         other = "comma" if self._mark == "point" else "point"
         self.require(field, unread & text.shows(other), f"written with a decimal {self._mark}, like the rest")
         self.require(field, unread, "a number, or blank")
         if not percent:
             self.require(field, text.percent, "a count, not a percentage")
-        marks = self.text(field)[text.missing].str.strip().value_counts().drop("", errors="ignore")
-        if len(marks):
-            counts = (f"{quoted(mark)} ({count:,})" for mark, count in marks.items())
-            self.findings.note(f"Read as missing in {self.title(field)}: {listed(counts)}.")
+        self._note_marks(field)
         return values
+
+    def _note_marks(self, field: str) -> None:
+        text, column, title = self._texts[field], self.columns[field][0], self.title(field)
+        cells, labels = self.table.cells[column], self.table.labels.get(column, {})
+        marks = cells[text.missing].str.strip().value_counts().drop("", errors="ignore")
+        if len(marks):
+            counts = (f"{quoted(labels.get(str(mark), mark))} ({count:,})" for mark, count in marks.items())
+            self.findings.note(f"Read as missing in {title}: {listed(counts)}.")
+        if text.flags:
+            counts = (f"{quoted(mark)} ({count:,})" for mark, count in text.flags.items())
+            self.findings.note(f"Flags stand beside numbers in {title}, which were used: {listed(counts)}.")
+        if labels and len(codes := cells[cells.isin(labels) & ~text.missing].unique()):
+            pairs = listed((f"{code} for {quoted(labels[code])}" for code in sorted(codes)), 4)
+            self.findings.note(f"The stored numbers of {title} were used, and not their labels: {pairs}.")
 
     def require(self, field: str, wrong: pd.Series, rule: str) -> None:
         """Refuse the rows that break a rule. A cell is reported once, for the first rule it breaks."""
@@ -113,7 +127,9 @@ class Fields:
         self._refused[field] = before | wrong
         text = self.text(field)
         self.findings.refuse_rows(
-            wrong & ~before, lambda row: f"{self.title(field)} is {_shown(text[row])}, but must be {rule}."
+            wrong & ~before,
+            lambda row: f"{self.title(field)} is {_shown(text[row])}, but must be {rule}.",
+            text,
         )
 
 

@@ -4,24 +4,29 @@ from statistics import NormalDist
 
 import pandas as pd
 
+from sae_core.measures import INTERVAL_LEVEL
+from sae_core.survey.columns import headers
 from sae_core.survey.columns.fields import Fields
-from sae_core.survey.columns.roles import UNCERTAINTY
-from sae_core.survey.vocabulary import says_percent, says_thousands, words
-from sae_core.survey.wording import counted, figure, quoted
+from sae_core.survey.columns.roles import ERRORS, LIMITS, UNCERTAINTY
+from sae_core.survey.vocabulary import key
+from sae_core.survey.wording import counted, figure, flag, quoted
 
-NUMERIC_ROLES = ("estimate", *UNCERTAINTY, "n", "offset")
+NUMERIC_ROLES = ("estimate", *ERRORS, "n", "offset")
 LARGEST = 1e100
 """Far above any real figure, and low enough that squares and sums stay finite."""
+_USUAL_LEVEL_OF_LIMITS = 0.95
 _CV_TOO_HIGH_FOR_A_FRACTION = 2.0
 _DISAGREEMENT = 1.25
 
+Unit = float | pd.Series
+
 
 def read_figures(fields: Fields) -> pd.DataFrame:
-    """estimate, variance, n, offset and controlled, indexed by row. NaN where not given."""
-    findings = fields.findings
-    estimate, n, offset = (_amount(fields, role) for role in ("estimate", "n", "offset"))
-    estimate, offset = estimate * unit_of(fields, "estimate"), offset * unit_of(fields, "offset")
-    variance, controlled = _variance(fields, estimate)
+    """estimate, variance, n, offset and controlled, and any truth, indexed by row. NaN where not given."""
+    findings, unit = fields.findings, _unit_of_estimates(fields)
+    estimate = _written(fields, "estimate") * unit
+    n, offset = _written(fields, "n") * _unit_of(fields, "n"), _offset(fields, estimate, unit)
+    variance, controlled = _variance(fields, estimate, unit)
 
     findings.warn_rows(
         (n == 0) & estimate.notna(),
@@ -30,50 +35,129 @@ def read_figures(fields: Fields) -> pd.DataFrame:
         ),
     )
     findings.warn_rows(
-        (n > 0) & estimate.isna(),
+        (n > 0) & fields.number_text("estimate").missing,
         lambda row: f"n is {figure(n[row])}, but there is no estimate. The cell will be imputed.",
-    )
-    findings.warn_rows(
-        n.notna() & (n != n.round()), lambda row: f"n is {n[row]:g}, but respondents come in whole numbers."
     )
     estimate = estimate.mask(n == 0)
     controlled &= estimate.notna()
     if controlled.any():
         findings.note(f"Controlled, and so free of sampling error: {counted(controlled.sum(), 'figure')}.")
     variance = variance.mask(controlled, 0.0).where(estimate.notna())
-    return pd.DataFrame(
-        {"estimate": estimate, "variance": variance, "n": n, "offset": offset, "controlled": controlled}
-    )
+    figures = {"estimate": estimate, "variance": variance, "n": n, "offset": offset, "controlled": controlled}
+    return pd.DataFrame(figures | ({"truth": fields.numbers("truth") * unit} if "truth" in fields else {}))
 
 
-def unit_of(fields: Fields, role: str) -> float:
-    """1,000 for a role that was declared to be in thousands."""
-    if role in fields.options.thousands:
+def header_of(fields: Fields, role: str) -> str:
+    """All that the file says of a role's column: its name, description and unit."""
+    table, name = fields.table, fields.columns[role][0]
+    said = [table.descriptions.get(name, ""), table.units.get(name, "")]
+    if role == "estimate":
+        columns = (table.text(one) for one in fields.unused if key(one) in headers.MEASURE_COLUMNS)
+        said += [column.iloc[0] for column in columns if (column == column.iloc[0]).all()]
+    return " ; ".join(filter(None, [*said, name]))
+
+
+def _written(fields: Fields, role: str) -> pd.Series:
+    """A role's numbers before any unit. 12% is on the scale of the estimate, or else a fraction."""
+    measure = fields.options.declared_measure
+    values = fields.numbers(role, percent=role not in ("n", "offset"), controlled=role in UNCERTAINTY)
+    if role in ("estimate", *LIMITS) and role in fields and not measure.adds_up:
+        values = values.mask(fields.number_text(role).percent, values * (measure.per or 100))
+    signed = role in LIMITS or (role == "estimate" and measure.may_be_negative)
+    if not signed:
+        rule = "above zero" if role == "offset" else "zero or more"
+        if role == "estimate" and fields.options.measure is None and (values < 0).mean() > 0.1:
+            rule += ", unless it is a mean (--measure mean)"
+        fields.require(role, values < 0, rule)
+    fields.require(role, values.abs() > LARGEST, f"below {LARGEST:g}")
+    return values.where(values.between(-LARGEST if signed else 0, LARGEST))
+
+
+def _unit_of(fields: Fields, role: str, otherwise: Unit = 1.0) -> Unit:
+    """What to multiply a role by: as declared, or as its header states."""
+    options = fields.options
+    if role in options.thousands:
         errors = " with its errors" if role == "estimate" else ""
         fields.findings.note(f"The {role}{errors} was multiplied by 1,000, being given in thousands.")
         return 1000.0
-    return 1.0
+    keeps_scale = role not in ("n", "offset") and not options.declared_measure.adds_up
+    if role not in fields or keeps_scale or "none" in options.thousands:
+        return otherwise
+    name = fields.columns[role][0]
+    stated = (name, fields.table.descriptions.get(name, ""), *fields.table.units.get(name, "").split(" ; "))
+    if unit := next(filter(None, map(headers.stated_unit, stated)), None):
+        fields.findings.note(f"Column {quoted(name)} states its unit, and was multiplied by {unit:,.0f}.")
+        return unit
+    return 1.0 if name in fields.table.units and "estimate" not in options.thousands else otherwise
 
 
-def _amount(fields: Fields, role: str) -> pd.Series:
-    values = fields.numbers(role, percent=role.startswith("cv"), controlled=role in UNCERTAINTY)
-    fields.require(role, values < 0, "above zero" if role == "offset" else "zero or more")
-    fields.require(role, values > LARGEST, f"below {LARGEST:g}")
-    undeclared = role in ("estimate", "offset") and role not in fields.options.thousands
-    if undeclared and says_thousands(name := fields.columns[role][0]):
-        fields.findings.warn(
-            f"column {quoted(name)} seems to be in thousands, but was read as it stands. The models need "
-            f"whole counts, so declare it (--thousands {role})."
+def _unit_of_estimates(fields: Fields) -> Unit:
+    options, findings = fields.options, fields.findings
+    unit = _unit_of(fields, "estimate")
+    if unit != 1 or "none" in options.thousands:
+        return unit
+    for name in fields.unused if options.declared_measure.adds_up else ():
+        if (units := _row_units(name, fields.table.text(name))) is not None:
+            findings.note(
+                f"The estimate with its errors was multiplied by the unit in column {quoted(name)}."
+            )
+            fields.add("unit", name)
+            return units
+    title = next((line for line in fields.table.titles if headers.stated_unit(line) == 1000), None)
+    if title and not options.thousands and _unit_of(fields, "offset") == 1:
+        _ask_about_thousands(fields, f"its title says {quoted(title)}, but not of which columns")
+    return unit
+
+
+def _row_units(name: str, cells: pd.Series) -> pd.Series | None:
+    """Each row's multiplier, if this is a column of units and states any."""
+    if key(name) not in (*headers.UNIT_COLUMNS, *headers.MEASURE_COLUMNS):
+        return None
+    units = {text: headers.unit_in_column(name, text) for text in cells.unique()}
+    return cells.map(units).astype(float) if set(units.values()) != {1.0} else None
+
+
+def _offset(fields: Fields, estimate: pd.Series, unit: Unit) -> pd.Series:
+    own = _unit_of(fields, "offset")
+    offset = _written(fields, "offset") * own
+    settled = (
+        fields.options.thousands
+        or own != 1
+        or ("offset" in fields and fields.columns["offset"][0] in fields.table.units)
+    )
+    if not settled and ((estimate > offset) & (estimate / unit <= offset) & (unit == 1000)).mean() > 0.5:
+        _ask_about_thousands(
+            fields, "the estimate is in thousands, and then exceeds the offset, which may be too"
         )
-    return values.where(values.between(0, LARGEST))
+    return offset
 
 
-def _variance(fields: Fields, estimate: pd.Series) -> tuple[pd.Series, pd.Series]:
+def _ask_about_thousands(fields: Fields, reason: str) -> None:
+    fields.findings.ask(
+        "Which figures are in thousands?",
+        {
+            "The estimate and the offset": {"thousands": ["estimate", "offset"]},
+            "The estimate alone": {"thousands": ["estimate"]},
+            "The offset alone": {"thousands": ["offset"]},
+            "Neither": {"thousands": ["none"]},
+        },
+    )
+    raise fields.findings.error(
+        f"{reason}. Say which are in thousands (--thousands estimate, --thousands offset, or --thousands "
+        "none)."
+    )
+
+
+def _variance(fields: Fields, estimate: pd.Series, unit: Unit) -> tuple[pd.Series, pd.Series]:
     """From the first of the table's measures of error that each row has."""
     variance, controlled = pd.Series(float("nan"), estimate.index), pd.Series(False, estimate.index)
-    first, *others = (role for role in UNCERTAINTY if role in fields)
+    first, *others = (role for role in (*UNCERTAINTY, "lower") if role in fields)
     for role in (first, *others):
-        values = _as_variance(fields, role, estimate)
+        if role == "variance":
+            values = _written(fields, role) * unit**2
+        else:
+            read = _from_limits if role == "lower" else _from_cv if role.startswith("cv") else _from_error
+            values = read(fields, role, estimate, unit).clip(upper=LARGEST) ** 2
         ratio = (values / variance) ** 0.5
         if (ratio.notna() & ~ratio.between(1 / _DISAGREEMENT, _DISAGREEMENT)).mean() > 0.1:
             fields.findings.warn(
@@ -85,42 +169,83 @@ def _variance(fields: Fields, estimate: pd.Series) -> tuple[pd.Series, pd.Series
     return variance, controlled
 
 
-def _as_variance(fields: Fields, role: str, estimate: pd.Series) -> pd.Series:
-    values, unit = _amount(fields, role), unit_of(fields, "estimate")
-    name, findings = fields.columns[role][0], fields.findings
-    if role == "variance":
-        return values * unit**2
-    if role == "se":
-        return (values * unit) ** 2
-    if role == "moe":
-        level = fields.options.moe_level
-        findings.note(f"Margins of error were read as {100 * level:g}% margins.")
-        stated = {"90", "95", "99"} & {word.removeprefix("moe") for word in words(name)}
-        if stated - {f"{100 * level:g}"}:
-            findings.warn(
-                f"column {quoted(name)} was read as a {100 * level:g}% margin, despite its name. "
-                f"Give its level (--moe-level 0.{min(stated)})."
-            )
-        return (values * unit / NormalDist().inv_cdf(0.5 + level / 2)) ** 2
+def _from_error(fields: Fields, role: str, estimate: pd.Series, unit: Unit) -> pd.Series:
+    """A standard error or a margin. In per cent, it is in points beside a percentage, and else relative."""
+    values, name = _written(fields, role), fields.columns[role][0]
+    signed, measure = fields.number_text(role).percent, fields.options.declared_measure
+    stated = f"{name} {fields.table.units.get(name, '')}"
+    in_percent = signed | (headers.says_percent(stated) or headers.says_relative(name))
+    errors = values * _unit_of(fields, role, unit)
+    if in_percent.any():
+        fraction = values.where(signed, values / 100)
+        of_percentage = measure.per in (1, 100) or fields.number_text("estimate").percent.any()
+        of_percentage |= measure.may_be_negative and headers.says_percent(header_of(fields, "estimate"))
+        if of_percentage and not headers.says_relative(name):
+            fields.findings.note(f"The {fields.title(role)} was read as percentage points.")
+            errors = errors.mask(in_percent, fraction * (measure.per or 100))
+        else:
+            if not signed.any() and not headers.says_percent(stated) and values.max() <= 1:
+                fraction = values
+            fields.findings.note(f"The {fields.title(role)} was read as relative to the estimate.")
+            errors = errors.mask(in_percent, fraction * estimate.abs())
+    return errors / _z(fields, role) if role == "moe" else errors
 
+
+def _from_limits(fields: Fields, _role: str, estimate: pd.Series, unit: Unit) -> pd.Series:
+    """Half the interval's width over z. Where one limit is cut off at a bound, the other stands alone."""
+    lower, upper = (_written(fields, role) * _unit_of(fields, role, unit) for role in LIMITS)
+    fields.require("lower", lower > upper, f"no more than {fields.title('upper')}")
+    slack = 0.05 * (upper - lower) + 0.005 * estimate.abs()  # for rounding
+    fields.findings.refuse_rows(
+        (lower <= upper) & ((estimate < lower - slack) | (estimate > upper + slack)),
+        lambda row: (
+            f"the estimate, {figure(estimate[row])}, lies outside its limits, {figure(lower[row])} to "
+            f"{figure(upper[row])}. They must be its own, and on its scale."
+        ),
+    )
+    least, most = fields.options.declared_measure.bounds(float("inf"))
+    half = ((upper - lower) / 2).mask(lower == least, upper - estimate).mask(upper == most, estimate - lower)
+    return half.where((lower != least) | (upper != most), (upper - lower) / 2) / _z(fields, "lower")
+
+
+def _z(fields: Fields, role: str) -> float:
+    """The level is the user's, or else the header's, or else the usual one."""
+    findings, name = fields.findings, fields.columns[role][0]
+    described = fields.table.descriptions.get(name, "")
+    stated = headers.stated_level(name) or (None if "!!" in described else headers.stated_level(described))
+    is_interval = role == "lower" or key(name) in ("ci", "conf", "confidenceinterval")
+    level = fields.options.moe_level or stated or (_USUAL_LEVEL_OF_LIMITS if is_interval else INTERVAL_LEVEL)
+    what = "Confidence limits" if role == "lower" else "Margins of error"
+    if stated and stated != level:
+        findings.warn(f"column {quoted(name)} was read at {100 * level:g}%, as you said, despite its name.")
+    elif is_interval and not stated and not fields.options.moe_level:
+        findings.warn(f"{what.lower()} state no level, and were taken to be 95%. Give it (--moe-level 0.95).")
+        levels = {f"{100 * one:g}%": {"moe_level": one} for one in (0.95, 0.9, 0.99)}
+        findings.ask(f"What is the level of the {what.lower()}?", levels)
+    else:
+        findings.note(f"{what} were read as {100 * level:g}% {'limits' if role == 'lower' else 'margins'}.")
+    return NormalDist().inv_cdf(0.5 + level / 2)
+
+
+def _from_cv(fields: Fields, role: str, estimate: pd.Series, _unit: Unit) -> pd.Series:
+    values, name, findings = _written(fields, role), fields.columns[role][0], fields.findings
     bare = ~fields.number_text(role).percent
-    if role == "cv_percent" or says_percent(name):
-        values = _from_percent(fields, role, values, bare)
+    as_percentage = flag("column", f"cv_percent={name}")
+    if role == "cv_percent" or headers.says_percent(f"{name} {fields.table.units.get(name, '')}"):
+        if role == "cv" and values[bare].max() <= 1:
+            # A spreadsheet shows 0.12 as 12%, under a header that says so.
+            findings.refuse(
+                f"column {quoted(name)} is named as a percentage, but never exceeds 1. If it is one, say so "
+                f'({as_percentage}); if it is a fraction, name it "cv".'
+            )
+        findings.note(f"The {fields.title(role)} was read as a percentage.")
+        values = values.mask(bare, values / 100)
     elif (typical := values[bare & (values > 0)].median()) > _CV_TOO_HIGH_FOR_A_FRACTION:
         findings.refuse(
             f"{fields.title(role)} is typically {figure(typical)}, which is a percentage, not a fraction. "
-            f"Write it with %, or say so (--column {quoted(f'cv_percent={name}')})."
+            f"Write it with %, or say so ({as_percentage})."
         )
-    return (values * estimate).clip(upper=LARGEST) ** 2
-
-
-def _from_percent(fields: Fields, role: str, values: pd.Series, bare: pd.Series) -> pd.Series:
-    if role == "cv" and values[bare].max() <= 1:
-        # A spreadsheet shows 0.12 as 12%, under a header that says so.
-        name = fields.columns[role][0]
-        fields.findings.refuse(
-            f"column {quoted(name)} is named as a percentage, but never exceeds 1. If it is one, say so "
-            f'(--column {quoted(f"cv_percent={name}")}); if it is a fraction, name it "cv".'
+        findings.ask(
+            f"What is {quoted(name)}?", {"A CV in per cent": {"columns": {"cv": (), "cv_percent": name}}}
         )
-    fields.findings.note(f"The {fields.title(role)} was read as a percentage.")
-    return values.mask(bare, values / 100)
+    return values * estimate.abs()

@@ -1,5 +1,6 @@
 """Numbers as people write them. One decimal mark holds for a whole table, and a doubtful one is asked for."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
@@ -16,6 +17,20 @@ _PLAIN_LETTERS = (
     {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
     | dict.fromkeys(map(ord, "\u00a0\u202f\u2009\u2007'’"), ord(" "))
     | {ord("−"): ord("-")}
+)
+_PLUS_MINUS = re.compile(r"(?:±|\+ ?/ ?-|\+-) ?")
+# Eurostat's "6728 bu" and ": c", the ONS's "6728 [u]", the BLS's "6728(P)", Statistics Canada's "6728E" and
+# the ABS's "*6728". Never k, m or bn, which change the number.
+_FLAGGED = re.compile(
+    r"(?P<before>[*^#]{1,2} ?)?(?P<number>[-+$€£]?[.,]?\d[\d., ]*?%?|:)(?P<after>"
+    r"(?: (?!bn)|(?<=:))@?[a-fnprsuvz]{1,4}|[epr]|(?<=:) ?m| ?(?:\[(?:[a-z]{1,2}|note \d+)\] ?)+| ?\([a-z]\)"
+    r"| ?[*†‡]{1,3})?"
+)
+_NOT_A_VALUE = re.compile(
+    r"suppress|withh[eo]ld|confidential|disclos|missing|refus|unknown|unreliable|^n/?a$|^niu\b|^dk\b"
+    r"|no (data|answer)|not (avail|applic|report|publi|ascert|stated|known|asked|in univ)"
+    r"|unavail|inappl|(don.?t|do not) know",
+    re.IGNORECASE,
 )
 
 
@@ -34,14 +49,20 @@ _GRAMMARS = {"point": _grammar(r"\.", ","), "comma": _grammar(",", r"\.")}
 class NumberText:
     """A column of text, and the decimal marks under which each cell would be a number."""
 
-    def __init__(self, cells: pd.Series, typed: pd.Series | None = None) -> None:
+    def __init__(
+        self, cells: pd.Series, typed: pd.Series | None = None, labels: Mapping[str, str] | None = None
+    ) -> None:
         text = cells.str.strip()
+        if labels:
+            text = text.mask(text.isin([code for code in labels if _NOT_A_VALUE.search(labels[code])]), "")
         digits = text.str.fullmatch("[0-9]+")
         rest = text[~digits]
-        if len(odd := rest[(rest != "") & ~rest.str.fullmatch("[0-9][0-9.,]*")]):
-            text = text.mask(
-                text.index.isin(odd.index), odd.map({cell: _tidy(cell) for cell in odd.unique()})
-            )
+        self.flags: dict[str, int] = {}
+        """How often each flag stands beside a number."""
+        self.plus_minus = pd.Series(False, cells.index)
+        # A large negative number may be one of the Census's codes.
+        if len(odd := rest[(rest != "") & ~rest.str.fullmatch(r"[0-9][0-9.,]*|-[0-9]{1,8}(\.[0-9]*)?")]):
+            text = text.mask(text.index.isin(odd.index), self._without_marks(odd))
         self.controlled = text.isin(CONTROLLED)
         self.missing = text.isin(MISSING)
         self.percent = text.str.endswith("%")
@@ -51,6 +72,28 @@ class NumberText:
         if len(rest := self.text[~(digits | self.missing | self.controlled)]):
             for mark, grammar in _GRAMMARS.items():
                 self.fits[mark] = digits | rest.str.fullmatch(grammar).reindex(cells.index, fill_value=False)
+
+    def _without_marks(self, odd: pd.Series) -> pd.Series:
+        plain, signed = {}, []
+        for cell, count in odd.value_counts(sort=False).items():
+            text = _tidy(str(cell))
+            if sign := _PLUS_MINUS.match(text):
+                text = text[sign.end() :].strip("$€£ ") or text
+                signed.append(cell)
+            if (parts := _FLAGGED.fullmatch(text)) and (parts["before"] or parts["after"]):
+                text, mark = parts["number"].strip("$€£ "), (parts["before"] or parts["after"]).strip()
+                if text != ":":
+                    self.flags[mark] = self.flags.get(mark, 0) + count
+            plain[cell] = text
+        if signed:
+            self.plus_minus = odd.isin(signed).reindex(self.plus_minus.index, fill_value=False)
+        return odd.map(plain)
+
+    @property
+    def is_numeric(self) -> bool:
+        """Whether at least half of what is there is numbers."""
+        given = ~(self.missing | self.controlled)
+        return bool(2 * (self.fits["point"] | self.fits["comma"])[given].sum() >= given.sum() > 0)
 
     def shows(self, mark: str) -> pd.Series:
         """The cells that can be read with this decimal mark alone."""
@@ -95,6 +138,8 @@ def decimal_mark(columns: Mapping[str, NumberText], delimiter: str, findings: Fi
             "not settle it. Say which decimal mark the table uses (--decimal point or --decimal comma).",
             row,
         )
+        grouped, split = ("point", "comma") if "," in text else ("comma", "point")
+        findings.ask(f"Which number is {text}?", {whole: {"decimal": grouped}, fraction: {"decimal": split}})
     if mark == "comma":
         findings.note("Numbers have a decimal comma.")
     return mark
@@ -116,4 +161,6 @@ def _tidy(cell: str) -> str:
     text = cell.translate(_PLAIN_LETTERS).strip().casefold()
     if len(text) == 2 and text[0] == "." and text[1].isalpha():
         return "."  # one of Stata's and SAS's further missing values
+    if code := re.fullmatch(r"-(\d)(?:\1\1[,. ]?\1{3}[,. ]?\1{3}(?:[.,]0*)?|[.,]\1{8}0*e\+?0*8)", text):
+        return f"-{code[1] * 9}"
     return text.strip("$€£¥ ") or text

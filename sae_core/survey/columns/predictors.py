@@ -1,27 +1,32 @@
 """Predictors of the rate: which columns, whether counts or rates, and what stands in for a blank."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from sae_core.survey.columns.fields import Fields
+from sae_core.survey.columns.fields import Fields, unify
 from sae_core.survey.columns.figures import LARGEST
+from sae_core.survey.columns.numbers import NumberText
 from sae_core.survey.columns.roles import find_column
 from sae_core.survey.files.raw import RawTable
 from sae_core.survey.findings import Findings
 from sae_core.survey.types import Predictor
 from sae_core.survey.vocabulary import key
-from sae_core.survey.wording import did_you_mean, figure, quoted
+from sae_core.survey.wording import counted, did_you_mean, figure, listed, quoted
 
 DEFAULT = "synthetic_rate"
-_FLAGS = ("count", "rate", "unlogged")
+_FLAGS = ("count", "rate", "category", "unlogged")
 _MOST_BLANK = 0.1
+_MOST_CATEGORIES = 60
+_NO_CATEGORY = ("", ".", "-", "na", "n/a", "#n/a", "nan", "null", "<na>")
+_COLLINEAR = 0.999
 
 
 @dataclass(frozen=True)
 class Covariate:
-    """A column to be used as a predictor. `kind` is "count", "rate", or None to tell from its values."""
+    """A predictor's column. `kind` is "count", "rate", "category", or None to tell from its values."""
 
     column: str
     kind: str | None = None
@@ -36,7 +41,7 @@ class Covariate:
 
 
 def parse_covariate(text: str, table: RawTable, findings: Findings) -> Covariate | None:
-    """NAME, optionally followed by :count or :rate, and by :unlogged."""
+    """NAME, optionally followed by :count, :rate or :category, and by :unlogged."""
     name, flags = text, set[str]()
     while name not in table.cells and (parts := name.rpartition(":"))[0] and parts[2].lower() in _FLAGS:
         name, flags = parts[0], flags | {parts[2].lower()}
@@ -45,13 +50,79 @@ def parse_covariate(text: str, table: RawTable, findings: Findings) -> Covariate
             f"there is no column {quoted(name)} for a predictor. {did_you_mean(name, table.cells.columns)}"
         )
         return None
-    if {"count", "rate"} <= flags:
-        findings.refuse(f"the predictor {quoted(text)} cannot be both a count and a rate.")
-    return Covariate(column, min(flags - {"unlogged"}, default=None), "unlogged" not in flags)
+    if len(kinds := sorted(flags - {"unlogged"})) > 1:
+        findings.refuse(f"the predictor {quoted(text)} cannot be both a {kinds[0]} and a {kinds[1]}.")
+    return Covariate(column, min(kinds, default=None), "unlogged" not in flags)
 
 
-def read_predictor(covariate: Covariate, table: pd.DataFrame, fields: Fields) -> pd.Series:
-    """The predictor as a rate, NaN where blank. Aggregates need none."""
+def settle_kind(covariate: Covariate, table: RawTable) -> Covariate:
+    """Words are categories, and an indicator of 0 and 1 has no logarithm."""
+    if covariate.kind is not None:
+        return covariate
+    distinct = pd.Series(
+        table.cells[covariate.column].iloc[:: 1 + len(table.cells) // 50_000].unique(), dtype="str"
+    )
+    text = NumberText(distinct)
+    if not text.is_numeric and not text.missing.all():
+        return Covariate(covariate.column, "category", logged=False)
+    if len(distinct) < 10 and set(text.values("point").dropna()) == {0, 1}:
+        return Covariate(covariate.column, logged=False)
+    return covariate
+
+
+def read_predictors(
+    covariates: Sequence[Covariate], table: pd.DataFrame, fields: Fields
+) -> dict[Predictor, pd.Series]:
+    """Each predictor as a rate or an indicator, NaN where blank. Aggregates need none."""
+    read = {}
+    for covariate in covariates:
+        if covariate.kind == "category":
+            read |= _indicators(covariate, table, fields)
+        else:
+            read[covariate.predictor] = _numbers(covariate, table, fields)
+    return read
+
+
+def _indicators(covariate: Covariate, table: pd.DataFrame, fields: Fields) -> dict[Predictor, pd.Series]:
+    """One for each category but the commonest, against which the others are measured."""
+    field, findings, is_domain = covariate.predictor.column, fields.findings, table["level"] == "domain"
+    labels = unify(fields.text(field), "category", findings).reindex(table.index)
+    blank = labels.str.lower().isin(_NO_CATEGORY)
+    _check_blanks(field, blank, table, fields)
+    counts = (
+        labels[is_domain & ~blank].value_counts().sort_index().sort_values(ascending=False, kind="stable")
+    )
+    domains = table["domain"][is_domain].nunique()
+    if not 1 < len(counts) <= min(_MOST_CATEGORIES, max(domains / 2, 3)):
+        findings.refuse(
+            f"the predictor {fields.title(field)} is not numbers, and has {counted(len(counts), 'value')} "
+            f"for {counted(domains, 'domain')}. Categories must be at least two, at most "
+            f"{_MOST_CATEGORIES}, and shared by several domains."
+        )
+        return {}
+    usual, *others = counts.index
+    findings.note(
+        f"The predictor {fields.title(field)} is categorical: {listed(map(quoted, sorted(others)))} enter as "
+        f"indicators, against {quoted(usual)}."
+    )
+    return {
+        Predictor(f"{covariate.column}={name}", logged=False): (labels == name).astype(float).mask(blank)
+        for name in sorted(others)
+    }
+
+
+def _check_blanks(field: str, blank: pd.Series, table: pd.DataFrame, fields: Fields) -> None:
+    is_domain = table["level"] == "domain"
+    blank = is_domain & blank & (table["offset"].notna() | ("offset" not in fields))
+    if blank.sum() > _MOST_BLANK * is_domain.sum():
+        fields.findings.refuse(
+            f"the predictor {fields.title(field)} is blank for {blank.sum():,} of {is_domain.sum():,} domain "
+            f"rows, starting at row {blank.idxmax()}, but at most a tenth may be. Fill it in, choose another "
+            "(--covariate NAME) or use none (--covariate '')."
+        )
+
+
+def _numbers(covariate: Covariate, table: pd.DataFrame, fields: Fields) -> pd.Series:
     field, findings = covariate.predictor.column, fields.findings
     is_domain = table["level"] == "domain"
     values = fields.numbers(field, percent=True).reindex(table.index)
@@ -60,17 +131,35 @@ def read_predictor(covariate: Covariate, table: pd.DataFrame, fields: Fields) ->
         unlogged = quoted(f"{covariate.column}:unlogged")
         rule = f"above zero to be logged. It can enter unlogged (--covariate {unlogged})"
         fields.require(field, is_domain & (values <= 0), rule)
+        if (is_domain & (values <= 0)).any():
+            others = [
+                one
+                for one in fields.options.covariates or ()
+                if parse_covariate(one, fields.table, findings) != covariate
+            ]
+            answer = {"covariates": [*others, str(Covariate(covariate.column, covariate.kind, logged=False))]}
+            findings.ask(
+                f"{quoted(covariate.column)} is not always above zero. How is it to enter?",
+                {"Without its logarithm": answer},
+            )
+    if (
+        fields.table.labels.get(covariate.column)
+        and values.nunique() > 2
+        and not fields.table.text(covariate.column).equals(fields.table.cells[covariate.column])
+    ):
+        findings.warn(
+            f"the predictor {fields.title(field)} has a label for each of its codes, and enters as numbers. "
+            f"If they are categories, say so (--covariate {quoted(f'{covariate.column}:category')})."
+        )
     if fields.columns[field] == fields.columns["estimate"]:
         findings.refuse(f"column {quoted(covariate.column)} is the estimate, and cannot predict itself.")
 
-    blank = is_domain & fields.number_text(field).missing.reindex(table.index) & table["offset"].notna()
-    if blank.sum() > _MOST_BLANK * is_domain.sum():
+    _check_blanks(field, fields.number_text(field).missing.reindex(table.index), table, fields)
+    if covariate.kind == "count" and "offset" not in fields:
         findings.refuse(
-            f"the predictor {fields.title(field)} is blank for {blank.sum():,} of {is_domain.sum():,} domain "
-            f"rows, starting at row {blank.idxmax()}, but at most a tenth may be. Fill it in, choose another "
-            "(--covariate NAME) or use none (--covariate '')."
+            f"the predictor {fields.title(field)} is a count, but there is no offset to divide it by."
         )
-    if covariate.kind == "count":
+    elif covariate.kind == "count":
         findings.note(f"The predictor {fields.title(field)} is a count, and was divided by the offset.")
     elif covariate.kind is None and _grows_with_offset(values[is_domain], table["offset"][is_domain]):
         findings.warn(
@@ -83,7 +172,7 @@ def read_predictor(covariate: Covariate, table: pd.DataFrame, fields: Fields) ->
     return values / table["offset"].where(table["offset"] > 0)
 
 
-def fill_blanks(table: pd.DataFrame, predictor: Predictor, findings: Findings) -> pd.Series:
+def fill_blanks(table: pd.DataFrame, predictor: Predictor, findings: Findings, *, report: bool) -> pd.Series:
     """A blank takes the mean of its region, or else of all domains, in that industry and period."""
     values, is_domain = table[predictor.column], table["level"] == "domain"
     blank = is_domain & values.isna()
@@ -98,7 +187,7 @@ def fill_blanks(table: pd.DataFrame, predictor: Predictor, findings: Findings) -
         lambda row: f"{predictor.name} is blank, and no domain has one in this period to stand in for it.",
     )
     findings.warn_rows(
-        in_file,
+        in_file & report,
         lambda row: (
             f"{predictor.name} is blank, and takes the mean of "
             f"{'its region' if pd.notna(regional[row]) else 'all domains'}, {figure(means[row])}."
@@ -115,3 +204,36 @@ def _grows_with_offset(values: pd.Series, offset: pd.Series) -> bool:
     x, y = np.log(offset[usable].to_numpy()), np.log(values[usable].to_numpy())
     (spread_x, joint), (_, spread_y) = np.cov(x, y)
     return bool(spread_x > 0.01 and joint > 0.6 * spread_x and joint**2 > 0.5 * spread_x * spread_y)
+
+
+def check_predictors(table: pd.DataFrame, predictors: Sequence[Predictor], findings: Findings) -> None:
+    """Constant and collinear predictors, judged as the models see them: logged, and within each fit."""
+    if not predictors:
+        return
+    domains = table.loc[table["level"] == "domain", ["industry", "step", *(one.column for one in predictors)]]
+    fit = domains.groupby(["industry", "step"]).ngroup()
+    varying: dict[str, np.ndarray] = {}
+    if fit.value_counts().max() <= len(predictors) + 1:
+        return
+    for predictor in predictors:
+        values = np.log(domains[predictor.column]) if predictor.logged else domains[predictor.column]
+        centred = (values - values.groupby(fit).transform("mean")).to_numpy()
+        if not np.isfinite(centred).all() or np.abs(centred).max() <= 1e-9 * max(values.abs().max(), 1e-100):
+            findings.warn(
+                f"the predictor {quoted(predictor.name)} is constant across domains, so it adds nothing to "
+                "the intercept. Leave it out."
+            )
+            continue
+        centred = centred / np.abs(centred).max()
+        centred /= np.linalg.norm(centred)
+        if varying:
+            others = np.column_stack(list(varying.values()))
+            weights = np.linalg.lstsq(others, centred)[0]
+            if np.linalg.norm(others @ weights) > _COLLINEAR:
+                alike = [name for name, weight in zip(varying, weights, strict=True) if abs(weight) > 0.01]
+                findings.warn(
+                    f"the predictor {quoted(predictor.name)} is collinear with {listed(map(quoted, alike))}, "
+                    "so their effects cannot be told apart and the fit will be slow. Leave one out."
+                )
+                continue
+        varying[predictor.name] = centred

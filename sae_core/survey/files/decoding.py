@@ -58,7 +58,7 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 def _utf8_or_code_page(data: bytes, findings: Findings) -> str:
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:2000])) > 20:
-        raise findings.error("this is not a table. Use CSV, TSV, Excel, Parquet, Stata, SAS or SPSS.")
+        raise findings.error("this is not a table. Use CSV, TSV, Excel, JSON, Parquet, Stata, SAS or SPSS.")
     if data.isascii():
         return "utf-8"
     text = data.decode(errors="replace")

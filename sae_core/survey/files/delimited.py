@@ -1,9 +1,10 @@
-"""CSV and its relatives, split into a grid of text."""
+"""Tables in text: CSV and its relatives, and JSON."""
 
 import csv
 import dataclasses
 import io
 import itertools
+import json
 import re
 from collections import Counter
 from typing import TYPE_CHECKING
@@ -17,14 +18,14 @@ import pyarrow.csv
 from sae_core.survey.files import limits
 from sae_core.survey.files.decoding import to_utf8
 from sae_core.survey.files.layout import find_table
-from sae_core.survey.files.raw import RawTable
+from sae_core.survey.files.raw import RawTable, from_frame
 from sae_core.survey.findings import Findings
 from sae_core.survey.vocabulary import is_known
 
 if TYPE_CHECKING:
     from _csv import Reader
 
-_DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
+_DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _DECLARED = re.compile(rb'"?sep=([\t;|,])"?[\r\n]', re.IGNORECASE)
 _ROWS_SNIFFED = 100
 _ROWS_AT_A_TIME = 500
@@ -36,13 +37,78 @@ def read_delimited(data: bytes, encoding: str | None, findings: Findings) -> Raw
     data = to_utf8(data, encoding, findings)
     if data.lstrip()[:1] == b"<" and re.search(rb"<(!doctype|html|\?xml|table)", data[:500], re.IGNORECASE):
         raise findings.error("this is a web page or XML, not a table. Save it as CSV or .xlsx.")
+    if re.match(rb'\s*(\[\s*[\[{]|\{\s*")', data):
+        return _read_json(data, findings)
     limits.check_shape(max(data.count(b"\n"), data.count(b"\r")), 1, findings)
     declared = _DECLARED.match(data)
-    delimiter = declared[1].decode() if declared else max(_DELIMITERS, key=lambda d: _fit(data, d))
+    delimiter = declared[1].decode() if declared else _delimiter(data)
     if delimiter != ",":
         findings.note(f"Values are separated by {_DELIMITERS[delimiter]}.")
     grid, lengths = _regular_grid(data, delimiter, findings) or _grid(data, delimiter, findings)
+    if _has_row_names(grid, lengths, quotes=data.startswith(b'"') or delimiter in " \t"):
+        grid.iloc[0] = ["row names", *grid.iloc[0, :-1]]
+        lengths.iloc[0] += 1
+        findings.note(
+            'Each row starts with a name that has no header, as R writes them. It is called "row names".'
+        )
     return dataclasses.replace(find_table(grid, findings, lengths=lengths), delimiter=delimiter)
+
+
+def _read_json(data: bytes, findings: Findings) -> RawTable:
+    """Rows under a header, as the Census API gives them, or an object for each row."""
+    text = data.decode()
+    try:
+        try:
+            rows = json.loads(text)
+        except json.JSONDecodeError as error:
+            if error.msg != "Extra data":
+                raise
+            rows = [json.loads(line) for line in text.splitlines() if line.strip()]
+    except (ValueError, RecursionError) as error:
+        raise findings.error(f"this JSON cannot be read ({error}). It may have been cut short.") from None
+    if isinstance(rows, dict):
+        lists = [value for value in rows.values() if isinstance(value, list) and value]
+        is_columns = len(lists) == len(rows) > 1 and len(set(map(len, lists))) == 1
+        rows = (
+            [list(rows), *map(list, zip(*lists, strict=True))]
+            if is_columns
+            else lists[0]
+            if len(lists) == 1
+            else []
+        )
+    first = 2
+    if rows and all(isinstance(row, dict) for row in rows):
+        names = list({name: None for row in rows for name in row})
+        limits.check_shape(len(rows), len(names), findings)
+        rows, first = [names, *([row.get(name) for name in names] for row in rows)], 1
+    regular = len(rows) > 1 and all(isinstance(row, list) and len(row) == len(rows[0]) for row in rows)
+    if not regular or any(isinstance(cell, list | dict) for cell in (*rows[0], *rows[1])):
+        raise findings.error(
+            "this JSON is not a table. It must be a list of equal rows under a header, as the Census API "
+            "gives, or a list of objects. Or download the table as CSV."
+        )
+    limits.check_shape(len(rows), len(rows[0]), findings)
+    table = from_frame(pd.DataFrame(rows[1:], columns=list(map(str, rows[0])), dtype=object), first)
+    # The Census API quotes its numbers, and they have a decimal point.
+    return dataclasses.replace(table, delimiter=",")
+
+
+def _delimiter(data: bytes) -> str:
+    """Spaces are the last resort, since names and titles hold them too."""
+    fits = {delimiter: _fit(data, delimiter) for delimiter in _DELIMITERS}
+    spaces = fits.pop(" ")
+    best = max(fits, key=fits.__getitem__)
+    return " " if not fits[best][0] and spaces[1] > 1.5 * fits[best][1] and spaces[1] >= 6 else best
+
+
+def _has_row_names(grid: pd.DataFrame, lengths: pd.Series, *, quotes: bool) -> bool:
+    """R's write.table gives every row one value more than the header. So would an unquoted 15,300."""
+    rows = lengths.iloc[1:][lambda length: length > 0]
+    if rows.empty or lengths.iloc[0] != grid.shape[1] - 1 or (rows != grid.shape[1]).any():
+        return False
+    first, last = grid.loc[rows.index, 0], grid.loc[rows.index].iloc[:, -1]
+    numbered = first.head(3).tolist() == ["1", "2", "3"]
+    return bool((quotes or numbered) and lengths.iloc[0] > 2 and (last != "").any() and first.is_unique)
 
 
 def _records(data: bytes, delimiter: str) -> "Reader":
@@ -68,7 +134,12 @@ def _fit(data: bytes, delimiter: str) -> tuple[int, int]:
 def _regular_grid(data: bytes, delimiter: str, findings: Findings) -> tuple[pd.DataFrame, pd.Series] | None:
     """As `_grid`, but several times faster. None unless each line is one row, all of the same length."""
     lines = data.count(b"\n") + (not data.endswith(b"\n"))
-    if len(data) < _LARGE_BYTES or data.count(b"\r") != data.count(b"\r\n") or b' "' in data:
+    if (
+        len(data) < _LARGE_BYTES
+        or data.count(b"\r") != data.count(b"\r\n")
+        or b' "' in data
+        or delimiter == " "
+    ):
         return None
     try:
         names = [str(position) for position in range(len(next(_records(data, delimiter))))]

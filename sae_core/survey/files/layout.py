@@ -57,6 +57,7 @@ def find_table(
         body[used].set_axis(names, axis=1),
         None if typed is None else typed.loc[body.index, used].set_axis(names, axis=1),
         descriptions={every_name[column]: described[column] for column in used} if described else {},
+        titles=tuple(" ".join(filter(None, cells)) for row, cells in top.items() if row < header),
     )
 
 

@@ -1,5 +1,6 @@
 """A table as text, before any column has a meaning. Every format is brought to this one shape."""
 
+import dataclasses
 import datetime
 import decimal
 from collections.abc import Iterable, Mapping
@@ -22,6 +23,14 @@ class RawTable:
     delimiter: str = ""
     descriptions: Mapping[str, str] = field(default_factory=dict)
     """What a second header row, or a variable label, says of each column."""
+    labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """For a coded column of a Stata or SPSS file, the label of each code. `cells` holds the codes."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    """The unit of a column that was spread from rows, as those rows stated it."""
+    joined: Mapping[str, str] = field(default_factory=dict)
+    """For a column that came from another table, that table's name."""
+    titles: tuple[str, ...] = ()
+    """The lines above the header."""
     sheets: tuple[str, ...] = ()
     name: str = "table"
     sha256: str = ""
@@ -29,15 +38,26 @@ class RawTable:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
+    def text(self, column: str) -> pd.Series:
+        """A column as a person would read it: by its labels, if every code has one."""
+        cells, labels = self.cells[column], self.labels.get(column)
+        if labels and (cells.isin(labels) | (cells == "")).all():
+            return cells.map({"": "", **labels}).astype("str")
+        return cells
 
-def from_frame(frame: pd.DataFrame) -> RawTable:
-    """A typed table. Its rows are numbered from 1, and a named index counts as columns."""
+    def rows(self, kept: pd.Series) -> "RawTable":
+        typed = None if self.typed is None else self.typed[kept]
+        return dataclasses.replace(self, cells=self.cells[kept], typed=typed)
+
+
+def from_frame(frame: pd.DataFrame, first: int = 1) -> RawTable:
+    """A typed table. Its rows are numbered from `first`, and a named index counts as columns."""
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     headers = (" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame.columns)
     names = distinct_names(headers)
     cells, typed = as_text(frame)
-    rows = pd.RangeIndex(1, len(frame) + 1)
+    rows = pd.RangeIndex(first, len(frame) + first)
     cells, typed = (table.set_axis(names, axis=1).set_axis(rows) for table in (cells, typed))
     filled = (cells != "").any(axis=1)
     return RawTable(cells[filled], typed[filled])

@@ -26,7 +26,7 @@ Source: TypeAlias = str | os.PathLike[str] | bytes | IO[bytes] | IO[str] | pd.Da
 
 EXTENSIONS = (
     "csv", "tsv", "txt", "xlsx", "xlsm", "xlsb", "xls", "ods", "parquet", "dta", "sas7bdat", "xpt", "sav",
-    "gz", "zip",
+    "json", "gz", "zip",
 )  # fmt: skip
 _SIGNATURES = {
     "workbook": (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"),
@@ -149,8 +149,9 @@ def _table_within(members: list[str], findings: Findings) -> str:
         for member in members
         if PurePosixPath(member).suffix[1:].lower() in EXTENSIONS and not member.startswith("__MACOSX")
     ]
-    # data.census.gov packs its table with a file of column names and one of notes.
+    # data.census.gov and Statistics Canada pack a table with files that describe it.
     tables = [member for member in tables if member.endswith("-Data.csv")] or tables
+    tables = [member for member in tables if "metadata" not in member.lower()] or tables
     if len(tables) != 1:
         holds = listed(map(quoted, tables)) or "none"
         raise findings.error(f"an archive must hold one table, but this holds {holds}. Unpack it first.")

@@ -52,9 +52,9 @@ def test_errors_and_uncalculated_formulas_do_not_pass_for_blanks(refusal, typed)
     def edit(sheet):
         sheet["D2"], sheet["D3"] = "#REF!", "=1+1"
 
-    first, second = refusal(workbook(edit, Data=typed)).splitlines()
-    assert 'row 2 (Aval, 2014-01): estimate is "#REF!"' in first
-    assert 'row 3 (Brin, 2014-01): estimate is "a formula that was never calculated' in second
+    message = refusal(workbook(edit, Data=typed))
+    assert 'row 2 (Aval, 2014-01): estimate is "#REF!"' in message
+    assert '3 (Brin, 2014-01: "a formula that was never calculated' in message
 
 
 def test_a_merged_label_belongs_to_each_of_its_rows(assert_clean, typed):
