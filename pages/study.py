@@ -1,14 +1,16 @@
-"""How the models do on simulated surveys, whose truth is known."""
+"""How the models do on samples from real and simulated populations, whose truth is known."""
 
 import streamlit as st
 
+from sae_core.study import populations
 from sae_core.study.designs import DESIGNS
+from sae_core.study.names import EVERY_REAL
+from sae_core.study.running import list_studies
 from sae_core.study.summary import stored_summaries
-from sae_core.study.tables import troubles
-from sae_core.study.workspace import list_studies
+from sae_core.study.tables import QUICK_NOTE, troubles
 from sae_core.ui import context, selection, study_results
 from sae_core.ui.page import controls, nothing_to_show, page_header
-from sae_core.ui.study_jobs import follow, study_form
+from sae_core.ui.study_jobs import design_label, follow, study_form
 from sae_core.ui.text import escape
 
 VIEWS = {
@@ -18,11 +20,15 @@ VIEWS = {
     "variances": ("Variances", study_results.variance_errors),
     "domains": ("By domain", study_results.by_domain),
 }
+VIEWS_OF_ALL = {
+    "overview": ("Overview", study_results.across_populations),
+    "tables": ("Tables", study_results.population_tables),
+}
 NEW = "new"
 
 page_header(
     "Study",
-    "Many surveys are drawn from a population whose true counts are known, and every method is scored.",
+    "Many surveys are drawn from a population whose true figures are known, and every method is scored.",
 )
 stored = stored_summaries()
 own = {
@@ -30,8 +36,13 @@ own = {
     for name, study in list_studies(context.workspace().path).items()
     if name not in stored and (not context.read_only() or study.finished)
 }
-names = {name: DESIGNS[name].label for name in stored} | {name: study.name for name, study in own.items()}
-shows = {name: label for name, (label, _) in VIEWS.items()} if names else {}
+names = {EVERY_REAL: "All the real populations"} if populations.real(stored) else {}
+names |= {name: design_label(name) for name in stored} | {name: study.name for name, study in own.items()}
+# A link to a view that only single studies have, with no study named, is to the paper's design.
+of_one = st.query_params.get("show") in VIEWS.keys() - VIEWS_OF_ALL.keys()
+chosen = selection.chosen("study", list(names), "paper" if of_one else None) if names else ""
+views = VIEWS_OF_ALL if chosen == EVERY_REAL else VIEWS if names else {}
+shows = {name: label for name, (label, _) in views.items()}
 if not context.read_only():
     shows[NEW] = "Run your own"
 if not shows:
@@ -40,19 +51,27 @@ if not shows:
 with controls():
     show = selection.chosen("show", list(shows))
     if names:
-        chosen = selection.choose(
-            "Study", "study", list(names), format_func=names.get, width=380, disabled=show == NEW
+        selection.choose(
+            "Study", "study", list(names), chosen, format_func=names.get, width=380, disabled=show == NEW
         )
     selection.switch("Show", "show", shows)
 
 if show == NEW:
     study_form()
+    st.stop()
+
+row = st.container(horizontal=True, vertical_alignment="center", wrap=False)
+options = row.container(horizontal=True, width="content")
+about, actions = row.container(), row.container(horizontal=True, width="content")
+if chosen == EVERY_REAL:
+    about.caption(
+        "CS+ and MV+ were developed on the populations tuned on, so those set aside are the fairer test."
+    )
+    VIEWS_OF_ALL[show][1](stored, options)
 else:
-    row = st.container(horizontal=True, vertical_alignment="center", wrap=False)
-    options = row.container(horizontal=True, width="content")
-    about, actions = row.container(), row.container(horizontal=True, width="content")
-    about.caption(DESIGNS[own[chosen].record["design"] if chosen in own else chosen].summary)
+    design = DESIGNS[own[chosen].record["design"] if chosen in own else chosen]
+    about.caption(design.summary + f" Source: {design.source}." * bool(design.source))
     if summary := follow(own[chosen], actions) if chosen in own else stored[chosen]:
         VIEWS[show][1](summary, options)
-        for trouble in troubles(summary):
-            st.caption(escape(trouble))
+        for note in [*troubles(summary), *[QUICK_NOTE] * summary.record.get("quick", False)]:
+            st.caption(escape(note))

@@ -8,18 +8,25 @@ import plotly.graph_objects as go
 
 from sae_core.charts import parts, theme
 from sae_core.charts.parts import Trace
-from sae_core.study.goals import COVERAGE_BAND
-from sae_core.study.settings import method_label
+from sae_core.measures import INTERVAL_LEVEL
+from sae_core.study.replicate import method_label
 from sae_core.study.summary import DOMAINS, NATION, PERCENTILES, REGIONS, UNSAMPLED
 from sae_core.study.tables import figure
 
-_BASELINE_COLOURS = {"direct": theme.DIRECT, "synthetic": theme.SYNTHETIC, "fay-herriot": "#332288"}
+_BASELINE_COLOURS = {
+    "direct": theme.DIRECT,
+    "synthetic": theme.SYNTHETIC,
+    "fay-herriot": "#332288",
+    "common-factor": "#999933",
+}
 _GROUP_MARKS = {
     DOMAINS: ("Domains", "circle"),
     REGIONS: ("Regions", "square-open"),
     NATION: ("Nation", "triangle-up-open"),
     UNSAMPLED: ("Unsampled", "diamond-open"),
 }
+_RATIO_AXIS = {"title": {"text": "Smaller is better"}, "showgrid": True, "rangemode": "tozero"}
+_COVERAGE_AXIS = {"title": {"text": "Nearer 90% is better"}, "showgrid": True, "tickformat": ".0%"}
 _FACTORS = (0.01, 0.1, 0.2, 0.5, 1, 2, 5, 10, 100)
 
 
@@ -44,27 +51,52 @@ def overview_chart(scores: pd.DataFrame, published: pd.DataFrame, subtitle: str)
         traces.append(parts.points(printed["ratio"], places, "In the paper", marker, hovertemplate=hover))
 
     names = parts.name_axis([method_label(method) for method in methods], showgrid=False)
-    ratio = {"title": {"text": "Smaller is better"}, "showgrid": True, "rangemode": "tozero"}
-    coverage = {"title": {"text": "Nearer 90% is better"}, "showgrid": True, "tickformat": ".0%"}
-    least, most = COVERAGE_BAND
-    goal = parts.rule("2", x=least) | {"type": "rect", "x1": most, "fillcolor": theme.GRID, "layer": "below"}
     layout = {
-        **parts.panel_axes(0, 2, 1, ratio, names, (0.05, 0)),
-        **parts.panel_axes(1, 2, 1, coverage, names | {"showticklabels": False}, (0.05, 0)),
+        **parts.panel_axes(0, 2, 1, _RATIO_AXIS, names, (0.05, 0)),
+        **parts.panel_axes(1, 2, 1, _COVERAGE_AXIS, names | {"showticklabels": False}, (0.05, 0)),
         "annotations": [
             parts.panel_title("RMSE in the domains, over the direct estimate's", ""),
             parts.panel_title("Share of 90% intervals that hold the truth", "2"),
         ],
         "shapes": [
             parts.rule(x=1),
-            goal | {"line": {"width": 0}},
-            parts.rule("2", x=0.9),
+            parts.rule("2", x=INTERVAL_LEVEL),
             *_stripes(methods),
         ],
         "legend": {"itemclick": False, "itemdoubleclick": False},
     }
     title = "How far each method is from the truth, and how honest its intervals are"
     return theme.style(go.Figure(traces, layout), title, subtitle, height=450, headroom=24)
+
+
+def populations_chart(scores: pd.DataFrame, subtitle: str) -> go.Figure:
+    """One method's error and coverage in the domains of each population, a row each, in their two sets."""
+    labels = list(scores["population"])
+    traces = []
+    for (name, rows), symbol in zip(
+        scores.groupby("set", sort=False), ("circle", "circle-open"), strict=False
+    ):
+        for measure, panel in (("ratio_best", ""), ("coverage", "2")):
+            traces.append(_dots(rows, measure, labels, 0, symbol, 9, by="population") | parts.on_panel(panel))
+        traces.append(_legend_entry(str(name), symbol))
+    names = parts.name_axis(labels, showgrid=False)
+    between = np.flatnonzero(scores["set"] != scores["set"].shift())[1:] - 0.5
+    layout = {
+        **parts.panel_axes(0, 2, 1, _RATIO_AXIS, names, (0.05, 0)),
+        **parts.panel_axes(1, 2, 1, _COVERAGE_AXIS, names | {"showticklabels": False}, (0.05, 0)),
+        "annotations": [
+            parts.panel_title("RMSE in the domains, over the best baseline's", ""),
+            parts.panel_title("Share of their 90% intervals that hold the truth", "2"),
+        ],
+        "shapes": [
+            parts.rule(x=1),
+            parts.rule("2", x=INTERVAL_LEVEL),
+            *(parts.rule(panel, y=row) for panel in ("", "2") for row in between),
+        ],
+        "legend": {"itemclick": False, "itemdoubleclick": False},
+    }
+    title = "How the model does on real populations"
+    return theme.style(go.Figure(traces, layout), title, subtitle, height=500, headroom=24)
 
 
 def violin_chart(errors: pd.DataFrame, methods: Sequence[str], title: str, subtitle: str) -> go.Figure:
@@ -148,19 +180,25 @@ def domain_chart(domains: pd.DataFrame, methods: Sequence[str], subtitle: str) -
 
 
 def _dots(
-    rows: pd.DataFrame, measure: str, methods: list[str], shift: float, symbol: str, size: int
+    rows: pd.DataFrame,
+    measure: str,
+    order: list[str],
+    shift: float,
+    symbol: str,
+    size: int,
+    by: str = "method",
 ) -> Trace:
     value, reach = rows[measure], 2 * rows[f"{measure}_se"].fillna(0)
     upper = (value + reach).clip(upper=1 if measure == "coverage" else None)
     colours = [method_colour(method) for method in rows["method"]]
     return parts.points(
         value,
-        [methods.index(method) + shift for method in rows["method"]],
+        [order.index(name) + shift for name in rows[by]],
         "",
         {"color": colours, "symbol": symbol, "size": size, "line": {"width": 1.6 * ("open" in symbol)}},
         error_x=parts.error_bars(value, (value - reach).clip(lower=0), upper, theme.FAINT),
         hovertext=[
-            f"<b>{method_label(row['method'])}</b> {row['group']}: {figure(row, measure)}"
+            f"<b>{method_label(row['method'])}</b> {row.get('population', row['group'])}: {figure(row, measure)}"
             for _, row in rows.iterrows()
         ],
         hoverinfo="text",

@@ -1,4 +1,4 @@
-"""sae study: score the models on simulated surveys whose truth is known."""
+"""sae study: score the models on surveys whose truth is known."""
 
 import argparse
 import sys
@@ -7,103 +7,202 @@ from typing import TYPE_CHECKING
 
 from sae_core.cli.arguments import add_jobs_argument, add_scheduler_argument, whole_number
 from sae_core.cli.input_options import add_column_argument, columns_from, print_findings
-from sae_core.engines import DEFAULT_ENGINE, ENGINES
 from sae_core.errors import InputError
-from sae_core.models.names import MODEL_NAMES
-from sae_core.study.names import DESIGN_NAMES, DIALS
+from sae_core.models.registry import MODEL_NAMES
+from sae_core.sampling.engines import DEFAULT_ENGINE, ENGINES
+from sae_core.study.names import DESIGN_NAMES, DIALS, EVERY_REAL, GROUPS, SWITCHES
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from sae_core.study.designs.design import Design
+    from sae_core.study.replicate import StudySettings
     from sae_core.study.summary import Summary
 
-HELP = "score the models on simulated surveys; the same command resumes or extends a study"
+HELP = "score the models on samples whose truth is known; the same command resumes or extends a study"
+_SEVERAL = (EVERY_REAL, *GROUPS)
+_KEY = "± is one Monte Carlo standard error; coverage is in %."
+_EXTREMES = "Domains' estimates ten times off (in brackets, the regression's), and processor time"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--replicates", type=whole_number(1), default=200, metavar="N", help="surveys to draw (default: 200)")
     add("--out", type=Path, required=True, metavar="DIR", help="the study's folder")
-    add("--model", action="append", choices=MODEL_NAMES, help="may be repeated (default: all that suit)")
+    add(
+        "--model", action="append", choices=(*MODEL_NAMES, "auto"),
+        help="may be repeated (default: all that suit)",
+    )  # fmt: skip
     add(
         "--revisions", type=whole_number(0), default=0, metavar="N",
-        help="in the first N replicates, refit joint models without the last months (default: 0)",
+        help="in the first N replicates, refit joint models without the last periods (default: 0)",
     )  # fmt: skip
     add("--seed", type=whole_number(0), default=1, metavar="N", help="(default: 1)")
 
     design = parser.add_argument_group("the design")
     add = design.add_argument
-    add("--design", choices=DESIGN_NAMES, help="(default: paper, or population with --population)")
-    add("--population", type=Path, metavar="FILE", help="unit records: domain, size, count, and more")
-    add_column_argument(design, "--column", "the column of the unit records for a role; may be repeated")
+    add(
+        "--design", choices=(*DESIGN_NAMES, *_SEVERAL), metavar="NAME",
+        help=f"one of {', '.join(DESIGN_NAMES)}; or several real populations: {', '.join(_SEVERAL)} "
+        "(default: paper, or population with --population)",
+    )  # fmt: skip
+    add("--population", type=Path, metavar="FILE", help="unit records, or the table of counties")
+    add_column_argument(design, "--column", "the column of that file for a role; may be repeated")
     for name, dial in DIALS.items():
         add(f"--{name.replace('_', '-')}", type=float, metavar="X", help=f"{dial.meaning} (default: 1)")
+    for name, meaning in SWITCHES.items():
+        add(f"--{name.replace('_', '-')}", action="store_true", default=None, help=meaning)
 
     fitting = parser.add_argument_group("the fits")
-    fitting.add_argument("--chains", type=whole_number(1), default=4, metavar="N", help="(default: 4)")
-    fitting.add_argument("--warmup", type=whole_number(1), metavar="N", help="(default: each model's own)")
-    fitting.add_argument("--draws", type=whole_number(4), metavar="N", help="(default: each model's own)")
-    fitting.add_argument("--engine", choices=ENGINES, default=DEFAULT_ENGINE)
+    add = fitting.add_argument
+    add("--quick", action="store_true", help="two short chains, never lengthened: enough for scores")
+    add("--chains", type=whole_number(1), metavar="N", help="(default: 4)")
+    add("--warmup", type=whole_number(1), metavar="N", help="(default: each model's own)")
+    add("--draws", type=whole_number(4), metavar="N", help="(default: each model's own)")
+    add("--engine", choices=ENGINES, default=DEFAULT_ENGINE)
     add_jobs_argument(fitting)
     add_scheduler_argument(fitting)
 
 
 def run(args: argparse.Namespace) -> int:
-    from sae_core.models.types import SamplerSettings
-    from sae_core.study import tables
-    from sae_core.study.running import run_study
-    from sae_core.study.settings import StudySettings
+    from sae_core.study import folder, tables
+    from sae_core.study.running import check_settings, run_study
 
-    sampler = SamplerSettings(args.chains, args.warmup, args.draws)
-    models = tuple(args.model or ())
-    settings = StudySettings(
-        _design(args), args.seed, sampler, args.engine, args.replicates, models, args.revisions
-    )
-    try:
-        summary, errors = run_study(settings, args.out, jobs=args.jobs, scheduler=args.scheduler)
-    except KeyboardInterrupt:
-        print("The finished replicates are kept, and the same command resumes.", file=sys.stderr)
-        raise
-    if summary:
-        _print(summary)
-        print_findings([], tables.troubles(summary))
-        print(f"\nEvery score is in {args.out / 'scores.csv'}.")
+    several = args.design in _SEVERAL
+    studies = [_settings(design, args) for design in _designs(args)]
+    for settings in studies:
+        check_settings(settings)
+    summaries, errors = {}, []
+    for settings in studies:
+        name = settings.design.name
+        path = args.out / name if several else args.out
+        if several:
+            print(f"Studying {name}.", file=sys.stderr, flush=True)
+        if outdated := folder.outdated(path, settings.methods):
+            print_findings(
+                [
+                    f"{', '.join(outdated)}: the results in {path} are of an earlier version, so are made again."
+                ],
+                [],
+            )
+        try:
+            summary, failures = run_study(settings, path, jobs=args.jobs, scheduler=args.scheduler)
+        except KeyboardInterrupt:
+            print("The finished replicates are kept, and the same command resumes.", file=sys.stderr)
+            raise
+        errors += failures
+        if summary:
+            summaries[name] = summary
+            print_findings([], [f"{name}: " * several + trouble for trouble in tables.troubles(summary)])
+    if summaries:
+        _print_several(summaries) if several else _print_one(*summaries.values())
+        print(f"\n{tables.QUICK_NOTE}" * args.quick)
+        print(f"Every score is in {args.out / ('DESIGN' * several) / 'scores.csv'}.")
     for error in errors[:5]:
         print(error, file=sys.stderr)
     if errors:
         print(
             f"Tasks that did not finish: {len(errors):,}. The same command tries them again.", file=sys.stderr
         )
-    failed = summary is None or any(counts["failed"] for counts in summary.record["methods"].values())
-    return int(bool(errors) or failed)
+    failed = any(counts["failed"] for one in summaries.values() for counts in one.record["methods"].values())
+    return int(bool(errors) or failed or not summaries)
 
 
-def _design(args: argparse.Namespace) -> "Design":
-    from sae_core.study.designs import get_design
-    from sae_core.study.designs.supplied import PopulationDesign, read_population
+def _designs(args: argparse.Namespace) -> list["Design"]:
+    from sae_core.measures import SHARE
+    from sae_core.study.designs import DESIGNS
+    from sae_core.study.designs.design import FileDesign
+    from sae_core.study.replicate import suitable_models
 
-    design = get_design(args.design or ("population" if args.population else "paper"))
-    if args.population and isinstance(design, PopulationDesign):
-        records, findings = read_population(args.population, columns_from(args.column))
-        print_findings(findings.notes, findings.warnings)
-        design = design.with_records(records)
-    elif args.population or args.column:
-        raise InputError("--population and --column are for the population design, which needs --population.")
-    return design.adjusted(**{name: getattr(args, name) for name in DIALS if getattr(args, name) is not None})
+    dials = {name: getattr(args, name) for name in (*DIALS, *SWITCHES) if getattr(args, name) is not None}
+    if args.design not in _SEVERAL:
+        designs = [DESIGNS[args.design or ("population" if args.population else "paper")]]
+    else:
+        designs = []
+        for design in DESIGNS.values():
+            if not design.group or args.design not in (EVERY_REAL, design.group):
+                continue
+            if isinstance(design, FileDesign) and not args.population:
+                lack = f"it needs {design.needs}, named with --population"
+            elif args.as_count and design.measure.kind != SHARE:
+                lack = "it has no share to be taken as a count"
+            elif args.model and not {*args.model} & {"auto", *suitable_models(design.adjusted(**dials))}:
+                lack = "none of the models named suits it"
+            else:
+                designs.append(design)
+                continue
+            print_findings([f"The {design.name} design is left out: {lack}."], [])
+    if (args.population or args.column) and not (
+        args.population and any(isinstance(one, FileDesign) for one in designs)
+    ):
+        raise InputError(
+            "--population and --column are for the population design, or the counties, which need --population."
+        )
+    for place, design in enumerate(designs):
+        if args.population and isinstance(design, FileDesign):
+            records, notes, warnings = design.read(args.population, columns_from(args.column))
+            print_findings(notes, warnings)
+            designs[place] = design.with_records(records)
+    return [design.adjusted(**dials) for design in designs]
 
 
-def _print(summary: "Summary") -> None:
+def _settings(design: "Design", args: argparse.Namespace) -> "StudySettings":
+    from sae_core.sampling.settings import SamplerSettings
+    from sae_core.study.replicate import QUICK_SAMPLER, StudySettings, auto_model, suitable_models
+
+    usual = QUICK_SAMPLER if args.quick else SamplerSettings()
+    sampler = SamplerSettings(args.chains or usual.chains, args.warmup, args.draws or usual.draws)
+    models = [auto_model(design) if model == "auto" else model for model in args.model or ()]
+    revisions = args.revisions
+    if args.design in _SEVERAL:
+        models = [model for model in models if model in suitable_models(design)]
+        revisions *= design.is_panel
+    return StudySettings(
+        design, args.seed, sampler, args.engine, args.replicates, tuple(models), revisions, args.quick
+    )
+
+
+def _print_one(summary: "Summary") -> None:
     from sae_core.study import tables
+    from sae_core.study.designs import DESIGNS
+    from sae_core.study.names import SET_ASIDE
     from sae_core.study.summary import VIEWS
 
-    print(
-        f"Simulated data: the {summary.design} design. ± is one Monte Carlo standard error; coverage is in %."
-    )
+    design = DESIGNS[summary.design]
+    if design.is_real:
+        print(f"Simulated samples of a real population, and no official statistic: the {design.name} design.")
+        if design.group:
+            tuned = "not tuned" if design.group == SET_ASIDE else "tuned"
+            print(f"{design.summary}\nSource: {design.source}. CS+ and MV+ were {tuned} on it.")
+    else:
+        print(f"Simulated data: the {design.name} design.")
+    print(_KEY)
     shown = {"Sample": tables.sample_sizes(summary)}
     for measure in ("bias", "rmse", "ratio"):
-        shown[tables.MEASURES[measure]] = tables.by_group(summary, measure)
+        shown[tables.SCORES[measure]] = tables.by_group(summary, measure)
     for view in summary.scores["view"].unique():
         shown[VIEWS[view]] = tables.overview(summary, view)
-    shown["Revisions of the newest month"] = tables.revisions(summary)
+    _print(
+        shown
+        | {_EXTREMES: tables.extremes(summary), "Revisions of the newest period": tables.revisions(summary)}
+    )
+
+
+def _print_several(summaries: dict[str, "Summary"]) -> None:
+    from sae_core.study import populations
+    from sae_core.study.replicate import method_label
+
+    print(f"Simulated samples of real populations, and no official statistic.\n{_KEY}")
+    shown = {"RMSE in the domains, over the best baseline's": populations.errors(summaries)}
+    chosen = all(one.record["auto"] in one.methods for one in summaries.values())
+    fitted = [model for model in MODEL_NAMES if any(model in one.methods for one in summaries.values())]
+    for model in [populations.AUTO] if chosen else fitted:
+        shown[f"Coverage: {method_label(model)}"] = populations.coverage(summaries, model)
+        shown[f"{_EXTREMES}: {method_label(model)}"] = populations.extremes(summaries, model)
+    _print(shown)
+
+
+def _print(shown: dict[str, "pd.DataFrame"]) -> None:
     for title, table in shown.items():
         if len(table):
             print(f"\n{title}\n{table.to_string(index=False)}")

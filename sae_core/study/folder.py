@@ -1,8 +1,8 @@
 """A study's folder and its format.
 
 study.json                               the settings
-population.parquet                       the unit records, for that design
-results/METHOD-FINGERPRINT/N.parquet     a method's estimates on replicate N; N-less-L, without L last months
+population.parquet                       the records, where they come from a file
+results/METHOD-VERSION/N.parquet         a method's estimates on replicate N; N-less-L, less L last periods
 summary.json, *.csv                      the scores so far (see summary.py)
 """
 
@@ -14,15 +14,14 @@ from typing import Any
 import pandas as pd
 
 from sae_core.errors import InputError
-from sae_core.models.types import SamplerSettings
-from sae_core.runs import atomic
-from sae_core.runs.background import JOB
+from sae_core.jobs import atomic
+from sae_core.jobs.job import JOB
 from sae_core.runs.folder import parquet_bytes, read_parquet, timestamp
 from sae_core.runs.plan import digest
+from sae_core.sampling.settings import SamplerSettings
 from sae_core.study.designs import get_design
-from sae_core.study.designs.supplied import PopulationDesign
-from sae_core.study.replicate import Entry
-from sae_core.study.settings import StudySettings, fingerprint, suitable_models
+from sae_core.study.designs.design import FileDesign
+from sae_core.study.replicate import Entry, StudySettings, behaviour, suitable_models
 
 FORMAT = 1
 RECORD = "study.json"
@@ -34,6 +33,7 @@ _FIXED = {
     "dials": "design's settings",
     "seed": "seed",
     "sampler": "sampler settings",
+    "quick": "use of quick fits",
     "engine": "engine",
     "samples": "population or samples",
 }
@@ -56,13 +56,14 @@ def read_versioned(file: Path, required: set[str]) -> dict[str, Any]:
 
 
 def read_record(path: Path) -> dict[str, Any]:
-    return read_versioned(path / RECORD, {*_FIXED, "replicates", "models", "revisions", "created"})
+    required = {*_FIXED, "replicates", "models", "revisions", "created"} - {"quick"}
+    return {"quick": False} | read_versioned(path / RECORD, required)
 
 
 def read_settings(path: Path) -> StudySettings:
     record = read_record(path)
     design = get_design(record["design"]).adjusted(**record["dials"])
-    if isinstance(design, PopulationDesign):
+    if isinstance(design, FileDesign):
         design = design.with_records(read_parquet(path / POPULATION).to_pandas())
     return StudySettings(
         design,
@@ -72,6 +73,7 @@ def read_settings(path: Path) -> StudySettings:
         record["replicates"],
         tuple(record["models"]),
         record["revisions"],
+        record["quick"],
     )
 
 
@@ -86,6 +88,8 @@ def check_usable(path: Path) -> None:
 
 def write_settings(path: Path, settings: StudySettings) -> None:
     """Start a study, or carry on with one whose results can be pooled with these settings'."""
+    # The first replicate stands for all that makes a sample: records, generator and random numbers.
+    first = settings.draw(1).table[["n", "truth", "estimate"]].round()
     record = {
         "format": FORMAT,
         "created": timestamp(),
@@ -93,11 +97,9 @@ def write_settings(path: Path, settings: StudySettings) -> None:
         "dials": settings.design.dials,
         "seed": settings.seed,
         "sampler": asdict(settings.sampler),
+        "quick": settings.quick,
         "engine": settings.engine,
-        # The first replicate stands for all that makes a sample: records, generator and random numbers.
-        "samples": digest(settings.draw(1).table[["n", "truth", "estimate"]].round().to_numpy().tolist())[
-            :16
-        ],
+        "samples": digest(first.to_numpy().tolist())[:16],
         "replicates": settings.replicates,
         "models": list(settings.models or suitable_models(settings.design)),
         "revisions": settings.revisions,
@@ -113,15 +115,26 @@ def write_settings(path: Path, settings: StudySettings) -> None:
         record["created"] = earlier["created"]
     path.mkdir(parents=True, exist_ok=True)
     atomic.write_json(path / RECORD, record)
-    if isinstance(settings.design, PopulationDesign) and settings.design.records is not None:
+    if isinstance(settings.design, FileDesign) and settings.design.records is not None:
         atomic.write_bytes(path / POPULATION, parquet_bytes(settings.design.records))
 
 
-def stored_entries(path: Path, method: str) -> list[Entry]:
-    """The results of the method's present code. Those of other versions stay, unused."""
-    version = fingerprint(method)
+def stored_versions(path: Path, method: str) -> list[str]:
+    """Those that the method has results of, the newest first."""
+    folders = sorted((path / RESULTS).glob(f"{method}-*"), key=lambda one: -one.stat().st_mtime)
+    return [one.name.rpartition("-")[2] for one in folders if one.name.rpartition("-")[0] == method]
+
+
+def stored_entries(path: Path, method: str, version: str | None = None) -> list[Entry]:
+    """By default, the results of the method as it now behaves. Those of other versions stay, unused."""
+    version = version or behaviour(method)
     names = (_RESULT_NAME.fullmatch(file.name) for file in (path / RESULTS / f"{method}-{version}").glob("*"))
     return sorted(Entry(method, version, int(name[1]), int(name[2] or 0)) for name in names if name)
+
+
+def outdated(path: Path, methods: list[str]) -> list[str]:
+    """The methods whose only results are of other versions."""
+    return [one for one in methods if stored_versions(path, one) and not stored_entries(path, one)]
 
 
 def store_result(path: Path, entry: Entry, table: pd.DataFrame) -> None:
@@ -136,4 +149,4 @@ def read_result(path: Path, entry: Entry) -> pd.DataFrame:
 
 def _result_file(path: Path, entry: Entry) -> Path:
     name = f"{entry.replicate:04}-less-{entry.lag}" if entry.lag else f"{entry.replicate:04}"
-    return path / RESULTS / f"{entry.method}-{entry.fingerprint}" / f"{name}.parquet"
+    return path / RESULTS / f"{entry.method}-{entry.version}" / f"{name}.parquet"

@@ -45,6 +45,17 @@ def coverage(lower: np.ndarray, upper: np.ndarray, truth: np.ndarray) -> Estimat
     return mean(np.where(np.isnan(lower + upper + truth), np.nan, (lower <= truth) & (truth <= upper)))
 
 
+def average(estimates: list[Estimate]) -> Estimate:
+    """Of independent studies, each of which counts alike."""
+    values, errors = np.array(estimates, float).T
+    return Estimate(values.mean(), np.sqrt(np.sum(errors**2)) / len(values))
+
+
+def geometric_mean(estimates: list[Estimate]) -> Estimate:
+    value, se = average([Estimate(np.log(value), se / value) for value, se in estimates])
+    return Estimate(np.exp(value), np.exp(value) * se)
+
+
 def _root(square: Estimate) -> Estimate:
     root = np.sqrt(square.value)
     return Estimate(root, square.se / (2 * root) if root else square.se)

@@ -26,3 +26,8 @@ SWITCHES = {
     "as_count": "fit a share as a count, as if nobody had declared it",
     "without_n": "withhold the numbers of respondents, as most published tables do",
 }
+
+TUNED_ON, SET_ASIDE = "tuned-on", "set-aside"
+GROUPS = {SET_ASIDE: "Set aside", TUNED_ON: "Tuned on"}
+"""The real populations: those first fitted once CS+ and MV+ were final, and those they were developed on."""
+EVERY_REAL = "real"

@@ -1,21 +1,37 @@
-"""Runs what a study still lacks, replicate by replicate, and scores it."""
+"""Runs what a study still lacks, here or in the background, and scores it."""
 
 import itertools
+import secrets
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from sae_core.engines import get_engine
-from sae_core.errors import InputError
-from sae_core.runs import atomic, background
-from sae_core.runs.cluster import check_address
-from sae_core.runs.executor import Outcome, run_tasks
-from sae_core.runs.progress import Meter
+from sae_core.errors import FitError, InputError
+from sae_core.jobs import atomic
+from sae_core.jobs.cluster import check_address
+from sae_core.jobs.job import Job
+from sae_core.jobs.worker import Outcome
+from sae_core.sampling.engines import get_engine
 from sae_core.study import baselines, folder
+from sae_core.study.designs import DESIGNS
 from sae_core.study.designs.design import Design
-from sae_core.study.replicate import Entry, Task, apply_methods
-from sae_core.study.settings import REVISION_LAGS, StudySettings, fingerprint, is_joint
-from sae_core.study.summarise import summarise
-from sae_core.study.summary import Summary
+from sae_core.study.replicate import (
+    REVISION_LAGS,
+    Entry,
+    StudySettings,
+    Task,
+    apply_methods,
+    behaviour,
+    is_joint,
+    method_label,
+    suitable_models,
+)
+from sae_core.study.scoring import summarise
+from sae_core.study.summary import SUMMARY, Summary
 
+STUDIES = "studies"
+"""The folder of a workspace that holds the dashboard's studies."""
 _BASELINE_COST = 0.02
 
 
@@ -28,7 +44,7 @@ def run_study(
         check_address(scheduler)
     folder.check_usable(path)
     errors = []
-    with background.claim(path):
+    with Job(path).claim() as job:
         folder.write_settings(path, settings)
         atomic.remove_unfinished(path)
         tasks = plan(settings, lacking(settings, path))
@@ -42,14 +58,20 @@ def run_study(
             else:
                 for entry, table in zip(entries, outcome.value, strict=True):
                     folder.store_result(path, entry, table)
-            meter.finish(index)
 
         costs = [sum(map(_cost, task.entries)) for task in tasks]
         done = max(0, len(plan(settings, wanted(settings))) - len(tasks))
-        with Meter(path, costs, done=done, noun=task_noun(settings.design)) as meter:
-            run_tasks(
-                apply_methods, tasks, on_outcome, jobs=jobs, scheduler=scheduler, on_progress=meter.advance
-            )
+        noun = task_noun(settings.design)
+        job.map(
+            apply_methods,
+            tasks,
+            on_outcome,
+            costs=costs,
+            done=done,
+            noun=noun,
+            jobs=jobs,
+            scheduler=scheduler,
+        )
         summary = summarise(path)
         if summary:
             summary.write(path)
@@ -60,23 +82,31 @@ def check_settings(settings: StudySettings) -> None:
     """Raise InputError for whatever would stop the study, before anything is written."""
     if settings.replicates < 1:
         raise InputError(f"replicates is {settings.replicates}, but must be 1 or more.")
-    if settings.revisions and (len(settings.design.periods) == 1 or not any(map(is_joint, settings.methods))):
-        raise InputError("Revisions need a monthly design, and a model that fits its months together.")
-    for method in settings.methods:
-        fingerprint(method)
+    if settings.revisions and (not settings.design.is_panel or not any(map(is_joint, settings.methods))):
+        raise InputError("Revisions need a design of several periods, and a model that fits them together.")
+    suitable = suitable_models(settings.design)
+    for model in settings.models:
+        behaviour(model)
+        # A joint model may be fitted to one period, though there is little point.
+        if model not in suitable_models(settings.design, any_length=True):
+            raise InputError(
+                f"{method_label(model)} cannot fit the surveys of the {settings.design.name} design, as it is "
+                f"set. The models for them are {', '.join(suitable)}."
+            )
     settings.design.domain_types()
     get_engine(settings.engine).version()
 
 
 def wanted(settings: StudySettings) -> list[Entry]:
     """Every result that the settings ask for, in the order they are made."""
-    versions = {method: fingerprint(method) for method in settings.methods}
+    versions = {method: behaviour(method) for method in settings.methods}
     return [
         Entry(method, version, replicate, lag)
         for replicate in range(1, settings.replicates + 1)
         for method, version in versions.items()
         for lag in (0, *REVISION_LAGS)
-        if not lag or (is_joint(method) and replicate <= settings.revisions)
+        if not lag
+        or (is_joint(method) and replicate <= settings.revisions and lag < len(settings.design.periods))
     ]
 
 
@@ -86,18 +116,93 @@ def lacking(settings: StudySettings, path: Path) -> list[Entry]:
 
 
 def plan(settings: StudySettings, entries: list[Entry]) -> list[Task]:
-    """Quick results share a task with the rest of their replicate. A model over many months has its own."""
+    """Quick results share a task with the rest of their replicate. A model over many periods has its own."""
 
     def task_of(entry: Entry) -> Entry | int:
-        quick = len(settings.design.periods) == 1 or entry.method in baselines.BASELINES
+        quick = not settings.design.is_panel or entry.method in baselines.BASELINES
         return entry.replicate if quick else entry
 
     return [Task(settings, tuple(group)) for _, group in itertools.groupby(entries, task_of)]
 
 
 def task_noun(design: Design) -> str:
-    return "replicates" if len(design.periods) == 1 else "tasks"
+    return "tasks" if design.is_panel else "replicates"
 
 
 def _cost(entry: Entry) -> float:
     return _BASELINE_COST if entry.method in baselines.BASELINES else 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """A study in a workspace. Its id is its folder's name."""
+
+    path: Path
+    record: dict[str, Any]
+
+    @property
+    def name(self) -> str:
+        design, dials = DESIGNS[self.record["design"]], self.record["dials"]
+        changed = [
+            dial.replace("_", " ") + ("" if value is True else f" {value:g}")
+            for dial, value in dials.items()
+            if value != design.dials.get(dial)
+        ]
+        return (
+            ", ".join([design.label, *changed, f"{self.record['replicates']:,} replicates"])
+            + f" [{self.path.name}]"
+        )
+
+    @property
+    def job(self) -> Job:
+        return Job(self.path)
+
+    @property
+    def finished(self) -> bool:
+        """Whether its scores cover all that was asked for. They stand even if a model has since changed."""
+        try:
+            methods = folder.read_versioned(self.path / SUMMARY, {"methods"})["methods"]
+        except InputError:
+            return False
+        scored = {name: counts["replicates"] for name, counts in methods.items()}
+        asked = (baselines.DIRECT, *self.record["models"])
+        return all(scored.get(name, 0) >= self.record["replicates"] for name in asked)
+
+    @property
+    def results(self) -> int:
+        """How many are stored; it changes whenever the scores may have."""
+        return sum(1 for _ in (self.path / folder.RESULTS).glob("*/*"))
+
+    def resume(self, scheduler: str | None = None) -> None:
+        self.job.start(carry_on, str(self.path.absolute()), scheduler)
+
+    def delete(self) -> None:
+        self.job.cancel()
+        atomic.remove_together([self.path])
+
+
+def list_studies(workspace: Path) -> dict[str, Study]:
+    """By id, newest first."""
+    studies = []
+    for file in (workspace / STUDIES).glob(f"[!.]*/{folder.RECORD}"):
+        with suppress(InputError, OSError):
+            if (record := folder.read_record(file.parent))["design"] in DESIGNS:
+                studies.append(Study(file.parent, record))
+    studies.sort(key=lambda study: study.record["created"], reverse=True)
+    return {study.path.name: study for study in studies}
+
+
+def start_study(workspace: Path, settings: StudySettings, scheduler: str | None = None) -> Study:
+    """Begin a study in a process of its own, and return at once."""
+    check_settings(settings)
+    path = workspace / STUDIES / secrets.token_hex(4)
+    folder.write_settings(path, settings)
+    study = Study(path, folder.read_record(path))
+    study.resume(scheduler)
+    return study
+
+
+def carry_on(path: str, scheduler: str | None) -> None:
+    """What the process behind a background study does."""
+    if errors := run_study(folder.read_settings(Path(path)), Path(path), scheduler=scheduler)[1]:
+        raise FitError(errors[-1].partition("\n")[0])

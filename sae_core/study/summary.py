@@ -1,42 +1,72 @@
 """The scores of a study, as stored and shown. The studies in data/studies are these files alone."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from sae_core.errors import InputError
+from sae_core.jobs import atomic
 from sae_core.paths import DATA_DIR
-from sae_core.runs import atomic
 from sae_core.study.designs import DESIGNS
 from sae_core.study.folder import read_versioned
 from sae_core.survey.files.writing import csv_bytes, unguard
 
 STORED = DATA_DIR / "studies"
-RECORD = "summary.json"
+SUMMARY = "summary.json"
 TABLES = ("scores", "errors", "domains", "revisions")
 
-DOMAINS, UNSAMPLED, REGIONS, NATION = "All domains", "Unsampled", "All regions", "Nation"
+DOMAINS, ZEROS, UNSAMPLED = "All domains", "Zero estimates", "Unsampled"
+REGIONS, NATION, TOTALS = "All regions", "Nation", "All totals"
 VIEWS = {
     "level": "Levels",
-    "change": "Month-to-month changes",
-    "newest": "The newest month",
+    "change": "Changes between periods",
+    "newest": "The newest period",
     "shock": "Three months from the shock",
 }
+_SCORES = (
+    "bias",
+    "rmse",
+    "ratio",
+    "ratio_cs",
+    "ratio_best",
+    "coverage",
+    "width",
+    "tenfold",
+    "tenfold_regression",
+)
+SCORE_COLUMNS = ("best", "cells", *(name + end for name in _SCORES for end in ("", "_se")))
 PERCENTILES = {f"p{percent:02}": percent for percent in range(1, 100, 2)}
-_TEXT = ("view", "group", "method", "quantity", "domain")
+_TEXT = ("view", "group", "method", "quantity", "domain", "best")
 
 
 @dataclass(frozen=True, eq=False)
 class Summary:
     record: dict[str, Any]
-    """design, dials, seed, sampler, engine, and under `methods` each one's fingerprint and counts of fits."""
-    scores: pd.DataFrame
-    errors: pd.DataFrame
-    domains: pd.DataFrame
-    revisions: pd.DataFrame
+    """design, dials, seed, sampler, engine, and under `methods` each one's version, fits and worst cell."""
+    table: Callable[[str], pd.DataFrame]
+    """Gives one of TABLES. Most readers want only the scores, so the others are not read until asked for."""
+
+    @cached_property
+    def scores(self) -> pd.DataFrame:
+        scores = self.table("scores")
+        # The first release had fewer scores.
+        return scores.reindex(columns=list(dict.fromkeys([*scores, *SCORE_COLUMNS])))
+
+    @cached_property
+    def errors(self) -> pd.DataFrame:
+        return self.table("errors")
+
+    @cached_property
+    def domains(self) -> pd.DataFrame:
+        return self.table("domains")
+
+    @cached_property
+    def revisions(self) -> pd.DataFrame:
+        return self.table("revisions")
 
     @property
     def design(self) -> str:
@@ -56,9 +86,14 @@ class Summary:
         """Whether the paper's own figures are for this very design."""
         return self.design == "paper" and self.record["dials"] == DESIGNS["paper"].dials
 
+    @cached_property
+    def _rows(self) -> dict[tuple[str, ...], int]:
+        keys = self.scores[["view", "group", "method"]].to_numpy()
+        return {tuple(key): row for row, key in enumerate(keys)}
+
     def score(self, method: str, group: str = DOMAINS, view: str = "level") -> pd.Series | None:
-        rows = self.scores[(self.scores[["view", "group", "method"]] == [view, group, method]).all(axis=1)]
-        return rows.iloc[0] if len(rows) else None
+        row = self._rows.get((view, group, method))
+        return None if row is None else self.scores.iloc[row]
 
     def write(self, path: Path) -> None:
         path.mkdir(parents=True, exist_ok=True)
@@ -66,18 +101,18 @@ class Summary:
             table = getattr(self, name)
             short = {column: table[column].map(_five_digits) for column in table.select_dtypes(float)}
             atomic.write_bytes(path / f"{name}.csv", csv_bytes(table.assign(**short, simulated="yes")))
-        atomic.write_json(path / RECORD, self.record)
+        atomic.write_json(path / SUMMARY, self.record)
 
 
 def read_summary(path: Path) -> Summary:
-    record = read_versioned(path / RECORD, {"design", "dials", "seed", "methods"})
-    return Summary(record, *(_read_table(path / f"{name}.csv") for name in TABLES))
+    record = read_versioned(path / SUMMARY, {"design", "dials", "seed", "methods"})
+    return Summary(record, lambda name: _read_table(path / f"{name}.csv"))
 
 
 @cache
 def stored_summaries(root: Path = STORED) -> dict[str, Summary]:
     """The studies that ship with the product, by design."""
-    return {name: read_summary(root / name) for name in DESIGNS if (root / name / RECORD).is_file()}
+    return {name: read_summary(root / name) for name in DESIGNS if (root / name / SUMMARY).is_file()}
 
 
 def _read_table(file: Path) -> pd.DataFrame:

@@ -3,16 +3,16 @@
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from sae_core.runs import background
-from sae_core.runs.progress import Progress, read_progress
+from sae_core.jobs.progress import Progress
+from sae_core.measures import SHARE
+from sae_core.sampling.settings import SamplerSettings
 from sae_core.study.designs import DESIGNS
-from sae_core.study.designs.supplied import PopulationDesign
-from sae_core.study.names import DIALS
-from sae_core.study.running import task_noun
-from sae_core.study.settings import StudySettings, method_label, suitable_models
-from sae_core.study.summarise import summarise
+from sae_core.study.designs.design import Design, FileDesign
+from sae_core.study.names import DIALS, GROUPS, SWITCHES
+from sae_core.study.replicate import QUICK_SAMPLER, StudySettings, auto_model, method_label, suitable_models
+from sae_core.study.running import Study, start_study, task_noun
+from sae_core.study.scoring import summarise
 from sae_core.study.summary import Summary, read_summary
-from sae_core.study.workspace import Study, start_study
 from sae_core.ui import context, selection
 from sae_core.ui.page import attempt, controls
 from sae_core.ui.text import escape
@@ -20,56 +20,79 @@ from sae_core.ui.text import escape
 MOST_REPLICATES = 2_000
 
 
+def design_label(name: str) -> str:
+    design = DESIGNS[name]
+    kind = (
+        f"Real, {GROUPS[design.group].lower()}" if design.group else "Real" if design.is_real else "Simulated"
+    )
+    return f"{kind}: {design.label}"
+
+
 def study_form() -> None:
-    designs = [name for name, design in DESIGNS.items() if not isinstance(design, PopulationDesign)]
-    name = st.selectbox("Design", designs, format_func=lambda name: DESIGNS[name].label, width=320)
+    designs = [name for name, design in DESIGNS.items() if not isinstance(design, FileDesign)]
+    name = st.selectbox("Design", designs, designs.index("paper"), format_func=design_label, width=380)
     design = DESIGNS[name]
     st.caption(design.summary)
+    design = design.adjusted(**_switches(design))
     with st.form("study", border=False):
         with controls():
             dials = {
                 name: st.number_input(
                     name.replace("_", " ").capitalize(), dial.least, dial.most, design.dials[name], 0.25,
-                    help=f"{dial.meaning.capitalize()}. The paper's is 1.", width=170,
+                    help=f"{dial.meaning.capitalize()}. The stored study's is 1.", width=170,
                 )
                 for name, dial in DIALS.items()
+                if name in design.dials
             }  # fmt: skip
             replicates = st.number_input(
-                "Replicates", 1, MOST_REPLICATES, 20 if len(design.periods) == 1 else 2, width=170
+                "Replicates", 1, MOST_REPLICATES, 2 if design.is_panel else 20, width=170
             )
             seed = st.number_input("Seed", 0, None, 1, width=170)
         options = suitable_models(design)
+        default = [model for model in options if not design.is_panel or model == auto_model(design)]
         models = st.pills(
-            "Models", options, default=options, selection_mode="multi", format_func=method_label
+            "Models", options, default=default, selection_mode="multi", format_func=method_label
         )
+        quick = st.checkbox("Quick fits", True, help="Two short chains, never lengthened: enough for scores.")
         st.caption(
             "A study runs on its own, and can be stopped and resumed. "
-            "A monthly replicate is 24 months of fits. For your own population, use `sae study --population`."
+            "For a population of your own, use `sae study --population`."
         )
         started = st.form_submit_button("Start the study", type="primary")
     if started and not models:
         st.error("Choose at least one model.")
     elif started:
-        settings = StudySettings(design.adjusted(**dials), seed, replicates=replicates, models=tuple(models))
+        sampler = QUICK_SAMPLER if quick else SamplerSettings()
+        settings = StudySettings(
+            design.adjusted(**dials), seed, sampler, replicates=replicates, models=tuple(models), quick=quick
+        )
         study = start_study(context.workspace().path, settings, context.scheduler())
         selection.update(study=study.path.name, show=None)
         st.rerun()
 
 
+def _switches(design: Design) -> dict[str, bool]:
+    with controls():
+        return {
+            name: st.checkbox(meaning.capitalize())
+            for name, meaning in SWITCHES.items()
+            if name != "as_count" or design.measure.kind == SHARE
+        }
+
+
 def follow(study: Study, row: DeltaGenerator) -> Summary | None:
     """Show how the study stands, with what can be done about it, and return its scores so far."""
-    running = study.running
+    running = study.job.running
     finished = not running and study.finished
     if running:
         _progress(study)
     elif not finished:
-        last_words = background.log_text(study.path).strip().rpartition("\n")[2]
-        reason = "" if "%" in last_words[:5] else f" {escape(last_words)}"  # not a line of progress
+        reason = f" {escape(study.job.error)}".rstrip()
         st.warning(f"This study has not finished. Any scores are of the replicates it has so far.{reason}")
     if not context.read_only():
         with row:
             if running:
-                st.button("Stop", on_click=attempt, args=(study.cancel,))
+                st.button("Stop", on_click=attempt, args=(study.job.cancel,))
             elif not finished:
                 st.button("Resume", on_click=attempt, args=(lambda: study.resume(context.scheduler()),))
             with st.popover("Delete", key=f"deleting:{study.path.name}"):
@@ -82,9 +105,9 @@ def follow(study: Study, row: DeltaGenerator) -> Summary | None:
 
 @st.fragment(run_every=2)
 def _progress(study: Study) -> None:
-    if not study.running:
+    if not study.job.running:
         st.rerun()
-    progress = read_progress(study.path) or Progress()
+    progress = study.job.progress or Progress()
     told = progress.describe(task_noun(DESIGNS[study.record["design"]])) if progress.total else "starting"
     st.progress(min(max(progress.share, 0.0), 1.0), f"{progress.share:.0%} · {told}")
 

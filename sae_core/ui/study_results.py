@@ -4,17 +4,78 @@ import pandas as pd
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from sae_core.charts.study_figures import domain_chart, overview_chart, violin_chart
-from sae_core.study import tables
-from sae_core.study.published import PUBLISHED
-from sae_core.study.settings import method_label
+from sae_core.charts.study_figures import domain_chart, overview_chart, populations_chart, violin_chart
+from sae_core.models.registry import MODEL_NAMES
+from sae_core.study import populations, tables
+from sae_core.study.designs import DESIGNS
+from sae_core.study.names import GROUPS
+from sae_core.study.populations import AUTO, Summaries
+from sae_core.study.replicate import method_label
 from sae_core.study.summary import VIEWS, Summary
 from sae_core.ui import selection
 from sae_core.ui.display import show_chart, show_table
 from sae_core.ui.page import nothing_to_show
 
 _ERROR_NOTE = "± is one Monte Carlo standard error."
+_BARS = "Bars reach two Monte Carlo standard errors."
+_EXTREMES = "Domains' estimates ten times off; in brackets, the regression's own. Seconds are processor time."
 _SAMPLE, _ROW_PIXELS = "sample", 35
+
+
+def across_populations(summaries: Summaries, row: DeltaGenerator) -> None:
+    with row:
+        method = _pick_model(summaries)
+    scores = pd.DataFrame(
+        {"set": GROUPS[DESIGNS[study.design].group], "population": DESIGNS[study.design].label, **score}
+        for study in populations.real(summaries)
+        if (score := populations.score(study, method)) is not None
+    )
+    figure = populations_chart(scores, f"{_model_name(method)} · simulated samples of real populations")
+    show_chart(figure, scores, "study-populations", note=f"{_BARS} Not official statistics.", simulated=True)
+
+
+def population_tables(summaries: Summaries, row: DeltaGenerator) -> None:
+    names = {"errors": "Errors", "coverage": "Coverage", "extremes": "Worst cells and times"}
+    with row:
+        shown = selection.choose(
+            "Score",
+            "score",
+            list(names),
+            format_func=names.__getitem__,
+            width=200,
+            label_visibility="collapsed",
+        )
+        method = AUTO if shown == "errors" else _pick_model(summaries)
+    table, note = {
+        "errors": lambda: (
+            populations.errors(summaries),
+            f"RMSE in the domains, over the best baseline's. {_ERROR_NOTE}",
+        ),
+        "coverage": lambda: (
+            populations.coverage(summaries, method),
+            f"The % of 90% intervals that hold the truth. {_ERROR_NOTE}",
+        ),
+        "extremes": lambda: (populations.extremes(summaries, method), _EXTREMES),
+    }[shown]()
+    _show_text(table, f"study-populations-{shown}", note)
+
+
+def _pick_model(summaries: Summaries) -> str:
+    studies = populations.real(summaries)
+    scored = [
+        name
+        for name in (AUTO, *MODEL_NAMES)
+        if any(populations.score(one, name) is not None for one in studies)
+    ]
+    if not scored:
+        nothing_to_show("No model has been scored on a real population.")
+    return selection.choose(
+        "Model", "method", scored, format_func=_model_name, width=240, label_visibility="collapsed"
+    )
+
+
+def _model_name(method: str) -> str:
+    return "The model that auto chooses" if method == AUTO else method_label(method)
 
 
 def _pick_view(summary: Summary) -> str:
@@ -35,18 +96,19 @@ def overview(summary: Summary, row: DeltaGenerator) -> None:
     with row:
         view = _pick_view(summary)
     scores = summary.scores[summary.scores["view"] == view]
-    published = PUBLISHED if summary.as_published else PUBLISHED.iloc[:0]
+    published = tables.PUBLISHED.iloc[: None if summary.as_published else 0]
     figure = overview_chart(scores, published, f"{VIEWS[view]} · {_replicates(summary)}")
-    note = "Bars reach two Monte Carlo standard errors. The shaded band is 87% to 93%."
-    show_chart(figure, scores, "study-scores", note=note, simulated=True)
+    show_chart(figure, scores, "study-scores", note=_BARS, simulated=True)
     _show_text(tables.overview(summary, view), "study-overview", f"Coverage is in %. {_ERROR_NOTE}")
+    if view == "level":
+        _show_text(tables.extremes(summary), "study-extremes", _EXTREMES)
     if view == "newest" and len(summary.revisions):
-        note = f"How the newest month's estimate moves as later months arrive. {_ERROR_NOTE}"
+        note = f"How the newest period's estimate moves as later ones arrive. {_ERROR_NOTE}"
         _show_text(tables.revisions(summary), "study-revisions", note)
 
 
 def score_tables(summary: Summary, row: DeltaGenerator) -> None:
-    names = tables.MEASURES | {_SAMPLE: "Respondents"}
+    names = tables.SCORES | {_SAMPLE: "Respondents"}
     with row:
         measure = selection.choose(
             "Score",
@@ -114,12 +176,15 @@ def _pick_methods(table: pd.DataFrame, as_in_paper: tuple[str, ...]) -> list[str
 def _replicates(summary: Summary) -> str:
     least = min(method["replicates"] for method in summary.record["methods"].values())
     span = f"{least:,} to " * (least < summary.replicates) + f"{summary.replicates:,}"
-    return f"{span} simulated survey{'s' * (summary.replicates > 1)}"
+    plural = "s" * (summary.replicates > 1)
+    if DESIGNS[summary.design].is_real:
+        return f"{span} simulated sample{plural} of a real population"
+    return f"{span} simulated survey{plural}"
 
 
 def _show_text(table: pd.DataFrame, key: str, note: str) -> None:
     columns = {name: st.column_config.TextColumn(alignment="right") for name in table}
     columns[table.columns[0]] = st.column_config.TextColumn(pinned=True)
     show_table(
-        table, key, columns, note=note, simulated=True, height=_ROW_PIXELS * (min(len(table), 16) + 1) + 3
+        table, key, columns, note=note, simulated=True, height=_ROW_PIXELS * (min(len(table), 20) + 1) + 3
     )

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.study.designs import DESIGNS
-from sae_core.study.results import Results
-from sae_core.study.summarise import summary_of
+from sae_core.study.scoring import Results, summary_of
 
 TRUTH = 1_000.0
 DIRECT_SD = 100.0
@@ -39,17 +38,19 @@ def made_up_results(design, ratios, replicates=30, domains=None):
             "lower": estimate - reach,
             "upper": estimate + reach,
             "sampling_variance": np.full(shape, DIRECT_SD**2),
+            "regression": np.full(shape, np.nan if method == "direct" else TRUTH),
             "change_lower": change - np.sqrt(2) * reach,
             "change_upper": change + np.sqrt(2) * reach,
         }
-    fits = [(method, replicate, True, "") for method in methods for replicate in range(replicates)]
+    fits = [(method, "1", replicate, True, "", 2.0) for method in methods for replicate in range(replicates)]
     return Results(
         areas,
         truth,
         n,
+        np.ones(shape),
         methods,
         {},
-        pd.DataFrame(fits, columns=["method", "replicate", "converged", "error"]),
+        pd.DataFrame(fits, columns=["method", "version", "replicate", "converged", "error", "seconds"]),
     )
 
 
@@ -59,6 +60,7 @@ def summarised(design, results):
         "dials": design.dials,
         "seed": 1,
         "sampler": {},
+        "quick": False,
         "engine": "",
         "samples": "",
     }

@@ -1,45 +1,126 @@
-from importlib.util import find_spec
+import dataclasses
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from sae_core.errors import FitError
+from sae_core.measures import MEAN, SHARE, Measure
 from sae_core.study import baselines
+from sae_core.survey.types import Predictor, Survey
 
-needs_samplics = pytest.mark.skipif(not find_spec("samplics"), reason="samplics is not installed")
+
+def survey_of(*periods, measure=None, predictor="synthetic_rate"):
+    """Each period's domains, with a region of the first hundred and the nation."""
+    measure, tables = measure or Measure(), []
+    for step, domains in enumerate(periods):
+        domains = domains.assign(level="domain", domain=domains.index.astype(str))
+        domains["region"] = np.where(domains.index < 100, "A", "B")
+        parts = {"region": domains[:100], "nation": domains}
+        totals = pd.DataFrame({"level": list(parts), "domain": ["A", "Nation"], "region": ["A", ""]})
+        totals["offset"] = [part["offset"].sum() for part in parts.values()]
+        amounts = [measure.amount(part["truth"], part["offset"]).sum() for part in parts.values()]
+        totals["estimate"] = totals["truth"] = measure.value(np.array(amounts), totals["offset"])
+        tables.append(pd.concat([domains, totals]).assign(step=step, controlled=False))
+    table = pd.concat(tables, ignore_index=True).rename(columns={"x": Predictor(predictor).column})
+    return Survey(table, (Predictor(predictor),), measure=measure)
 
 
 def month(domains=300):
-    """Drawn from the Fay-Herriot model itself; a tenth of the domains are unsampled."""
+    """Lognormal rates and errors; a tenth of the domains are unsampled."""
     rng = np.random.default_rng(0)
     predictor, n = rng.uniform(0.02, 0.3, domains), rng.integers(2, 30, domains)
     truth = 1_000 * predictor**0.7 * rng.lognormal(0, 0.3, domains)
     noise = np.log1p(2 / n)
     estimate = np.where(np.arange(domains) % 10, truth * rng.lognormal(-noise / 2, np.sqrt(noise)), np.nan)
-    table = pd.DataFrame({"level": "domain", "region": np.where(np.arange(domains) < 100, "A", "B"), "n": n})
-    table = table.assign(estimate=estimate, variance=2 / n * estimate**2, offset=1_000.0, truth=truth)
-    totals = pd.DataFrame({"level": ["region", "nation"], "region": ["A", ""], "estimate": [1.0, 90_000.0]})
-    return pd.concat([table.assign(**{"predictor:synthetic_rate": predictor}), totals], ignore_index=True)
+    variance = 2 / n * estimate**2 / (1 + 2 / n)
+    return pd.DataFrame(
+        {
+            "n": n,
+            "estimate": estimate,
+            "variance": variance,
+            "offset": 1_000.0,
+            "truth": truth,
+            "x": predictor,
+        }
+    )
+
+
+def error(survey, figures):
+    return np.sqrt(
+        ((figures["estimate"] - survey.table["truth"])[survey.table["estimate"].notna()][:-2] ** 2).mean()
+    )
 
 
 def test_the_synthetic_estimate_shares_out_the_nation_by_the_predictor():
-    table = month()
-    estimate = baselines.synthetic(table)["estimate"]
-    assert np.ptp((estimate / table["predictor:synthetic_rate"])[:300]) < 1e-9
-    assert list(estimate[-2:]) == pytest.approx([estimate[:100].sum(), 90_000])
+    estimate = baselines.synthetic(survey_of(month()))["estimate"]
+    assert np.ptp(estimate[:300] / month()["x"]) < 1e-9
+    assert list(estimate[-2:]) == pytest.approx([estimate[:100].sum(), month()["truth"].sum()])
 
 
-@needs_samplics
-def test_fay_herriot_is_unbiased_and_covers_on_its_own_model():
-    table = month()
-    fitted = baselines.fay_herriot(table)
-    truth, estimate = table["truth"][:300], fitted["estimate"][:300]
-    assert truth.between(fitted["lower"][:300], fitted["upper"][:300]).mean() == pytest.approx(0.9, abs=0.05)
-    assert fitted["estimate"].iloc[-1] == pytest.approx(truth.sum(), rel=0.06)
-    assert ((estimate - truth) ** 2).mean() < 0.6 * ((table["estimate"] - truth) ** 2).mean()
+def test_any_other_predictor_has_its_slope_fitted():
+    estimate = baselines.synthetic(survey_of(month(), predictor="other"))["estimate"]
+    assert np.polyfit(np.log(month()["x"]), np.log(estimate[:300]), 1)[0] == pytest.approx(0.7, abs=0.1)
+
+
+def test_the_eblup_is_that_of_metafor():
+    """From rma(y, v, mods = ~x, method = "REML"), blup() and predict() of R's metafor 3.8.1."""
+    y = np.array([1.2, 0.4, 2.9, 3.1, 0, 4.8, 2.2, 5.9, 3.3, 7.4, np.nan])
+    noise = np.array([0.5, 1, 0.3, 0.8, 2, 0.4, 0.6, 1.5, 0.2, 0.9, 1])
+    fit = baselines.eblup(y, np.column_stack([np.ones(11), np.arange(11)]), noise)
+    assert fit.effect_variance == pytest.approx(1.97038806, rel=1e-6)
+    assert fit.estimate[[0, 4, 9, 10]] == pytest.approx(
+        [1.12983210, 1.46661869, 6.79933305, 5.9988325], rel=1e-6
+    )
+    # metafor leaves out the term for having estimated the variance.
+    weight = 1 / (fit.effect_variance + noise[:10])
+    known = (fit.own_variance + (fit.shared**2).sum(axis=1))[:10] - 4 * noise[:10] ** 2 * weight**3 / (
+        weight @ weight
+    )
+    assert np.sqrt(known[[0, 4, 9]]) == pytest.approx([0.66032366, 1.03098438, 0.84158146], rel=1e-6)
+
+
+def test_fay_herriot_is_unbiased_and_covers():
+    survey = survey_of(month())
+    fitted, truth = baselines.fay_herriot(survey), survey.table["truth"]
+    assert truth.between(fitted["lower"], fitted["upper"])[:300].mean() == pytest.approx(0.9, abs=0.05)
+    assert fitted["estimate"].iloc[-1] == pytest.approx(truth.iloc[-1], rel=0.06)
+    assert fitted["lower"].iloc[-1] < truth.iloc[-1] < fitted["upper"].iloc[-1]
+    assert error(survey, fitted) ** 2 < 0.6 * error(survey, survey.table) ** 2
+
+
+@pytest.mark.parametrize("has_n", [True, False])
+def test_fay_herriot_takes_a_shares_zeros_as_evidence(has_n):
+    rng, domains = np.random.default_rng(1), month(600)
+    share = rng.binomial(domains["n"], domains["x"] / 3) / domains["n"]
+    variance = 100**2 * share * (1 - share) / (domains["n"] - 1)
+    domains = domains.assign(
+        truth=100 * domains["x"] / 3, estimate=100 * share, variance=variance, offset=50.0 * domains["n"]
+    )
+    survey = survey_of(domains if has_n else domains.assign(n=np.nan), measure=Measure(SHARE, 100))
+    fitted = baselines.fay_herriot(survey)
+    assert (share == 0).mean() > 0.4
+    assert fitted["estimate"].iloc[-1] == pytest.approx(survey.table["truth"].iloc[-1], rel=0.1)
+    assert error(survey, fitted) < 0.3 * error(survey, survey.table)
+    assert fitted["lower"].min() >= 0
 
 
 def test_fay_herriot_needs_variances():
-    with pytest.raises(FitError, match="usable variance"):
-        baselines.fay_herriot(month().assign(variance=0.0))
+    fitted = baselines.fay_herriot(survey_of(month().assign(variance=0.0)))
+    assert fitted["error"].str.contains("usable variance").all()
+    assert fitted["estimate"].isna().all()
+
+
+def test_the_common_factor_recovers_a_panel_that_has_one():
+    level = month()["truth"]
+    for measure, truths in ((Measure(), (level, 1.5 * level)), (Measure(MEAN), (level - 300, level - 250))):
+        survey = survey_of(*(month().assign(truth=one, estimate=one) for one in truths), measure=measure)
+        survey = dataclasses.replace(
+            survey, table=survey.table.assign(estimate=survey.table["estimate"].drop(5))
+        )
+        assert np.allclose(baselines.common_factor(survey)["estimate"], survey.table["truth"])
+
+
+def test_the_version_changes_with_the_results():
+    survey = survey_of(month(), month().assign(estimate=month()["truth"]), predictor="other")
+    results = [baselines.BASELINES[name](survey)["estimate"][1] for name in baselines.BASELINES]
+    assert (baselines.VERSION, results) == ("2", pytest.approx([0, 0, 0, 0], rel=1e-5))

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sae_core.study.examples import jolts
-from sae_core.study.examples.__main__ import CALIBRATION
-from sae_core.study.examples.calibration import INDUSTRIES, calibrate
-from sae_core.survey.examples import example_path
+from sae_core.survey.files.sources import example_path
+from tools.examples import jolts
+from tools.examples.__main__ import CALIBRATION
+from tools.examples.calibration import INDUSTRIES, calibrate
 
 
 @pytest.fixture(scope="module")

@@ -1,5 +1,7 @@
 import dataclasses
 import json
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -7,16 +9,11 @@ import pytest
 
 from sae_core.errors import FitError, InputError
 from sae_core.models.registry import MODELS
-from sae_core.study import baselines, folder, replicate, running, tables
+from sae_core.study import folder, replicate, running, tables
 from sae_core.study.designs import DESIGNS
-from sae_core.study.settings import StudySettings, suitable_models
+from sae_core.study.replicate import StudySettings, suitable_models
+from sae_core.study.scoring import summarise
 from sae_core.study.summary import DOMAINS, NATION, read_summary
-
-
-@pytest.fixture(autouse=True)
-def without_fay_herriot(monkeypatch):
-    """It has tests of its own, and is slow to import."""
-    monkeypatch.setattr(baselines, "available", lambda: ["direct", "synthetic"])
 
 
 @pytest.fixture
@@ -94,7 +91,7 @@ def test_a_study_resumes_and_grows_without_fitting_anything_twice(tmp_path, monk
     assert solved == [("cs", "")]
     assert [grown.score(model)["replicates"] for model in ("cs-fv", "cs")] == [2, 1]
 
-    monkeypatch.setattr(type(MODELS["cs"]), "fingerprint", lambda self: "changed")
+    monkeypatch.setattr(folder, "behaviour", lambda method: "changed")
     assert ("cs", 1) in [
         (entry.method, entry.replicate) for entry in running.lacking(more, tmp_path / "stopped")
     ]
@@ -138,3 +135,38 @@ def test_other_files_are_left_alone(tmp_path):
     with pytest.raises(InputError, match="holds other files"):
         running.run_study(StudySettings(DESIGNS["paper"]), tmp_path)
     assert [file.name for file in tmp_path.iterdir()] == ["scores.csv"]
+
+
+def test_quick_fits_are_never_lengthened_and_are_not_called_unconverged(tmp_path, monkeypatch):
+    diagnostics, solve = [], replicate.solve
+
+    def watched(*arguments, **options):
+        result = solve(*arguments, **options)
+        diagnostics.append(result.diagnostics)
+        return result
+
+    monkeypatch.setattr(replicate, "solve", watched)
+    sampler = dataclasses.replace(replicate.QUICK_SAMPLER, draws=30)
+    settings = StudySettings(DESIGNS["rare"], 1, sampler, replicates=1, models=("cs-fv",), quick=True)
+    summary, _ = running.run_study(settings, tmp_path)
+    assert [(one.attempts, one.converged) for one in diagnostics] == [(1, False)]
+    assert summary.record["quick"]
+    assert not tables.troubles(summary)
+    assert summary.record["methods"]["cs-fv"]["seconds"] > 0
+    with pytest.raises(InputError, match="differs in its use of quick fits"):
+        running.run_study(dataclasses.replace(settings, quick=False), tmp_path)
+
+
+def test_a_study_of_the_first_release_opens_and_is_never_mixed_with_new_results(tmp_path):
+    """The folder was written by the first release: one replicate of the rare design under CS-FV."""
+    path = shutil.copytree(Path(__file__).with_name("first_release"), tmp_path / "studies" / "old")
+    study = running.list_studies(tmp_path)["old"]
+    assert study.finished
+    written = read_summary(path)
+    assert list(tables.overview(written)["Method"]) == ["Direct", "Synthetic", "Fay-Herriot", "CS-FV"]
+    assert summarise(path).score("cs-fv")["rmse"] == pytest.approx(written.score("cs-fv")["rmse"], rel=1e-4)
+
+    assert folder.outdated(path, ["cs-fv", "cs"]) == ["cs-fv"]
+    summary, _ = running.run_study(dataclasses.replace(folder.read_settings(path), models=("cs",)), path)
+    assert summary.methods == ["direct", "synthetic", "fay-herriot", "cs"]
+    assert summary.score("direct")["rmse"] == pytest.approx(written.score("direct")["rmse"], rel=1e-4)

@@ -2,12 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sae_core.study import goals, tables
 from sae_core.study import monte_carlo as mc
+from sae_core.study import populations, tables
 from sae_core.study.designs import DESIGNS
-from sae_core.study.published import PUBLISHED
-from sae_core.study.summary import DOMAINS, UNSAMPLED, read_summary
+from sae_core.study.summary import DOMAINS, TOTALS, UNSAMPLED, ZEROS, read_summary
 from tests.study.made_up import DIRECT_SD, TRUTH, made_up_results, made_up_summary, summarised
+from tools import study_goals as goals
 
 
 def test_standard_errors_match_the_spread_over_repeated_studies():
@@ -84,7 +84,7 @@ def test_users_names_survive_storage_and_are_not_formulas(tmp_path):
 
 
 def test_published_figures_stand_beside_the_published_design_alone():
-    ratios = PUBLISHED.set_index(["group", "method"])["ratio"].round(2)
+    ratios = tables.PUBLISHED.set_index(["group", "method"])["ratio"].round(2)
     assert [ratios[DOMAINS, "cs"], ratios[DOMAINS, "cs-fv"], ratios["Type 5", "cs"]] == [0.68, 0.79, 0.31]
     assert list(tables.by_group(made_up_summary("paper", {"cs": 0.5}), "ratio")) == [
         "Group",
@@ -113,14 +113,66 @@ def test_verdicts(value, se, expected):
     )
 
 
-def test_goals_are_read_from_the_studies():
-    results = made_up_results(DESIGNS["paper"], {"cs": 0.69, "cs-plus": 0.65}, replicates=200)
-    results.methods["cs-plus"]["upper"][..., -1] = TRUTH - 1
-    summaries = {"paper": summarised(DESIGNS["paper"], results)}
-    assert list(goals.error_goals(summaries)["Verdict"][:4]) == [
-        "met",
-        "not measured",
+def test_the_best_baseline_is_found_on_the_models_own_replicates():
+    results = made_up_results(DESIGNS["graduates"], {"synthetic": 0.5, "fay-herriot": 0.8, "cs-plus": 0.4})
+    results.methods["synthetic"]["estimate"][10:] *= 50
+    assert summarised(DESIGNS["graduates"], results).score("cs-plus")["best"] == "fay-herriot"
+    results.methods["cs-plus"]["estimate"][10:] = np.nan
+    score = summarised(DESIGNS["graduates"], results).score("cs-plus")
+    assert (score["best"], score["ratio_best"]) == ("synthetic", pytest.approx(0.8))
+
+
+def test_zeros_tenfold_errors_and_half_units():
+    results = made_up_results(DESIGNS["bad-loans"], {"cs": 0.0}, replicates=4)
+    results.methods["direct"]["estimate"][:, 0, :2] = 0
+    ours = results.methods["cs"]
+    ours["estimate"][2, 0, 1] = 2
+    ours["lower"][:, 0, 0] = ours["upper"][:, 0, 0] = TRUTH + 0.4
+    ours["lower"][:, 0, 1] = ours["upper"][:, 0, 1] = TRUTH + 0.6
+    summary = summarised(DESIGNS["bad-loans"], results)
+    assert summary.score("cs", ZEROS)["coverage"] == 0.5
+    assert summary.score("cs", TOTALS)["cells"] == 8
+    extremes = tables.extremes(summary).set_index("Method").loc["CS"]
+    assert list(extremes) == ["1 of 36 (0)", "1 of 8 (0)", "2.0", "2 for 1,000: Domain 1"]
+
+    results.truth[...] += 0.05
+    assert summarised(DESIGNS["bad-loans"], results).score("cs", ZEROS)["coverage"] == 0
+
+
+@pytest.fixture(scope="module")
+def real():
+    ratios = {"graduates": 0.55, "minority": 0.2, "searches": 0.4, "debts": 0.1}
+    return {name: made_up_summary(name, {"synthetic": 0.5, "cs-plus": one}) for name, one in ratios.items()}
+
+
+def test_the_two_groups_are_averaged_apart(real):
+    table = populations.errors(real).set_index("Population")["Auto"]
+    assert table.index.tolist() == [
+        "Set aside: geometric mean", "Searches", "Debts", "Tuned on: geometric mean", "Graduates", "Minority pupils",
+    ]  # fmt: skip
+    assert [text[:5] for text in table] == ["0.400", "0.800", "0.200", "0.663", "1.100", "0.400"]
+    each = real["debts"].score("cs-plus")
+    pooled = populations.pooled(populations.real(real), "auto", "coverage")
+    assert pooled["coverage_se"] == pytest.approx(each["coverage_se"] / 2, rel=0.15)
+    assert mc.geometric_mean([mc.Estimate(2, 0.2), mc.Estimate(8, 0.8)]) == pytest.approx((4, 0.4 / 2**0.5))
+
+
+def test_goals_are_read_from_the_studies(real):
+    results = made_up_results(DESIGNS["paper"], {"cs-plus": 0.59}, replicates=200)
+    summaries = real | {
+        "paper": summarised(DESIGNS["paper"], results),
+        "rare": made_up_summary("rare", {"cs-plus": 0.1}),
+    }
+    table = goals.goals(summaries)
+
+    def verdicts(goal):
+        return table[table["Goal"].str.startswith(goal)].set_index("Case")["Verdict"]
+
+    assert list(verdicts("Error")[["graduates", "minority"]]) == ["missed", "met"]
+    assert verdicts("Geometric")["Set aside: 2 of 6 populations"] == "met"
+    assert list(verdicts("At most 3%")[["paper", "rare", "monthly"]]) == [
         "missed",
         "not measured",
+        "not measured",
     ]
-    assert list(goals.coverage_goals(summaries)["Verdict"]) == ["missed: nation"]
+    assert verdicts("Coverage")["Changes: 0 of 17 populations"] == "not measured"

@@ -5,7 +5,7 @@ import pytest
 
 from sae_core.runs import Workspace
 from sae_core.study import summary
-from sae_core.study.workspace import list_studies
+from sae_core.study.running import list_studies
 from tests.study.made_up import made_up_summary
 from tests.ui.dashboard import control, figures, said, visit
 
@@ -47,6 +47,26 @@ def test_a_thin_study_says_what_it_lacks_and_shows_names_as_text():
     assert "<b>x" not in drawn
 
 
+def test_the_real_populations_come_first_in_their_two_groups(summaries, monkeypatch):
+    real = {
+        name: made_up_summary(name, {"synthetic": 0.5, "cs-plus": 0.4}) for name in ("graduates", "debts")
+    }
+    monkeypatch.setattr(summary, "stored_summaries", lambda: real | summaries)
+    chart = figures(visit("study"))[0]
+    assert {"Set aside", "Tuned on"} <= {trace["name"] for trace in chart["data"]}
+    assert "samples of real populations" in json.dumps(chart)
+    for score in ("errors", "coverage", "extremes"):
+        table = visit("study", show="tables", score=score).dataframe[0].value
+        assert [name.partition(":")[0] for name in table["Population"][:4]] == [
+            "Set aside",
+            "Debts",
+            "Tuned on",
+            "Graduates",
+        ]
+    assert "samples of a real population" in json.dumps(figures(visit("study", study="debts")))
+    assert "Estimates against the truth" in json.dumps(figures(visit("study", show="estimates")))
+
+
 def test_a_read_only_server_starts_nothing(monkeypatch):
     monkeypatch.setenv("SAE_READ_ONLY", "1")
     app = visit("study", show="new")
@@ -63,15 +83,15 @@ def test_a_study_runs_in_the_background_stops_resumes_and_is_deleted():
     control(app, "Start the study").click().run()
     ((name, study),) = list_studies(Workspace().path).items()
     try:
-        study.cancel()
+        study.job.cancel()
         if not study.finished:
             app = visit("study", study=name)
             assert "has not finished" in said(app)
             control(app, "Resume").click().run()
-        while study.running:
+        while study.job.running:
             time.sleep(0.2)
     finally:
-        study.cancel()
+        study.job.cancel()
 
     app = visit("study", study=name, show="tables", score="sample")
     assert float(app.dataframe[0].value.set_index("Group").loc["Nation", "Respondents"]) == 1_640

@@ -8,8 +8,9 @@ import pandas as pd
 
 from sae_core.errors import InputError
 from sae_core.measures import COUNT, MEAN, SHARE, Measure
-from sae_core.study.designs.design import SET_ASIDE, TUNED_ON, months_from
+from sae_core.study.designs.design import months_from
 from sae_core.study.designs.real import PublishedDesign, RealDesign
+from sae_core.study.names import SET_ASIDE, TUNED_ON
 from sae_core.survey.columns.geography import STATES
 from sae_core.survey.types import Predictor
 
@@ -100,6 +101,14 @@ def _pupils(outcome: str) -> pd.DataFrame:
     return _records(
         1_200, domain=school, region=pupils["sector"], value=pupils[outcome], related=pupils["ses"]
     )
+
+
+def _minority() -> pd.DataFrame:
+    return _pupils("minrty")
+
+
+def _mathematics() -> pd.DataFrame:
+    return _pupils("mAch")
 
 
 def _police_stops() -> pd.DataFrame:
@@ -253,7 +262,7 @@ REAL = (
     ),
     RealDesign(
         name="minority", label="Minority pupils", group=TUNED_ON, source=_SCHOOLS,
-        records=lambda: _pupils("minrty"),
+        records=_minority,
         summary="Minority pupils, by school, from 1,200 pupils: shares from 0 to 100%.",
         measure=Measure(SHARE), predictor=Predictor("socioeconomic_status", logged=False),
     ),
@@ -266,7 +275,7 @@ REAL = (
     ),
     RealDesign(
         name="mathematics", label="Mathematics", group=TUNED_ON, source=_SCHOOLS,
-        records=lambda: _pupils("mAch"),
+        records=_mathematics,
         summary="Mean mathematics score, by school, from 1,200 pupils: a mean with negative values.",
         measure=Measure(MEAN), predictor=Predictor("socioeconomic_status", logged=False),
     ),

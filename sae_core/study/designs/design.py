@@ -15,8 +15,6 @@ from sae_core.measures import COUNT, SHARE, Measure
 from sae_core.study.names import DIALS, SWITCHES
 from sae_core.survey.types import Predictor, Survey
 
-TUNED_ON, SET_ASIDE = "tuned on", "set aside"
-
 
 @dataclass(frozen=True, kw_only=True)
 class Design(ABC):
@@ -28,7 +26,7 @@ class Design(ABC):
     source: str = ""
     """Whose data a real population is."""
     group: str = ""
-    """Of a real population: TUNED_ON if CS+ and MV+ were developed on it, else SET_ASIDE."""
+    """Of a real population: one of names.GROUPS."""
     measure: Measure = field(default_factory=Measure)
     intercept: bool = True
     """Whether the models are fitted with one."""

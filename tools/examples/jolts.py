@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from sae_core.study.designs import establishments
-from sae_core.study.examples.calibration import YEARS
 from sae_core.survey.columns.geography import STATES
+from tools.examples.calibration import YEARS
 
 SEED = 2014
 PERIODS = list(pd.period_range("2014-01", "2018-12", freq="M").astype(str))

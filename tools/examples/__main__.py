@@ -1,4 +1,4 @@
-"""Writes the bundled examples: python -m sae_core.study.examples [--calibrate FOLDER]."""
+"""Writes the bundled examples: python -m tools.examples [--calibrate FOLDER]."""
 
 import argparse
 import gzip
@@ -6,15 +6,15 @@ import json
 from pathlib import Path
 
 from sae_core.paths import DATA_DIR
-from sae_core.study.examples import jolts
-from sae_core.study.examples.calibration import calibrate
+from tools.examples import jolts
+from tools.examples.calibration import calibrate
 
 FOLDER = DATA_DIR / "examples"
 CALIBRATION = FOLDER / "jolts-calibration.json"
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m sae_core.study.examples", description=__doc__)
+    parser = argparse.ArgumentParser(prog="python -m tools.examples", description=__doc__)
     parser.add_argument("--calibrate", type=Path, metavar="FOLDER", help="first read the BLS series there")
     if (published := parser.parse_args().calibrate) is not None:
         text = json.dumps(calibrate(published), separators=(", ", ": "))

@@ -1,0 +1,1 @@
+"""The generator of the bundled examples. `python -m tools.examples` writes them again."""

@@ -1,0 +1,183 @@
+"""Remakes the stored studies in data/studies and the docs' tables of them, and prints the goals.
+
+Every fit is kept in the work folder, so it can be stopped and run again, a design or a model at a time.
+A model is fitted again only when its recorded behaviour has changed. Each go stores all that is finished.
+"""
+
+import argparse
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from sae_core.errors import InputError, SaeError
+from sae_core.jobs import atomic
+from sae_core.models.registry import MODELS
+from sae_core.paths import BUNDLE
+from sae_core.sampling.settings import SamplerSettings
+from sae_core.study import folder
+from sae_core.study.designs import DESIGNS
+from sae_core.study.designs.design import Design, FileDesign
+from sae_core.study.names import EVERY_REAL, GROUPS
+from sae_core.study.populations import AUTO
+from sae_core.study.replicate import (
+    QUICK_SAMPLER,
+    StudySettings,
+    auto_model,
+    is_joint,
+    method_label,
+    suitable_models,
+)
+from sae_core.study.running import lacking, run_study
+from sae_core.study.scoring import summarise
+from sae_core.study.summary import SUMMARY, read_summary, stored_summaries
+from tools import study_documents, study_goals
+
+COUNTIES = BUNDLE.parent / "shared" / "data" / "acs_county_poverty.csv"
+PUBLISHED, SIMULATED = "published", "simulated"
+PUBLISHED_MODELS = ("cs", "cs-fv", "mv")
+
+
+def planned_replicates(design: Design, model: str) -> int:
+    """Most for the model that `auto` chooses, and for the simulated designs as many as the first release."""
+    if model == auto_model(design):
+        if not design.group:
+            return study_goals.FIRST_RELEASE[design.name][1]
+        return 3 if design.name == "counties" else 8 if design.is_panel else 30
+    if design.name == "paper":
+        return 200
+    if model not in PUBLISHED_MODELS or design.name == "counties":
+        return 0
+    if design.is_panel:
+        return 2 if is_joint(model) and (design.group or design.name == "monthly") else 0
+    return 10
+
+
+def parse_arguments(argv: list[str] | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m tools.remake_studies", description=__doc__)
+    add = parser.add_argument
+    add(
+        "--design",
+        action="append",
+        choices=(*DESIGNS, EVERY_REAL, *GROUPS, SIMULATED),
+        help="may be repeated (default: all)",
+    )
+    add("--model", action="append", choices=(*MODELS, AUTO, PUBLISHED), help="may be repeated (default: all)")
+    add("--replicates", type=int, metavar="N", help="of each design and model named (default: as planned)")
+    add("--share", type=float, default=1, metavar="X", help="multiplies the planned replicates (default: 1)")
+    add(
+        "--revisions", type=int, default=0, metavar="N", help="replicates of each panel to refit (default: 0)"
+    )
+    add("--thorough", action="store_true", help="the sampler's usual settings, in place of quick fits")
+    add("--plan", action="store_true", help="change nothing: list what is lacking, and its likely cost")
+    add("--pack", action="store_true", help="fit nothing: store what is finished, even while a study runs")
+    add("--work", type=Path, default=BUNDLE / "build" / "studies", metavar="DIR")
+    add("--checkout", type=Path, default=BUNDLE, metavar="DIR", help="where data/ and docs/ are")
+    add("--population", type=Path, default=COUNTIES, metavar="FILE", help="the county table")
+    add("--seed", type=int, default=1, metavar="N")
+    add("--jobs", type=int, metavar="N")
+    add("--scheduler", metavar="ADDRESS")
+    return parser.parse_args(argv)
+
+
+def main(argv: list[str] | None = None) -> int:
+    args = parse_arguments(argv)
+    designs = [design for design in DESIGNS.values() if not args.design or {*args.design} & _names(design)]
+    if args.plan:
+        print(_plan(designs, args).to_string(index=False))
+        return 0
+    errors = []
+    for design in designs:
+        work, summary = args.work / design.name, None
+        try:
+            for settings in () if args.pack else _settings(design, args):
+                print(
+                    f"{design.name}: {', '.join(settings.models)} to {settings.replicates}.",
+                    file=sys.stderr,
+                    flush=True,
+                )
+                summary, failures = run_study(settings, work, jobs=args.jobs, scheduler=args.scheduler)
+                errors += failures
+            if args.pack and (work / folder.RECORD).is_file():
+                summary = summarise(work)
+        except SaeError as error:
+            errors.append(f"{design.name}: {error}")
+        if summary:
+            summary.write(args.checkout / "data" / "studies" / design.name)
+            counts = (
+                f"{method_label(name)} {one['replicates']}" for name, one in summary.record["methods"].items()
+            )
+            print(f"Stored {design.name}: {', '.join(counts)}.", file=sys.stderr, flush=True)
+    stored_summaries.cache_clear()
+    summaries = stored_summaries(args.checkout / "data" / "studies")
+    for file in [*args.checkout.glob("README.md"), *args.checkout.glob("docs/*.md")]:
+        text = file.read_text(encoding="utf-8")
+        try:
+            if (fresh := study_documents.rewritten(text, summaries)) != text:
+                atomic.write_bytes(file, fresh.encode())
+        except InputError as error:
+            errors.append(f"{file.name}: {error}")
+    print(study_documents.markdown(study_goals.goals(summaries)))
+    print(*errors, sep="\n", file=sys.stderr, end="\n" * bool(errors))
+    return int(bool(errors))
+
+
+def _names(design: Design) -> set[str]:
+    return {design.name, *((design.group, EVERY_REAL) if design.group else (SIMULATED,))}
+
+
+def _settings(design: Design, args: argparse.Namespace) -> Iterator[StudySettings]:
+    """One for each number of replicates, with the models that get that many."""
+    aliases = {AUTO: [auto_model(design)], PUBLISHED: list(PUBLISHED_MODELS)}
+    named = {model for name in args.model or MODELS for model in aliases.get(name, [name])}
+    models: dict[int, list[str]] = {}
+    for model in (model for model in suitable_models(design) if model in named):
+        planned = planned_replicates(design, model)
+        if replicates := args.replicates or (planned and max(1, round(args.share * planned))):
+            models.setdefault(replicates, []).append(model)
+    if models and isinstance(design, FileDesign):
+        design = design.with_file(args.population)
+    for replicates, names in sorted(models.items()):
+        yield StudySettings(
+            design,
+            args.seed,
+            SamplerSettings() if args.thorough else QUICK_SAMPLER,
+            replicates=replicates,
+            models=tuple(names),
+            revisions=args.revisions if design.is_panel and any(map(is_joint, names)) else 0,
+            quick=not args.thorough,
+        )
+
+
+def _plan(designs: list[Design], args: argparse.Namespace) -> pd.DataFrame:
+    """The cost is known where a model has had a replicate of the design."""
+    rows = []
+    for design in designs:
+        work = args.work / design.name
+        timed = read_summary(work).record["methods"] if (work / SUMMARY).is_file() else {}
+        for settings in _settings(design, args):
+            entries = lacking(settings, work)
+            for model in settings.models:
+                left, known = sum(entry.method == model for entry in entries), timed.get(model, {})
+                each = (
+                    known["seconds"] * known["fits"] / known["replicates"]
+                    if known.get("seconds")
+                    else float("nan")
+                )
+                rows.append(
+                    (design.name, model, settings.replicates, left, round(left and left * each / 60, 1))
+                )
+    table = pd.DataFrame(rows, columns=["design", "model", "replicates", "lacking", "core minutes"])
+    table.loc[len(table)] = [
+        "all that is timed",
+        "",
+        "",
+        table["lacking"].sum(),
+        round(table["core minutes"].sum(), 1),
+    ]
+    return table
+
+
+if __name__ == "__main__":
+    sys.exit(main())
