@@ -85,7 +85,7 @@ def main(argv: list[str] | None = None) -> int:
     args = parse_arguments(argv)
     designs = [design for design in DESIGNS.values() if not args.design or {*args.design} & _names(design)]
     if args.plan:
-        print(_plan(designs, args).to_string(index=False))
+        print(_plan(designs, args))
         return 0
     errors = []
     for design in designs:
@@ -150,7 +150,7 @@ def _settings(design: Design, args: argparse.Namespace) -> Iterator[StudySetting
         )
 
 
-def _plan(designs: list[Design], args: argparse.Namespace) -> pd.DataFrame:
+def _plan(designs: list[Design], args: argparse.Namespace) -> str:
     """The cost is known where a model has had a replicate of the design."""
     rows = []
     for design in designs:
@@ -169,14 +169,8 @@ def _plan(designs: list[Design], args: argparse.Namespace) -> pd.DataFrame:
                     (design.name, model, settings.replicates, left, round(left and left * each / 60, 1))
                 )
     table = pd.DataFrame(rows, columns=["design", "model", "replicates", "lacking", "core minutes"])
-    table.loc[len(table)] = [
-        "all that is timed",
-        "",
-        "",
-        table["lacking"].sum(),
-        round(table["core minutes"].sum(), 1),
-    ]
-    return table
+    minutes = table["core minutes"].sum()
+    return f"{table.to_string(index=False)}\nThose that are timed will take {minutes:.1f} core minutes."
 
 
 if __name__ == "__main__":

@@ -131,8 +131,9 @@ def _paper(summaries: Summaries) -> pd.DataFrame:
 
 def _revisions(summaries: Summaries) -> str:
     sentences = [
-        f"{method_label(row['method'])} moved a domain's estimate by {tables.figure(row, 'in_standard_errors')} "
-        f"of its standard error after {row['lag']} more {'period' if row['lag'] == 1 else 'periods'} "
+        f"{method_label(row['method'])} moved a domain's estimate by "
+        f"{tables.figure(row, 'in_standard_errors')} of its standard error "
+        f"after {row['lag']} more {'period' if row['lag'] == 1 else 'periods'} "
         f"(`{design}`, root mean square over {row['replicates']} replicates)."
         for design, summary in summaries.items()
         for _, row in summary.revisions.iterrows()

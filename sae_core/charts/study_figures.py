@@ -198,7 +198,8 @@ def _dots(
         {"color": colours, "symbol": symbol, "size": size, "line": {"width": 1.6 * ("open" in symbol)}},
         error_x=parts.error_bars(value, (value - reach).clip(lower=0), upper, theme.FAINT),
         hovertext=[
-            f"<b>{method_label(row['method'])}</b> {row.get('population', row['group'])}: {figure(row, measure)}"
+            f"<b>{method_label(row['method'])}</b> {row.get('population', row['group'])}: "
+            + figure(row, measure)
             for _, row in rows.iterrows()
         ],
         hoverinfo="text",

@@ -79,12 +79,8 @@ def run(args: argparse.Namespace) -> int:
         if several:
             print(f"Studying {name}.", file=sys.stderr, flush=True)
         if outdated := folder.outdated(path, settings.methods):
-            print_findings(
-                [
-                    f"{', '.join(outdated)}: the results in {path} are of an earlier version, so are made again."
-                ],
-                [],
-            )
+            note = f"The results of {', '.join(outdated)} in {path} are an earlier version's"
+            print_findings([f"{note}, so are made again."], [])
         try:
             summary, failures = run_study(settings, path, jobs=args.jobs, scheduler=args.scheduler)
         except KeyboardInterrupt:
@@ -136,7 +132,7 @@ def _designs(args: argparse.Namespace) -> list["Design"]:
         args.population and any(isinstance(one, FileDesign) for one in designs)
     ):
         raise InputError(
-            "--population and --column are for the population design, or the counties, which need --population."
+            "--population and --column are for the population design and the counties, which need a file."
         )
     for place, design in enumerate(designs):
         if args.population and isinstance(design, FileDesign):

@@ -37,8 +37,8 @@ def _evidence(model: str) -> str:
         if direct is not None and best is not None:
             return (
                 f"In samples from {_populations(best['populations'])} {words}, the error of "
-                f"{method_label(model)} in the domains was {_lower(direct['ratio'])} the direct estimate's, and "
-                f"{_lower(best['ratio_best'])} that of the best simple method."
+                f"{method_label(model)} in the domains was {_lower(direct['ratio'])} the direct estimate's, "
+                f"and {_lower(best['ratio_best'])} that of the best simple method."
             )
     return ""
 

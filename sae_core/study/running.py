@@ -90,8 +90,8 @@ def check_settings(settings: StudySettings) -> None:
         # A joint model may be fitted to one period, though there is little point.
         if model not in suitable_models(settings.design, any_length=True):
             raise InputError(
-                f"{method_label(model)} cannot fit the surveys of the {settings.design.name} design, as it is "
-                f"set. The models for them are {', '.join(suitable)}."
+                f"{method_label(model)} cannot fit the surveys of the {settings.design.name} design, "
+                f"as it is set. The models for them are {', '.join(suitable)}."
             )
     settings.design.domain_types()
     get_engine(settings.engine).version()

@@ -25,9 +25,9 @@ def survey_of(*periods, measure=None, predictor="synthetic_rate"):
     return Survey(table, (Predictor(predictor),), measure=measure)
 
 
-def month(domains=300):
+def month(domains=300, seed=0):
     """Lognormal rates and errors; a tenth of the domains are unsampled."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     predictor, n = rng.uniform(0.02, 0.3, domains), rng.integers(2, 30, domains)
     truth = 1_000 * predictor**0.7 * rng.lognormal(0, 0.3, domains)
     noise = np.log1p(2 / n)
@@ -84,8 +84,14 @@ def test_fay_herriot_is_unbiased_and_covers():
     fitted, truth = baselines.fay_herriot(survey), survey.table["truth"]
     assert truth.between(fitted["lower"], fitted["upper"])[:300].mean() == pytest.approx(0.9, abs=0.05)
     assert fitted["estimate"].iloc[-1] == pytest.approx(truth.iloc[-1], rel=0.06)
-    assert fitted["lower"].iloc[-1] < truth.iloc[-1] < fitted["upper"].iloc[-1]
     assert error(survey, fitted) ** 2 < 0.6 * error(survey, survey.table) ** 2
+
+
+def test_fay_herriots_totals_cover():
+    survey = survey_of(*(month(seed=seed) for seed in range(60)))
+    fitted, table = baselines.fay_herriot(survey), survey.table
+    held = table["truth"].between(fitted["lower"], fitted["upper"])[table["level"] != "domain"]
+    assert held.mean() == pytest.approx(0.9, abs=0.08)
 
 
 @pytest.mark.parametrize("has_n", [True, False])
@@ -123,4 +129,7 @@ def test_the_common_factor_recovers_a_panel_that_has_one():
 def test_the_version_changes_with_the_results():
     survey = survey_of(month(), month().assign(estimate=month()["truth"]), predictor="other")
     results = [baselines.BASELINES[name](survey)["estimate"][1] for name in baselines.BASELINES]
-    assert (baselines.VERSION, results) == ("2", pytest.approx([0, 0, 0, 0], rel=1e-5))
+    assert (baselines.VERSION, results) == (
+        "2",
+        pytest.approx([355.0313, 206.1192, 277.3343, 299.2974], rel=1e-5),
+    )

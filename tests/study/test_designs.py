@@ -65,7 +65,7 @@ def test_impossible_designs_are_refused_by_name():
         DESIGNS["population"].adjusted(overdispersion=1)
     with pytest.raises(InputError, match="needs unit records"):
         DESIGNS["population"].draw(np.random.default_rng(0))
-    with pytest.raises(InputError, match="must be one of graduates, .* paper, rare"):
+    with pytest.raises(InputError, match=r"must be one of graduates, .* paper, rare"):
         get_design("papers")
 
 

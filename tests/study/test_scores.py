@@ -148,7 +148,8 @@ def real():
 def test_the_two_groups_are_averaged_apart(real):
     table = populations.errors(real).set_index("Population")["Auto"]
     assert table.index.tolist() == [
-        "Set aside: geometric mean", "Searches", "Debts", "Tuned on: geometric mean", "Graduates", "Minority pupils",
+        "Set aside: geometric mean", "Searches", "Debts",
+        "Tuned on: geometric mean", "Graduates", "Minority pupils",
     ]  # fmt: skip
     assert [text[:5] for text in table] == ["0.400", "0.800", "0.200", "0.663", "1.100", "0.400"]
     each = real["debts"].score("cs-plus")
