@@ -18,9 +18,9 @@ MODELS = ("CS", "CS-FV") * 3
 _CHART = "document.querySelector('[data-testid=stPlotlyChart] .infolayer')?.textContent"
 
 
-def redraw_seconds(page: Page, label: str, model: str) -> float:
+def redraw_seconds(page: Page, model: str) -> float:
     before = page.evaluate(_CHART)
-    page.get_by_role("combobox", name=label).first.click()
+    page.get_by_role("combobox", name="Model", exact=True).first.click()
     option = page.get_by_role("option", name=model, exact=True)
     option.hover()
     began = time.perf_counter()
@@ -47,9 +47,7 @@ def main() -> None:
         for name in PAGES:
             page.goto(address if name == "series" else f"{address}/{name}")
             settle(page)
-            seconds = [
-                redraw_seconds(page, "In focus" if name == "series" else "Model", model) for model in MODELS
-            ]
+            seconds = [redraw_seconds(page, model) for model in MODELS]
             print(f"{name:24}{statistics.median(seconds):6.2f} s median, {max(seconds):.2f} s at most")
 
 

@@ -9,12 +9,13 @@ import plotly.graph_objects as go
 from sae_core.areas import DOMAIN
 from sae_core.charts import parts, theme
 from sae_core.measures import RATE
-from sae_core.review.convergence import BULK_ESS, DIVERGENT_SHARE, RHAT
+from sae_core.sampling.settings import LEAST_ESS, MOST_DIVERGENT, MOST_RHAT, USUAL_RHAT
 
 VERDICTS = ("Failed", "Not converged", "Not run", "Converged, with divergences", "Converged")
 """Worst first."""
 _PER_CELL = ("theta", "sampling_variance")
 _RANK_BINS = 10
+# From Paul Tol's muted palette, so that no chain has the colour of a model.
 _CHAIN_COLOURS = ("#332288", "#88CCEE", "#999933", "#882255", "#DDCC77", "#777777")
 
 
@@ -25,7 +26,7 @@ def with_verdicts(fits: pd.DataFrame) -> pd.DataFrame:
         fits["state"] == "failed",
         (fits["state"] == "done") & ~fits["converged"],
         fits["state"] == "pending",
-        divergent > DIVERGENT_SHARE.warn,
+        divergent > MOST_DIVERGENT,
     ]
     grade = np.select(cases, range(len(cases)), len(cases))
     table = fits.assign(grade=grade, verdict=np.array(VERDICTS)[grade], divergent_share=divergent)
@@ -39,19 +40,24 @@ def explain(fit: Any) -> str:
     if fit["state"] == "pending":
         return "The run stopped before this fit was made. Resume it from the list of runs."
     rhat, ess = fit["max_rhat"], fit["min_ess"]
-    if not rhat <= RHAT.fail:
-        agreement = f"The chains disagree (R-hat reaches {rhat:.3f}, and must be at most {RHAT.fail})."
-    elif not fit["converged"] and ess >= BULK_ESS.warn:
-        agreement = f"The chains disagree a little: {fit['share_rhat_high']:.0%} of R-hats pass 1.01."
+    if not rhat <= MOST_RHAT:
+        agreement = f"The chains disagree (R-hat reaches {rhat:.3f}, and must be at most {MOST_RHAT})."
+    elif (of_parameter := fit["max_parameter_rhat"]) > MOST_RHAT:
+        agreement = (
+            "The chains agree on the estimates, but not on one of the model's parameters "
+            f"(its R-hat is {of_parameter:.3f}, and must be at most {MOST_RHAT})."
+        )
+    elif not fit["converged"] and ess >= LEAST_ESS:
+        agreement = f"The chains disagree a little: {fit['share_rhat_high']:.0%} of R-hats pass {USUAL_RHAT}."
     else:
         agreement = f"The chains agree (R-hat is {rhat:.3f} at worst)."
     sentences = [
         agreement,
         f"Every estimate rests on the equivalent of {ess:,.0f} independent draws or more, "
-        f"{'and' if ess >= BULK_ESS.warn else 'but'} {BULK_ESS.warn:,.0f} are needed.",
+        f"{'and' if ess >= LEAST_ESS else 'but'} {LEAST_ESS:,.0f} are needed.",
         f"Their Monte Carlo error is at most {fit['max_mcse_ratio']:.0%} of an estimate's standard error.",
     ]
-    if fit["divergent_share"] > DIVERGENT_SHARE.warn:
+    if fit["divergent_share"] > MOST_DIVERGENT:
         sentences.append(
             f"{fit['divergent_share']:.1%} of the draws diverged, so the intervals may miss a tail."
         )

@@ -34,6 +34,7 @@ SECTIONS = {
 }
 """Each page's file stem, which is also its URL path, with its title and icon."""
 _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
+# Streamlit finds links, emoji, icons and arrows after it has undone the backslashes.
 _STILL_READ = re.compile(
     r"(?<=[:@])(?=\w)|(?<=www)(?=\.)|(?<=[-<>~])(?=[-=>])|(?<=:)(?=[/+-])", re.IGNORECASE
 )

@@ -6,11 +6,21 @@ import pandas as pd
 import psutil
 from playwright.sync_api import expect
 
-from benchmarks.screenshots import serving, settle
+from benchmarks.screenshots import SCREEN, serving, settle
 from sae_core.ui.page import SECTIONS
 from tests.ui.made_up import made_up_run, made_up_survey
 
 MARKUP = '<a href="/x">A</a> **b** [c](/d) :red[e] $f$ :smile: www.g.test %{x}'
+WHOLE_ON_SCREEN = (
+    "Series",
+    "Across industries",
+    "Map",
+    "Imputed months",
+    "Compare",
+    "Shrinkage",
+    "Variances",
+    "Benchmarking",
+)
 
 
 def check(page):
@@ -42,6 +52,11 @@ def chart_title(page):
     return page.locator(".gtitle").first
 
 
+def chart_bottom(page):
+    box = page.get_by_test_id("stPlotlyChart").first.bounding_box()
+    return box["y"] + box["height"]
+
+
 def card(page, run):
     return page.locator(f".st-key-run-{run.id}")
 
@@ -71,6 +86,8 @@ def test_a_deep_link_shows_its_view_and_the_selection_carries_through_every_page
     for title, _ in (entry for section in SECTIONS.values() for entry in section.values()):
         follow(page, title)
         assert link.items() <= query(page).items(), title
+        if title in WHOLE_ON_SCREEN:
+            assert chart_bottom(page) <= SCREEN["height"], title
     follow(page, "Series")
     expect(chart_title(page)).to_have_text("Ohio · Mining and logging")
 

@@ -10,13 +10,18 @@ from sae_core.paths import BUNDLE
 from sae_core.ui.selection import page_file
 
 
-def visit(page, **query):
-    """A page as a link would open it. It must not raise."""
+def new_tab():
     # Beside a folder called pages, AppTest forgets before each run that app.py navigates, and loses clicks.
-    app = AppTest.from_string(
+    return AppTest.from_string(
         f"import runpy; runpy.run_path({str(BUNDLE / 'app.py')!r})", default_timeout=300
     )
+
+
+def visit(page, tab=None, **query):
+    """A page as a link would open it. It must not raise. Most of the time goes on a new tab."""
+    app = new_tab() if tab is None else tab
     app.switch_page(page_file(page))
+    app.query_params.clear()
     app.query_params.update({name.replace("_", "-"): value for name, value in query.items()})
     app.run()
     assert not app.exception, "\n".join([app.exception[0].message, *app.exception[0].stack_trace])

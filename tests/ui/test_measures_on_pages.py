@@ -49,8 +49,8 @@ def words(app):
 
 @pytest.mark.parametrize("run", ["percent", "mean", "bare"])
 @pytest.mark.parametrize(("page", "query"), VIEWS)
-def test_a_page_suits_its_measure(run, page, query):
-    app = visit(page, run=run, **query)
+def test_a_page_suits_its_measure(tab, run, page, query):
+    app = visit(page, tab, run=run, **query)
     assert not app.error
     if run == "bare" and page in ("industries", "benchmarking"):
         assert "no totals" in said(app)
@@ -64,8 +64,8 @@ def test_a_page_suits_its_measure(run, page, query):
 
 @pytest.mark.parametrize(("run", "unit"), [("rate", " per 100,000"), ("share", "Share"), ("percent", "%")])
 @pytest.mark.parametrize("page", ["map", "compare"])
-def test_figures_carry_their_unit(run, unit, page):
-    assert unit in words(visit(page, run=run))
+def test_figures_carry_their_unit(tab, run, unit, page):
+    assert unit in words(visit(page, tab, run=run))
 
 
 def test_no_bar_of_a_percentage_leaves_0_to_100(runs):

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 
+from sae_core.charts.diagnostics import explain, with_verdicts
 from tests.ui.dashboard import control, figures, said, title, values, visit
 from tests.ui.made_up import made_up_run, made_up_survey
 
@@ -44,8 +45,8 @@ def workspace(runs, private_workspace, monkeypatch):
 
 @pytest.mark.parametrize("run", ["states", "bare", "many", "troubled"])
 @pytest.mark.parametrize(("page", "query"), VIEWS)
-def test_a_page_draws_a_chart_or_says_why_not(run, page, query):
-    app = visit(page, run=run, **query)
+def test_a_page_draws_a_chart_or_says_why_not(tab, run, page, query):
+    app = visit(page, tab, run=run, **query)
     assert not app.error
     if run != "states" and page in NOTHING_TO_SHOW:
         assert NOTHING_TO_SHOW[page] in said(app)
@@ -57,11 +58,11 @@ def test_a_page_draws_a_chart_or_says_why_not(run, page, query):
 
 
 @pytest.mark.parametrize(("page", "query"), VIEWS)
-def test_names_never_reach_a_chart_as_markup(page, query):
+def test_names_never_reach_a_chart_as_markup(tab, page, query):
     if page in NOTHING_TO_SHOW:
-        app = visit(page, run="states", industry=MARKUP, industries=MARKUP, **query)
+        app = visit(page, tab, run="states", industry=MARKUP, industries=MARKUP, **query)
     else:
-        app = visit(page, run="bare", area=MARKUP, **query)
+        app = visit(page, tab, run="bare", area=MARKUP, **query)
     drawn = json.dumps(figures(app))
     assert "<b>x" not in drawn
     assert "%{z}" not in drawn
@@ -181,3 +182,8 @@ def test_series_opens_with_the_direct_estimates_and_the_best_model_alone():
 
 def test_compare_opens_on_the_two_best_models():
     assert title(visit("compare")).startswith("MV+ against CS+")
+
+
+def test_diagnostics_says_when_only_a_parameter_failed_to_converge(runs):
+    fit = with_verdicts(runs["bare"].fits.assign(converged=False, max_parameter_rhat=1.2)).iloc[0]
+    assert "not on one of the model's parameters (its R-hat is 1.200" in explain(fit)
