@@ -11,3 +11,7 @@ class InputError(SaeError, ValueError):
 
 class FitError(SaeError):
     """One fit cannot be made. The other fits of its run go on."""
+
+
+class Cancelled(SaeError):
+    """Someone else asked a run or a study to stop. What it had finished is kept."""

@@ -12,10 +12,12 @@ from types import FrameType
 
 from sae_core.cli.arguments import add_jobs_argument, add_scheduler_argument, whole_number
 from sae_core.cli.input_options import add_input_arguments, survey_from
-from sae_core.engines import DEFAULT_ENGINE, ENGINES
 from sae_core.errors import InputError, SaeError
 from sae_core.jobs.machine import ONE_THREAD
-from sae_core.models.names import MODEL_NAMES
+from sae_core.models.options import BENCHMARKS, ModelOptions
+from sae_core.models.registry import MODEL_NAMES
+from sae_core.runs.settings import AUTO
+from sae_core.sampling.engines import DEFAULT_ENGINE, ENGINES
 
 HELP = "fit models to a table, and write a run folder"
 
@@ -32,18 +34,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--name", help="what the dashboard calls the run (default: the folder's name)")
 
     what = parser.add_argument_group("what to fit")
-    what.add_argument("--model", action="append", choices=MODEL_NAMES, help="may be repeated (default: cs)")
+    what.add_argument(
+        "--model",
+        action="append",
+        choices=(AUTO, *MODEL_NAMES),
+        help="auto is the one we recommend for the table; may be repeated (default: cs for counts, else auto)",
+    )
     what.add_argument("--industry", action="append", metavar="NAME", help="may be repeated (default: all)")
     what.add_argument("--periods", metavar="FROM:TO", help="such as 2018-01:2018-12 (default: all)")
     what.add_argument(
         "--no-intercept", action="store_true", help="leave out the intercept, as the paper does"
     )
     what.add_argument(
-        "--phi-scale", type=float, default=0.1, metavar="S", help="SD of CS's prior on phi (default: 0.1)"
+        "--phi-scale",
+        type=float,
+        default=ModelOptions.phi_scale,
+        metavar="S",
+        help="SD of CS's prior on phi (default: %(default)s)",
     )
     what.add_argument(
         "--benchmark",
-        choices=("fit", "none", "exact"),
+        choices=BENCHMARKS,
         help="how the direct estimates of regions and the nation are used (default: each model's own)",
     )
 
@@ -85,7 +96,7 @@ def run(args: argparse.Namespace) -> int:
     with _resumable(out):
         result = fit(
             survey,
-            args.model or "cs",
+            args.model,
             seed=args.seed,
             out=out,
             name=args.name,
@@ -111,7 +122,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _earlier_runs(out: Path) -> list[Path]:
     from sae_core.runs import Workspace, open_run
-    from sae_core.runs.execution import runs_beside
+    from sae_core.runs.folder import runs_beside
 
     found = [run.path for run in Workspace().runs()]
     for path in runs_beside(out):

@@ -7,7 +7,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from sae_core.errors import InputError, SaeError
+from sae_core.errors import Cancelled, InputError, SaeError
 from sae_core.version import __version__
 
 # Each is a module of this package with HELP, add_arguments(parser) and run(args) -> int.
@@ -51,6 +51,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = build_parser().parse_args(argv)
     try:
         return args.run_command(args)
+    except Cancelled as error:
+        print(error, file=sys.stderr)
+        return INTERRUPTED
     except SaeError as error:
         print(error, file=sys.stderr)
         return BAD_INPUT if isinstance(error, InputError) else FAILED

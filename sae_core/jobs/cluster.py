@@ -11,8 +11,8 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
-from sae_core.errors import InputError, SaeError
-from sae_core.jobs.worker import Cancelled, Outcome, TaskFunction, Worker
+from sae_core.errors import Cancelled, InputError, SaeError
+from sae_core.jobs.worker import Outcome, TaskFunction, Worker
 
 CONNECT_SECONDS = 10
 _ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[0-9a-fA-F:]+\]):\d{1,5}")

@@ -20,11 +20,11 @@ from typing import Any, Self
 import psutil
 from filelock import FileLock, Timeout
 
-from sae_core.errors import InputError, SaeError
+from sae_core.errors import Cancelled, InputError, SaeError
 from sae_core.jobs import atomic, machine
 from sae_core.jobs.pool import OnOutcome, run_tasks
 from sae_core.jobs.progress import Meter, Progress
-from sae_core.jobs.worker import Cancelled, Outcome, TaskFunction
+from sae_core.jobs.worker import Outcome, TaskFunction
 
 JOB = ".job"
 HEARTBEAT_SECONDS = 15

@@ -1,13 +1,14 @@
 """Maps a function over tasks, on this machine's cores or on a Dask cluster."""
 
+import _thread
 import queue
 import threading
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
-from sae_core.errors import InputError
+from sae_core.errors import Cancelled, InputError
 from sae_core.jobs.cluster import check_address, run_on_cluster
 from sae_core.jobs.machine import available_cores
 from sae_core.jobs.worker import Outcome, TaskFunction, Worker, attempt
@@ -33,7 +34,7 @@ def run_tasks(
     A task that raises, or whose process dies, has an `error` and the others go on. When the task calls
     `progress(share)`, `on_progress(index, share)` is called, from any thread. `on_wait(reason)` says why
     nothing can be done for now, or with "" that the wait is over. `checkpoint()` is called often, and
-    raises to stop the work. However this function ends, it leaves no worker behind.
+    raises Cancelled to stop the work. However this function ends, it leaves no worker behind.
 
     `function` must be importable, and tasks and values must pickle. A lone task, or `jobs=1`, runs in
     this process.
@@ -44,7 +45,8 @@ def run_tasks(
     if scheduler:
         run_on_cluster(function, tasks, on_outcome, on_progress, on_wait, checkpoint, scheduler)
     elif jobs == 1 or len(tasks) == 1:
-        _run_here(function, tasks, on_outcome, on_progress, checkpoint)
+        with _interrupted_by(checkpoint):
+            _run_here(function, tasks, on_outcome, on_progress, checkpoint)
     else:
         count = min(jobs or available_cores(), len(tasks))
         _run_on_workers(function, tasks, on_outcome, on_progress, checkpoint, count)
@@ -56,6 +58,29 @@ def check_workers(jobs: int | None, scheduler: str | None = None) -> None:
         raise InputError(f"jobs is {jobs!r}, but must be a whole number, 1 or more.")
     if scheduler:
         check_address(scheduler)
+
+
+@contextmanager
+def _interrupted_by(checkpoint: Callable[[], None]) -> Iterator[None]:
+    """Native code heeds only Ctrl-C, so imitate that from within, where it cannot kill the process."""
+    ended = threading.Event()
+
+    def watch() -> None:
+        try:
+            while not ended.wait(1):
+                checkpoint()
+        except Cancelled:
+            _thread.interrupt_main()
+
+    if threading.current_thread() is threading.main_thread():
+        threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    except KeyboardInterrupt:
+        checkpoint()
+        raise
+    finally:
+        ended.set()
 
 
 def _run_here(

@@ -18,7 +18,7 @@ from concurrent.futures import BrokenExecutor, Future, wait
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from sae_core.errors import SaeError
+from sae_core.errors import Cancelled, SaeError
 from sae_core.jobs.machine import ONE_THREAD, kill_tree
 
 TaskFunction = Callable[[Any, Callable[[float], None]], Any]
@@ -30,10 +30,6 @@ _ENVIRONMENT = {
 }
 _to_parent: Any = None
 """In a worker, its end of the pipe."""
-
-
-class Cancelled(SaeError):
-    """Someone asked the job to stop."""
 
 
 class Outcome(NamedTuple):

@@ -1,11 +1,15 @@
 """Splits a survey into fits, runs them, and owns the run folder.
 
-fitting, plan, fit_task   what to fit, and fitting it
-run, folder, draws_file   the run folder: reading it, and its format
-workspace, job            the dashboard's runs
-example, pack             the run that ships with the product
-executor, cluster         tasks over processes or a Dask cluster
-background, progress      work that outlives whoever started it
+fitting     `fit`, from a survey to a finished folder
+settings    what the user chose
+plan        the fits that this comes to, with their seeds, sizes and keys
+versions    whether a stored result is still what a model gives
+destination making a run's folder, or making sure that an old one holds the same run
+folder      the run folder's format
+draws_file  the files of draws
+run         a run, read from its folder
+workspace   the dashboard's runs
+notices     what a run says about its fits, in words
 """
 
 from typing import TYPE_CHECKING
@@ -13,15 +17,15 @@ from typing import TYPE_CHECKING
 from sae_core.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from sae_core.runs.example import example_run
     from sae_core.runs.fitting import fit
-    from sae_core.runs.run import Run, open_run
+    from sae_core.runs.run import EXAMPLE_ID, Run, example_run, open_run
     from sae_core.runs.settings import RunSettings
     from sae_core.runs.workspace import Workspace
 else:
     __getattr__, __dir__ = lazy_names(
         __name__,
-        example_run="example",
+        EXAMPLE_ID="run",
+        example_run="run",
         fit="fitting",
         Run="run",
         open_run="run",
@@ -29,4 +33,4 @@ else:
         Workspace="workspace",
     )
 
-__all__ = ["Run", "RunSettings", "Workspace", "example_run", "fit", "open_run"]
+__all__ = ["EXAMPLE_ID", "Run", "RunSettings", "Workspace", "example_run", "fit", "open_run"]

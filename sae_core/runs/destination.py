@@ -1,18 +1,20 @@
 """Making a new run folder, or making sure that an old one holds the very same run."""
 
 import platform
-import secrets
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from sae_core.engines import get_engine
 from sae_core.errors import InputError
-from sae_core.runs import atomic, folder
-from sae_core.runs.background import JOB
+from sae_core.jobs import atomic
+from sae_core.jobs.job import JOB
+from sae_core.models.problem import split
+from sae_core.models.registry import get_model
+from sae_core.runs import folder, notices
 from sae_core.runs.plan import PlannedFit
-from sae_core.survey import save_survey
+from sae_core.sampling.engines import get_engine
+from sae_core.survey import load_survey, save_survey
 from sae_core.survey.types import Survey
 from sae_core.version import __version__
 
@@ -22,7 +24,7 @@ _LITTER = (JOB, ".DS_Store", "Thumbs.db", "desktop.ini")
 def check_destination(path: Path, survey: Survey, fits: Sequence[PlannedFit]) -> None:
     """Raise InputError, having changed nothing, unless the folder is new, empty or this same run."""
     if (path / folder.RECORD).exists():
-        if difference := _difference(folder.read_record(path), survey, fits):
+        if difference := _difference(path, survey, fits):
             raise InputError(
                 f"{path} holds a different run: {difference}. Choose a new folder. "
                 "If it is beside this one, the fits that have not changed are reused."
@@ -40,26 +42,49 @@ def set_up(path: Path, survey: Survey, fits: Sequence[PlannedFit], name: str, ru
     check_destination(path, survey, fits)
     # The record goes first: it is what marks the folder as ours to resume.
     if not (path / folder.RECORD).exists():
-        atomic.write_json(path / folder.RECORD, _new_record(survey, fits, name, run_id or new_id()))
+        atomic.write_json(path / folder.RECORD, _new_record(survey, fits, name, run_id or folder.new_id()))
     if not (path / folder.INPUT).exists():
         with atomic.replacing(path / folder.INPUT) as draft:
             draft.mkdir()
             save_survey(survey, draft)
 
 
-def new_id() -> str:
-    return secrets.token_hex(5)
+def supersede(path: Path, survey: Survey, fits: Sequence[PlannedFit]) -> str:
+    """Where other code began the run, set its fits aside, so that no table mixes two sets of equations.
+
+    Returns what was done, if anything. The caller has claimed the folder, and checked that it is this run.
+    """
+    keys, message = {fit.key for fit in fits}, ""
+    old = folder.read_record(path)
+    if stale := [entry for entry in folder.current_fits(path, old) if entry["key"] not in keys]:
+        earlier = old["earlier"]
+        if finished := [entry for entry in stale if entry["state"] == "done"]:
+            home = f"{folder.EARLIER}/{len(earlier) + 1}"
+            folder.copy_run(path, path / home)
+            message = (
+                f"This run had {notices.count(len(finished), 'finished fit')} from another version of the "
+                "models or the engine, whose results may differ. None is mixed with this version's: each is "
+                f"made again. The run as it stood is kept in its folder {home}. Review decisions still stand."
+            )
+            earlier = [*earlier, {"path": home, "until": folder.timestamp(), "warning": message}]
+        new = _new_record(survey, fits, "", "")
+        with folder.editing_record(path) as record:
+            record.update({name: new[name] for name in ("state", "seconds", "versions", "fits")})
+            record.update(earlier=earlier)
+    # After the record, and at every sitting, so that a kill at any point leaves a run that resumes.
+    left_over = [home for home in (path / folder.FITS).glob("[!.]*") if home.name not in keys]
+    if left_over and folder.read_record(path)["earlier"]:
+        atomic.remove_together([*(path / name for name in folder.TABLES), *left_over])
+    return message
 
 
 def pending_entry(fit: PlannedFit) -> folder.Record:
     return {
-        "model": fit.model,
-        "industry": fit.problem.industry,
-        "period": fit.problem.period,
+        **fit.identity,
         "state": "pending",
         "error": "",
         **dict.fromkeys(("seconds", "converged", "max_rhat", "min_ess", "divergences")),
-        "warnings": [],
+        "warnings": list(fit.warnings),
         "reused": False,
         "seed": fit.seed,
         "key": fit.key,
@@ -87,22 +112,27 @@ def _new_record(survey: Survey, fits: Sequence[PlannedFit], name: str, run_id: s
             "name": survey.name,
             "sha256": survey.sha256,
             "simulated": survey.simulated,
+            "measure": survey.measure.kind,
+            "per": survey.measure.per,
             "rows": len(survey.table),
             "predictors": [predictor.name for predictor in survey.predictors],
         },
         "warnings": list(survey.warnings),
+        "earlier": [],
         "fits": [pending_entry(fit) for fit in fits],
     }
 
 
-def _difference(record: folder.Record, survey: Survey, fits: Sequence[PlannedFit]) -> str:
+def _difference(path: Path, survey: Survey, fits: Sequence[PlannedFit]) -> str:
     """How the stored run differs from the planned one; empty if it does not."""
+    record = folder.read_record(path)
     if "pack" in record:
         return "it is the packed example"
     planned = _new_record(survey, fits, "", "")
     old, new = (
         {**each["settings"], "models": sorted(each["settings"]["models"])}
-        | {"seed": each["seed"], "engine": each["engine"], "predictors": each["input"]["predictors"]}
+        | {"seed": each["seed"], "engine": each["engine"]}
+        | {name: each["input"][name] for name in ("predictors", "measure", "per")}
         for each in (record, planned)
     )
     changes = [f"{name} {old.get(name)}, not {new[name]}" for name in new if old.get(name) != new[name]]
@@ -118,6 +148,9 @@ def _difference(record: folder.Record, survey: Survey, fits: Sequence[PlannedFit
     if stored != wanted:
         return "it covers other industries or periods"
     stored, wanted = of_fits("key")
-    if stored != wanted:
-        return "it read its input differently, or was made by another version of SAE Counts or the engine"
+    if stored != wanted and (path / folder.INPUT).exists():
+        before = load_survey(path / folder.INPUT)
+        problems = (one for name in fits[0].settings.models for one in split(before, get_model(name)))
+        if {one.fingerprint() for one in problems} != {fit.problem.fingerprint() for fit in fits}:
+            return "it read its input differently"
     return ""

@@ -1,7 +1,8 @@
-"""A fit's draws as NetCDF in ArviZ's layout, which ArviZ 0.23 and 1.x both open."""
+"""A fit's draws as NetCDF in ArviZ's layout, which ArviZ 0.23 and 1.x both open; and packed draws."""
 
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,8 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from sae_core.models.types import FitResult
+from sae_core.areas import DOMAIN
+from sae_core.models.results import FitResult
 from sae_core.version import __version__
 
 GROUPS = ("posterior", "sample_stats")
@@ -34,27 +36,42 @@ def draws_bytes(result: FitResult, attributes: Mapping[str, Any]) -> bytes:
 
 def cell_labels(cells: pd.DataFrame) -> list[str]:
     """The area's name; a total's level where a name is shared; the period where there are several."""
-    plain = (cells["level"] == "domain") | ~cells.duplicated(["period", "domain"], keep=False)
+    plain = (cells["level"] == DOMAIN) | ~cells.duplicated(["period", "domain"], keep=False)
     labels = cells["domain"].where(plain, cells["domain"] + " (" + cells["level"] + ")")
     return list(labels + ", " + cells["period"] if cells["period"].nunique() > 1 else labels)
 
 
 def read_draws(path: Path) -> dict[str, np.ndarray]:
-    with h5py.File(path, "r", locking=False) as file:
+    with _opened(path) as file:
         return {name: values[()] for name, values in file["posterior"].items() if values.ndim > 1}
 
 
 def read_theta(path: Path, cells: Sequence[int]) -> np.ndarray:
     """The draws of θ as (chain, draw, cell), for those cells, without reading the rest into memory."""
     first, last = min(cells), max(cells)
-    with h5py.File(path, "r", locking=False) as file:
+    with _opened(path) as file:
         return file["posterior/theta"][:, :, first : last + 1][:, :, np.asarray(cells) - first]
 
 
 def read_arviz(path: Path) -> Any:
     import xarray as xr
 
-    return as_arviz({name: xr.load_dataset(path, group=name, engine="h5netcdf") for name in GROUPS})
+    with path.open("rb") as stream:
+        return as_arviz({name: xr.load_dataset(stream, group=name, engine="h5netcdf") for name in GROUPS})
+
+
+def read_packed(path: Path, rows: np.ndarray) -> np.ndarray:
+    """(row, chain, draw): whole numbers in proportion to the draws of θ, for those rows of a packed run."""
+    span = slice(rows.min(), rows.max() + 1)
+    with _opened(path) as file:
+        return (file["least"][span][:, None, None] + file["above_least"][span])[rows - rows.min()]
+
+
+def theta_for_arviz(theta: np.ndarray, cells: pd.DataFrame, attributes: Mapping[str, Any]) -> Any:
+    import xarray as xr
+
+    coords = {"chain": range(theta.shape[0]), "draw": range(theta.shape[1]), "cell": cell_labels(cells)}
+    return as_arviz({"posterior": xr.Dataset({"theta": (tuple(coords), theta)}, coords, dict(attributes))})
 
 
 def as_arviz(groups: Mapping[str, Any]) -> Any:
@@ -65,6 +82,13 @@ def as_arviz(groups: Mapping[str, Any]) -> Any:
     if arviz.__version__.startswith("0."):
         return arviz.InferenceData(**groups)
     return xr.DataTree.from_dict(dict(groups))
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[h5py.File]:
+    # Given a name, HDF5 locks the file, or refuses it if ArviZ has it open with other locking.
+    with path.open("rb") as stream, h5py.File(stream, "r") as file:
+        yield file
 
 
 def _single_precision(values: np.ndarray) -> np.ndarray:

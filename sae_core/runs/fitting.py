@@ -1,33 +1,49 @@
-"""`fit`: a survey in, a run out."""
+"""`fit`: a survey in, a run out.
+
+`plan_fits` says which fits there are to make. A `_Sitting` takes those that it can from other runs, has the
+folder's job call `make_fit` for the rest, in any process, and stores each as it comes back.
+"""
 
 import atexit
 import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterable, Sequence
+import time
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
 
-from sae_core.engines import DEFAULT_ENGINE
-from sae_core.errors import InputError
+import pandas as pd
+
+from sae_core.errors import Cancelled, FitError, InputError, SaeError
+from sae_core.jobs import atomic, machine
+from sae_core.jobs.job import Job, describe
 from sae_core.jobs.pool import check_workers
-from sae_core.models.types import ModelOptions, SamplerSettings
-from sae_core.runs import background, folder, notices
-from sae_core.runs.destination import check_destination, set_up
-from sae_core.runs.execution import Execution, runs_beside
-from sae_core.runs.plan import plan_fits
+from sae_core.jobs.worker import Outcome
+from sae_core.models.options import ModelOptions
+from sae_core.models.registry import choose_model, get_model
+from sae_core.models.solve import solve
+from sae_core.runs import destination, folder, notices
+from sae_core.runs.draws_file import draws_bytes
+from sae_core.runs.plan import PlannedFit, check_memory, plan_fits, schedule
 from sae_core.runs.run import Run
-from sae_core.runs.settings import RunSettings
-from sae_core.survey import select
-from sae_core.survey.types import Survey
+from sae_core.runs.settings import AUTO, RunSettings, default_model, unused_options
+from sae_core.runs.versions import code_version
+from sae_core.sampling.engines import DEFAULT_ENGINE, get_engine
+from sae_core.sampling.settings import SamplerSettings
+from sae_core.survey.types import Survey, select
 
 PathName = str | os.PathLike[str]
 MOST_WARNINGS = 12
+RECORD_SECONDS = 2
+"""The record is rewritten no oftener than this. A fit is safe as soon as its own folder is written."""
 
 
 def fit(
     survey: Survey,
-    model: str | Iterable[str] = "cs",
+    model: str | Iterable[str] | None = None,
     *,
     seed: int = 1,
     out: PathName | None = None,
@@ -49,7 +65,8 @@ def fit(
     """Fit each model to each industry and period of a survey.
 
     survey       From `read_survey`.
-    model        A model's name, or several.
+    model        A model's name, or several. "auto" stands for the one we recommend for this survey, and
+                 `run.settings.auto` says which and why. By default "cs" for counts, and otherwise "auto".
     seed         The same survey, settings and seed give the same estimates, however the work is spread.
     out          The run folder: new, empty, or this same run, which is then resumed. Without it the run
                  lasts until Python exits.
@@ -61,30 +78,37 @@ def fit(
     chains, warmup, draws
                  The length of a fit's first attempt; by default each model's own.
     engine       "stanli" or "cmdstan".
-    jobs         The cores to use; by default all.
+    jobs         The cores to use; by default all. Fewer fits are made at once where memory is short.
     scheduler    The address of a Dask scheduler to send the fits to.
     reuse        Where to look for identical fits: True for the runs beside `out`, or run folders, or False.
     quiet        Print neither progress nor warnings.
 
     A fit that fails or does not converge stops no other: see the run's `fits` and `warnings`.
+
+    >>> run = fit(read_survey("one-month"), "auto")
+    >>> run.estimates[["domain", "estimate", "lower", "upper"]]
     """
     if not isinstance(survey, Survey):
         raise InputError(f"survey is a {type(survey).__name__}, but must come from read_survey().")
+    survey = select(survey, industries=industries, periods=periods)
+    asked = default_model(survey) if model is None else model
     settings = RunSettings(
-        (model,) if isinstance(model, str) else tuple(model),
+        (asked,) if isinstance(asked, str) else tuple(asked),
         seed,
         ModelOptions(intercept, phi_scale, benchmark),
         SamplerSettings(chains, warmup, draws),
         engine,
-    )
-    survey = select(survey, industries=industries, periods=periods)
+    ).resolved(survey)
+    if model is None and asked != AUTO and not quiet:
+        chosen, reason = choose_model(survey)
+        _say(f"note: no model was named, so it is {asked}. --model auto would choose {chosen}. {reason}")
     path = _temporary_folder() if out is None else Path(out).expanduser()
     name = name or (survey.name if out is None else path.resolve().name)
     sources = _sources(reuse, path)
-    return fit_folder(path, survey, settings, name, sources, jobs=jobs, scheduler=scheduler, quiet=quiet)
+    return complete_run(path, survey, settings, name, sources, jobs=jobs, scheduler=scheduler, quiet=quiet)
 
 
-def fit_folder(
+def complete_run(
     path: Path,
     survey: Survey,
     settings: RunSettings,
@@ -96,10 +120,7 @@ def fit_folder(
     quiet: bool = False,
 ) -> Run:
     """Make the run in that folder, or finish it, taking from `sources` the fits that they have."""
-
-    def say(message: str) -> None:
-        if not quiet:
-            print(message, file=sys.stderr, flush=True)
+    say = (lambda message: None) if quiet else _say
 
     def warn(warnings: Sequence[str]) -> None:
         for warning in warnings[:MOST_WARNINGS]:
@@ -109,29 +130,179 @@ def fit_folder(
 
     check_workers(jobs, scheduler)
     fits = plan_fits(survey, settings)
-    check_destination(path, survey, fits)
-    with background.claim(path):
-        for note in survey.notes:
+    destination.check_destination(path, survey, fits)
+    if not scheduler:
+        check_memory([fit for fit in fits if not folder.finished_fit(path, fit.key)])
+    with Job(path).claim() as job:
+        for note in filter(None, [*survey.notes, fits[0].settings.auto]):
             say(f"note: {note}")
-        warn(survey.warnings)
-        set_up(path, survey, fits, name)
-        execution = Execution(path, fits, survey.warnings)
-        if kept := len(fits) - len(execution.pending):
+        foreseen = notices.fit_warnings([destination.pending_entry(fit) for fit in fits])
+        standing = [*unused_options(fits[0].settings), *survey.warnings]
+        warn(standing)
+        warn(foreseen)
+        destination.set_up(path, survey, fits, name)
+        if superseded := destination.supersede(path, survey, fits):
+            _say(f"warning: {path}: {superseded}")  # Even when quiet: estimates that were there will change.
+        sitting = _Sitting(job, survey, fits, standing)
+        if kept := len(fits) - len(sitting.pending):
             say(f"Keeping {notices.count(kept, 'finished fit')} of {len(fits):,} in {path}.")
-        for source, number in execution.reuse(sources).items():
+        for source, number in sitting.reuse(sources).items():
             say(f"Reusing {notices.count(number, 'unchanged fit')} from {source}.")
-        if execution.pending:
+        if sitting.pending:
             label = f"{survey.name} (simulated)" if survey.simulated else survey.name
-            say(f"Making {notices.count(len(execution.pending), 'fit')} of {label}.")
-        execution.complete(jobs=jobs, scheduler=scheduler, quiet=quiet)
+            say(f"Making {notices.count(len(sitting.pending), 'fit')} of {label}.")
+        sitting.complete(jobs, scheduler, quiet)
     run = Run(path)
-    warn(notices.fit_warnings(run.record["fits"]))
+    warn([warning for warning in notices.fit_warnings(run.record["fits"]) if warning not in foreseen])
     return run
+
+
+def make_fit(fit: PlannedFit, progress: Callable[[float], None]) -> tuple[folder.Record, dict[str, bytes]]:
+    """What a worker does: make one fit, and return its summary and the files of its folder."""
+    settings = fit.settings
+    if code_version(fit.model, settings.engine) != fit.code:
+        raise FitError(f"its worker has another version of SAE Counts or of {settings.engine}.")
+    result = solve(
+        fit.problem,
+        get_model(fit.model),
+        options=settings.options,
+        sampler=settings.sampler,
+        engine=get_engine(settings.engine),
+        seed=fit.seed,
+        threads=fit.threads,
+        progress=progress,
+    )
+    measure = fit.problem.measure
+    about: folder.Record = {"measure": measure.kind, "simulated": int(fit.simulated)}
+    if measure.per:
+        about["per"] = measure.per
+    estimates = result.estimates.reset_index(drop=True).assign(converged=result.diagnostics.converged)
+    cells = pd.concat([estimates, result.cells.reset_index(drop=True)], axis=1).assign(fit=fit.key)
+    summary = {"seconds": result.seconds, **asdict(result.diagnostics), "warnings": result.warnings}
+    return summary, {
+        folder.CELLS: folder.parquet_bytes(cells),
+        folder.PARAMETERS: folder.parquet_bytes(result.parameters.assign(fit=fit.key)),
+        folder.DRAWS: draws_bytes(result, {**fit.identity, **about}),
+    }
+
+
+class _Sitting:
+    """One spell of work on a run whose folder the caller has claimed and set up. It keeps the record true."""
+
+    def __init__(self, job: Job, survey: Survey, fits: Sequence[PlannedFit], warnings: Sequence[str]) -> None:
+        self._job, self._path, self._survey, self._fits = job, job.folder, survey, fits
+        record = folder.read_record(self._path)
+        self._warnings = [*(earlier["warning"] for earlier in record["earlier"][-1:]), *warnings]
+        self._seconds_before = record["seconds"]
+        self._began = self._recorded = time.monotonic()
+        planned = {fit.key: destination.pending_entry(fit) for fit in fits}
+        self._entries = {
+            old["key"]: {**planned[old["key"]], "reused": old["reused"]} for old in record["fits"]
+        }
+        for key in self._entries:
+            self._note_if_finished(key)
+        for place in (self._path / folder.FITS, self._path):
+            atomic.remove_unfinished(place)
+        has_tables = all((self._path / name).exists() for name in folder.TABLES)
+        self._nothing_to_do = record["state"] == "done" and not self.pending and has_tables
+
+    @property
+    def pending(self) -> list[PlannedFit]:
+        return [fit for fit in self._fits if self._entries[fit.key]["state"] == "pending"]
+
+    def reuse(self, sources: Iterable[Path]) -> dict[Path, int]:
+        """Take what is lacking from other runs, and say how many fits each gave."""
+        taken: dict[Path, int] = {}
+        for source in sources:
+            try:
+                keys = {entry.name for entry in (source / folder.FITS).iterdir()} & self._entries.keys()
+            except OSError:
+                continue
+            for key in keys:
+                if self._entries[key]["state"] == "pending" and folder.finished_fit(source, key):
+                    with suppress(FileNotFoundError):  # The other run was deleted just now.
+                        folder.copy_fit(source, self._path, key)
+                        self._note_if_finished(key)
+                        self._entries[key]["reused"] = True
+                        taken[source] = taken.get(source, 0) + 1
+        return taken
+
+    def complete(self, jobs: int | None, scheduler: str | None, quiet: bool) -> None:
+        if self._nothing_to_do:
+            return
+        try:
+            self._record("running")
+            self._make_pending(jobs, scheduler, quiet)
+            entries = list(self._entries.values())
+            folder.write_tables(
+                self._path, entries, simulated=self._survey.simulated, measure=self._survey.measure
+            )
+            states = {entry["state"] for entry in entries}
+            self._record("partial" if len(states) > 1 else states.pop())
+        except BaseException as error:
+            # On a full disk this fails too, and the run shows as interrupted because its process has gone.
+            with suppress(OSError, SaeError):
+                if isinstance(error, Cancelled):
+                    self._record("cancelled")
+                else:
+                    self._record("interrupted", describe(error))
+            raise
+
+    def _make_pending(self, jobs: int | None, scheduler: str | None, quiet: bool) -> None:
+        if not (pending := self.pending):
+            return
+        cores = workers = 1 if scheduler else jobs or machine.available_cores()
+        if (room := machine.room_for([fit.memory for fit in pending])) < min(cores, len(pending)):
+            workers = room
+            if not quiet:
+                _say(f"note: there is memory for {notices.count(workers, 'fit')} at a time.")
+        tasks = schedule(pending, cores, workers)
+        self._job.map(
+            make_fit,
+            tasks,
+            lambda index, outcome: self._keep(tasks[index].key, outcome),
+            costs=[task.cost for task in tasks],
+            done=len(self._entries) - len(tasks),
+            jobs=workers,
+            scheduler=scheduler,
+            quiet=quiet,
+        )
+
+    def _keep(self, key: str, outcome: Outcome) -> None:
+        if outcome.error:
+            self._entries[key].update(state="failed", error=outcome.error)
+            if outcome.traceback:
+                self._entries[key]["traceback"] = outcome.traceback
+        else:
+            folder.store_fit(self._path, key, *outcome.value)
+            self._note_if_finished(key)
+        # The wait grows with the record, so that rewriting it stays a small share of a very large run.
+        if time.monotonic() - self._recorded > max(RECORD_SECONDS, len(self._entries) / 200):
+            self._record("running")
+
+    def _note_if_finished(self, key: str) -> None:
+        self._entries[key].update(folder.finished_fit(self._path, key) or {"reused": False})
+
+    def _record(self, state: str, error: str = "") -> None:
+        entries = list(self._entries.values())
+        with folder.editing_record(self._path) as record:
+            record.update(
+                state=state,
+                error=error,
+                seconds=self._seconds_before + time.monotonic() - self._began,
+                warnings=[*notices.fit_warnings(entries), *self._warnings],
+                fits=entries,
+            )
+        self._recorded = time.monotonic()
+
+
+def _say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
 
 
 def _sources(reuse: bool | PathName | Iterable[PathName], path: Path) -> list[Path]:
     if isinstance(reuse, bool):
-        return runs_beside(path) if reuse else []
+        return folder.runs_beside(path) if reuse else []
     named = [Path(each).expanduser() for each in ([reuse] if isinstance(reuse, str | os.PathLike) else reuse)]
     for source in named:
         folder.read_record(source)

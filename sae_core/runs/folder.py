@@ -6,14 +6,16 @@ estimates.csv         for people and other programs
 cells.parquet         the same to every digit, with each cell's diagnostics
 parameters.parquet
 fits/KEY/             a finished fit: fit.json, draws.nc, and its part of the two tables
+earlier/N/            the run as it stood before other code made its fits again: a run folder itself
 """
 
 import io
 import os
 import re
+import secrets
 import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -24,10 +26,11 @@ import pyarrow.parquet as pq
 from filelock import FileLock
 
 from sae_core.errors import InputError
-from sae_core.models.types import ESTIMATE_COLUMNS
-from sae_core.runs import atomic
-from sae_core.runs.background import JOB
-from sae_core.survey.csv_out import write_csv
+from sae_core.jobs import atomic
+from sae_core.jobs.job import JOB
+from sae_core.measures import COUNT, Measure
+from sae_core.models.results import CELL_FIGURES, ESTIMATE_COLUMNS
+from sae_core.survey.files.writing import write_csv
 
 FORMAT = 1
 
@@ -39,12 +42,14 @@ PARAMETERS = "parameters.parquet"
 FITS = "fits"
 FIT_RECORD = "fit.json"
 DRAWS = "draws.nc"
+EARLIER = "earlier"
+TABLES = (ESTIMATES, CELLS, PARAMETERS)
 ADDED_LATER = ("decisions", "shapes.geojson")
 """What the Review and Map pages keep with a run."""
-RUN_FILES = (*ADDED_LATER, ESTIMATES, CELLS, PARAMETERS, FITS, INPUT, RECORD, JOB)
+RUN_FILES = (RECORD, *TABLES, FITS, INPUT, *ADDED_LATER, EARLIER, JOB)
 FIT_FILES = (FIT_RECORD, CELLS, PARAMETERS, DRAWS)
 
-CELL_DIAGNOSTICS = ("rhat", "ess_bulk", "ess_tail", "mcse", "pit_direct", "pit_cv2")
+CELL_DIAGNOSTICS = ("rhat", "ess_bulk", "ess_tail", "mcse", *CELL_FIGURES)
 _COLUMNS = {
     CELLS: (*ESTIMATE_COLUMNS, "converged", *CELL_DIAGNOSTICS, "fit"),
     PARAMETERS: ("parameter", "label", "period", "mean", "sd", "lower", "upper", "rhat", "ess_bulk", "fit"),
@@ -57,6 +62,10 @@ Record = dict[str, Any]
 
 def timestamp() -> str:
     return datetime.now(UTC).isoformat(timespec="milliseconds")
+
+
+def new_id() -> str:
+    return secrets.token_hex(5)
 
 
 def read_record(path: Path) -> Record:
@@ -72,7 +81,9 @@ def read_record(path: Path) -> Record:
         raise InputError(f"{path} has format {version}, from a newer SAE Counts. Upgrade to open it.")
     if not isinstance(version, int) or not record.keys() >= _REQUIRED:
         raise InputError(f"{path / RECORD} is not the record of an SAE Counts run.")
-    return record
+    # What the first release did not write.
+    record["input"] = {"measure": COUNT, "per": None, **record["input"]}
+    return {"auto": "", "earlier": [], **record}
 
 
 @contextmanager
@@ -114,10 +125,29 @@ def copy_fit(source: Path, path: Path, key: str) -> None:
     """Take a fit from another run: by hard links where possible, since a finished fit never changes."""
     with _new_fit(path, key) as draft:
         for name in FIT_FILES:
-            try:
-                os.link(fit_folder(source, key) / name, draft / name)
-            except OSError:
-                shutil.copyfile(fit_folder(source, key) / name, draft / name)
+            _link(fit_folder(source, key) / name, draft / name)
+
+
+def copy_run(path: Path, copy: Path) -> None:
+    """The run as it stands, with its decisions, as a run folder of its own."""
+    record = read_record(path)
+    atomic.remove(copy)
+    copy.parent.mkdir(exist_ok=True)
+    with atomic.replacing(copy) as draft:
+        draft.mkdir()
+        for name in (*TABLES, FITS, INPUT, *ADDED_LATER):
+            if (path / name).is_dir():
+                shutil.copytree(path / name, draft / name, copy_function=_link)
+            elif (path / name).exists():
+                shutil.copyfile(path / name, draft / name)
+        atomic.write_json(draft / RECORD, {**record, "id": new_id(), "earlier": []})
+
+
+def _link(source: Path | str, target: Path | str) -> None:
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copyfile(source, target)
 
 
 @contextmanager
@@ -160,10 +190,24 @@ def gather(path: Path, fits: list[Record], name: str) -> pd.DataFrame:
     return pa.concat_tables(parts, promote_options="permissive").to_pandas()
 
 
-def write_tables(path: Path, fits: list[Record], *, simulated: bool) -> None:
+def write_tables(path: Path, fits: list[Record], *, simulated: bool, measure: Measure | None = None) -> None:
     cells = gather(path, fits, CELLS)
     atomic.write_bytes(path / CELLS, parquet_bytes(cells))
     atomic.write_bytes(path / PARAMETERS, parquet_bytes(gather(path, fits, PARAMETERS)))
     estimates = cells[[*ESTIMATE_COLUMNS, "converged"]]
+    if measure and measure != Measure():
+        estimates = estimates.assign(measure=measure.kind, per=measure.per)
     with atomic.replacing(path / ESTIMATES) as draft:
         write_csv(estimates.assign(simulated=True) if simulated else estimates, draft)
+
+
+def runs_beside(path: Path) -> list[Path]:
+    """The user's own run folders next to this one. Someone else's results are taken only when named."""
+    found = []
+    with suppress(OSError):
+        for other in sorted(path.absolute().parent.iterdir()):
+            with suppress(OSError):
+                owner = (other / RECORD).stat().st_uid
+                if other.name != path.name and (not hasattr(os, "getuid") or owner == os.getuid()):
+                    found.append(other)
+    return found

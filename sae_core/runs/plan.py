@@ -1,16 +1,32 @@
-"""The fits that make up a run, each with its own seed and a key that stands for its result."""
+"""From a survey and settings to the fits of a run, each with its seed, its size and the key to its result."""
 
 import hashlib
-import json
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 
-from sae_core.engines import get_engine
+import numpy as np
+
 from sae_core.errors import InputError
+from sae_core.jobs import machine
+from sae_core.models.model import Model
+from sae_core.models.options import ModelOptions
 from sae_core.models.problem import Problem, split
 from sae_core.models.registry import get_model
+from sae_core.models.solve import prepare
+from sae_core.runs import notices
 from sae_core.runs.settings import RunSettings
+from sae_core.runs.versions import code_version, digest
+from sae_core.sampling.chains import Target
 from sae_core.survey.types import Survey
-from sae_core.version import __version__
+
+MOST_CELLS = 250_000
+"""In one fit, on any machine."""
+
+# A process's peak, fitted to measurements of every model on stanli: what it needs to start, and then for
+# each kept draw, by the cells reported and by the parameters sampled.
+_BYTES_TO_START = 250e6
+_BYTES_PER_CELL = 50
+_BYTES_PER_PARAMETER = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,35 +40,40 @@ class PlannedFit:
     key: str
     """Two fits with one key give the same result, so either can stand for the other."""
     cost: float
+    memory: float
+    """The bytes that its first attempt is expected to need."""
+    warnings: tuple[str, ...]
+    """Those that are known before it is made."""
     simulated: bool
     threads: int = 1
 
+    @property
+    def identity(self) -> dict[str, str]:
+        return {"model": self.model, "industry": self.problem.industry, "period": self.problem.period}
+
 
 def plan_fits(survey: Survey, settings: RunSettings) -> list[PlannedFit]:
-    """Raises InputError where a model or the engine cannot be used."""
-    if survey.table.empty:
-        raise InputError(f"{survey.name} has no rows to fit.")
-    fits = []
-    for name in settings.models:
-        model = get_model(name)
-        code = code_version(name, settings.engine)
-        options = replace(
-            settings.options,
-            benchmark=settings.options.benchmark or model.default_benchmark,
-            phi_scale=float(settings.options.phi_scale),
+    """Raises InputError where a model or the engine cannot be used, or a fit is past MOST_CELLS."""
+    settings = settings.resolved(survey)
+    problems = {name: split(survey, get_model(name)) for name in settings.models}
+    codes = {name: code_version(name, settings.engine) for name in settings.models}
+    return [
+        _planned(get_model(name), problem, settings, codes[name], survey.simulated)
+        for name in settings.models
+        for problem in problems[name]
+    ]
+
+
+def check_memory(fits: Sequence[PlannedFit]) -> None:
+    """Refuse at once a fit that this machine could not hold."""
+    largest, memory = max(fits, key=lambda fit: fit.memory, default=None), machine.total_memory()
+    if largest and largest.memory > memory:
+        raise InputError(
+            f"The fit {notices.fit_name(largest.identity)} has {len(largest.problem.table):,} cells and "
+            f"would need about {largest.memory / 1e9:,.1f} GB of memory, but this machine has "
+            f"{memory / 1e9:,.1f} GB. Fit fewer periods or areas at once, ask for fewer draws, or send it "
+            "to a larger machine with a scheduler."
         )
-        for problem in split(survey, model):
-            seed = fit_seed(settings.seed, name, problem.industry, problem.period)
-            choices = (seed, asdict(options), asdict(settings.sampler), survey.simulated)
-            content = digest(code, problem.industry, problem.period, problem.fingerprint(), choices)
-            key = f"{name}-{content[:20]}"
-            cost = float(model.cost(problem))
-            fits.append(PlannedFit(name, problem, settings, seed, code, key, cost, survey.simulated))
-    return fits
-
-
-def code_version(model: str, engine: str) -> str:
-    return digest(__version__, model, get_model(model).fingerprint(), engine, get_engine(engine).version())
 
 
 def fit_seed(run_seed: int, model: str, industry: str, period: str) -> int:
@@ -60,14 +81,60 @@ def fit_seed(run_seed: int, model: str, industry: str, period: str) -> int:
     return int(digest(run_seed, model, industry, period), 16) % (2**31 - 1) + 1
 
 
-def schedule(fits: list[PlannedFit], cores: int) -> list[PlannedFit]:
-    """The costly first. A fit that is more than one core's share of the work runs its chains side by side."""
-    total = sum(fit.cost for fit in fits) or 1.0
+def schedule(fits: Sequence[PlannedFit], cores: int, workers: int | None = None) -> list[PlannedFit]:
+    """The costly first. A fit that is more than one core's share of the work runs its chains side by side.
+
+    So does every fit, where memory allows fewer workers than there are cores.
+    """
+    total, least = sum(fit.cost for fit in fits) or 1.0, cores // (workers or cores)
     return [
-        replace(fit, threads=max(1, min(fit.settings.sampler.chains, round(cores * fit.cost / total))))
+        replace(fit, threads=min(fit.settings.sampler.chains, max(least, round(cores * fit.cost / total))))
         for fit in sorted(fits, key=lambda fit: -fit.cost)
     ]
 
 
-def digest(*parts: object) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
+def _planned(model: Model, problem: Problem, settings: RunSettings, code: str, simulated: bool) -> PlannedFit:
+    cells, sampler = len(problem.table), settings.sampler
+    if cells > MOST_CELLS:
+        name = notices.fit_name({"model": model.name, "industry": problem.industry, "period": problem.period})
+        raise InputError(
+            f"The fit {name} has {cells:,} cells, but one fit may have at most {MOST_CELLS:,}. "
+            "Fit fewer periods or areas at once."
+        )
+    options = replace(
+        settings.options,
+        benchmark=settings.options.benchmark or model.default_benchmark,
+        phi_scale=float(settings.options.phi_scale) if model.uses_phi_scale else ModelOptions.phi_scale,
+    )
+    try:
+        prepared = prepare(problem, model, options)
+        given, warnings = _fingerprint(prepared.target), prepared.warnings
+        parameters = sum(np.size(one.start) for one in prepared.target.coordinates)
+    except Exception:  # It fails again when it is made, where it is reported and stops no other fit.
+        given, warnings, parameters = "", (), 0
+    seed = fit_seed(settings.seed, model.name, problem.industry, problem.period)
+    choices = (seed, asdict(options), asdict(sampler), simulated)
+    content = digest(code, given, problem.industry, problem.period, problem.fingerprint(), choices)
+    draws = sampler.chains * (sampler.draws or model.draws)
+    return PlannedFit(
+        model.name,
+        problem,
+        settings,
+        seed,
+        code,
+        key=f"{model.name}-{content[:20]}",
+        cost=float(model.cost(problem)),
+        memory=_BYTES_TO_START + draws * (_BYTES_PER_CELL * cells + _BYTES_PER_PARAMETER * parameters),
+        warnings=warnings,
+        simulated=simulated,
+    )
+
+
+def _fingerprint(target: Target) -> str:
+    """Of the data that Stan is given, to seven digits, since processors differ in the last ones."""
+    hashed = hashlib.sha256()
+    for name in sorted(target.data):
+        values = np.asarray(target.data[name], float)
+        fraction, exponent = np.frexp(np.where(np.abs(values) < 1e-12, 0.0, values))
+        hashed.update(f"{name}{values.shape}".encode() + np.ldexp(fraction.round(7), exponent).tobytes())
+    return hashed.hexdigest()

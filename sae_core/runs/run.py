@@ -4,37 +4,47 @@ import os
 from collections.abc import Callable, Iterable
 from dataclasses import fields
 from datetime import datetime
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from sae_core.areas import AreaTree
 from sae_core.errors import InputError
-from sae_core.models.types import ESTIMATE_COLUMNS, Diagnostics
-from sae_core.runs import background, draws_file, folder, notices
-from sae_core.runs.progress import Progress, read_progress
+from sae_core.jobs.job import Job
+from sae_core.jobs.progress import Progress
+from sae_core.models.results import ESTIMATE_COLUMNS
+from sae_core.paths import DATA_DIR
+from sae_core.runs import draws_file, folder, notices
 from sae_core.runs.settings import RunSettings
+from sae_core.sampling.convergence import Diagnostics
 from sae_core.survey import load_survey
 from sae_core.survey.types import Survey
 
 T = TypeVar("T")
 
+EXAMPLE_ID = "example"
+EXAMPLE_FOLDER = DATA_DIR / "example_run"
 CELL_KEYS = ("model", "industry", "period", "level", "domain", "region")
 FIT_COLUMNS = (
     "model", "industry", "period", "state", "error", "seconds",
     *(field.name for field in fields(Diagnostics)), "warnings", "reused", "seed", "key",
 )  # fmt: skip
+_LATER_COLUMNS = {"p_zero": np.nan, "extrapolated": ""}
+"""Those that runs of the first release lack."""
 
 
 def open_run(path: str | os.PathLike[str]) -> "Run":
     """Open a run folder, finished or not. Raises InputError if it is not one."""
-    path = Path(path).expanduser()
-    if "pack" in folder.read_record(path):
-        from sae_core.runs.pack import PackedRun
+    return Run(Path(path).expanduser())
 
-        return PackedRun(path)
-    return Run(path)
+
+@cache
+def example_run() -> "Run":
+    """The simulated `jolts` example, fitted by every model. It is installed, so nothing is written there."""
+    return Run(EXAMPLE_FOLDER)
 
 
 class Run:
@@ -45,6 +55,7 @@ class Run:
 
     def __init__(self, path: Path) -> None:
         self.path = path.absolute()
+        self.job = Job(self.path)
         self._cache: tuple[object, dict[str, Any]] = (None, {})
         self.id: str = self.record["id"]
 
@@ -67,7 +78,7 @@ class Run:
     @property
     def state(self) -> str:
         """running, done, partial (some fits failed), failed (all did), cancelled or interrupted."""
-        if self.record["state"] == "running" and background.is_running(self.path):
+        if self.record["state"] == "running" and self.job.running:
             return "running"
         # Read again, since the job may have finished just now.
         state = self.record["state"]
@@ -81,7 +92,7 @@ class Run:
     @property
     def error(self) -> str:
         """Why an interrupted run stopped, where that is known."""
-        return self.record.get("error", "")
+        return self.record.get("error", "") or ("" if self.finished else self.job.error)
 
     @property
     def settings(self) -> RunSettings:
@@ -92,13 +103,18 @@ class Run:
         return self.record["input"]["simulated"]
 
     @property
+    def packed(self) -> bool:
+        """A packed run, such as the example, has a sample of the draws of θ and of nothing else."""
+        return "pack" in self.record
+
+    @property
     def warnings(self) -> list[str]:
         """About the input and about the fits, those that failed or did not converge among them."""
         return list(self.record["warnings"])
 
     @property
     def progress(self) -> Progress:
-        if self.state == "running" and (reported := read_progress(self.path)):
+        if self.state == "running" and (reported := self.job.progress):
             return reported
         entries = self._entries
         ended = sum(entry["state"] != "pending" for entry in entries)
@@ -117,6 +133,7 @@ class Run:
     def cells(self) -> pd.DataFrame:
         """Each cell's diagnostics, in the order of `estimates`."""
         table = self._table(folder.CELLS)
+        table = table.assign(**{name: blank for name, blank in _LATER_COLUMNS.items() if name not in table})
         return table.drop(columns=[*(set(ESTIMATE_COLUMNS) - set(CELL_KEYS)), "converged", "fit"])
 
     @property
@@ -149,9 +166,12 @@ class Run:
             cells = cells[cells["period"].isin([periods] if isinstance(periods, str) else list(periods))]
             if cells.empty:
                 raise InputError(f"{self.name} has no {model} estimates for the periods {periods!r}.")
+        if self.packed:
+            draws = self._unpacked(cells).reshape(-1, len(cells))
+            return cells[[*ESTIMATE_COLUMNS, "converged"]].reset_index(drop=True), draws
         parts = []
         for key, rows in cells.groupby("fit", sort=False):
-            theta = self._theta(key, position[rows.index].tolist())
+            theta = self._read_draws(key, partial(draws_file.read_theta, cells=position[rows.index].tolist()))
             parts.append(theta.reshape(-1, theta.shape[-1]))
         count = min(len(part) for part in parts)
         draws = np.hstack([part[np.arange(count) * len(part) // count] for part in parts])
@@ -161,14 +181,27 @@ class Run:
         self, model: str, industry: str | None = None, period: str | None = None
     ) -> dict[str, np.ndarray]:
         """The (chain, draw, ...) arrays of the fit that covers the period. Cells run as in `estimates`."""
-        return self._read_draws(self._key_of(model, industry, period), draws_file.read_draws)
+        key = self._key_of(model, industry, period)
+        if self.packed:
+            return {"theta": self._unpacked(self._cells_of_fit(key))}
+        return self._read_draws(key, draws_file.read_draws)
 
     def arviz(self, model: str, industry: str | None = None, period: str | None = None) -> Any:
         """The same draws for ArviZ, with the sampler's statistics."""
-        return self._read_draws(self._key_of(model, industry, period), draws_file.read_arviz)
+        key = self._key_of(model, industry, period)
+        if not self.packed:
+            return self._read_draws(key, draws_file.read_arviz)
+        cells = self._cells_of_fit(key)
+        return draws_file.theta_for_arviz(self._unpacked(cells), cells, {"simulated": int(self.simulated)})
 
-    def _theta(self, key: str, cells: list[int]) -> np.ndarray:
-        return self._read_draws(key, lambda file: draws_file.read_theta(file, cells))
+    def _unpacked(self, cells: pd.DataFrame) -> np.ndarray:
+        """(chain, draw, cell). Domains' draws average to their estimates, and totals are their sums."""
+        codes = draws_file.read_packed(self.path / folder.DRAWS, cells.index.to_numpy()).transpose(1, 2, 0)
+        return AreaTree.of(cells).sums(codes * (cells["estimate"].to_numpy() / codes.mean(axis=(0, 1))))
+
+    def _cells_of_fit(self, key: str) -> pd.DataFrame:
+        cells = self._table(folder.CELLS)
+        return cells[cells["fit"] == key]
 
     def _read_draws(self, key: str, read: Callable[[Path], T]) -> T:
         file = folder.fit_folder(self.path, key) / folder.DRAWS

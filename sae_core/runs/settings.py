@@ -1,22 +1,36 @@
-"""The choices that decide a run's estimates. Where it runs, and on how many cores, are not among them."""
+"""What a user chooses about a run. NumPy is not imported, so that `sae --help` stays quick."""
+
+from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from sae_core.engines import DEFAULT_ENGINE
 from sae_core.errors import InputError
-from sae_core.models.types import ModelOptions, SamplerSettings
+from sae_core.measures import COUNT
+from sae_core.models.options import ModelOptions
+from sae_core.models.registry import choose_model, get_model
+from sae_core.sampling.engines import DEFAULT_ENGINE
+from sae_core.sampling.settings import SamplerSettings
+
+if TYPE_CHECKING:
+    from sae_core.survey.types import Survey
+
+AUTO = "auto"
 
 
 @dataclass(frozen=True)
 class RunSettings:
+    """The choices that decide a run's estimates. Where it runs, and on how many cores, are not among them."""
+
     models: tuple[str, ...] = ("cs",)
     seed: int = 1
     options: ModelOptions = field(default_factory=ModelOptions)
     sampler: SamplerSettings = field(default_factory=SamplerSettings)
     engine: str = DEFAULT_ENGINE
+    auto: str = field(default="", compare=False)
+    """Which model `auto` chose and why, where it was asked for."""
 
     def __post_init__(self) -> None:
         if not self.models:
@@ -26,13 +40,23 @@ class RunSettings:
         object.__setattr__(self, "seed", int(self.seed))
         object.__setattr__(self, "models", tuple(dict.fromkeys(self.models)))
 
+    def resolved(self, survey: Survey) -> RunSettings:
+        """With the model that `auto` stands for in its place."""
+        if survey.table.empty:
+            raise InputError(f"{survey.name} has no rows to fit.")
+        if AUTO not in self.models:
+            return self
+        chosen, reason = choose_model(survey)
+        models = tuple(chosen if name == AUTO else name for name in self.models)
+        return replace(self, models=models, auto=f"auto chose {chosen}. {reason}")
+
     def to_record(self) -> dict[str, Any]:
         """The entries of run.json that hold them."""
         settings = {"models": list(self.models), **asdict(self.options), **asdict(self.sampler)}
-        return {"settings": settings, "seed": self.seed, "engine": self.engine}
+        return {"settings": settings, "seed": self.seed, "engine": self.engine, "auto": self.auto}
 
     @classmethod
-    def from_record(cls, record: Mapping[str, Any]) -> "RunSettings":
+    def from_record(cls, record: Mapping[str, Any]) -> RunSettings:
         settings = record["settings"]
         options, sampler = (
             {name: settings[name] for name in kind.__dataclass_fields__ if name in settings}
@@ -44,4 +68,18 @@ class RunSettings:
             ModelOptions(**options),
             SamplerSettings(**sampler),
             record["engine"],
+            record.get("auto", ""),
         )
+
+
+def default_model(survey: Survey) -> str:
+    """Counts keep the paper's model, so that a command that names none gives what it always has."""
+    return "cs" if survey.measure.kind == COUNT else AUTO
+
+
+def unused_options(settings: RunSettings) -> list[str]:
+    """A warning for each option that was set, but that some of the models take no notice of."""
+    deaf = [model.label for model in map(get_model, settings.models) if not model.uses_phi_scale]
+    if deaf and settings.options.phi_scale != ModelOptions.phi_scale:
+        return [f"--phi-scale is ignored by {', '.join(deaf)}: it sets the prior on phi in CS alone."]
+    return []

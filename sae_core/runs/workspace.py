@@ -9,7 +9,9 @@ from pathlib import Path
 from platformdirs import user_data_path
 
 from sae_core.errors import InputError
-from sae_core.runs import atomic, background, folder
+from sae_core.jobs import atomic
+from sae_core.jobs.pool import check_workers
+from sae_core.runs import folder
 from sae_core.runs.run import Run, open_run
 from sae_core.runs.settings import RunSettings
 from sae_core.survey.types import Survey
@@ -56,12 +58,16 @@ class Workspace:
 
         Fits that another run of the workspace has already made are reused.
         """
-        from sae_core.runs.destination import new_id, set_up
-        from sae_core.runs.plan import plan_fits
+        from sae_core.runs.destination import set_up
+        from sae_core.runs.plan import check_memory, plan_fits
 
+        check_workers(jobs, scheduler)
+        settings = settings.resolved(survey)
         fits = plan_fits(survey, settings)
+        if not scheduler:
+            check_memory(fits)
         name = _checked_name(name.strip() or f"{survey.name}: {', '.join(settings.models)}"[:LONGEST_NAME])
-        run_id = new_id()
+        run_id = folder.new_id()
         self.path.mkdir(parents=True, exist_ok=True)
         with atomic.replacing(self.path / run_id) as draft:
             draft.mkdir()
@@ -69,18 +75,10 @@ class Workspace:
         return self._launch(Run(self.path / run_id), jobs, scheduler, reuse)
 
     def resume(self, run_id: str, *, jobs: int | None = None, scheduler: str | None = None) -> Run:
-        """Make the fits that a run lacks, the failed among them."""
-        from sae_core.runs.destination import check_destination
-        from sae_core.runs.plan import plan_fits
-
+        """Make the fits that a run lacks, the failed among them, and again any that other code made."""
         run = self.open(run_id)
         if run.state == "running":
             return run
-        fits = plan_fits(run.survey, run.settings)
-        try:
-            check_destination(run.path, run.survey, fits)
-        except InputError:
-            raise InputError(f"“{run.name}” was begun by another version. Repeat it instead.") from None
         with folder.editing_record(run.path) as record:
             record.update(state="running", error="")
         return self._launch(run, jobs, scheduler, reuse=True)
@@ -97,7 +95,7 @@ class Workspace:
     def cancel(self, run_id: str) -> Run:
         """End the run's processes. Its finished fits are kept, and it can be resumed."""
         run = self.open(run_id)
-        background.cancel(run.path)
+        run.job.cancel()
         if not run.finished:
             with folder.editing_record(run.path) as record:
                 record.update(state="cancelled", error="", fits=folder.current_fits(run.path, record))
@@ -110,16 +108,16 @@ class Workspace:
         return run
 
     def delete(self, run_id: str) -> None:
-        """Cancel the run and delete it. In a folder that the user chose, other files are left."""
+        """Cancel the run and delete all of it, or raise OSError and delete nothing.
+
+        In a folder that the user chose, other files are left.
+        """
         run = self.open(run_id)
-        background.cancel(run.path)
+        run.job.cancel()
         made_by_us = run.path.parent == self.path and run.path.name == run.id
-        for name in folder.RUN_FILES:
-            atomic.remove(run.path / name)
-        atomic.remove_unfinished(run.path)
-        if made_by_us:
-            atomic.remove(run.path)
+        atomic.remove_together([run.path] if made_by_us else [run.path / name for name in folder.RUN_FILES])
         with suppress(OSError):
+            atomic.remove_unfinished(run.path)
             run.path.rmdir()
         self._link_file(run.path).unlink(missing_ok=True)
 
@@ -157,13 +155,20 @@ class Workspace:
         return runs, problems
 
     def _launch(self, run: Run, jobs: int | None, scheduler: str | None, reuse: bool) -> Run:
-        options = {"jobs": jobs, "scheduler": scheduler, "reuse": self.path if reuse else None}
-        flags = [f"--{name}={value}" for name, value in options.items() if value]
-        background.start(run.path, "sae_core.runs.job", str(run.path), *flags)
+        run.job.start(finish, str(run.path), str(self.path) if reuse else None, jobs, scheduler)
         return run
 
     def _link_file(self, path: Path) -> Path:
         return self.path / LINKS / f"{_path_digest(path)}.json"
+
+
+def finish(path: str, workspace: str | None, jobs: int | None, scheduler: str | None) -> None:
+    """What the detached process behind a run does. It may reuse the fits of that workspace."""
+    from sae_core.runs.fitting import complete_run
+
+    run = open_run(path)
+    sources = Workspace(workspace).folders() if workspace else []
+    complete_run(run.path, run.survey, run.settings, run.name, sources, jobs=jobs, scheduler=scheduler)
 
 
 def _path_digest(path: Path) -> str:

@@ -3,7 +3,8 @@ import pytest
 
 import sae_core as sae
 from sae_core.cli import main
-from sae_core.models.types import ModelOptions, SamplerSettings
+from sae_core.models.options import ModelOptions
+from sae_core.sampling.settings import SamplerSettings
 from sae_core.runs import RunSettings, Workspace
 
 BRIEF = ["--chains", "1", "--warmup", "10", "--draws", "5", "--jobs", "1"]

@@ -6,12 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 import pytest
 
-from sae_core.errors import InputError
+from sae_core.errors import Cancelled, InputError
 from sae_core.jobs import atomic, machine
 from sae_core.jobs import job as jobs
 from sae_core.jobs.job import JOB, Job
 from sae_core.jobs.progress import Meter, Progress
-from sae_core.jobs.worker import Cancelled
 from tests.runs.support import act, dawdle, hang_in, refuse_in, wait_for
 
 

@@ -10,7 +10,9 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import sae_core as sae
-from sae_core.models.types import ESTIMATE_COLUMNS, ModelOptions, SamplerSettings
+from sae_core.models.options import ModelOptions
+from sae_core.models.results import ESTIMATE_COLUMNS
+from sae_core.sampling.settings import SamplerSettings
 from sae_core.runs import RunSettings
 from sae_core.runs.plan import plan_fits, schedule
 
