@@ -1,11 +1,13 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-READY := $(VENV)/.installed
+APP := $(VENV)/.app
+READY := $(VENV)/.development
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.txt
 
 .PHONY: run test lint bench pins
 
-run: $(READY)
+run: $(APP)
 	$(BIN)/sae app
 
 test: $(READY)
@@ -18,7 +20,7 @@ lint: $(READY)
 	$(BIN)/lint-imports
 
 bench: $(READY)
-	$(BIN)/python -m pip install --quiet --constraint requirements.txt --editable '.[bench]'
+	$(INSTALL) --editable '.[bench]'
 	$(BIN)/python -m benchmarks.samplers
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.scale
@@ -28,9 +30,13 @@ pins:
 	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
 		--extra dev --extra cmdstan --extra cluster --output-file requirements.txt pyproject.toml
 
-$(READY): requirements.txt pyproject.toml
+# What the dashboard needs, and no more.
+$(APP): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "SAE Counts needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --requirement requirements.txt
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --editable .
+	$(INSTALL) --editable .
+	touch $@
+
+$(READY): $(APP)
+	$(INSTALL) --editable '.[dev,cmdstan,cluster]'
 	touch $@

@@ -1,7 +1,9 @@
 """`sae app`: serve the dashboard."""
 
 import argparse
+import errno
 import os
+import re
 import socket
 import sys
 from pathlib import Path
@@ -13,6 +15,11 @@ from sae_core.paths import BUNDLE
 HELP = "open the dashboard"
 
 LOCAL_HOSTS = ("localhost", "127.0.0.1", "::1")
+# The numbers are those of Windows' sockets, which os.strerror calls "Unknown error".
+_CANNOT_LISTEN = {
+    **dict.fromkeys((errno.EADDRINUSE, 10048), "another program is using the port"),
+    **dict.fromkeys((errno.EACCES, 10013), "the port is reserved"),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,6 +31,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="localhost",
         metavar="ADDRESS",
         help="the address to listen on (default: localhost, which only this machine can reach)",
+    )
+    parser.add_argument(
+        "--allow-host",
+        action="append",
+        metavar="NAME",
+        help="answer only browsers that ask for localhost or this name, such as your proxy's; may be repeated",
     )
     parser.add_argument(
         "--workspace",
@@ -44,6 +57,12 @@ def run(args: argparse.Namespace) -> int:
     if args.host not in LOCAL_HOSTS:
         print(
             f"warning: the dashboard has no sign-in, and anyone who can reach {args.host} can use it.",
+            file=sys.stderr,
+        )
+    if not _allowed_hosts(args):
+        print(
+            "warning: the dashboard answers under any host name, so a web page that you visit could reach it. "
+            "Give --allow-host NAME with your proxy's name, or --allow-host localhost if you have none.",
             file=sys.stderr,
         )
 
@@ -81,7 +100,22 @@ def _streamlit_flags(args: argparse.Namespace) -> list[str]:
         "browser.gatherUsageStats": "false",
         "global.developmentMode": "false",
     }
-    return [f"--{name}={value}" for name, value in options.items() if value is not None]
+    pairs = [*options.items(), *(("server.allowedHosts", name) for name in _allowed_hosts(args))]
+    return [f"--{name}={value}" for name, value in pairs if value is not None]
+
+
+def _allowed_hosts(args: argparse.Namespace) -> list[str]:
+    """Empty for any. A proxy passes on a name that we cannot guess, so only a desktop has a default."""
+    if args.allow_host:
+        for name in args.allow_host:
+            if not re.fullmatch(r"\*|(\*\.)?[\w.-]+|[0-9a-fA-F.]*:[0-9a-fA-F.]*:[0-9a-fA-F:.]*", name):
+                raise InputError(f"--allow-host is {name!r}, but must be a name such as sae.example.org.")
+        return list(dict.fromkeys([*LOCAL_HOSTS, args.host, *args.allow_host]))
+    if chosen := os.environ.get("STREAMLIT_SERVER_ALLOWED_HOSTS", "").split():
+        return chosen
+    has_screen = sys.platform in ("win32", "darwin") or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
+    may_be_shared = args.no_browser or args.read_only or args.host not in LOCAL_HOSTS
+    return list(LOCAL_HOSTS) if has_screen and not may_be_shared else []
 
 
 def _check_address(host: str, port: int | None) -> None:
@@ -90,5 +124,5 @@ def _check_address(host: str, port: int | None) -> None:
         socket.create_server((host, port or 0), family=family).close()
     except OSError as error:
         place = f"{host}, port {port}" if port else host
-        reason = os.strerror(error.errno) if error.errno and error.errno > 0 else "no such address"
+        reason = _CANNOT_LISTEN.get(error.errno or 0, "this machine has no such address")
         raise InputError(f"Cannot listen on {place}: {reason}. Choose another --port or --host.") from None

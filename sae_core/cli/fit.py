@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--model",
         action="append",
         choices=(AUTO, *MODEL_NAMES),
-        help="auto is the one we recommend for the table; may be repeated (default: cs for counts, else auto)",
+        help="auto picks the recommended one; may be repeated (default: cs for counts, else auto)",
     )
     what.add_argument("--industry", action="append", metavar="NAME", help="may be repeated (default: all)")
     what.add_argument("--periods", metavar="FROM:TO", help="such as 2018-01:2018-12 (default: all)")

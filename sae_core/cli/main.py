@@ -1,10 +1,12 @@
 """Reads the command line, runs one command, and turns errors into messages and exit statuses."""
 
 import argparse
+import codecs
 import errno
 import importlib
 import os
 import sys
+import unicodedata
 from collections.abc import Sequence
 
 from sae_core.errors import Cancelled, InputError, SaeError
@@ -26,12 +28,13 @@ FAILED = 1
 BAD_INPUT = 2
 INTERRUPTED = 130
 DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
+_IN_ASCII = {"√": "sqrt ", "≥": ">=", "≤": "<=", "≠": "!=", "≈": "~", "−": "-", "–": "-", "→": "->"}
 
 
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="sae",
-        description="Small area estimates of survey counts and their variances.",
+        description="Small area estimates of survey counts, shares and means.",
         epilog="Exit status: 0 done; 1 a fit or a check failed; 2 bad input or usage.",
         allow_abbrev=False,
     )
@@ -47,7 +50,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    _print_any_name()
+    _print_in_any_encoding()
     args = build_parser().parse_args(argv)
     try:
         return args.run_command(args)
@@ -69,8 +72,20 @@ def main(argv: Sequence[str] | None = None) -> int:
         return INTERRUPTED
 
 
-def _print_any_name() -> None:
-    """A name that the console's encoding lacks is escaped, instead of ending the command."""
+def _print_in_any_encoding() -> None:
+    """Redirected output on Windows is cp1252, which lacks our symbols and the letters of many names."""
+    codecs.register_error("spell_out", _spell_out)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors="spell_out")
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    """A symbol in plain words. A name's letters are escaped, so that it cannot pass for another name."""
+    assert isinstance(error, UnicodeEncodeError)
+    text, at = error.object, error.start
+    name = unicodedata.name(text[at], "")
+    in_a_word = text[at - 1 : at].isalpha() or text[at + 1 : at + 2].isalpha()
+    if name.startswith("GREEK") and not in_a_word:
+        return name.split()[-1].lower().replace("lamda", "lambda"), at + 1
+    return _IN_ASCII.get(text[at]) or text[at].encode("ascii", "backslashreplace").decode(), at + 1

@@ -137,7 +137,7 @@ class Job:
             if not started_for_us:
                 if self.running:
                     raise self._busy()
-                self._clear("progress.json", "cancel", "error.txt")
+                self._clear("cancel", "error.txt")
             self._name_owner(os.getpid(), detached=started_for_us)
             ended = threading.Event()
             threading.Thread(target=self._beat, args=(ended,), daemon=True).start()

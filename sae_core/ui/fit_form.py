@@ -2,18 +2,20 @@
 
 import streamlit as st
 
-from sae_core.engines import DEFAULT_ENGINE, ENGINES, why_unavailable
+from sae_core.areas import DOMAIN
 from sae_core.errors import SaeError
-from sae_core.models.registry import MODELS
-from sae_core.models.types import ModelOptions, SamplerSettings
-from sae_core.runs import RunSettings
+from sae_core.models.options import ModelOptions
+from sae_core.models.registry import MODELS, choose_model
+from sae_core.runs.settings import AUTO, RunSettings, unused_options
 from sae_core.runs.workspace import LONGEST_NAME
-from sae_core.study.advice import coverage_note, recommend
+from sae_core.sampling.engines import DEFAULT_ENGINE, ENGINES, why_unavailable
+from sae_core.sampling.settings import SamplerSettings
+from sae_core.study.advice import coverage_note
 from sae_core.survey import Survey, select
 from sae_core.ui import context, selection
 from sae_core.ui.data_choice import current_survey
-from sae_core.ui.links import page_link
-from sae_core.ui.text import escape
+from sae_core.ui.page import escape
+from sae_core.ui.selection import page_link
 
 _BENCHMARKS = {
     "default": "As each model does by default",
@@ -46,17 +48,18 @@ def fit_form() -> None:
         models = _choose_models(survey, key)
 
     with launch:
+        settings = RunSettings(tuple(models or [AUTO]), seed, options, sampler, engine).resolved(survey)
         problem = "Choose at least one model." if not models else ""
         problem = problem or ("" if engine == DEFAULT_ENGINE else why_unavailable(engine))
         with st.container(horizontal=True, vertical_alignment="center"):
             pressed = st.button(
                 "Start the fit", type="primary", icon=":material/play_arrow:", disabled=bool(problem)
             )
-            st.caption(_size(survey, models))
-        if problem:
-            st.warning(escape(problem))
+            st.caption(_size(survey, settings.models if models else ()))
+        for warning in [problem] if problem else unused_options(settings):
+            st.warning(escape(warning.replace("--phi-scale", "The spread of the prior on φ")))
         if pressed:
-            _start(survey, RunSettings(tuple(models), seed, options, sampler, engine), name)
+            _start(survey, settings, name)
 
 
 def _table_to_fit() -> Survey:
@@ -68,11 +71,18 @@ def _table_to_fit() -> Survey:
         except SaeError:
             survey, origin = context.load_run(context.EXAMPLE).survey, "the example"
     with st.container(horizontal=True, vertical_alignment="center"):
-        st.markdown(
-            f"Table: **{escape(survey.name)}**{' (simulated)' * survey.simulated}, {origin}.", width="content"
-        )
+        name = f"**{escape(survey.name)}**{' (simulated)' * survey.simulated}"
+        st.markdown(f"Table: {name}, {origin}. It has {_figures(survey)}.", width="content")
         page_link("data", "Choose another", icon=":material/table:")
     return survey
+
+
+def _figures(survey: Survey) -> str:
+    measure = survey.measure
+    per = f" per {measure.per:,g}" if measure.per else ""
+    return f"{measure.kind}s{per}" + (
+        "" if survey.has_offsets else " with no sizes, so there will be no totals"
+    )
 
 
 def _choose_part(survey: Survey, key: str) -> Survey:
@@ -85,9 +95,7 @@ def _choose_part(survey: Survey, key: str) -> Survey:
     if len(periods := survey.periods) > 1:
         with st.container(horizontal=True):
             first = st.selectbox("From", periods, key=f"{key}:from")
-            last = st.selectbox(
-                "To", [period for period in periods[::-1] if period >= first], key=f"{key}:to"
-            )
+            last = st.selectbox("To", periods[periods.index(first) :][::-1], key=f"{key}:to")
         survey = select(survey, periods=(first, last))
     if names := [predictor.name for predictor in survey.predictors]:
         kept = st.multiselect(
@@ -98,7 +106,7 @@ def _choose_part(survey: Survey, key: str) -> Survey:
 
 
 def _choose_benchmark(survey: Survey, key: str) -> str | None:
-    totals = survey.table[survey.table["level"] != "domain"]
+    totals = survey.table[survey.table["level"] != DOMAIN]
     choice = st.selectbox(
         "Benchmarking",
         list(_BENCHMARKS),
@@ -113,24 +121,28 @@ def _choose_benchmark(survey: Survey, key: str) -> str | None:
 
 
 def _choose_models(survey: Survey, key: str) -> list[str]:
-    recommended, reason = recommend(survey)
-    st.info(f"**We recommend {escape(MODELS[recommended].label)}.** {escape(reason)}")
-    chosen = []
+    recommended, reason = choose_model(survey)
+    with st.container(border=True, gap=None):
+        automatic = st.checkbox(
+            f"**Auto: {escape(MODELS[recommended].label)}.** {escape(reason)}",
+            True,
+            key=f"{key}:model:{AUTO}",
+            help="The model that we recommend for this table. It follows the periods that you choose.",
+        )
+        if note := coverage_note(recommended):
+            st.caption(escape(note))
+    st.caption("Or tick models to fit beside it, or in its place.")
+    chosen = [AUTO] if automatic else []
     with st.container(key="models"):
         for name, model in MODELS.items():
-            unusable = model.needs_n and not survey.has_respondents
-            # Until the viewer ticks a box, the ticks follow the recommendation.
-            box_key = f"{key}:model:{name}"
-            if box_key not in st.session_state or not st.session_state.get(f"{key}:ticked"):
-                st.session_state[box_key] = name == recommended
+            refusal = model.refusal(survey)
             with st.container(gap=None):
-                ticked = st.checkbox(
-                    f"**{escape(model.label)}.** {escape(model.summary)}", key=box_key, disabled=unusable,
-                    on_change=st.session_state.update, args=({f"{key}:ticked": True},),
-                )  # fmt: skip
-                if note := "Needs numbers of respondents." if unusable else coverage_note(name):
+                label = f"**{escape(model.label)}.** {escape(model.summary)}"
+                ticked = st.checkbox(label, key=f"{key}:model:{name}", disabled=bool(refusal))
+                # What a refusal says after its first sentence is for the command line.
+                if note := refusal.partition(". ")[0] + "." if refusal else coverage_note(name):
                     st.caption(escape(note))
-            if ticked and not unusable:
+            if ticked and not refusal:
                 chosen.append(name)
     return chosen
 
@@ -155,16 +167,17 @@ def _choose_settings(benchmark: str | None) -> tuple[ModelOptions, SamplerSettin
     return ModelOptions(intercept, phi_scale, benchmark), SamplerSettings(chains, warmup, draws), seed, engine
 
 
-def _size(survey: Survey, models: list[str]) -> str:
+def _size(survey: Survey, models: tuple[str, ...]) -> str:
     slices = len(survey.table[["industry", "period"]].drop_duplicates())
     fits = sum(len(survey.industries) if MODELS[name].joint else slices for name in models)
-    areas = survey.table.loc[survey.table["level"] == "domain", "domain"].nunique()
+    areas = survey.table.loc[survey.table["level"] == DOMAIN, "domain"].nunique()
     return f"{fits:,} fit{'s' * (fits != 1)} of {areas:,} areas"
 
 
 def _start(survey: Survey, settings: RunSettings, name: str) -> None:
     try:
-        context.workspace().start(survey, settings, name=name, scheduler=context.scheduler())
+        with st.spinner("Planning the fits"):
+            context.workspace().start(survey, settings, name=name, scheduler=context.scheduler())
     except (SaeError, OSError) as error:
         st.error(escape(f"The fit could not start. {error}"))
     else:

@@ -19,7 +19,7 @@ from sae_core.ui import selection
 from sae_core.ui.context import current_run_id, load_run, run_key, run_names
 
 _BY_KEY: dict[str, Any] = {
-    "hash_funcs": {Run: run_key, "sae_core.runs.pack.PackedRun": run_key},
+    "hash_funcs": {Run: run_key},
     "show_spinner": False,
 }
 

@@ -8,13 +8,12 @@ import streamlit as st
 from sae_core.charts.parts import listed
 from sae_core.charts.theme import model_label
 from sae_core.errors import SaeError
+from sae_core.jobs.progress import duration
 from sae_core.runs import Run
-from sae_core.runs.progress import duration
 from sae_core.runs.workspace import LONGEST_NAME
 from sae_core.ui import context, selection
-from sae_core.ui.links import go_to
-from sae_core.ui.page import attempt
-from sae_core.ui.text import escape
+from sae_core.ui.page import attempt, escape
+from sae_core.ui.selection import go_to
 
 _BADGES = {
     "running": ":blue-badge[Running]",
@@ -67,6 +66,8 @@ def _card(run: Run, *, changeable: bool) -> None:
             _progress(run)
         elif reason := run.error or next((error for error in run.fits["error"].dropna() if error), ""):
             st.caption(escape(reason))
+        for earlier in run.record["earlier"][-1:]:
+            st.caption(escape(earlier["warning"]))
 
 
 def _facts(run: Run) -> str:
@@ -79,7 +80,7 @@ def _facts(run: Run) -> str:
     return listed(
         f"{run.created.astimezone():%d %b %Y, %H:%M}",
         run.record["input"]["name"],
-        ", ".join(model_label(model) for model in run.settings.models),
+        ", ".join(model_label(model) for model in run.settings.models) + " (auto)" * bool(run.settings.auto),
         tally,
         f"{unconverged:,} not converged" if unconverged else "",
         duration(run.record["seconds"]) if run.finished and run.record.get("seconds") else "",

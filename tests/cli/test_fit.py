@@ -4,8 +4,8 @@ import pytest
 import sae_core as sae
 from sae_core.cli import main
 from sae_core.models.options import ModelOptions
-from sae_core.sampling.settings import SamplerSettings
 from sae_core.runs import RunSettings, Workspace
+from sae_core.sampling.settings import SamplerSettings
 
 BRIEF = ["--chains", "1", "--warmup", "10", "--draws", "5", "--jobs", "1"]
 

@@ -13,6 +13,7 @@ from sae_core.jobs.job import Job
 from sae_core.jobs.machine import is_alive
 
 SAE = [sys.executable, "-m", "sae_core"]
+RELEASED = Path(__file__).with_name("released")
 
 
 def act(task, progress):
@@ -45,6 +46,10 @@ def wait_for(condition, seconds=240):
 def wait_until_gone(processes):
     assert processes
     wait_for(lambda: not any(map(is_alive, processes)), seconds=60)
+
+
+def contents(path):
+    return {file: file.read_bytes() for file in path.rglob("*") if file.is_file()}
 
 
 def finished_fits(path):

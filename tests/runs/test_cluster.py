@@ -69,3 +69,21 @@ def test_an_absent_scheduler_is_named(survey, monkeypatch):
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
         with pytest.raises(sae.InputError, match=f"Cannot reach a Dask scheduler at {address}"):
             sae.fit(survey, scheduler=address, quiet=True)
+
+
+def test_losing_the_last_worker_is_reported_and_a_new_one_goes_on(
+    launch, gate, scheduler, table_file, tmp_path
+):
+    address, _ = scheduler
+    worker = [*DASK, "worker", address, *LOOPBACK, "--nthreads", 1, "--local-directory", tmp_path]
+    last = launch(*worker, "--no-nanny", stderr=subprocess.DEVNULL)
+    out = tmp_path / "run"
+    fitting = launch(*SAE, "fit", table_file, "--periods", "2014-01", "--out", out, "--scheduler", address)
+    gate.held()
+    wait_for(lambda: not sae.open_run(out).progress.waiting)
+    last.kill()
+    gate.open()
+    assert any("has lost its last worker" in line for line in fitting.stderr)
+    wait_for(lambda: "last worker" in sae.open_run(out).progress.describe())
+    launch(*worker, stderr=subprocess.DEVNULL)  # With its nanny, as the manual starts one.
+    assert fitting.wait() == 0, fitting.stderr.read()

@@ -43,7 +43,9 @@ def test_a_draw_is_zero_only_if_it_was():
 
 def test_models_are_added_one_by_one_and_fitted_again_only_when_they_move(survey, tmp_path, monkeypatch):
     def built(model):
-        build(survey, RunSettings((model,), sampler=SamplerSettings(4, 10, 50)), tmp_path, tmp_path / "out", 1)
+        build(
+            survey, RunSettings((model,), sampler=SamplerSettings(4, 10, 50)), tmp_path, tmp_path / "out", 1
+        )
         return sae.open_run(tmp_path / "out")
 
     survey = select(survey, periods="2014-01")

@@ -12,9 +12,10 @@ from pandas.testing import assert_frame_equal
 import sae_core as sae
 from sae_core.models.options import ModelOptions
 from sae_core.models.results import ESTIMATE_COLUMNS
-from sae_core.sampling.settings import SamplerSettings
-from sae_core.runs import RunSettings
+from sae_core.runs import RunSettings, plan
 from sae_core.runs.plan import plan_fits, schedule
+from sae_core.sampling.settings import SamplerSettings
+from tests.runs.support import contents
 
 
 @pytest.fixture
@@ -23,10 +24,6 @@ def no_fitting(monkeypatch):
         assert not tasks
 
     monkeypatch.setattr("sae_core.jobs.job.run_tasks", refuse)
-
-
-def contents(path):
-    return {file: file.read_bytes() for file in path.rglob("*") if file.is_file()}
 
 
 def test_the_folder_holds_what_the_interface_promises(unbroken, survey):
@@ -176,3 +173,52 @@ def test_the_public_names_are_few_and_load_lazily():
     script = "import sys; from sae_core.cli.main import *; build_parser(); print('numpy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"
     assert all(getattr(sae, name) and name in dir(sae) for name in sae.__all__)
+
+
+BRIEF = {"chains": 1, "warmup": 10, "draws": 5, "periods": "2014-01"}
+
+
+def test_auto_says_which_and_why_and_a_count_keeps_cs_by_default(survey, capsys):
+    run = sae.fit(survey, ["auto", "cs-plus"], **BRIEF)
+    assert (run.settings.models, set(run.estimates["model"])) == (("cs-plus",), {"cs-plus"})
+    assert run.record["auto"].startswith("auto chose cs-plus. The table has counts for one period")
+    assert f"note: {run.record['auto']}" in capsys.readouterr().err
+    assert sae.fit(survey, **BRIEF).settings.models == ("cs",)
+    assert capsys.readouterr().err.count("auto would choose cs-plus") == 1
+
+
+def test_a_share_defaults_to_auto_and_every_file_says_what_it_measures(table):
+    percent = table.assign(estimate=100 * table["estimate"] / table["offset"])
+    percent["variance"] *= (100 / table["offset"]) ** 2
+    run = sae.fit(sae.read_survey(percent, measure="share", per=100), **BRIEF, quiet=True)
+    assert (run.state, run.settings.models) == ("done", ("cs-plus",))
+    written = pd.read_csv(run.path / "estimates.csv")
+    assert written["estimate"].between(0, 100).all()
+    for described in (written.iloc[0], run.record["input"], run.arviz("cs-plus").posterior.attrs):
+        assert (described["measure"], described["per"]) == ("share", 100)
+    assert sae.open_run(run.path).survey.measure.per == 100
+
+
+def test_an_option_that_a_model_ignores_is_warned_of_once(survey, capsys):
+    run = sae.fit(survey, ["cs", "cs-fv"], phi_scale=0.3, **BRIEF)
+    assert capsys.readouterr().err.count("--phi-scale is ignored by CS-FV:") == 1
+    assert sum("--phi-scale" in warning for warning in run.warnings) == 1
+
+
+def test_a_fit_that_is_too_large_is_refused_before_anything_is_written(survey, tmp_path, monkeypatch):
+    with pytest.raises(
+        sae.InputError, match=r"cs, Manufacturing, 2014-0. has \d+ cells and would need about"
+    ):
+        sae.fit(survey, out=tmp_path / "run", draws=10**11)
+    monkeypatch.setattr(plan, "MOST_CELLS", 20)
+    with pytest.raises(sae.InputError, match="one fit may have at most 20"):
+        sae.fit(survey, "mv", out=tmp_path / "run")
+    assert not (tmp_path / "run").exists()
+
+
+def test_memory_limits_the_workers_and_changes_no_estimate(survey, unbroken, monkeypatch, capsys):
+    one_fit = plan_fits(survey, RunSettings())[0].memory
+    monkeypatch.setattr("sae_core.jobs.machine.total_memory", lambda: 1.5 * one_fit)
+    monkeypatch.setattr("sae_core.jobs.pool.Worker", None)
+    assert_frame_equal(sae.fit(survey, jobs=4).estimates, unbroken.estimates, check_exact=True)
+    assert "memory for 1 fit at a time" in capsys.readouterr().err

@@ -1,6 +1,5 @@
 import json
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,8 +9,7 @@ import sae_core as sae
 from sae_core.review import decisions, of_run
 from sae_core.runs import draws_file, folder
 from sae_core.survey import options
-
-RELEASED = Path(__file__).with_name("released")
+from tests.runs.support import RELEASED
 
 
 def test_draws_match_their_rows_and_add_up(unbroken):
@@ -30,6 +28,10 @@ def test_the_draws_file_opens_in_arviz(unbroken):
     theirs = arviz.from_netcdf(unbroken.path / "fits" / unbroken.fits["key"][1] / "draws.nc")
     assert theirs.posterior["theta"].equals(ours.posterior["theta"])
     assert theirs.sample_stats["diverging"].dtype == bool
+    # ArviZ still has the file open, with HDF5's locking.
+    assert np.array_equal(unbroken.draws("cs", period="2014-02")["theta"], theirs.posterior["theta"])
+    assert unbroken.arviz("cs", period="2014-02").posterior["theta"].equals(ours.posterior["theta"])
+    assert len(unbroken.theta_draws("cs", periods="2014-02")[0]) == theirs.posterior.sizes["cell"]
     maine = "period == '2014-02' and domain == 'Maine'"
     theta = theirs.posterior["theta"].sel(cell="Maine")
     assert float(theta.mean()) == pytest.approx(unbroken.estimates.query(maine)["estimate"].item())
@@ -101,6 +103,7 @@ def test_every_released_format_still_opens(version):
     written = pd.read_csv(run.path / "estimates.csv")
     np.testing.assert_allclose(run.estimates["estimate"], written["estimate"])
     assert len(run.cells) == len(written)
+    assert (run.record["input"]["measure"], run.cells["p_zero"].isna().all()) == ("count", True)
     assert set(run.parameters["model"]) == set(run.fits["model"]) == {"cs", "mv"}
     cells, draws = run.theta_draws("mv")
     np.testing.assert_allclose(draws.mean(axis=0), cells["estimate"])

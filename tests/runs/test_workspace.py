@@ -6,7 +6,7 @@ from pandas.testing import assert_frame_equal
 import sae_core as sae
 from sae_core.jobs.machine import is_alive
 from sae_core.runs import RunSettings, Workspace
-from tests.runs.support import wait_for
+from tests.runs.support import RELEASED, contents, wait_for
 
 
 @pytest.fixture
@@ -74,3 +74,18 @@ def test_copies_are_told_apart_and_damage_is_reported(workspace, unbroken):
         workspace.open("a")
     with pytest.raises(sae.InputError, match="has 0 characters"):
         workspace.rename(unbroken.id, " ")
+
+
+@pytest.mark.parametrize("linked", [False, True])
+def test_a_run_whose_estimates_are_open_in_excel_is_not_half_deleted(workspace, tmp_path, hold_open, linked):
+    run_id = sae.open_run(RELEASED / "format-1").id
+    path = shutil.copytree(RELEASED / "format-1", (tmp_path if linked else workspace.path) / run_id)
+    workspace.link(path)
+    before = contents(path)
+    close = hold_open(path / "estimates.csv")
+    with pytest.raises(OSError, match="open in another program"):
+        workspace.delete(run_id)
+    assert contents(path) == before
+    close()
+    workspace.delete(run_id)
+    assert not path.exists()

@@ -2,8 +2,10 @@
 
 import pytest
 
-from sae_core.models.names import MODEL_NAMES
-from sae_core.runs import Workspace, background
+from sae_core.jobs.job import Job
+from sae_core.measures import Measure
+from sae_core.models.registry import MODEL_NAMES
+from sae_core.runs import Workspace
 from sae_core.ui import fit_form
 from tests.ui.dashboard import control, figures, said, visit
 from tests.ui.made_up import made_up_run, made_up_survey
@@ -18,7 +20,7 @@ def run():
 @pytest.fixture
 def launched(monkeypatch):
     folders = []
-    monkeypatch.setattr(background, "start", lambda folder, *command: folders.append(folder))
+    monkeypatch.setattr(Job, "start", lambda job, *call: folders.append(job.folder))
     return folders
 
 
@@ -33,11 +35,12 @@ def box_of(app, model):
 def test_the_choices_on_the_form_become_the_run(run, launched):
     app = visit("fit", run="june")
     control(app, "Industries").select("Retail").run()
+    assert "Auto: MV+" in box_of(app, "auto").label.replace("\\", "")
     control(app, "From").select("2020-02").run()
     control(app, "Predictors").set_value([])
     control(app, "Name of the run").set_value("../July")
     next(box for box in app.number_input if box.label == "Seed").set_value(7).run()
-    recommended = ticked(app)
+    assert ticked(app) == ["auto"]
     box_of(app, "cs-fv").check().run()
     control(app, "Start the fit").click().run()
 
@@ -45,7 +48,8 @@ def test_the_choices_on_the_form_become_the_run(run, launched):
     assert launched == [started.path]
     assert started.path.parent == Workspace().path
     assert (started.name, started.settings.seed) == ("../July", 7)
-    assert set(started.settings.models) == {"cs-fv", *recommended}
+    assert started.settings.models == ("cs-plus", "cs-fv")
+    assert "2 months" in started.settings.auto
     assert (started.survey.industries, started.survey.periods) == (["Retail"], ["2020-02", "2020-03"])
     assert started.survey.predictors == ()
 
@@ -53,10 +57,17 @@ def test_the_choices_on_the_form_become_the_run(run, launched):
 def test_without_respondents_only_models_that_need_none_are_offered():
     made_up_run(Workspace().path / "acs", made_up_survey(respondents=False), ("cs-fv",))
     app = visit("fit", run="acs")
-    assert ticked(app) == ["cs-fv"]
-    assert box_of(app, "cs").disabled
-    box_of(app, "cs-fv").uncheck().run()
+    assert ticked(app) == ["auto"]
+    assert (box_of(app, "cs").disabled, box_of(app, "cs-fv").disabled) == (True, False)
+    box_of(app, "auto").uncheck().run()
     assert control(app, "Start the fit").disabled
+
+
+def test_models_that_cannot_take_means_say_so():
+    made_up_run(Workspace().path / "pay", made_up_survey(measure=Measure("mean")), ("cs-plus",))
+    app = visit("fit", run="pay")
+    assert all(box_of(app, model).disabled for model in ("cs", "cs-fv", "mv"))
+    assert sum("but the measure is mean" in caption.value for caption in app.caption) == 3
 
 
 def test_a_missing_engine_is_explained_before_anything_starts(run, monkeypatch):

@@ -1,0 +1,119 @@
+"""A result never outlives the code that made it, and no table mixes two versions."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+from pandas.testing import assert_frame_equal
+
+import sae_core as sae
+from sae_core.models.registry import get_model
+from sae_core.paths import PACKAGE, STAN_DIR
+from sae_core.runs import RunSettings, Workspace, folder
+from sae_core.runs.fitting import complete_run
+from sae_core.runs.plan import plan_fits
+from sae_core.runs.versions import meaning
+from tests.runs.support import RELEASED, contents
+
+
+def test_comments_docstrings_and_layout_mean_nothing():
+    plain = "def f(x):\n    return g(x, 'a') * 2\n"
+    dressed = '"""Doc."""\n\ndef f(x):  # Why.\n    """Doc."""\n    return (\n  g(x, "a",)\n * 2)\n'
+    assert meaning(plain) == meaning(dressed)
+    for old, new in [("2", "2.0"), ("*", "+"), ("'a'", "a"), ("g(x, 'a')", "g('a', x)")]:
+        assert meaning(plain.replace(old, new)) != meaning(plain)
+
+
+def test_only_the_code_that_decides_a_result_changes_its_version(tmp_path):
+    for source in (PACKAGE, STAN_DIR):
+        shutil.copytree(source, tmp_path / source.name)
+    edits = {
+        "sae_core/cli/fit.py": "UNUSED = 1",
+        "sae_core/models/mv_plus.py": "UNUSED = 1",
+        "sae_core/models/cs.py": "# A comment.",
+        "sae_core/models/results.py": "INTERVAL_QUANTILES = (0.1, 0.9)",
+        "sae_core/areas.py": "UNUSED = 1",
+        "sae_core/sampling/stanli_engine.py": "UNUSED = 1",
+        "stan/cs.stan": "generated quantities { real unused = 1; }",
+    }
+    script = f"""
+from sae_core.runs import versions
+before = versions.code_version("cs", "stanli")
+for name, line in {edits}.items():
+    with open(name, "a") as file:
+        print(line, file=file)
+    versions._python_version.cache_clear()
+    print(before != (before := versions.code_version("cs", "stanli")))
+"""
+    options = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(tmp_path)}, "text": True}
+    changed = subprocess.check_output([sys.executable, "-c", script], **options).split()
+    assert changed == ["False"] * 3 + ["True"] * 4
+
+
+def test_the_key_covers_what_the_sampler_is_given(survey, monkeypatch):
+    def keys():
+        return {fit.key for fit in plan_fits(survey, RunSettings())}
+
+    def other_prior(self, fit):
+        data, coordinates = usual(self, fit)
+        return {**data, "phi_scale": 0.3}, coordinates
+
+    before, usual = keys(), type(get_model("cs")).stan_input
+    assert keys() == before
+    monkeypatch.setattr(type(get_model("cs")), "stan_input", other_prior)
+    assert not keys() & before
+
+
+@pytest.fixture
+def half_done(tmp_path):
+    """A run of the first release, interrupted with one fit still to make, and with a decision."""
+    path = shutil.copytree(RELEASED / "format-1", tmp_path / "run")
+    record = json.loads((path / "run.json").read_text())
+    record["state"], record["fits"][0]["state"] = "interrupted", "pending"
+    shutil.rmtree(path / "fits" / record["fits"][0]["key"])
+    (path / "run.json").write_text(json.dumps(record))
+    return sae.open_run(path)
+
+
+def resume(run, path=None):
+    return complete_run(path or run.path, run.survey, run.settings, run.name, [], jobs=1, quiet=True)
+
+
+def test_resuming_a_released_run_mixes_nothing_and_loses_nothing(half_done, tmp_path, capsys):
+    path, estimates, draws = half_done.path, half_done.estimates, half_done.theta_draws("mv")[1]
+    decisions, run_id = contents(path / "decisions"), half_done.id
+    run = resume(half_done)
+    assert "2 finished fits from another version" in capsys.readouterr().err
+    assert any("earlier/1" in warning for warning in run.warnings)
+    assert_frame_equal(run.estimates, resume(half_done, tmp_path / "fresh").estimates, check_exact=True)
+    assert {home.name for home in (path / "fits").iterdir()} == set(run.fits["key"])
+    assert (run.id, contents(path / "decisions")) == (run_id, decisions)
+
+    earlier = sae.open_run(path / "earlier" / "1")
+    assert_frame_equal(earlier.estimates, estimates, check_exact=True)
+    assert (earlier.theta_draws("mv")[1] == draws).all()
+    assert len(resume(run).record["earlier"]) == 1
+    Workspace(tmp_path).delete(run_id)
+    assert not path.exists()
+
+
+def test_a_kill_while_setting_fits_aside_loses_none(half_done, monkeypatch):
+    def kill(path):
+        raise KeyboardInterrupt
+
+    estimates = half_done.estimates
+    with monkeypatch.context() as patch:
+        patch.setattr(folder, "editing_record", kill)
+        with pytest.raises(KeyboardInterrupt):
+            resume(half_done)
+    assert_frame_equal(sae.open_run(half_done.path).estimates, estimates)
+    assert [each["path"] for each in resume(half_done).record["earlier"]] == ["earlier/1"]
+
+
+def test_the_same_file_read_in_another_way_is_another_run(unbroken, table_file):
+    swapped = sae.read_survey(table_file, columns={"n": "offset", "offset": "n"})
+    with pytest.raises(sae.InputError, match="read its input differently"):
+        sae.fit(swapped, out=unbroken.path)
