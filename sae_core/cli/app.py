@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--allow-host",
         action="append",
         metavar="NAME",
-        help="answer only browsers that ask for localhost or this name, such as your proxy's; may be repeated",
+        help="answer only browsers that ask for localhost or this name, such as a proxy's; may be repeated",
     )
     parser.add_argument(
         "--workspace",
@@ -61,13 +61,16 @@ def run(args: argparse.Namespace) -> int:
         )
     if not _allowed_hosts(args):
         print(
-            "warning: the dashboard answers under any host name, so a web page that you visit could reach it. "
+            "warning: the dashboard answers under any host name, so a web page you visit could reach it. "
             "Give --allow-host NAME with your proxy's name, or --allow-host localhost if you have none.",
             file=sys.stderr,
         )
 
     from streamlit.web.cli import main as streamlit
 
+    from sae_core.charts import preload
+
+    preload.start()
     streamlit(["run", str(BUNDLE / "app.py"), *_streamlit_flags(args)], standalone_mode=False)
     return 0
 
