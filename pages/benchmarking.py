@@ -39,6 +39,8 @@ with controls():
 
 total = on_scale(where(cells, level=level, domain=name), scale)
 parts = members(cells, level, name)
+if parts.empty:
+    nothing_to_show("The table gives this total, but none of the areas in it.")
 model = MODELS.get(cells["model"].iloc[0])  # a newer version's run may have a model that this one lacks
 subtitle = METHODS.get(run.settings.options.benchmark or (model.default_benchmark if model else ""), "")
 if total["direct"].isna().all():

@@ -18,7 +18,7 @@ from sae_core.estimates import members, on_scale, parent, where
 from sae_core.ui import selection
 from sae_core.ui.context import current_run, showing_example
 from sae_core.ui.display import download, show_chart, warn_of_unconverged
-from sae_core.ui.page import controls, escape, page_header
+from sae_core.ui.page import controls, escape, nothing_to_show, page_header
 from sae_core.ui.pickers import models_in, pick_area, pick_industry, pick_model, pick_scale
 
 WELCOME = (
@@ -70,7 +70,7 @@ if view == "one":
         figure = series_chart(
             table, focus, scale, listed(area, industry), references=references, marked=marked
         )
-        note = f"The band is the interval of {model_label(focus)}."
+        note = "The bars come from the errors that the survey reported, and the band from the model's."
         if (table["status"] == "imputed").any():
             note += f" A diamond marks a {period_noun(period)} in which nobody was sampled."
     else:
@@ -79,6 +79,8 @@ if view == "one":
 else:
     table = where(cells, model=focus)
     table = on_scale(members(table, *total) if total else table, scale)
+    if table.empty:
+        nothing_to_show("The table gives this total, but none of the areas in it.")
     title = listed(group, industry, model_label(focus))
     note = "Click a point to open that area."
     if over_time:

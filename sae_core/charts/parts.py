@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.charts.theme import DIRECT, INK, MUTED, escape, model_colour
-from sae_core.measures import LEVEL, MISSING, RATE, Measure, Scale, count_text  # noqa: F401
+from sae_core.measures import MISSING, RATE, Measure, Scale, count_text  # noqa: F401
 from sae_core.periods import Frequency, Period
 
 Trace = dict[str, Any]
@@ -34,10 +34,6 @@ class Precision(NamedTuple):
     @property
     def heading(self) -> str:
         return self.label[0].upper() + self.label[1:]
-
-
-def value_text(value: float, is_rate: bool) -> str:  # FORWARDER
-    return (RATE if is_rate else LEVEL).text(value)
 
 
 def interval_texts(cells: pd.DataFrame, scale: Scale, column: str = "estimate") -> list[str]:
@@ -127,8 +123,6 @@ def band(x: Any, lower: Any, upper: Any, colour: str, **more: Any) -> Trace:
 
 def value_axis(scale: Scale, title: str = "", **more: Any) -> Trace:
     """It starts at zero, unless zero means nothing special on this scale."""
-    if isinstance(scale, bool):  # FORWARDER
-        scale = RATE if scale else LEVEL
     start = "normal" if scale.measure.may_be_negative else "tozero"
     return {"title": {"text": title}, "rangemode": start} | scale.ticks | more
 

@@ -5,12 +5,10 @@ import zlib
 
 import plotly.graph_objects as go
 
-INK = "#1C2630"
-MUTED = "#5B6773"
+from sae_core.release import palette
+
+INK, MUTED, GRID, ACCENT, DIRECT = palette.INK, palette.MUTED, palette.GRID, palette.ACCENT, palette.DIRECT
 FAINT = "#B4BEC8"
-GRID = "#E7EBEF"
-ACCENT = "#1B4F80"
-DIRECT = "#6B7682"
 TRUTH = "#000000"
 SYNTHETIC = "#8C6D31"
 FONT = '"Source Sans", "Source Sans Pro", "Segoe UI", Helvetica, Arial, sans-serif'

@@ -11,7 +11,7 @@ import streamlit as st
 from sae_core.charts.parts import Precision, listed
 from sae_core.charts.theme import model_label
 from sae_core.measures import Measure, Scale
-from sae_core.survey.csv_out import csv_bytes
+from sae_core.survey.files.writing import csv_bytes
 from sae_core.ui.selection import open_series
 
 MEANINGS = {

@@ -15,7 +15,7 @@ from sae_core.charts.precision import SIZES
 from sae_core.charts.theme import model_label
 from sae_core.estimates import parent, periods_in, where
 from sae_core.measures import Measure, Scale
-from sae_core.models.names import MODEL_NAMES
+from sae_core.models.registry import MODEL_NAMES
 from sae_core.review.of_run import best_model
 from sae_core.runs import Run
 from sae_core.ui import selection
@@ -68,10 +68,6 @@ def pick_scale(measure: Measure) -> Scale:
         return measure.scale
     labels = {name: scale.label for name, scale in scales.items()}
     return scales[selection.choose("Measure", "measure", list(scales), format_func=labels.get, width=148)]
-
-
-def pick_measure() -> Scale:  # FORWARDER
-    return pick_scale(Measure())
 
 
 def pick_area(

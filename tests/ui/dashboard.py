@@ -2,12 +2,15 @@
 
 import base64
 import json
+import re
 
 import numpy as np
 from streamlit.testing.v1 import AppTest
 
 from sae_core.paths import BUNDLE
 from sae_core.ui.selection import page_file
+
+NOT_A_NUMBER = re.compile(r"\b(nan|inf)\b", re.IGNORECASE)
 
 
 def new_tab():
@@ -52,3 +55,10 @@ def said(app):
 def control(app, label):
     widgets = [*app.selectbox, *app.multiselect, *app.button, *app.checkbox, *app.text_input]
     return next(widget for widget in widgets if widget.label == label)
+
+
+def words(app):
+    """All that a page says, in its charts, their hover text, its tables' headings and around them."""
+    charts = re.sub(r'"bdata": "[^"]*"', "", json.dumps(figures(app), ensure_ascii=False))
+    around = [each.value for each in [*app.markdown, *app.caption, *app.metric]]
+    return " ".join([charts, said(app), *around, *(table.proto.columns for table in app.dataframe)])

@@ -1,13 +1,12 @@
 """Shares, means and rates on every page that explores a run."""
 
-import json
 import re
 
 import numpy as np
 import pytest
 
 from sae_core.measures import Measure
-from tests.ui.dashboard import figures, said, values, visit
+from tests.ui.dashboard import NOT_A_NUMBER, figures, said, values, visit, words
 from tests.ui.made_up import STATE_REGIONS, made_up_run, made_up_survey
 
 STATES = dict(list(STATE_REGIONS.items())[:16])
@@ -16,7 +15,6 @@ VIEWS = [
     ("map", {"quantity": "change"}), ("imputed", {}), ("shrinkage", {}), ("shrinkage", {"view": "areas"}),
     ("variances", {}), ("benchmarking", {}), ("compare", {}),
 ]  # fmt: skip
-NOT_A_NUMBER = re.compile(r"\b(nan|inf)\b", re.IGNORECASE)
 
 
 @pytest.fixture(scope="module")
@@ -38,13 +36,6 @@ def runs(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def workspace(runs, private_workspace, monkeypatch):
     monkeypatch.setenv("SAE_WORKSPACE", str(runs["mean"].path.parent))
-
-
-def words(app):
-    """All that a page says, in its charts, their hover text, its tables' headings and around them."""
-    charts = re.sub(r'"bdata": "[^"]*"', "", json.dumps(figures(app), ensure_ascii=False))
-    around = [each.value for each in [*app.markdown, *app.caption, *app.metric]]
-    return " ".join([charts, said(app), *around, *(table.proto.columns for table in app.dataframe)])
 
 
 @pytest.mark.parametrize("run", ["percent", "mean", "bare"])

@@ -1,3 +1,0 @@
-# FORWARDER
-# ruff: noqa
-
