@@ -66,7 +66,12 @@ def with_benchmark_error(cells: pd.DataFrame, draws: np.ndarray) -> np.ndarray:
     """
     lacking = np.maximum(cells["se"].to_numpy(float) ** 2 - draws.var(axis=0, ddof=1, dtype=float), 0)
     noise = np.random.default_rng(0).standard_normal(draws.shape)
-    return draws + np.sqrt(lacking) * (noise - noise.mean(axis=0))
+    # Rid of its chance correlation with the draws, it adds exactly what is lacking.
+    centred = draws - draws.mean(axis=0, dtype=float)
+    noise -= noise.mean(axis=0) + centred * (noise * centred).sum(axis=0) / np.fmax(
+        (centred**2).sum(axis=0), 1e-300
+    )
+    return draws + np.sqrt(lacking) * noise / noise.std(axis=0, ddof=1)
 
 
 def matched_to_estimates(

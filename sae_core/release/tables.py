@@ -96,13 +96,14 @@ class Release:
             + np.where(cells["estimate"].notna() & ~cells["converged"], "!", "")
         )
         cells = cells.assign(published=rounded_estimates(cells, self.unit, self.measure), marks=marks)
+        region = cells["region"] if self.has_totals else ""
         order = pd.DataFrame(
             {
                 "industry": pd.factorize(cells["industry"])[0],
                 "step": cells["step"],
                 "part": cells["level"] != NATION,
-                "outside": cells["region"] == "",
-                "region": cells["region"],
+                "outside": region == "",
+                "region": region,
                 "member": cells["level"] == DOMAIN,
                 "domain": cells["domain"].str.casefold(),
             }
