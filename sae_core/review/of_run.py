@@ -10,7 +10,7 @@ from sae_core.errors import InputError
 from sae_core.estimates import CELL, where
 from sae_core.measures import Measure
 from sae_core.models.registry import MODEL_NAMES, get_model
-from sae_core.review.cells import cell_index
+from sae_core.review.cells import PLAIN_COUNT, cell_index
 from sae_core.review.coherence import (
     check_additivity,
     check_aggregates,
@@ -63,7 +63,7 @@ def cells_of(run: Run, model: str) -> pd.DataFrame:
     if model not in run.settings.models:
         raise InputError(f"model is {model!r}, but {run.name} has {', '.join(models_of(run))}.")
     table = run.survey.table
-    estimates = run.estimates.join(run.cells.reindex(columns=_DESCRIBING))
+    estimates = run.estimates.join(run.cells[_DESCRIBING])
     estimates = estimates[estimates["model"] == model]
     inputs = table.assign(model=model, direct=table["estimate"], direct_se=table["variance"] ** 0.5)
     inputs = inputs[["model", *CELL, "region", "n", "offset", "direct", "direct_se"]]
@@ -73,7 +73,7 @@ def cells_of(run: Run, model: str) -> pd.DataFrame:
     numbers = estimates.columns.difference([*text, "converged"])
     cells = cells.astype(dict.fromkeys(numbers, float) | dict.fromkeys(text, "str"))
     cells = cells.fillna({"extrapolated": ""})
-    if "p_zero" not in run.cells:
+    if cells["p_zero"].isna().all() and run.survey.measure == PLAIN_COUNT:
         cells["p_zero"] = chances_of_zero(cells)
     cells = cells.merge(
         table[[*CELL, *(predictor.column for predictor in run.survey.predictors)]], how="left"

@@ -1,6 +1,7 @@
 """The review of real fits."""
 
 import dataclasses
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -67,3 +68,9 @@ def test_exact_benchmarking_adds_up_and_its_draws_carry_the_published_errors(tmp
 def test_decisions_on_the_shipped_example_go_in_the_workspace(tmp_path, monkeypatch):
     monkeypatch.setenv("SAE_WORKSPACE", str(tmp_path))
     assert of_run.decisions_folder(example_run()).parent == tmp_path
+
+
+def test_a_run_of_the_first_release_gets_the_later_checks():
+    run = sae.open_run(Path(__file__).parents[1] / "runs" / "released" / "format-1")
+    grades = of_run.checks_of(run, "cs").set_index("check")["grade"]
+    assert "skipped" not in set(grades[["Zeros", "Parameter R-hat", "Implausible estimates"]])
