@@ -9,9 +9,8 @@ from sae_core.study.running import list_studies
 from sae_core.study.summary import stored_summaries
 from sae_core.study.tables import QUICK_NOTE, troubles
 from sae_core.ui import context, selection, study_results
-from sae_core.ui.page import controls, nothing_to_show, page_header
+from sae_core.ui.page import controls, escape, nothing_to_show, page_header
 from sae_core.ui.study_jobs import design_label, follow, study_form
-from sae_core.ui.text import escape
 
 VIEWS = {
     "overview": ("Overview", study_results.overview),

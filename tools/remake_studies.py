@@ -15,6 +15,7 @@ from sae_core.errors import InputError, SaeError
 from sae_core.jobs import atomic
 from sae_core.models.registry import MODELS
 from sae_core.paths import BUNDLE
+from sae_core.runs.versions import code_version
 from sae_core.sampling.settings import SamplerSettings
 from sae_core.study import folder
 from sae_core.study.designs import DESIGNS
@@ -32,7 +33,7 @@ from sae_core.study.replicate import (
 from sae_core.study.running import lacking, run_study
 from sae_core.study.scoring import summarise
 from sae_core.study.summary import SUMMARY, read_summary, stored_summaries
-from tools import study_documents, study_goals
+from tools import behaviour, study_documents, study_goals
 
 COUNTIES = BUNDLE.parent / "shared" / "data" / "acs_county_poverty.csv"
 PUBLISHED, SIMULATED = "published", "simulated"
@@ -92,6 +93,7 @@ def main(argv: list[str] | None = None) -> int:
         work, summary = args.work / design.name, None
         try:
             for settings in () if args.pack else _settings(design, args):
+                check_records(settings, args.work)
                 print(
                     f"{design.name}: {', '.join(settings.models)} to {settings.replicates}.",
                     file=sys.stderr,
@@ -121,6 +123,25 @@ def main(argv: list[str] | None = None) -> int:
     print(study_documents.markdown(study_goals.goals(summaries)))
     print(*errors, sep="\n", file=sys.stderr, end="\n" * bool(errors))
     return int(bool(errors))
+
+
+def check_records(settings: StudySettings, work: Path) -> None:
+    """Refuse to file a model's fits under a record that it no longer matches. Its code is checked once."""
+    for model in settings.models:
+        record = behaviour.read_record(model)
+        if record is None or not _matches(model, record, work / "checked", settings.engine):
+            raise InputError(
+                f"{method_label(model)} has no record of its present results. "
+                f"Run: python -m tools.behaviour --model {model}"
+            )
+
+
+def _matches(model: str, record: behaviour.Record, checked: Path, engine: str) -> bool:
+    verdict = checked / f"{model}-{record['behaviour']}-{code_version(model, engine)[:12]}.json"
+    if not verdict.exists():
+        checked.mkdir(parents=True, exist_ok=True)
+        atomic.write_json(verdict, behaviour.moved(MODELS[model], record))
+    return not atomic.read_json(verdict)
 
 
 def _names(design: Design) -> set[str]:

@@ -119,7 +119,8 @@ def _times(summaries: Summaries) -> Iterator[_Row]:
     for study in populations.real(summaries):
         model = study.record[AUTO]
         simulated = summaries.get("monthly" if DESIGNS[study.design].is_panel else "paper")
-        ours, theirs = (one.record["methods"].get(model, {}) if one else {} for one in (study, simulated))
+        ours = study.record["methods"].get(model, {})
+        theirs = simulated.record["methods"].get(model, {}) if simulated else {}
         measured, said = NOTHING, UNMEASURED
         if ours.get("seconds"):
             measured = f"{ours['seconds']:.1f} s, at most {ours['most_seconds']:.1f} s"

@@ -17,7 +17,7 @@ from sae_core.errors import InputError
 from sae_core.jobs import atomic
 from sae_core.jobs.job import JOB
 from sae_core.runs.folder import parquet_bytes, read_parquet, timestamp
-from sae_core.runs.plan import digest
+from sae_core.runs.versions import digest
 from sae_core.sampling.settings import SamplerSettings
 from sae_core.study.designs import get_design
 from sae_core.study.designs.design import FileDesign

@@ -15,6 +15,7 @@ from sae_core.models.options import ModelOptions
 from sae_core.models.problem import split
 from sae_core.models.registry import MODELS, choose_model, get_model
 from sae_core.models.solve import solve
+from sae_core.runs import versions
 from sae_core.runs.plan import fit_seed
 from sae_core.sampling.engines import DEFAULT_ENGINE, get_engine
 from sae_core.sampling.settings import SamplerSettings
@@ -82,7 +83,7 @@ def is_joint(method: str) -> bool:
 
 def behaviour(method: str) -> str:
     """It changes when the method's results do, and not when its code is only rearranged."""
-    return baselines.VERSION if method in baselines.BASELINES else get_model(method).fingerprint()[:12]
+    return baselines.VERSION if method in baselines.BASELINES else versions.behaviour(method)
 
 
 def method_label(method: str) -> str:

@@ -12,6 +12,7 @@ from sae_core.jobs import atomic
 from sae_core.jobs.cluster import check_address
 from sae_core.jobs.job import Job
 from sae_core.jobs.worker import Outcome
+from sae_core.models.registry import get_model
 from sae_core.sampling.engines import get_engine
 from sae_core.study import baselines, folder
 from sae_core.study.designs import DESIGNS
@@ -86,7 +87,7 @@ def check_settings(settings: StudySettings) -> None:
         raise InputError("Revisions need a design of several periods, and a model that fits them together.")
     suitable = suitable_models(settings.design)
     for model in settings.models:
-        behaviour(model)
+        get_model(model)
         # A joint model may be fitted to one period, though there is little point.
         if model not in suitable_models(settings.design, any_length=True):
             raise InputError(

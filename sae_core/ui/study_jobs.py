@@ -14,8 +14,7 @@ from sae_core.study.running import Study, start_study, task_noun
 from sae_core.study.scoring import summarise
 from sae_core.study.summary import Summary, read_summary
 from sae_core.ui import context, selection
-from sae_core.ui.page import attempt, controls
-from sae_core.ui.text import escape
+from sae_core.ui.page import attempt, controls, escape
 
 MOST_REPLICATES = 2_000
 

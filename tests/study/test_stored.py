@@ -57,7 +57,8 @@ def test_tables_are_rewritten_between_their_markers(summaries):
         documents.rewritten("<!-- study:nothing -->\n<!-- /study -->", summaries)
 
 
-def test_the_remake_command_stores_a_design_and_packs_it_again(tmp_path, capsys):
+def test_the_remake_command_stores_a_design_and_packs_it_again(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(remake, "check_records", lambda settings, work: None)
     (tmp_path / "docs").mkdir()
     page = tmp_path / "docs" / "study.md"
     places = ["--design", "rare", "--work", str(tmp_path / "work"), "--checkout", str(tmp_path)]
@@ -70,6 +71,15 @@ def test_the_remake_command_stores_a_design_and_packs_it_again(tmp_path, capsys)
     assert remake.main([*places, "--plan", "--model", "published", "--replicates", "3"]) == 0
     lines = [line.split()[:4] for line in capsys.readouterr().out.splitlines()]
     assert lines[1:3] == [["rare", "cs", "3", "3"], ["rare", "cs-fv", "3", "2"]]
+
+
+def test_the_remake_command_refuses_a_model_that_has_moved_from_its_record(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(remake.behaviour, "read_record", lambda model: {"behaviour": "old"})
+    monkeypatch.setattr(remake.behaviour, "moved", lambda model, record: ["estimate"])
+    places = ["--design", "rare", "--work", str(tmp_path), "--checkout", str(tmp_path)]
+    assert remake.main([*places, "--model", "cs"]) == 1
+    assert "python -m tools.behaviour --model cs" in capsys.readouterr().err
+    assert not (tmp_path / "rare").exists()
 
 
 def test_advice_follows_the_data_and_the_figures(summaries, monkeypatch):

@@ -32,7 +32,7 @@ def _load(package: str, item: str) -> pd.DataFrame:
     return table
 
 
-def _records(sample: int | None = None, **columns: object) -> pd.DataFrame:
+def _records(sample: int | None = None, /, **columns: object) -> pd.DataFrame:
     """With `sample`, that many of the records are drawn at random."""
     records = pd.DataFrame(columns).dropna(subset=[name for name in columns if name != "related"])
     return records if sample is None else records.assign(rate=sample / len(records))

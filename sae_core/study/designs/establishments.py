@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sae_core.survey.direct_estimator import direct_estimates
+from sae_core.survey.records import direct_estimates
 from sae_core.survey.types import Predictor
 
 SYNTHETIC = Predictor("synthetic_rate")

@@ -95,10 +95,11 @@ def _prepare(load: Callable[[], pd.DataFrame], waves: tuple[str, ...]) -> _Popul
     records["wave"] = pd.Index(waves).get_indexer(records["period"])
     records["unit"] = pd.factorize(records.get("unit", records.index))[0]
 
-    parts, cell_of_record = [], []
+    parts: list[pd.DataFrame] = []
+    cell_of_record = []
     for areas in _levels(records):
         groups = areas.groupby(["wave", "period", "level", "domain", "region"])
-        cell_of_record.append(groups.ngroup().to_numpy() + sum(map(len, parts)))
+        cell_of_record.append(groups.ngroup().to_numpy() + sum(len(part) for part in parts))
         parts.append(groups.agg(offset=("size", "sum"), truth=("value", "sum")).reset_index())
     if RELATED in records:
         known = records["size"].where(records[RELATED].notna())
