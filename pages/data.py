@@ -1,18 +1,117 @@
-"""Choose or upload a table, and see what was read."""
+"""Choose or upload a table, answer any questions about it, and see what was read."""
+
+import re
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import streamlit as st
 
-from sae_core.ui import data_sources, selection
+from sae_core.charts.data_coverage import MOST_DOMAINS, coverage_chart
+from sae_core.errors import InputError
+from sae_core.survey import EXAMPLES, Survey, read_survey
+from sae_core.survey.files.raw import RawTable
+from sae_core.survey.files.sources import example_table
+from sae_core.survey.files.writing import csv_bytes
+from sae_core.survey.findings import Question
+from sae_core.survey.reader import read_with_answers
+from sae_core.survey.summary import coverage, describe, headline, input_layout
+from sae_core.survey.wording import counted
+from sae_core.ui import data_form, selection
 from sae_core.ui.context import read_only
-from sae_core.ui.data_choice import choice
-from sae_core.ui.page import controls, page_header
+from sae_core.ui.data_choice import Slot, bound, choice, keep_for_reload
+from sae_core.ui.display import download, show_chart
+from sae_core.ui.page import controls, escape, nothing_to_show, page_header
+from sae_core.ui.respondents import from_records
 
 SOURCES = {"example": "An example", "upload": "Upload a table", "records": "Respondent records"}
-SHOW = {
-    "example": data_sources.from_example,
-    "upload": data_sources.from_upload,
-    "records": data_sources.from_records,
-}
+LAYOUT = """
+A table needs one row for each area, and for each period and industry if it has several. The columns may have
+any names, and an agency's download can be used as it is: you can match up its columns after uploading.
+
+| Column | Needed | Meaning |
+| --- | --- | --- |
+| `domain` | yes | The area's name or code |
+| `estimate` | yes | The direct count, percentage, rate or mean; blank where nobody was sampled |
+| `variance`, `se`, `moe`, `cv`, or `lower` and `upper` | one | Its sampling error |
+| `offset` | for a count, and for totals | The area's known size, such as employment or population |
+| `n` | no | The number of respondents |
+| `synthetic_rate` | no | A predictor; any column can be one |
+| `region`, `level` | no | The area's region; `region` or `nation` on the row of a total |
+| `period`, `industry` | no | A month, quarter, year or wave; any label, each fitted apart |
+"""
+# Here the form stands in for the flags that a message offers, and lists the columns.
+FOR_THE_COMMAND_LINE = re.compile(r' \(--(?:"[^"]*"|[^()"])*\)| Columns not in use: .*')
+LINES_IN_VIEW = 4
+PREVIEW_ROWS = 2000
+
+
+@st.cache_resource(show_spinner=False)
+def example(name: str) -> Survey:
+    return read_survey(name)
+
+
+def read(slot: Slot, raw: RawTable) -> tuple[Survey | InputError, Sequence[tuple[Question, str]]]:
+    joined = data_form.joined_tables(slot)
+    files = [(table.sha256, table.notes, table.warnings) for table in (raw, *joined)]
+    inputs = (*files, slot.options.to_json(), *slot.answers.items())
+    reading = slot.remember(
+        "survey", inputs, lambda: read_with_answers(raw, slot.options, joined, slot.answers)
+    )
+    if isinstance(reading, InputError):
+        return reading, ()
+    slot.answered = reading.options
+    return reading.outcome, reading.asked
+
+
+def bullets(lines: Sequence[str]) -> str:
+    return "\n".join(f"- {escape(FOR_THE_COMMAND_LINE.sub('', line))}" for line in lines)
+
+
+def show_lines(box: Callable[[str], object], heading: str, lines: Sequence[str]) -> None:
+    is_long = len(lines) > LINES_IN_VIEW or sum(map(len, lines)) > 1000
+    with st.container(height=190 if is_long else "content", border=False):
+        box(f"**{heading}**\n\n{bullets(lines)}")
+
+
+def show_questions(slot: Slot, asked: Sequence[tuple[Question, str]]) -> None:
+    with st.container(border=True):
+        st.markdown("**Please check.** The table leaves this open, and the likely answer has been chosen.")
+        with controls():
+            for question, answer in asked:
+                store = partial(slot.answers.__setitem__, question.text)
+                label, answers = escape(question.text), list(question.answers)
+                bound(st.selectbox, f"question:{question.text}", answer, store, label, answers, width=330)
+
+
+def show_notes(notes: Sequence[str]) -> None:
+    if notes:
+        st.subheader("How it was read", anchor=False)
+        st.markdown(bullets(notes))
+
+
+def show_coverage(survey: Survey, industry: str) -> None:
+    grid = coverage(survey, industry)
+    if not survey.has_respondents and (grid["state"] == "sampled").all():
+        st.info("Every cell has a direct estimate, and the table gives no numbers of respondents to map.")
+        return
+    domains = grid["domain"].nunique()
+    note = f"The {MOST_DOMAINS} most thinly sampled of {domains:,} domains." if domains > MOST_DOMAINS else ""
+    show_chart(coverage_chart(grid, industry), grid, "respondents", note=note, simulated=survey.simulated)
+
+
+def show_rows(survey: Survey) -> None:
+    table = input_layout(survey)
+    shown = table.head(PREVIEW_ROWS)
+    shown = shown.astype(dict.fromkeys(shown.select_dtypes(object, exclude="str"), "str"))
+    formats = {
+        name: st.column_config.NumberColumn(format="%,.0f" if values.abs().median() >= 100 else "%,.4g")
+        for name, values in shown.select_dtypes("number").dropna(axis=1, how="all").items()
+    }
+    st.dataframe(shown, column_config=formats, hide_index=True, placeholder="–")
+    if len(table) > PREVIEW_ROWS:
+        st.caption(f"The first {PREVIEW_ROWS:,} of {len(table):,} rows.")
+    download(table, "table-as-read", "Download the table as read")
+
 
 page_header("Data", "Choose the direct estimates to fit, and check that they were read as you meant.")
 chosen = choice()
@@ -22,8 +121,85 @@ chosen.survey = None
 with controls():
     chosen.source = "example" if read_only() else selection.switch("Source", "source", SOURCES, chosen.source)
     if chosen.source == "example":
-        data_sources.example_picker()
+        store_example = partial(setattr, chosen, "example")
+        bound(st.selectbox, "example", chosen.example, store_example, "Example", list(EXAMPLES), width=180)
     st.space("stretch")
-    data_sources.template_button()
+    st.download_button(
+        "Download the template",
+        lambda: csv_bytes(example_table("one-month").drop(columns="truth")),
+        "template.csv",
+        "text/csv",
+        help="One simulated month. Put in your own rows, and delete the column named simulated.",
+        on_click="ignore",
+        type="tertiary",
+        icon=":material/download:",
+    )
 
-SHOW[chosen.source]()
+keep_for_reload()
+
+slot = chosen.slot("direct" if chosen.source == "records" else "table")
+loaded: Survey | RawTable | InputError | None
+records_form = None
+if chosen.source == "example":
+    loaded = example(chosen.example)
+elif chosen.source == "records":
+    loaded, records_form = from_records()
+else:
+    loaded = data_form.uploaded(slot, "Your table: CSV, TSV, Excel, JSON, Parquet, Stata, SAS or SPSS")
+    if loaded is None:
+        st.markdown(LAYOUT)
+if loaded is None:
+    nothing_to_show()
+outcome, asked = read(slot, loaded) if isinstance(loaded, RawTable) else (loaded, ())
+
+# One container, so that the form below stays as it is while the verdict changes.
+with st.container():
+    if isinstance(outcome, InputError):
+        show_lines(st.error, "This table cannot be fitted yet", str(outcome).splitlines())
+        st.session_state["data:form"] = True
+    else:
+        chosen.survey = outcome
+        about = EXAMPLES[chosen.example] if chosen.source == "example" else ""
+        with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+            st.success(f"**{escape(outcome.name)}**: {headline(outcome)}. {about}")
+            if not read_only() and st.button("Fit this table", type="primary", icon=":material/play_circle:"):
+                selection.go_to("fit")
+    if asked:
+        show_questions(slot, asked)
+    if warnings := getattr(outcome, "warnings", ()):
+        show_lines(st.warning, counted(len(warnings), "warning"), warnings)
+
+if chosen.source != "example":
+    with st.expander("Columns and options", key="data:form", on_change="rerun"):
+        if records_form:
+            records_form()
+            if isinstance(loaded, RawTable):
+                data_form.predictor_pickers(slot, loaded)
+        elif isinstance(loaded, RawTable):
+            data_form.survey_form(slot, loaded)
+        else:
+            data_form.file_options(slot, ())
+
+if isinstance(outcome, InputError):
+    show_notes(getattr(outcome, "notes", ()))
+    nothing_to_show()
+
+left, right = st.columns([1, 2], gap="medium")
+with left:
+    st.subheader("What was read", anchor=False)
+    st.table({name: escape(text) for name, text in describe(outcome).items()}, border="horizontal")
+    show_notes(outcome.notes)
+with right:
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        views = {"gaps": "Respondents and gaps", "rows": "The table as read"}
+        first = "gaps" if outcome.has_respondents else "rows"
+        view = selection.switch("View", "view", views, first, label_visibility="collapsed")
+        industry = outcome.industries[0]
+        if view == "gaps" and len(outcome.industries) > 1:
+            industry = selection.choose(
+                "Industry", "industry", outcome.industries, label_visibility="collapsed"
+            )
+    if view == "gaps":
+        show_coverage(outcome, industry)
+    else:
+        show_rows(outcome)

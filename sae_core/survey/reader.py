@@ -177,7 +177,7 @@ def read_with_answers(
             if (options := options.changed(**question.answers[answer])) != before:
                 break
         if options == before or len(asked) > _MOST_QUESTIONS:
-            return Reading(outcome, before, list(asked.values()))
+            return Reading(outcome, _with_stated_measure(raw, before), list(asked.values()))
 
 
 def arranged(
@@ -208,7 +208,8 @@ def choose_columns(raw: RawTable, options: ReadOptions, findings: Findings) -> t
     named = [parse_covariate(text, raw, findings) for text in options.covariates or ()]
     covariates = list({covariate.column: covariate for covariate in named if covariate}.values())
     reserved = [one.column for one in covariates]
-    roles = assign_roles(raw, options.columns, findings, reserved=reserved, measure=options.declared_measure)
+    measure = _with_stated_measure(raw, options).declared_measure
+    roles = assign_roles(raw, options.columns, findings, reserved=reserved, measure=measure)
     default = roles.columns.pop(DEFAULT, ())
     roles.guessed = [role for role in roles.guessed if role != DEFAULT]
     if options.covariates is None:
@@ -226,7 +227,7 @@ def settled_options(raw: RawTable, options: ReadOptions, joined: Sequence[RawTab
     """The options with every guessed column written down, which is what a saved mapping holds."""
     findings = Findings(raw.name)
     raw = arranged(raw, options, joined, findings)[0]
-    roles, covariates = choose_columns(raw, _with_stated_measure(raw, options), findings)
+    roles, covariates = choose_columns(raw, options, findings)
     # An n that was found by its own name is left to be checked each time, in case it is a weighted total.
     columns = {
         role: names

@@ -1,37 +1,40 @@
-"""The form that matches a file's columns to roles. It starts from the reader's guesses."""
+"""The form that says how to read a file, starting from the reader's guesses, and its saved mappings."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+import hashlib
+import json
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import streamlit as st
 
 from sae_core.errors import InputError
+from sae_core.measures import COUNT, MEAN, SHARE
+from sae_core.runs import atomic
 from sae_core.survey.columns.predictors import Covariate, parse_covariate
-from sae_core.survey.columns.roles import MOST_COLUMNS, UNCERTAINTY, Roles
+from sae_core.survey.columns.roles import ERRORS, LIMITS, MOST_COLUMNS, Roles
 from sae_core.survey.files.raw import RawTable
+from sae_core.survey.files.sources import load_table
 from sae_core.survey.findings import Findings
-from sae_core.survey.reader import choose_columns
-from sae_core.survey.wording import shortened
-from sae_core.ui.data_choice import Slot, bound
-from sae_core.ui.page import controls
-from sae_core.ui.text import escape
+from sae_core.survey.options import ReadOptions, load_mapping
+from sae_core.survey.reader import arranged, choose_columns, settled_options
+from sae_core.survey.wording import counted, shortened
+from sae_core.ui.context import workspace
+from sae_core.ui.data_choice import Slot, bound, choice
+from sae_core.ui.page import controls, escape
 
 _ROLES = {
     "domain": ("Domain", "The area's name or code. Several columns can name it together."),
-    "estimate": ("Estimate", "The direct count, not a rate."),
-    "offset": ("Offset", "The area's known size, such as employment or population."),
-    "n": ("Respondents", "Without them, only a model with fixed variances can run."),
+    "estimate": ("Estimate", "The direct estimate: a count, a percentage, a rate or a mean."),
+    "offset": ("Offset", "The area's known size. A mean or a percentage needs it only for totals."),
+    "n": ("Respondents", "The number in the sample. CS and MV need it."),
     "region": ("Region", "US states and counties get theirs unless you choose a column or none."),
     "level": ("Level", "A column that says domain, region or nation."),
     "period": ("Period", "One column, or a year and a month or quarter."),
     "industry": ("Industry", "The columns that label a series. Each series is fitted apart."),
-    "stratum": ("Stratum", "The sampling stratum."),
-    "weight": ("Weight", "The sampling weight."),
-    "size": ("Size", "The unit's size, such as its employment."),
-    "count": ("Count", "The unit's count, such as its job openings."),
-    "units": ("Units in the stratum", "The population's units in this domain and stratum, where known."),
 }
 _ERRORS = {
     "variance": "Variance",
@@ -39,7 +42,17 @@ _ERRORS = {
     "moe": "Margin of error",
     "cv": "CV, as a fraction",
     "cv_percent": "CV, as a percentage",
+    "lower": "Confidence limits",
 }
+_MEASURES = {COUNT: "A count or amount", SHARE: "A share of the offset", MEAN: "A mean"}
+_PER = {
+    "": "No: as it stands",
+    1.0: "1 (a proportion)",
+    100.0: "100 (a percentage)",
+    1000.0: "1,000",
+    100_000.0: "100,000",
+}
+_ABSENT = {"": "As the sizes suggest", "impute": "Impute them", "omit": "Leave them out"}
 _TOTALS = {
     "": "Refuse them",
     "use": "Use them as totals",
@@ -50,6 +63,7 @@ _KINDS = {
     "": "Tell from its values",
     "rate": "A rate: use as it is",
     "count": "A count: divide by the offset",
+    "category": "Categories: make indicators",
 }
 _ENCODINGS = (
     "utf-8", "utf-16", "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257",
@@ -58,27 +72,175 @@ _ENCODINGS = (
 _AUTOMATIC = "Detect"
 _NO_REGIONS = ""
 _ACROSS = 4
+_PREVIEW_COLUMNS = 400
+_MOST_CONDITIONS = 2000
 
 
-def survey_form(slot: Slot, raw: RawTable) -> None:
+def uploaded(slot: Slot, label: str) -> RawTable | InputError | None:
+    """The uploader, or once it has a file, the file's name: the uploader forgets it on leaving the page."""
+
+    def keep() -> None:
+        if file := st.session_state[f"data:upload:{slot.key}"]:
+            slot.name, slot.data = file.name, file.getvalue()
+
+    def forget() -> None:
+        slots = choice().slots
+        for key in [key for key in slots if key in (slot.key, "direct") or key.startswith(f"{slot.key}:")]:
+            del slots[key]
+
+    if slot.data is None:
+        st.file_uploader(label, key=f"data:upload:{slot.key}", on_change=keep)
+        return None
+    st.button(
+        f"{'Remove' if ':' in slot.key else 'Replace'} {escape(slot.name)}", key=f"data:replace:{slot.key}",
+        icon=":material/upload_file:", type="tertiary", on_click=forget,
+    )  # fmt: skip
+    return _loaded(slot)
+
+
+def _loaded(slot: Slot) -> RawTable | InputError:
+    data, options = slot.data or b"", slot.options
+    return slot.remember(
+        "load", (options.sheet, options.encoding), lambda: load_table(data, options, slot.name)
+    )
+
+
+def _join_slots(slot: Slot) -> list[Slot]:
+    return [
+        one for key, one in choice().slots.items() if key.startswith(f"{slot.key}:") and one.data is not None
+    ]
+
+
+def joined_tables(slot: Slot) -> list[RawTable]:
+    """Only uploads are joined: the paths in a mapping are never opened on the server."""
+    return [table for table in map(_loaded, _join_slots(slot)) if isinstance(table, RawTable)]
+
+
+def survey_form(slot: Slot, file: RawTable) -> None:
+    joined = joined_tables(slot)
+    inputs = (file.sha256, file.notes, *(one.sha256 for one in joined), slot.shown.to_json())
+    table = slot.remember(
+        "arranged", inputs, lambda: arranged(file, slot.shown, joined, Findings(file.name))[0]
+    )
+    raw = table if isinstance(table, RawTable) else file
     roles = _roles(slot, raw)[0]
     column = partial(_role_picker, slot, raw, roles)
-    _grid(
+    error = _error_role(slot, roles)
+    grid(
         [
             *(partial(column, role) for role in ("domain", "estimate")),
+            *_measure_pickers(slot),
             partial(_error_kind, slot, roles),
-            partial(_error_column, slot, raw, roles),
+            *(
+                partial(_error_column, slot, raw, roles, role)
+                for role in (LIMITS if error in LIMITS else [error])
+            ),
+            *[partial(_level, slot)] * (error in ("moe", *LIMITS)),
             *(partial(column, role) for role in ("offset", "n", "period", "industry", "region", "level")),
-            partial(_option, slot, "totals", "Totals among the domains", _TOTALS),
-            partial(_thousands, slot),
         ]
     )
     predictor_pickers(slot, raw)
-    file_options(slot, raw.sheets, margins=bool(roles.columns.get("moe")))
+    grid(
+        [
+            partial(where_picker, slot, file, *joined),
+            partial(_spread, slot, file),
+            partial(_option, slot, "totals", "Totals among the domains", _TOTALS),
+            partial(_option, slot, "absent", "Periods before or after an area's rows", _ABSENT),
+            partial(_thousands, slot),
+            *_file_pickers(slot, file.sheets, values=True),
+        ]
+    )
+    _joins(slot)
+    _mapping_controls(slot, file, joined)
+    show_file(file)
 
 
-def role_pickers(slot: Slot, raw: RawTable, roles: Roles, names: Sequence[str]) -> None:
-    _grid([partial(_role_picker, slot, raw, roles, role) for role in names])
+def role_pickers(slot: Slot, raw: RawTable, roles: Roles, labels: Mapping[str, tuple[str, str]]) -> None:
+    """`labels` gives each role's label and help."""
+    grid([partial(_role_picker, slot, raw, roles, role, label) for role, label in labels.items()])
+
+
+def measure_pickers(slot: Slot) -> None:
+    grid(_measure_pickers(slot))
+
+
+def _measure_pickers(slot: Slot) -> list[Callable[[], Any]]:
+    options = slot.shown
+    kind = options.measure or COUNT
+
+    def store_per(per: str | float) -> None:
+        with suppress(ValueError):
+            per = per and float(str(per).replace(",", ""))
+        slot.change(measure=options.measure, per=per if per != "" else None)
+
+    labels = _PER | ({options.per: _PER.get(options.per, f"{options.per:,.10g}")} if options.per else {})
+    by_label = {label: per for per, label in labels.items()}
+    return [
+        partial(
+            bound, st.selectbox, f"{slot.key}:measure", kind,
+            lambda new: slot.change(measure=new, per=None if new == MEAN else options.per),
+            "The estimate is", list(_MEASURES), format_func=_MEASURES.get,
+            help="A share is part of a known whole, such as people in poverty. A mean may be negative.",
+        ),
+        partial(
+            bound, st.selectbox, f"{slot.key}:per", labels[options.per or ""],
+            lambda new: store_per(by_label.get(new, new)), "Given per", list(by_label),
+            accept_new_options=True, disabled=kind == MEAN,
+            help="For a percentage or a rate, with its error. You can type another number.",
+        ),
+    ]  # fmt: skip
+
+
+def where_picker(slot: Slot, *tables: RawTable) -> None:
+    def conditions() -> list[str]:
+        found = []
+        for table in tables:
+            for name in table.cells.columns[:60]:
+                values = table.text(name).unique()
+                if 1 < len(values) <= (20 if all(value[:1].isdigit() for value in values[:20]) else 300):
+                    found += [f"{name}{sign}{value.strip()}" for sign in ("=", "!=") for value in values]
+        return found[:_MOST_CONDITIONS]
+
+    chosen = list(slot.shown.where)
+    offered = slot.remember("conditions", tuple((one.sha256, one.notes) for one in tables), conditions)
+    bound(
+        st.multiselect, f"{slot.key}:where", chosen, lambda where: slot.change(where=where), "Rows to keep",
+        list(dict.fromkeys([*chosen, *(offered if isinstance(offered, list) else ())])),
+        placeholder="All", select_all=False, accept_new_options=True,
+        help="Choose or type COLUMN=VALUE to keep rows, or COLUMN!=VALUE to leave them out.",
+    )  # fmt: skip
+
+
+def _spread(slot: Slot, raw: RawTable) -> None:
+    chosen = list(slot.shown.spread)
+    bound(
+        st.multiselect, f"{slot.key}:spread", chosen, lambda names: slot.change(spread=names),
+        "Measures in rows, named by", _choices(raw, chosen), placeholder="None", select_all=False,
+        help="Each value of this column becomes a column of its own.",
+    )  # fmt: skip
+
+
+def _joins(slot: Slot) -> None:
+    held = _join_slots(slot)
+    for one in held:
+        if isinstance(table := uploaded(one, ""), InputError):
+            st.error(escape(f"{table} It was not joined."))
+    if slot.options.join and not held:
+        st.info(
+            escape(
+                f"This mapping joins {', '.join(Path(name).name for name in slot.options.join)}. Upload it "
+                "below."
+            )
+        )
+    number = 1 + max((int(one.key.rpartition(":")[2]) for one in held), default=0)
+    uploaded(
+        choice().slot(f"{slot.key}:{number}"), "Join another table, with sizes, respondents or predictors"
+    )
+
+
+def show_file(raw: RawTable, rows: int = 5) -> None:
+    st.caption(f"The first of {counted(len(raw.cells), 'row')}, as they stand in the file")
+    st.dataframe(raw.cells.iloc[:rows, :_PREVIEW_COLUMNS].rename_axis("row"))
 
 
 def predictor_pickers(slot: Slot, raw: RawTable) -> None:
@@ -103,6 +265,8 @@ def predictor_pickers(slot: Slot, raw: RawTable) -> None:
             st.selectbox, f"{key}:kind", one.kind or "", lambda kind: change(kind=kind or None),
             f"{escape(shortened(one.column))} is", list(_KINDS), format_func=_KINDS.get, width=260,
         )  # fmt: skip
+        if one.kind == "category":
+            return
         bound(
             st.checkbox, f"{key}:logged", one.logged, lambda logged: change(logged=logged),
             "Take its logarithm", help="Turn this off for a predictor that can be zero or negative.",
@@ -113,12 +277,13 @@ def predictor_pickers(slot: Slot, raw: RawTable) -> None:
             details(covariate)
 
 
-def file_options(slot: Slot, sheets: Sequence[str], *, margins: bool = False, values: bool = True) -> None:
+def file_options(slot: Slot, sheets: Sequence[str], *, values: bool = True) -> None:
     """What a file may leave in doubt. `values` adds how its numbers and dates are written."""
+    grid(_file_pickers(slot, sheets, values=values))
+
+
+def _file_pickers(slot: Slot, sheets: Sequence[str], *, values: bool) -> list[Callable[[], Any]]:
     pickers: list[Callable[[], Any]] = []
-    if margins:
-        levels = {level: f"{100 * level:g}%" for level in sorted({0.9, 0.95, 0.99})}
-        pickers.append(partial(_option, slot, "moe_level", "Level of the margins", levels))
     if len(sheets) > 1 or slot.options.sheet:
         pickers.append(
             partial(_option, slot, "sheet", "Sheet", {"": _AUTOMATIC} | {one: one for one in sheets})
@@ -131,20 +296,20 @@ def file_options(slot: Slot, sheets: Sequence[str], *, margins: bool = False, va
         orders = {"": _AUTOMATIC, "mdy": "Month first: 12/31/2014", "dmy": "Day first: 31/12/2014"}
         pickers.append(partial(_option, slot, "decimal", "Decimal mark", marks))
         pickers.append(partial(_option, slot, "date_order", "Dates", orders))
-    _grid(pickers)
+    return pickers
 
 
 def _roles(slot: Slot, raw: RawTable) -> tuple[Roles, list[Covariate]]:
     """The reader's view of the columns; if it refuses the viewer's choices, those choices, to be mended."""
     try:
-        return choose_columns(raw, slot.options, Findings(raw.name))
+        return choose_columns(raw, slot.shown, Findings(raw.name))
     except InputError:
-        named = slot.options.covariates or ()
+        named = slot.shown.covariates or ()
         covariates = [parse_covariate(text, raw, Findings(raw.name)) or Covariate(text) for text in named]
-        return Roles({role: tuple(names) for role, names in slot.options.columns.items()}), covariates
+        return Roles({role: tuple(names) for role, names in slot.shown.columns.items()}), covariates
 
 
-def _grid(pickers: Sequence[Callable[[], Any]]) -> None:
+def grid(pickers: Sequence[Callable[[], Any]]) -> None:
     for start in range(0, len(pickers), _ACROSS):
         for column, picker in zip(st.columns(_ACROSS), pickers[start : start + _ACROSS], strict=False):
             with column:
@@ -152,25 +317,32 @@ def _grid(pickers: Sequence[Callable[[], Any]]) -> None:
 
 
 def _option(slot: Slot, name: str, label: str, labels: dict[Any, str]) -> None:
-    value = getattr(slot.options, name) or ""
-    labels = labels | {value: labels.get(value, value)}
+    value = getattr(slot.shown, name) or ""
+    labels = labels | {value: labels.get(value, str(value))}
     bound(
         st.selectbox, f"{slot.key}:{name}", value, lambda new: slot.change(**{name: new or None}), label,
         list(labels), format_func=labels.get,
     )  # fmt: skip
 
 
+def _level(slot: Slot) -> None:
+    levels = {level: f"{100 * level:g}%" for level in (0.9, 0.95, 0.99)}
+    _option(slot, "moe_level", "Confidence level", {"": "As the header states, or the usual"} | levels)
+
+
 def _thousands(slot: Slot) -> None:
-    chosen = list(slot.options.thousands)
+    chosen = list(slot.shown.thousands)
     bound(
         st.multiselect, f"{slot.key}:thousands", chosen, lambda roles: slot.change(thousands=roles),
-        "Given in thousands", list(dict.fromkeys(["estimate", "offset", *chosen])),
-        placeholder="Neither", select_all=False,
+        "Given in thousands", list(dict.fromkeys(["estimate", "offset", "none", *chosen])),
+        placeholder="As the file states", select_all=False,
     )  # fmt: skip
 
 
-def _role_picker(slot: Slot, raw: RawTable, roles: Roles, role: str) -> None:
-    label, help = _ROLES[role]
+def _role_picker(
+    slot: Slot, raw: RawTable, roles: Roles, role: str, said: tuple[str, str] | None = None
+) -> None:
+    label, help = said or _ROLES[role]
     _column_picker(
         slot, raw, roles, role, label, help,
         lambda names: slot.change(columns=_with(slot, role, names)),
@@ -189,13 +361,14 @@ def _column_picker(
     names = list(roles.columns.get(role, ()))
     choices = _choices(raw, names)
     label += " :gray[(guessed)]" * (role in roles.guessed)
-    needed = role in ("domain", "estimate", "offset", "weight", "size", "count", *UNCERTAINTY)
+    needed = role in ("domain", "estimate", "weight", "count", *ERRORS)
+    needed |= role == "offset" and slot.shown.declared_measure.needs_offset
     shared = {
         "format_func": partial(_described, raw),
         "help": help,
         "placeholder": "Choose" if needed else "None",
     }
-    key = f"{slot.key}:role:{'error' if role in UNCERTAINTY else role}"
+    key = f"{slot.key}:role:{'error' if role in ERRORS and role != 'upper' else role}"
     if role in MOST_COLUMNS:
         bound(st.multiselect, key, names, store, label, choices, select_all=False, **shared)
         return
@@ -206,27 +379,37 @@ def _column_picker(
 
 
 def _error_role(slot: Slot, roles: Roles) -> str:
-    pending = st.session_state.get(f"data:{slot.key}:error-kind", "se")
-    return next((role for role in UNCERTAINTY if roles.columns.get(role)), pending)
+    given = next((role for role in ERRORS if roles.columns.get(role)), "se")
+    return slot.extra.get("error") or given.replace("upper", "lower")
 
 
-def _store_error(slot: Slot, role: str, names: Any) -> None:
-    slot.change(columns={**slot.options.columns, **dict.fromkeys(UNCERTAINTY, ()), role: names})
+def _store_error(slot: Slot, roles: Roles, role: str, names: Any) -> None:
+    pair = {one: roles.columns[one] for one in LIMITS if role in LIMITS and roles.columns.get(one)}
+    others = {one: value for one, value in slot.options.columns.items() if one not in ERRORS}
+    slot.change(columns={**others, **pair, role: names})
+    slot.extra["error"] = "" if names else role.replace("upper", "lower")
 
 
 def _error_kind(slot: Slot, roles: Roles) -> None:
     role = _error_role(slot, roles)
+
+    def store(kind: str) -> None:
+        """The column stays, unless a pair of limits replaces it or is replaced."""
+        if roles.columns.get(role) and not {role, kind} & set(LIMITS):
+            _store_error(slot, roles, kind, roles.columns[role])
+        else:
+            slot.extra["error"] = kind
+
     bound(
-        st.selectbox, f"{slot.key}:error-kind", role,
-        lambda kind: _store_error(slot, kind, roles.columns[role]) if roles.columns.get(role) else None,
-        "Sampling error given as", list(_ERRORS), format_func=_ERRORS.get,
+        st.selectbox, f"{slot.key}:error-kind", role, store, "Sampling error given as", list(_ERRORS),
+        format_func=_ERRORS.get,
     )  # fmt: skip
 
 
-def _error_column(slot: Slot, raw: RawTable, roles: Roles) -> None:
-    role = _error_role(slot, roles)
+def _error_column(slot: Slot, raw: RawTable, roles: Roles, role: str) -> None:
+    label = f"{role.capitalize()} limit" if role in LIMITS else "Its column"
     help = "The sampling error of the estimate."
-    _column_picker(slot, raw, roles, role, "Its column", help, partial(_store_error, slot, role))
+    _column_picker(slot, raw, roles, role, label, help, partial(_store_error, slot, roles, role))
 
 
 def _choices(raw: RawTable, chosen: Sequence[str]) -> list[str]:
@@ -239,3 +422,78 @@ def _described(raw: RawTable, name: str) -> str:
         return "No regions"
     description = raw.descriptions.get(name, "").replace("!!", " › ")
     return f"{name} · {description}" if any(map(str.isalnum, description)) else name
+
+
+def _mapping_controls(slot: Slot, raw: RawTable, joined: Sequence[RawTable]) -> None:
+    saved = _saved()
+    with controls():
+        bound(
+            st.selectbox, "mapping:saved", None, lambda name: _apply(slot, name, saved[name]),
+            "Use a saved mapping", list(saved), index=None, width=240, disabled=not saved,
+            placeholder="Choose" if saved else "None saved yet",
+        )  # fmt: skip
+        with st.popover("Save this mapping", icon=":material/bookmark_add:"):
+            _save_controls(slot, raw, joined, saved)
+        with st.popover("Open a mapping file", icon=":material/folder_open:"):
+            st.file_uploader(
+                "Mapping", "json", key="data:mapping:file", on_change=_apply_upload, args=(slot,)
+            )
+        st.button("Start again", type="tertiary", on_click=slot.start_from, args=(ReadOptions(),))
+
+
+def _save_controls(slot: Slot, raw: RawTable, joined: Sequence[RawTable], saved: dict[str, Path]) -> None:
+    try:
+        options = settled_options(raw, slot.shown, joined).changed(join=[one.name for one in joined])
+    except InputError:
+        st.write("Mend the choice of columns first.")
+        return
+    name = " ".join(st.text_input("Name", Path(raw.name).stem, max_chars=80).split())
+    with controls():
+        if st.button("Replace" if name in saved else "Save", type="primary", disabled=not name):
+            _save(name, options)
+        st.download_button(
+            "Download", options.to_json(), "mapping.json", "application/json", on_click="ignore"
+        )
+        if name in saved:
+            st.button("Delete", on_click=atomic.remove, args=(saved[name],))
+    st.caption("The downloaded file also works on the command line, with `--mapping`.")
+
+
+def _folder() -> Path:
+    return workspace().path / ".mappings"
+
+
+def _saved() -> dict[str, Path]:
+    found = {}
+    for path in _folder().glob("*.json"):
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            found[str(atomic.read_json(path)["name"])] = path
+    return dict(sorted(found.items()))
+
+
+def _save(name: str, options: ReadOptions) -> None:
+    path = _folder() / f"{hashlib.sha256(name.encode()).hexdigest()[:16]}.json"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        atomic.write_json(path, json.loads(options.to_json()) | {"name": name})
+    except OSError as error:
+        st.error(escape(f"The mapping could not be saved in {path.parent}: {error.strerror}."))
+        return
+    st.toast(f"Saved the mapping “{escape(name)}”.")
+    st.rerun()
+
+
+def _apply(slot: Slot, name: str, source: Path | bytes) -> None:
+    try:
+        slot.start_from(
+            load_mapping(source) if isinstance(source, Path) else ReadOptions.from_json(source, name)
+        )
+    except InputError as error:
+        st.toast(escape(error), duration="long")
+    else:
+        st.toast(f"Using the mapping “{escape(name)}”.")
+
+
+def _apply_upload(slot: Slot) -> None:
+    if file := st.session_state["data:mapping:file"]:
+        _apply(slot, file.name, file.getvalue())
