@@ -1,194 +1,361 @@
-"""Respondent records and a frame, as users have them, turned into an input table."""
+"""Respondent records and any frame, as users have them, turned into an input table."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from os import PathLike
 
+import numpy as np
 import pandas as pd
 
-from sae_core.survey.areas import NATION, given_regions, read_cell_labels
-from sae_core.survey.fields import Fields, findings_on
-from sae_core.survey.figures import LARGEST
+from sae_core.areas import DOMAIN
+from sae_core.measures import COUNT, MEAN, Measure
+from sae_core.survey.columns.fields import Fields, findings_on
+from sae_core.survey.columns.reshape import rows_kept
+from sae_core.survey.columns.roles import Roles, find_column, report_roles
 from sae_core.survey.files.raw import RawTable
-from sae_core.survey.findings import TableError
-from sae_core.survey.geography import find_regions
-from sae_core.survey.labels import loosely, tidy, unify
+from sae_core.survey.files.sources import Source, load_table
+from sae_core.survey.findings import Findings, TableError
 from sae_core.survey.options import ReadOptions
-from sae_core.survey.records.table import direct_estimates
-from sae_core.survey.roles import UNCERTAINTY, Roles, assign_roles, find_column, report_roles
-from sae_core.survey.vocabulary import FRAME_NAMES, MISSING, UNIT_NAMES, key
-from sae_core.survey.wording import listed, quoted
+from sae_core.survey.records.choices import Choices
+from sae_core.survey.records.design import read_replicates, read_stages
+from sae_core.survey.records.frame import read_frame, spelt_as
+from sae_core.survey.records.linearisation import Stages
+from sae_core.survey.records.ratio import RatioEstimator
+from sae_core.survey.records.replicates import Replicates, likely_pattern
+from sae_core.survey.records.respondents import (
+    codes_of,
+    frame_from_weights,
+    narrowed,
+    place_in_frame,
+    read_units,
+    regions_of_domains,
+)
+from sae_core.survey.records.roles import MEANINGS, other_weights, overlooked_design, record_roles
+from sae_core.survey.records.table import SERIES, Figures, list_domains, paper_figures, positions, tabulate
+from sae_core.survey.wording import counted, figure, listed, quoted
 
-Columns = Mapping[str, Sequence[str]]
-_UNITS_OF_A_STRATUM = re.compile(r"units[_ ](.+)", re.IGNORECASE)
-_COMPUTED = {key(name) for name in ("level", "estimate", "n", "step", *UNCERTAINTY, *FRAME_NAMES)}
+_ANOTHER_SCALE = 2.0
+"""Weights whose sum misses the frame's by this factor do not stand for the frame's population."""
+_UNEQUAL_WEIGHTS = 1.1
+"""Kish's design effect within strata, above which the paper's formula is noticeably off."""
+
+ColumnChoices = Mapping[str, str | Sequence[str] | None]
 
 
 @dataclass(frozen=True, eq=False)
 class DirectTable:
     table: pd.DataFrame
-    """In the input layout."""
+    """In the input layout, with rows for domains, regions and the nation."""
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    records: int
+    """How many respondents the estimates rest on."""
 
 
-def read_records(
-    units: RawTable, frame: RawTable, options: ReadOptions, frame_columns: Columns | None = None
+def direct(
+    units: Source,
+    frame: Source | None = None,
+    *,
+    columns: ColumnChoices | None = None,
+    frame_columns: ColumnChoices | None = None,
+    measure: str | None = None,
+    per: float | None = None,
+    where: str | Sequence[str] | None = None,
+    yes: object = None,
+    missing: object = None,
+    variance: str | None = None,
+    lone_clusters: str | None = None,
+    replicate_weights: str | Sequence[str] | None = None,
+    replicate_method: str | None = None,
+    replicate_scale: float | Sequence[float] | None = None,
+    replicate_centre: str | None = None,
+    fay: float | None = None,
+    sheet: str | None = None,
+    frame_sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    mapping: str | PathLike[str] | None = None,
 ) -> DirectTable:
-    """Direct estimates from a table of respondents and a table of domains.
+    """Direct estimates and their design-based variances, from a row for each respondent.
 
-    `options.columns` holds for the respondents, and for the frame where it has such a role and column.
+        result = sae.direct("people.dta", columns={"outcome": "poor"}, measure="share", per=100)
+        run = sae.fit(result.table)
+
+    Raises InputError. Read `result.warnings`, which name every record that was left out.
+
+    units, frame       Paths, DataFrames, bytes or open files. The frame has a row for each area.
+    columns            The column for a role: domain, outcome (or count), weight, size, stratum, cluster, fpc,
+                       region, period, industry. None leaves a role unused; the others are found by name.
+    frame_columns      The same for the frame, which also has offset and units.
+    measure, per       "count", "share" or "mean", and the base of a rate, such as 100 for a percentage.
+    where              Conditions such as "sex=2" that choose a subpopulation. The design stays whole.
+    yes, missing       Values or labels of the outcome that mean yes, and that mean no answer.
+    variance           "taylor" or "paper". The default is "paper" only where the frame counts the units.
+    lone_clusters      For a stratum of one cluster: "adjust" (the default), "average" or "certainty".
+    replicate_weights  A list of columns, or a stem, range, wildcard or regular expression.
+    replicate_method   "jackknife", "brr", "fay", "sdr" or "bootstrap".
+    replicate_scale    The multiplier of the squared departures, or one for each replicate.
+    replicate_centre   Whether departures are from the replicates' "mean" or from the "estimate".
+    fay                Fay's coefficient, which is otherwise read from the weights.
+    sheet, frame_sheet, encoding, decimal, date_order
+                       As in `read_survey`.
+    mapping            A file of these choices, saved from the dashboard. The other arguments override it.
     """
-    on_units, on_frame = findings_on(units), findings_on(frame)
+    saved = Choices() if mapping is None else Choices.load(mapping)
+    written = {"encoding": encoding, "decimal": decimal, "date_order": date_order}
+    choices = Choices(
+        saved.units.overridden(
+            columns=columns, measure=measure, per=per, where=where, sheet=sheet, **written
+        ),
+        saved.frame.overridden(columns=frame_columns, sheet=frame_sheet, **written),
+        saved.estimator.overridden(
+            yes=yes, missing=missing, variance=variance, lone_clusters=lone_clusters,
+            replicate_weights=replicate_weights, replicate_method=replicate_method,
+            replicate_scale=replicate_scale, replicate_centre=replicate_centre, fay=fay,
+        ),
+    )  # fmt: skip
+    choices.estimator.check()
+    respondents = _loaded(units, choices.units, "respondents")
+    return read_records(
+        respondents, None if frame is None else _loaded(frame, choices.frame, "frame"), choices
+    )
+
+
+def _loaded(source: Source, options: ReadOptions, name: str) -> RawTable:
+    return load_table(source, options, name if isinstance(source, pd.DataFrame) else None)
+
+
+def read_records(units: RawTable, frame: RawTable | None, choices: Choices) -> DirectTable:
+    """Direct estimates from tables that are already loaded."""
+    choices.estimator.check()
+    found = [findings_on(table) for table in (units, frame) if table is not None]
     try:
-        unit_roles, frame_roles = record_roles(units, frame, options.columns, frame_columns or {})
-        report_roles(units, unit_roles, ("domain", "weight", "size", "count"), on_units)
-        report_roles(frame, frame_roles, ("domain", "offset"), on_frame, "--frame-column")
-        for role in ("industry", "period"):
-            if frame_roles.columns.get(role) and not unit_roles.columns.get(role):
-                on_units.refuse(
+        table, records = _Reading(units, frame, choices, found).table()
+    except TableError as error:
+        problems = [problem for findings in found for problem in findings.error().problems]
+        raise TableError(list(dict.fromkeys([*problems, *error.problems]))) from None
+    notes = [f"{findings.source}: {note}" for findings in found for note in findings.notes]
+    warnings = dict.fromkeys(warning for findings in found for warning in findings.warnings)
+    return DirectTable(table, tuple(notes), tuple(warnings), records)
+
+
+class _Reading:
+    """One pass from the two tables to the estimates. Problems in both files are reported together."""
+
+    def __init__(
+        self, units: RawTable, frame: RawTable | None, choices: Choices, found: list[Findings]
+    ) -> None:
+        options, self.estimator, self.findings = choices.units, choices.estimator, found[0]
+        self.measure = options.declared_measure
+        self.roles, frame_roles = record_roles(units, frame, options, choices.frame.columns)
+        self.everyone = Fields(units, self.roles, options, self.findings)
+        self._report_roles(units, frame, frame_roles, found)
+
+        self.fields = narrowed(self.everyone, rows_kept(units, options.where, self.findings), self.roles)
+        self.frame: pd.DataFrame | None = None
+        self.strata: pd.DataFrame | None = None
+        if frame is not None:
+            find = frame_roles.columns.get("region") != () and "region" not in self.fields
+            frame_fields = Fields(frame, frame_roles, options, found[1])
+            self.frame, self.strata = read_frame(frame_fields, find_missing_regions=find)
+        self.units = read_units(self.fields, self.roles, self.measure, self.estimator)
+        if self.frame is not None:
+            self.units = place_in_frame(self.fields, self.units, self.frame)
+        for findings in found:
+            findings.stop_if_refused()
+
+    def _report_roles(
+        self, units: RawTable, frame: RawTable | None, frame_roles: Roles, found: list[Findings]
+    ) -> None:
+        unweighted = self.roles.columns.get("weight") == ()
+        if unweighted:
+            self.findings.note("There is no weight, so all records count equally.")
+        needed = ("domain", "count") if unweighted else ("domain", "weight", "count")
+        report_roles(units, self.roles, needed, self.findings, meanings=MEANINGS)
+        if "weight" not in self.everyone.options.columns and (others := other_weights(units, self.roles)):
+            self.findings.warn(
+                f"column {quoted(self.roles.columns['weight'][0])} was taken for the sampling weight, and "
+                f"not {listed(map(quoted, others), last='or')}. Name the right one (--column weight=NAME)."
+            )
+        if frame is not None:
+            wanted = ("domain", "offset") if self.measure.needs_offset else ("domain",)
+            report_roles(frame, frame_roles, wanted, found[1], "--frame-column")
+        for role in SERIES:
+            if frame_roles.columns.get(role) and not self.roles.columns.get(role):
+                self.findings.refuse(
                     f"no column was found for {role}, which the frame has (--column {role}=NAME)."
                 )
-        on_units.stop_if_refused()
-        on_frame.stop_if_refused()
-        unit_fields = Fields(units, unit_roles, options, on_units)
-        frame_fields = Fields(frame, frame_roles, options, on_frame)
-        domains, strata = _read_frame(frame_fields, frame_roles.columns.get("region") != ())
-        respondents = _read_units(unit_fields, domains, strata)
-        on_units.stop_if_refused()
-        on_frame.stop_if_refused()
-    except TableError as error:
-        problems = dict.fromkeys([*on_units.error().problems, *on_frame.error().problems, *error.problems])
-        raise TableError(list(problems)) from None
-    table = direct_estimates(respondents, domains, strata, nation=NATION)
-    if "simulated" in table:
-        table["simulated"] = table["simulated"].ffill()
-    notes = [f"{one.source}: {note}" for one in (on_units, on_frame) for note in one.notes]
-    return DirectTable(table, tuple(notes), (*on_units.warnings, *on_frame.warnings))
+        for findings in found:
+            findings.stop_if_refused()
 
+    def table(self) -> tuple[pd.DataFrame, int]:
+        series = [name for name in SERIES if name in self.units]
+        frame = (
+            frame_from_weights(self.fields, self.units, self.measure) if self.frame is None else self.frame
+        )
+        if self.frame is None or "region" in self.fields:
+            regions = regions_of_domains(self.fields, self.units, self.roles)
+            frame = frame.assign(region=frame["domain"].map(regions).astype("str").fillna(""))
+        domains = list_domains(frame, self.units, series)
+        position = positions(self.units, domains, [*series, "domain"])
+        self.units = self.units.assign(position=position, used=self.units["used"] & (position >= 0))
+        used = self.units[self.units["used"]]
+        if used.empty:
+            raise self.findings.error("no respondent has a size above zero.")
+        self._report_sizes(used, domains)
 
-def record_roles(
-    units: RawTable, frame: RawTable, columns: Columns, frame_columns: Columns
-) -> tuple[Roles, Roles]:
-    for_units = {
-        role: names for role, names in columns.items() if role in UNIT_NAMES or role not in FRAME_NAMES
-    }
-    for_frame = {
-        role: names
-        for role, names in columns.items()
-        if role not in for_units or (role in FRAME_NAMES and all(find_column(name, frame) for name in names))
-    }
-    return (
-        assign_roles(units, for_units, findings_on(units), UNIT_NAMES),
-        assign_roles(frame, {**for_frame, **frame_columns}, findings_on(frame), FRAME_NAMES),
-    )
+        if self._by_the_paper():
+            table = tabulate(domains, series, self._paper(used, domains, series))
+        else:
+            table = self._by_design(used, domains, series)
+        self._report_zero_variances(table)
+        return self._labelled(table, has_offsets=domains["offset"].notna().all()), len(used)
 
-
-def _cells(fields: Fields) -> pd.DataFrame:
-    cells = read_cell_labels(fields)
-    fields.require("domain", cells["domain"] == "", "the area's name or code")
-    return cells[[role for role in ("industry", "period", "domain") if role in fields]]
-
-
-def _amount(fields: Fields, field: str, *, positive: bool, needed: bool = True) -> pd.Series:
-    values = fields.numbers(field)
-    usable = (values > 0 if positive else values >= 0) & (values <= LARGEST)
-    fields.require(field, ~usable & (values.notna() | needed), "above zero" if positive else "zero or more")
-    return values
-
-
-def _read_frame(fields: Fields, find_missing_regions: bool) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """A row for each domain, and the units in each of its strata where the frame counts them."""
-    findings, cells = fields.findings, _cells(fields)
-    keys = list(cells)
-    by_stratum = {name: match[1] for name in fields.unused if (match := _UNITS_OF_A_STRATUM.fullmatch(name))}
-    others = [name for name in fields.unused if name not in by_stratum and key(name) not in _COMPUTED]
-    if clashing := [name for name in fields.unused if name not in by_stratum and name not in others]:
-        findings.note(f"Left out, since the output has its own: {listed(map(quoted, clashing))}.")
-    numeric = [name for name in others if _is_numeric(fields.table.cells[name])]
-    for name in (*by_stratum, *numeric):
-        fields.add(name, name)
-    fields.expect_numbers(["offset", "units", *by_stratum, *numeric])
-
-    region = unify(given_regions(fields), "region", findings)
-    if (
-        find_missing_regions
-        and (region == "").all()
-        and (found := find_regions(cells["domain"], fields)) is not None
-    ):
-        region = found
-    domains = cells.assign(region=region, offset=_amount(fields, "offset", positive=True))
-    for name in others:
-        domains[name] = fields.numbers(name, percent=True) if name in numeric else fields.table.cells[name]
-
-    strata = None
-    if "stratum" in fields:
-        strata = cells.assign(stratum=fields.labels("stratum"))
-        domains = _once_a_domain(domains, keys, fields)
-    elif "units" in fields:
-        findings.warn("units is not used, since the frame has no stratum column.")
-    listing = cells if strata is None else strata
-    findings.refuse_rows(listing.duplicated(), lambda _: "the frame has listed this already.")
-    if strata is not None and "units" in fields:
-        return domains, strata.assign(units=_amount(fields, "units", positive=False, needed=False))
-    wide = [
-        cells.assign(stratum=tidy(stratum), units=_amount(fields, name, positive=False, needed=False))
-        for name, stratum in by_stratum.items()
-    ]
-    return domains, pd.concat(wide) if wide else None
-
-
-def _is_numeric(cells: pd.Series) -> bool:
-    """Numbers, but not codes with leading zeros."""
-    given = cells[~cells.str.strip().str.casefold().isin(MISSING)]
-    return bool(
-        given.str.fullmatch("[-+$ ]*[.,]?[0-9][0-9.,\u00a0 ]*([eE][-+]?[0-9]+)?%?").all()
-        and not given.str.match("0[0-9]").any()
-    )
-
-
-def _once_a_domain(domains: pd.DataFrame, keys: list[str], fields: Fields) -> pd.DataFrame:
-    """A frame with a row for each stratum repeats the facts of the domain, or gives them once."""
-    stated = domains.mask(domains.isin([""]))
-    first = stated.drop(columns=keys).groupby([domains[name] for name in keys]).transform("first")
-    differs = stated[list(first)].notna() & (stated[list(first)] != first)
-    for role in ("offset", "region"):
-        fields.require(role, differs[role], f"the whole domain's {role}, the same in each of its strata")
-    if varying := [name for name in first if differs[name].any() and name not in ("offset", "region")]:
-        fields.findings.note(f"Left out, since they differ between strata: {listed(map(quoted, varying))}.")
-    return domains[keys].join(first.drop(columns=varying)).drop_duplicates(keys)
-
-
-def _read_units(fields: Fields, domains: pd.DataFrame, strata: pd.DataFrame | None) -> pd.DataFrame:
-    findings, units = fields.findings, _cells(fields)
-    keys = [name for name in units if name in domains]
-    for name in keys:
-        units[name] = _spelt_as(units[name], domains[name])
-    placed = pd.MultiIndex.from_frame(units[keys]).isin(
-        pd.MultiIndex.from_frame(domains[keys].drop_duplicates())
-    )
-    findings.refuse_rows(
-        ~units.duplicated(keys) & (units["domain"] != "") & ~placed,
-        lambda _: f"the frame has no row for this {listed(reversed(keys))}.",
-    )
-    units["stratum"] = fields.labels("stratum")
-    if "stratum" in fields:
-        fields.require("stratum", units["stratum"] == "", "given")
-    else:
-        findings.warn("no column was found for stratum, so the sample is taken to have only one.")
-    if strata is not None:
-        units["stratum"] = _spelt_as(units["stratum"], strata["stratum"])
-        if unknown := sorted(set(units["stratum"].unique()) - set(strata["stratum"].unique())):
-            findings.warn(
-                f"the frame does not count the units of stratum {listed(map(quoted, unknown))}, "
-                "so the sum of the weights stands in."
+    def _by_the_paper(self) -> bool:
+        fields, chosen = self.fields, self.estimator.variance
+        if not self.estimator.replicate_weights:
+            for warning in overlooked_design(fields.table, self.roles):
+                self.findings.warn(warning)
+            if stem := likely_pattern(fields.unused):
+                self.findings.warn(
+                    f"the columns {quoted(stem)} and a number look like replicate weights, but are unused. "
+                    f"To use them, say so (--replicate-weights {stem} --replicate-method METHOD)."
+                )
+        design = [role for role in ("cluster", "fpc") if role in fields]
+        has_offsets = self.frame is not None and self.frame["offset"].notna().all()
+        if chosen == "paper":
+            if not has_offsets:
+                raise self.findings.error("the paper's formula needs a frame with offsets (--frame FILE).")
+            if design:
+                self.findings.warn(f"the paper's formula does not use {listed(map(fields.title, design))}.")
+            return True
+        if self.strata is None:
+            return False
+        if chosen or design or self.estimator.replicate_weights or not has_offsets:
+            self.findings.note(
+                "The frame's counts of units are not used: only the paper's formula needs them."
             )
-    fields.expect_numbers(["weight", "size", "count"])
-    return units.assign(
-        **{role: _amount(fields, role, positive=role == "weight") for role in ("weight", "size", "count")}
-    )
+            return False
+        return True
+
+    def _paper(self, used: pd.DataFrame, domains: pd.DataFrame, series: list[str]) -> Figures:
+        fields, findings, strata = self.fields, self.findings, self.strata
+        stratum = fields.labels("stratum")[used.index]
+        if "stratum" in fields:
+            fields.require("stratum", stratum == "", "given")
+            findings.stop_if_refused()
+        else:
+            findings.warn("no column was found for stratum, so the sample is taken to have only one.")
+        if strata is not None:
+            stratum = spelt_as(stratum, strata["stratum"], codes_of(fields, "stratum"))
+            if unknown := sorted(set(stratum.unique()) - set(strata["stratum"].unique())):
+                findings.warn(
+                    f"the frame does not count the units of stratum {listed(map(quoted, unknown))}, "
+                    "so the sum of the weights stands in."
+                )
+        findings.note("Variances come from the paper's formula, for units drawn one by one within strata.")
+        used = used.assign(stratum=stratum)
+        if not 1 / _ANOTHER_SCALE < (coverage := _coverage(used, domains)) < _ANOTHER_SCALE and coverage > 0:
+            findings.note(f"The weights were multiplied by {figure(1 / coverage)}, to add up to the frame.")
+            used["weight"] /= coverage
+        usual = used.groupby(["position", "stratum"])["weight"].transform("mean")
+        if ((used["weight"] / usual) ** 2).mean() > _UNEQUAL_WEIGHTS:
+            findings.warn(
+                "weights differ within strata, but the paper's formula takes them to be equal. "
+                "Linearisation allows for them (--variance taylor)."
+            )
+        of_amounts = paper_figures(used, domains, strata, series)
+
+        def figures(area_of_domain: np.ndarray, offset: np.ndarray) -> dict[str, np.ndarray]:
+            return _scaled(of_amounts(area_of_domain, offset), self.measure.value(1.0, offset))
+
+        return figures
+
+    def _by_design(self, used: pd.DataFrame, domains: pd.DataFrame, series: list[str]) -> pd.DataFrame:
+        period = pd.factorize(domains["period"])[0] if "period" in domains else np.zeros(len(domains), int)
+        design: Stages | Replicates
+        if self.estimator.replicate_weights:
+            fields = narrowed(self.fields, self.units["used"], self.roles)
+            records = used[["weight"]].assign(period=period[used["position"]])
+            design = read_replicates(fields, records, period.max() + 1, self.estimator)
+        else:
+            in_use = self.units["used"].reindex(self.everyone.table.cells.index, fill_value=False)
+            design = read_stages(self.everyone, self._samples(), in_use.to_numpy(), self.estimator)
+        totals = self.frame is None and self.measure == Measure(COUNT)
+        if totals:
+            self.findings.note(
+                "Each estimate is a weighted sum, whose error includes that of the area's size. A frame "
+                "(--frame) or a rate (--per) leaves that part out."
+            )
+        ratio = RatioEstimator(used, period, design, totals)
+
+        def figures(area_of_domain: np.ndarray, offset: np.ndarray) -> dict[str, np.ndarray]:
+            scale = offset if self.measure.adds_up and not totals else self.measure.per or 1.0
+            return _scaled(ratio.figures(area_of_domain, len(offset)), scale)
+
+        table = tabulate(domains, series, figures)
+        if ratio.short_of_replicates:
+            self.findings.warn(
+                f"in {counted(ratio.short_of_replicates, 'area')}, some replicates hold no respondent. Those "
+                "replicates were left out there, so the variances are rough and probably too small."
+            )
+        return table
+
+    def _samples(self) -> pd.DataFrame:
+        """Every record's period and industry as codes. Those outside `where` are matched by their text."""
+        samples = pd.DataFrame(0, self.everyone.table.cells.index, list(SERIES))
+        for role in (role for role in SERIES if role in self.units):
+            written = pd.Series(pd.factorize(self.everyone.text(role))[0], samples.index)
+            meaning = np.full(written.max() + 1, -1)
+            meaning[written[self.units.index]] = pd.factorize(self.units[role])[0]
+            samples[role] = meaning[written]
+        return samples
+
+    def _report_sizes(self, used: pd.DataFrame, domains: pd.DataFrame) -> None:
+        yes_or_no = used["count"].isin([0, 1]).all()
+        if "size" in self.fields:
+            if self.measure.kind == MEAN and (used["size"] != 1).any():
+                self.findings.note(f"The mean is per unit of {self.fields.title('size')}, not per record.")
+            return
+        if self.measure.kind == MEAN:
+            return
+        self.findings.note("There is no size column, so each record has size 1, as a person has.")
+        if yes_or_no and self.measure.kind == COUNT:
+            self.findings.note(
+                "The outcome is yes or no, which the models treat best as a share (--measure)."
+            )
+        if not yes_or_no and self.frame is not None and _coverage(used, domains) < 1 / _ANOTHER_SCALE:
+            self.findings.warn(
+                "the weights add up to far less than the frame's offsets. If those count something other "
+                "than these records, such as their employees, name each record's size (--column size=NAME)."
+            )
+
+    def _report_zero_variances(self, table: pd.DataFrame) -> None:
+        if len(flat := table["domain"][(table["level"] == DOMAIN) & (table["variance"] == 0)]):
+            self.findings.note(
+                f"The variance is zero in {counted(len(flat), 'cell')}, where all respondents are alike "
+                f"or lie in one cluster: {listed(map(quoted, flat.unique()), 5)}. "
+                "The models take it as unknown."
+            )
+
+    def _labelled(self, table: pd.DataFrame, *, has_offsets: bool) -> pd.DataFrame:
+        """The table says what it measures and whether it is simulated, so that no reader need be told."""
+        cells = self.fields.table.cells
+        if "simulated" in table:
+            table["simulated"] = table["simulated"].ffill()
+        elif column := find_column("simulated", self.fields.table):
+            table["simulated"] = cells[column].max()
+        table["measure"] = self.measure.kind
+        if self.measure.per:
+            table["per"] = self.measure.per
+        return table if has_offsets else table.drop(columns="offset")
 
 
-def _spelt_as(labels: pd.Series, others: pd.Series) -> pd.Series:
-    spelling = {loosely(name): name for name in others.unique()}
-    return labels.map({name: spelling.get(loosely(name), name) for name in labels.unique()}).astype("str")
+def _coverage(used: pd.DataFrame, domains: pd.DataFrame) -> float:
+    """The size that the weights add up to, as a share of the frame's for the sampled domains."""
+    return (used["weight"] @ used["size"]) / domains["offset"].to_numpy()[used["position"].unique()].sum()
+
+
+def _scaled(figures: dict[str, np.ndarray], scale: np.ndarray | float) -> dict[str, np.ndarray]:
+    return figures | {"estimate": figures["estimate"] * scale, "variance": figures["variance"] * scale**2}

@@ -1,17 +1,28 @@
-"""From respondent records to the input table: the ratio estimator and its linearised variance."""
+"""The table of direct estimates: its rows for domains, regions and the nation, and the paper's estimator."""
+
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from sae_core.areas import DOMAIN, NATION, REGION, UNNAMED_NATION
 from sae_core.errors import InputError
 
-_SERIES = ("industry", "period")
+Figures = Callable[[np.ndarray, np.ndarray], dict[str, np.ndarray]]
+"""From each domain's area (−1 for none) and each area's offset, the areas' estimate, variance and n."""
+
+SERIES = ("industry", "period")
 _COMPUTED = ("level", "estimate", "variance", "n")
 _NAMED_IN_A_MESSAGE = 5
 
 
 def direct_estimates(
-    units: pd.DataFrame, frame: pd.DataFrame, strata: pd.DataFrame | None = None, *, nation: str = "Nation"
+    units: pd.DataFrame,
+    frame: pd.DataFrame,
+    strata: pd.DataFrame | None = None,
+    *,
+    nation: str = UNNAMED_NATION,
 ) -> pd.DataFrame:
     """Direct estimates of every domain in `frame`, its regions and the nation, in the input layout.
 
@@ -32,21 +43,29 @@ def direct_estimates(
     """
     _require(units, "units", ("domain", "stratum", "weight", "size", "count"))
     _require(frame, "frame", ("domain", "offset"))
-    series = [key for key in _SERIES if key in units or key in frame]
+    series = [key for key in SERIES if key in units or key in frame]
     _require(units, "units", tuple(series))
-    domains = _domains(frame, units, series)
-    respondents = _placed(units, domains, series)
-    population = _population(strata, domains, series)
+    domains = list_domains(frame, units, series)
+    return tabulate(domains, series, paper_figures(units, domains, strata, series), nation)
 
+
+def paper_figures(
+    units: pd.DataFrame, domains: pd.DataFrame, strata: pd.DataFrame | None, series: list[str]
+) -> Figures:
+    return partial(_estimate, _placed(units, domains, series), _population(strata, domains, series))
+
+
+def tabulate(
+    domains: pd.DataFrame, series: list[str], figures: Figures, nation: str = UNNAMED_NATION
+) -> pd.DataFrame:
+    """A region is estimated from its pooled respondents, so it need not be the sum of its domains."""
     regions = _totals(domains[domains["region"] != ""], [*series, "region"])
     regions["domain"] = regions["region"]
     whole = _totals(domains, [*series, "level"]).assign(domain=nation, region="")
-    levels = {"domain": domains, "region": regions, "nation": whole}
     parts = []
-    for level, areas in levels.items():
-        area_of_domain = _area_of_domain(domains, areas, series if level == "nation" else [*series, level])
-        figures = _estimate(respondents, population, area_of_domain, areas["offset"].to_numpy(float))
-        parts.append(areas.assign(level=level, **figures))
+    for level, areas in {DOMAIN: domains, REGION: regions, NATION: whole}.items():
+        area_of_domain = positions(domains, areas, series if level == NATION else [*series, level])
+        parts.append(areas.assign(level=level, **figures(area_of_domain, areas["offset"].to_numpy(float))))
     table = pd.concat(parts, ignore_index=True).sort_values(series, kind="stable", ignore_index=True)
     first = [*series, "level", "domain", "region", "estimate", "variance", "n", "offset"]
     return table[first + [column for column in table if column not in first]]
@@ -78,7 +97,7 @@ def _refuse(rows: pd.DataFrame, message: str) -> None:
         raise InputError(f"{message}: {'; '.join(named)}.")
 
 
-def _domains(frame: pd.DataFrame, units: pd.DataFrame, series: list[str]) -> pd.DataFrame:
+def list_domains(frame: pd.DataFrame, units: pd.DataFrame, series: list[str]) -> pd.DataFrame:
     """The frame with a row for each domain of each industry and period."""
     if clashes := [column for column in _COMPUTED if column in frame]:
         raise InputError(f"The frame has a column named {clashes[0]}, which is computed here. Rename it.")
@@ -90,13 +109,13 @@ def _domains(frame: pd.DataFrame, units: pd.DataFrame, series: list[str]) -> pd.
     keys = [*series, "domain"]
     _refuse(domains.loc[domains.duplicated(keys), keys], "The frame lists a domain more than once")
     region = domains["region"].astype(object).fillna("") if "region" in domains else ""
-    return domains.assign(level="domain", region=region, offset=domains["offset"].astype(float))
+    return domains.assign(level=DOMAIN, region=region, offset=domains["offset"].astype(float))
 
 
 def _placed(units: pd.DataFrame, domains: pd.DataFrame, series: list[str]) -> pd.DataFrame:
     """The respondents, each with the position of its domain."""
     keys = [*series, "domain"]
-    position = pd.MultiIndex.from_frame(domains[keys]).get_indexer(pd.MultiIndex.from_frame(units[keys]))
+    position = positions(units, domains, keys)
     _refuse(units.loc[position < 0, keys], "Some units are in a domain that the frame does not list")
     numbers = {column: units[column].to_numpy(float) for column in ("weight", "size", "count")}
     return pd.DataFrame({"position": position, "stratum": units["stratum"].to_numpy(), **numbers})
@@ -120,11 +139,11 @@ def _totals(domains: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     return domains.groupby(keys, sort=False, as_index=False, observed=True)[["offset"]].sum()
 
 
-def _area_of_domain(domains: pd.DataFrame, areas: pd.DataFrame, keys: list[str]) -> np.ndarray:
-    """For each domain, the position of the area that holds it, or −1."""
+def positions(rows: pd.DataFrame, areas: pd.DataFrame, keys: list[str]) -> np.ndarray:
+    """For each row, the position of the area that holds it, or −1."""
     if not keys:
-        return np.zeros(len(domains), int)
-    return pd.MultiIndex.from_frame(areas[keys]).get_indexer(pd.MultiIndex.from_frame(domains[keys]))
+        return np.zeros(len(rows), int)
+    return pd.MultiIndex.from_frame(areas[keys]).get_indexer(pd.MultiIndex.from_frame(rows[keys]))
 
 
 def _estimate(

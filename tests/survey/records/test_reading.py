@@ -1,3 +1,4 @@
+import io
 import warnings
 
 import numpy as np
@@ -5,10 +6,7 @@ import pandas as pd
 import pytest
 
 from sae_core.errors import InputError
-from sae_core.survey import read_survey
-from sae_core.survey.files.sources import load_table
-from sae_core.survey.options import ReadOptions
-from sae_core.survey.records import read_records
+from sae_core.survey import read_survey, records
 
 STATES = ["Ohio", "Iowa", "Utah", "Idaho"]
 WEIGHTS = {"small": 40.5, "large": 4.0}
@@ -28,18 +26,18 @@ def frame(units):
     return pd.DataFrame({"state": STATES, "employment": covered[STATES].to_numpy(), "synthetic_rate": 0.25})
 
 
-def direct(units, frame, **csv):
-    tables = {"units.csv": units, "frame.csv": frame}
-    loaded = [
-        load_table(t.to_csv(index=False, **csv).encode(), ReadOptions(), name) for name, t in tables.items()
-    ]
-    return read_records(*loaded, ReadOptions()).table
+def direct(units, frame, variance=None, **csv):
+    files = []
+    for name, table in {"units.csv": units, "frame.csv": frame}.items():
+        files.append(io.BytesIO(table.to_csv(index=False, **csv).encode()))
+        files[-1].name = name
+    return records.direct(*files, variance=variance).table
 
 
 def test_every_level_agrees_with_samplics(units, frame):
     with warnings.catch_warnings(action="ignore"):
         samplics = pytest.importorskip("samplics")
-    ours = direct(units, frame).set_index("domain")
+    ours = direct(units, frame, "paper").set_index("domain")
     for area, states in {"Ohio": STATES[:1], "West": STATES[2:], "Nation": STATES}.items():
         sample = units[units["state"].isin(states)]
         theirs = samplics.TaylorEstimator(samplics.PopParam.ratio)
@@ -63,16 +61,17 @@ def test_stratum_sizes_may_be_columns_or_rows(units, frame):
         units, pd.concat(frame.assign(stratum=stratum, units=size) for stratum, size in sizes.items())
     )
     pd.testing.assert_frame_equal(wide, long)
-    np.testing.assert_allclose(wide["variance"], 4 * direct(units, frame)["variance"])
+    np.testing.assert_allclose(wide["variance"], 4 * direct(units, frame, "paper")["variance"])
 
 
 def test_problems_in_both_files_are_reported_together(units, frame):
-    units.loc[0, "wgt"], units.loc[1, "state"], frame.loc[2, "employment"] = 0, "Oz", -1
+    units.loc[0, "wgt"], units.loc[1, "state"], frame.loc[2, "employment"] = -2, "Oz", -1
     with pytest.raises(InputError) as caught:
         direct(units, frame)
     assert str(caught.value).splitlines() == [
-        'units.csv, row 2 (Ohio): weight (column "wgt") is 0.0, but must be above zero.',
-        "units.csv, row 3 (Oz): the frame has no row for this domain.",
+        'units.csv, row 2 (Ohio): weight (column "wgt") is -2.0, but must be zero or more.',
+        'units.csv, row 3 (Oz): the frame has no row for the domain "Oz". Add to the frame, or leave these '
+        "records out (--where COLUMN!=VALUE).",
         'frame.csv, row 4 (Utah): offset (column "employment") is -1.0, but must be above zero.',
     ]
 
@@ -81,3 +80,30 @@ def test_an_offset_for_each_stratum_is_not_taken_for_the_domains(units, frame):
     long = pd.concat([frame.assign(stratum="small"), frame.assign(stratum="large", employment=5)])
     with pytest.raises(InputError, match="the same in each of its strata"):
         direct(units, long)
+
+
+def test_the_papers_formula_holds_where_the_frame_counts_the_units(units, frame):
+    counted = frame.assign(units_small=500, units_large=30)
+    ohio = units[units["state"] == "Ohio"]
+    rate = (ohio["wgt"] @ ohio["openings"]) / (ohio["wgt"] @ ohio["emp"])
+    spread = (ohio["openings"] - rate * ohio["emp"]).groupby(ohio["stratum"]).var()
+    table = direct(units, counted)
+    assert table["variance"][0] == pytest.approx((500**2 * spread["small"] + 30**2 * spread["large"]) / 6)
+    percent = records.direct(units, counted, per=100).table
+    np.testing.assert_allclose(percent["variance"], table["variance"] * (100 / table["offset"]) ** 2)
+    pd.testing.assert_frame_equal(direct(units, counted, "taylor"), direct(units, frame))
+
+
+def test_the_papers_formula_gives_way_to_clusters_and_warns_of_unequal_weights(units, frame):
+    counted = frame.assign(units_small=500, units_large=30)
+    clustered = units.assign(psu=units.index // 4)
+    pd.testing.assert_frame_equal(direct(clustered, counted), direct(clustered, frame))
+    unequal = units.assign(wgt=units["wgt"] * (0.2 + 0.8 * (units.index % 3)))
+    assert "(--variance taylor)" in records.direct(unequal, counted).warnings[0]
+
+
+def test_the_scale_of_the_weights_does_not_matter_where_they_stand_in_for_counts(units, frame):
+    partly = frame.assign(units_large=30)
+    pd.testing.assert_frame_equal(
+        direct(units.assign(wgt=units["wgt"] / 1000), partly), direct(units, partly)
+    )

@@ -1,0 +1,37 @@
+"""Respondent files as people have them. Their names and figures are invented."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sae_core.cli import main
+from sae_core.survey import read_survey
+
+CASES = Path(__file__).parent / "cases"
+ESTIMATES = [5000, 14000, 1500]
+SIMPLE = [1915, 4099, 806]
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "estimates", "errors"),
+    [
+        ("records-clusters.csv", [], ESTIMATES, [3786, 8246, 1500]),
+        ("records-weights-average-one.csv", [], ESTIMATES, SIMPLE),
+        ("records-unequal-weights.csv", [], None, [1968, 5896, 1657]),
+        ("records-persons-no-size.csv", [], ESTIMATES, SIMPLE),
+        ("records-labelled-outcome.dta", ["--column", "count=poor"], ESTIMATES, SIMPLE),
+    ],
+)
+def test_the_case_gets_its_right_value(name, options, estimates, errors, tmp_path, capsys):
+    out, frame = tmp_path / "direct.csv", CASES / "records-frame.csv"
+    assert main(["direct", str(CASES / name), "--frame", str(frame), "--out", str(out), *options]) == 0
+    assert "warning" not in capsys.readouterr().err
+    table = read_survey(out).table.query("level == 'domain'")
+    if estimates is None:
+        units = pd.read_csv(CASES / name)
+        sums = units.assign(count=units["count"] * units["weight"]).groupby("area").sum()
+        estimates = sums["count"] / sums["weight"] * [16000, 32000, 8000]
+    np.testing.assert_allclose(table["estimate"], estimates)
+    assert np.sqrt(table["variance"]).round().tolist() == errors
