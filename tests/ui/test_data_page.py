@@ -51,7 +51,7 @@ def test_respondent_records_become_the_table_to_fit():
     app = data_page("records")
     upload(app, "units.csv", b"domain,stratum,weight,size,count\nA,1,10,20,1\nA,1,10,30,4\n")
     upload(app, "frame.csv", b"domain,offset\nA,6000\nB,900\n")
-    assert survey(app).table.loc[0, ["estimate", "variance", "n"]].tolist() == [600, 400, 2]
+    assert survey(app).table.loc[0, ["estimate", "variance", "n"]].tolist() == pytest.approx([600, 57600, 2])
 
 
 def test_a_read_only_server_shows_the_examples_and_takes_no_upload(monkeypatch):

@@ -83,6 +83,12 @@ class Choices:
     frame: ReadOptions = field(default_factory=ReadOptions)
     estimator: Estimator = field(default_factory=Estimator)
 
+    def __post_init__(self) -> None:
+        columns = {
+            "count" if role == "outcome" else role: names for role, names in self.units.columns.items()
+        }
+        object.__setattr__(self, "units", dataclasses.replace(self.units, columns=columns))
+
     def to_json(self) -> str:
         record = {name: json.loads(getattr(self, name).to_json()) for name in ("units", "frame")}
         return json.dumps({"format": FORMAT, **record, "estimator": vars(self.estimator)}, indent=2) + "\n"

@@ -37,7 +37,6 @@ _FURTHER_NAMES = {
         "pwgtp|perwt|asecwt|marsupwt|wtfinl|pwsspwgt|llcpwt|wtfaa?|wt(mec|int)(2yr|prp)|h?v005",
         "wgtp",
     ),
-    "count": ("outcome",),
     "fpc": ("finitepopulationcorrection|samplingfraction",),
 }
 _DESIGN_WORDS = {"cluster": ("psu", "cluster", "clust"), "stratum": ("stratum", "strata"), "fpc": ("fpc",)}
@@ -48,7 +47,7 @@ def record_roles(
     units: RawTable, frame: RawTable | None, options: ReadOptions, frame_columns: Columns
 ) -> tuple[Roles, Roles]:
     """`options.columns` holds for the respondents, and for the frame where it has such a role and column."""
-    columns = {"count" if role == "outcome" else role: names for role, names in options.columns.items()}
+    columns = options.columns
     if frame is None:
         return _unit_roles(units, columns, options), Roles()
     in_frame = {role for role, names in columns.items() if all(find_column(name, frame) for name in names)}
@@ -73,6 +72,9 @@ def _unit_roles(units: RawTable, given: Columns, options: ReadOptions) -> Roles:
     findings = findings_on(units)
     if framed := [role for role in given if role in FRAME_NAMES and role not in UNIT_ROLES]:
         raise findings.error(f"{framed[0]} is a column of the frame, but no frame was given (--frame FILE).")
+    names = {key(name): name for name in units.cells}
+    if "outcome" in names and "count" not in names:
+        given = {"count": [names["outcome"]], **given}
     roles = assign_roles(units, given, findings, UNIT_ROLES)
     for role, patterns in _FURTHER_NAMES.items():
         for pattern in patterns:
