@@ -15,7 +15,7 @@ from sae_core.study.designs import DESIGNS
 from sae_core.study.names import GROUPS
 from sae_core.study.populations import AUTO, Summaries
 from sae_core.study.replicate import method_label
-from sae_core.study.summary import DOMAINS, NATION, REGIONS, TOTALS, Summary
+from sae_core.study.summary import DOMAINS, NATION, REGIONS, TOTALS
 
 _BLOCK = re.compile(r"(<!-- study:([\w-]+) -->\n).*?(<!-- /study -->)", re.DOTALL)
 _ABSENT = "No stored study gives this table."
@@ -99,16 +99,19 @@ def _populations(_: Summaries) -> pd.DataFrame:
 
 
 def _simulated(summaries: Summaries) -> pd.DataFrame:
-    def row(study: Summary) -> dict[str, str]:
-        ours = populations.score(study, AUTO)
-        shown = [method for method in study.methods if method not in ("direct", "synthetic")]
-        return {
-            "Design": f"`{study.design}`",
-            "Replicates": tables.NOTHING if ours is None else str(ours["replicates"]),
-            "Auto's coverage": tables.figure(ours, "coverage"),
-        } | {method_label(method): tables.figure(study.score(method), "ratio") for method in shown}
-
-    rows = [row(study) for study in summaries.values() if not DESIGNS[study.design].group]
+    """Models have unequal numbers of replicates, so only ratios on those that they share are given."""
+    columns = {
+        "Over direct": "ratio",
+        "Over the best baseline": "ratio_best",
+        "Over CS": "ratio_cs",
+        "Coverage": "coverage",
+    }
+    rows = [
+        {"Design": f"`{design}`", "Auto": method_label(row["method"]), "Replicates": str(row["replicates"])}
+        | {heading: tables.figure(row, measure) for heading, measure in columns.items()}
+        for design, study in summaries.items()
+        if not DESIGNS[design].group and (row := populations.score(study, AUTO)) is not None
+    ]
     return tables.without_empty_columns(pd.DataFrame(rows))
 
 

@@ -79,6 +79,9 @@ def populations_chart(scores: pd.DataFrame, subtitle: str) -> go.Figure:
         for measure, panel in (("ratio_best", ""), ("coverage", "2")):
             traces.append(_dots(rows, measure, labels, 0, symbol, 9, by="population") | parts.on_panel(panel))
         traces.append(_legend_entry(str(name), symbol))
+    for method in scores["method"].unique():
+        marker = {"color": method_colour(method), "symbol": "square"}
+        traces.append(parts.points([None], [None], method_label(method), marker))
     names = parts.name_axis(labels, showgrid=False)
     between = np.flatnonzero(scores["set"] != scores["set"].shift())[1:] - 0.5
     layout = {

@@ -56,7 +56,8 @@ def pooled(
 
 def errors(summaries: Summaries) -> pd.DataFrame:
     """Each model's RMSE in the domains over the best baseline's, on that model's own replicates."""
-    models = {"Auto": AUTO} | {method_label(name): name for name in MODELS}
+    others = {name for study in real(summaries) for name in study.methods if name != study.record[AUTO]}
+    models = {"Auto": AUTO} | {method_label(name): name for name in MODELS if name in others}
 
     def of_one(study: Summary) -> dict[str, str]:
         direct = study.score("direct")

@@ -149,10 +149,9 @@ class Study:
             for dial, value in dials.items()
             if value != design.dials.get(dial)
         ]
-        return (
-            ", ".join([design.label, *changed, f"{self.record['replicates']:,} replicates"])
-            + f" [{self.path.name}]"
-        )
+        count = self.record["replicates"]
+        parts = [design.label, *changed, f"{count:,} replicate{'s' * (count > 1)}"]
+        return f"{', '.join(parts)} [{self.path.name}]"
 
     @property
     def job(self) -> Job:

@@ -64,9 +64,9 @@ def test_the_remake_command_stores_a_design_and_packs_it_again(tmp_path, capsys,
     places = ["--design", "rare", "--work", str(tmp_path / "work"), "--checkout", str(tmp_path)]
     assert remake.main([*places, "--model", "cs-fv", "--replicates", "1"]) == 0
     assert read_summary(tmp_path / "data" / "studies" / "rare").score("cs-fv")["replicates"] == 1
-    page.write_text("<!-- study:simulated -->\n<!-- /study -->\n")
+    page.write_text("<!-- study:fits -->\n<!-- /study -->\n")
     assert remake.main([*places, "--pack"]) == 0
-    assert "| Design | Fay-Herriot | CS-FV |" in page.read_text(encoding="utf-8")
+    assert "were made with `--quick`" in page.read_text(encoding="utf-8")
     assert "| Goal | Case | Measured | Verdict |" in capsys.readouterr().out
     assert remake.main([*places, "--plan", "--model", "published", "--replicates", "3"]) == 0
     lines = [line.split()[:4] for line in capsys.readouterr().out.splitlines()]
