@@ -114,6 +114,6 @@ def test_a_kill_while_setting_fits_aside_loses_none(half_done, monkeypatch):
 
 
 def test_the_same_file_read_in_another_way_is_another_run(unbroken, table_file):
-    swapped = sae.read_survey(table_file, columns={"n": "offset", "offset": "n"})
+    otherwise = sae.read_survey(table_file, columns={"variance": None, "se": "variance"})
     with pytest.raises(sae.InputError, match="read its input differently"):
-        sae.fit(swapped, out=unbroken.path)
+        sae.fit(otherwise, out=unbroken.path)
