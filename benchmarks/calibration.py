@@ -17,6 +17,9 @@ from scipy import stats
 
 from benchmarks import simulate
 from benchmarks.measure import print_table
+from sae_core.jobs import atomic
+from sae_core.jobs.pool import run_tasks
+from sae_core.jobs.worker import Outcome
 from sae_core.models.benchmark import true_values
 from sae_core.models.cells import ROUNDING_DUST
 from sae_core.models.model import Model
@@ -25,8 +28,6 @@ from sae_core.models.problem import split
 from sae_core.models.registry import MODELS
 from sae_core.models.results import with_total_variances
 from sae_core.models.solve import pooled, prepare
-from sae_core.runs import atomic
-from sae_core.runs.executor import Outcome, run_tasks
 from sae_core.sampling import convergence
 from sae_core.sampling.chains import Chains
 from sae_core.sampling.engines import get_engine

@@ -1,8 +1,8 @@
-"""Small area estimates of survey counts and their variances.
+"""Small area estimates of survey counts, shares and means.
 
 import sae_core as sae
 survey = sae.read_survey("jolts.csv", columns={"estimate": "openings"})
-run = sae.fit(survey, model="cs", seed=1)
+run = sae.fit(survey, model="auto", seed=1)
 run.estimates
 """
 
@@ -16,10 +16,12 @@ if TYPE_CHECKING:
     from sae_core.runs.fitting import fit
     from sae_core.runs.run import Run, open_run
     from sae_core.survey import read_survey
+    from sae_core.survey.records import direct
     from sae_core.survey.types import Survey
 else:
     __getattr__, __dir__ = lazy_names(
         __name__,
+        direct="survey.records",
         fit="runs.fitting",
         Run="runs.run",
         open_run="runs.run",
@@ -27,4 +29,14 @@ else:
         Survey="survey.types",
     )
 
-__all__ = ["InputError", "Run", "SaeError", "Survey", "__version__", "fit", "open_run", "read_survey"]
+__all__ = [
+    "InputError",
+    "Run",
+    "SaeError",
+    "Survey",
+    "__version__",
+    "direct",
+    "fit",
+    "open_run",
+    "read_survey",
+]

@@ -1,8 +1,10 @@
 """Reads the command line, runs one command, and turns errors into messages and exit statuses."""
 
 import argparse
+import atexit
 import codecs
 import errno
+import gc
 import importlib
 import os
 import sys
@@ -51,6 +53,10 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     _print_in_any_encoding()
+    if argv is None:
+        # The process is ours. Searching the libraries for garbage, as they load and at exit, is time lost.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     args = build_parser().parse_args(argv)
     try:
         return args.run_command(args)

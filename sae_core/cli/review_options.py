@@ -35,8 +35,7 @@ def add_review_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run_at(place: str) -> "Run":
-    from sae_core.runs import example_run, open_run
-    from sae_core.runs.example import EXAMPLE_ID
+    from sae_core.runs import EXAMPLE_ID, example_run, open_run
 
     run = example_run() if place == EXAMPLE_ID and not Path(place).exists() else open_run(place)
     if run.state == "running":

@@ -22,11 +22,11 @@ from sae_core.survey.types import Survey
 MOST_CELLS = 250_000
 """In one fit, on any machine."""
 
-# A process's peak, fitted to measurements of every model on stanli: what it needs to start, and then for
+# A process's peak, fitted to measurements of CS and MV on stanli: what it needs to start, and then for
 # each kept draw, by the cells reported and by the parameters sampled.
 _BYTES_TO_START = 250e6
-_BYTES_PER_CELL = 50
-_BYTES_PER_PARAMETER = 30
+_BYTES_PER_CELL = 45
+_BYTES_PER_PARAMETER = 12
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,7 @@ import streamlit as st
 
 from sae_core.errors import SaeError
 from sae_core.release.industries import Draws, thinned
-from sae_core.runs import Run, Workspace, example_run, open_run
-from sae_core.runs.example import EXAMPLE_ID
+from sae_core.runs import EXAMPLE_ID, Run, Workspace, example_run, open_run
 from sae_core.ui import selection
 from sae_core.ui.page import escape, nothing_to_show
 from sae_core.ui.selection import page_link

@@ -12,8 +12,8 @@ from typing import Any
 import streamlit as st
 
 from sae_core.errors import InputError
+from sae_core.jobs import atomic
 from sae_core.measures import COUNT, MEAN, SHARE
-from sae_core.runs import atomic
 from sae_core.survey.columns.predictors import Covariate, parse_covariate
 from sae_core.survey.columns.roles import ERRORS, LIMITS, MOST_COLUMNS, Roles
 from sae_core.survey.files.raw import RawTable

@@ -53,6 +53,21 @@ def scripts(request, tmp_path_factory):
     return paths["scripts"]
 
 
+def test_it_holds_no_maintainers_script(scripts):
+    (package,) = Path(scripts).parent.glob("**/site-packages/sae_core")
+    assert {entry.name.split("-")[0] for entry in package.parent.iterdir()} == {
+        "borrowed.pth",
+        "sae_core",
+        "sae_counts",
+    }
+    runnable = [
+        file
+        for file in package.rglob("*.py")
+        if file.name == "__main__.py" or '"__main__"' in file.read_text("utf-8")
+    ]
+    assert runnable == [package / "__main__.py"]
+
+
 def test_fit(scripts, tmp_path):
     call(shutil.which("sae", path=scripts), "fit", "one-month", "--out", "run", cwd=tmp_path)
     assert sae.open_run(tmp_path / "run").estimates["converged"].tolist() == [True] * 56

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from sae_core.areas import AreaTree, with_totals
+from sae_core.jobs import atomic
 from sae_core.measures import Measure
 from sae_core.models.results import ESTIMATE_COLUMNS, FitResult
-from sae_core.runs import RunSettings, atomic, folder, open_run
+from sae_core.runs import RunSettings, folder, open_run
 from sae_core.runs.draws_file import draws_bytes
 from sae_core.sampling.convergence import Diagnostics
 from sae_core.survey import read_survey, save_survey

@@ -1,2 +1,0 @@
-# FORWARDER
-from sae_core.jobs.atomic import *  # noqa: F403

@@ -1,2 +1,0 @@
-# FORWARDER
-from sae_core.jobs.cluster import check_address  # noqa: F401

@@ -1,2 +1,0 @@
-# FORWARDER
-from sae_core.jobs.pool import Outcome, run_tasks  # noqa: F401
