@@ -7,7 +7,7 @@ from sae_core.charts.parts import listed
 from sae_core.charts.theme import model_label
 from sae_core.estimates import where
 from sae_core.measures import percent_text
-from sae_core.review.of_run import best_model
+from sae_core.models.registry import best_model
 from sae_core.runs import Run
 from sae_core.ui import selection
 from sae_core.ui.context import current_run, current_run_id, load_run, run_names

@@ -5,6 +5,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from sae_core.charts import parts, theme
+from sae_core.measures import count_text
 
 MOST_DOMAINS = 60
 
@@ -105,6 +106,6 @@ def _bars(cells: pd.DataFrame) -> parts.Trace:
 def _hover(cells: pd.DataFrame) -> list[str]:
     return [
         f"<b>{theme.escape(domain)}</b> {period}<br>"
-        + (_MARKS[state][0].capitalize() if state in _MARKS else f"Respondents: {parts.count_text(n)}")
+        + (_MARKS[state][0].capitalize() if state in _MARKS else f"Respondents: {count_text(n)}")
         for domain, period, state, n in cells[["domain", "period", "state", "n"]].itertuples(index=False)
     ]

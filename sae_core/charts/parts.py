@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.charts.theme import DIRECT, INK, MUTED, escape, model_colour
-from sae_core.measures import MISSING, RATE, Measure, Scale, count_text  # noqa: F401
+from sae_core.measures import MISSING, RATE, Measure, Scale
 from sae_core.periods import Frequency, Period
 
 Trace = dict[str, Any]

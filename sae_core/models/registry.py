@@ -6,7 +6,7 @@ A model is imported when it is first used, so that `sae --help` can name them al
 from __future__ import annotations
 
 import pkgutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -26,6 +26,7 @@ _CLASSES = {
 }
 MODEL_NAMES = tuple(_CLASSES)
 LEAST_JOINT_PERIODS = 3
+_BEST_FIRST = ("mv-plus", "cs-plus", "mv", "cs", "cs-fv")
 
 
 @cache
@@ -61,3 +62,8 @@ def choose_model(survey: Survey) -> tuple[str, str]:
     if periods < LEAST_JOINT_PERIODS:
         return "cs-plus", f"{length}, too few to learn how areas change, so CS+ fits each by itself."
     return "mv-plus", f"{length}, and MV+ lets each area draw on its own past and future."
+
+
+def best_model(names: Iterable[str]) -> str:
+    """A model of the user's own is taken to be the one they came for."""
+    return min(names, key=lambda name: _BEST_FIRST.index(name) if name in _BEST_FIRST else -1)

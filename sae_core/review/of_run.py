@@ -1,6 +1,6 @@
 """The cells, checks and decisions of a run: the only file here that reads one."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
@@ -9,7 +9,7 @@ import pandas as pd
 from sae_core.errors import InputError
 from sae_core.estimates import CELL, where
 from sae_core.measures import Measure
-from sae_core.models.registry import MODEL_NAMES, get_model
+from sae_core.models.registry import MODEL_NAMES, best_model, get_model
 from sae_core.review.cells import PLAIN_COUNT, cell_index
 from sae_core.review.coherence import (
     check_additivity,
@@ -34,7 +34,6 @@ from sae_core.runs.workspace import Workspace
 
 DECISIONS = "decisions"
 _DESCRIBING = ["pit_direct", "pit_cv2", "p_zero", "extrapolated"]
-_BEST_FIRST = ("mv-plus", "cs-plus", "mv", "cs", "cs-fv")
 
 
 def models_of(run: Run) -> list[str]:
@@ -46,11 +45,6 @@ def default_model(run: Run) -> str:
     """The best model that has estimates."""
     fitted = set(run.fits.loc[run.fits["state"] == "done", "model"])
     return best_model([name for name in models_of(run) if name in fitted] or models_of(run))
-
-
-def best_model(names: Iterable[str]) -> str:
-    """A model of the user's own is taken to be the one they came for."""
-    return min(names, key=lambda name: _BEST_FIRST.index(name) if name in _BEST_FIRST else -1)
 
 
 def comparable_model(earlier: Run, model: str) -> str:

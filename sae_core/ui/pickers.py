@@ -15,8 +15,7 @@ from sae_core.charts.precision import SIZES
 from sae_core.charts.theme import model_label
 from sae_core.estimates import parent, periods_in, where
 from sae_core.measures import Measure, Scale
-from sae_core.models.registry import MODEL_NAMES
-from sae_core.review.of_run import best_model
+from sae_core.models.registry import MODEL_NAMES, best_model
 from sae_core.runs import Run
 from sae_core.ui import selection
 from sae_core.ui.page import escape

@@ -8,10 +8,10 @@ import pytest
 from scipy import stats
 
 from sae_core.measures import Measure
+from sae_core.models.registry import best_model
 from sae_core.review.coherence import check_aggregates, check_overall_level
 from sae_core.review.flags import flag_cells
 from sae_core.review.misfit import chances_of_zero, check_brown, check_zeros
-from sae_core.review.of_run import best_model
 from sae_core.review.surprises import check_plausibility
 from sae_core.review.thresholds import Thresholds
 

@@ -1,3 +1,0 @@
-# FORWARDER
-# ruff: noqa
-from sae_core.ui.page import escape
