@@ -1,3 +1,6 @@
+from pathlib import Path
+
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -67,3 +70,27 @@ def assert_clean(read):
         return survey
 
     return assert_clean
+
+
+@pytest.fixture
+def counties():
+    """Twelve areas, with the people in each who have a trait, and its standard error."""
+    return pd.read_csv(Path(__file__).parent / "cases" / "predictor-categories.csv").drop(columns="kind")
+
+
+@pytest.fixture
+def assert_counties(read, counties):
+    """Assert that a source gives those areas' estimates, errors and sizes, with no warning."""
+    counties = counties.copy()
+
+    def assert_counties(source, *, per=None, **options):
+        survey = read(source, per=per, **options)
+        table = survey.table.query("level == 'domain'")
+        scale = per / counties["population"] if per else 1
+        np.testing.assert_allclose(table["estimate"], counties["estimate"] * scale, rtol=1e-4)
+        np.testing.assert_allclose(table["variance"] ** 0.5, counties["se"] * scale, rtol=1e-3)
+        np.testing.assert_allclose(table["offset"], counties["population"])
+        assert survey.warnings == ()
+        return survey
+
+    return assert_counties

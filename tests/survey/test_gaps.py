@@ -29,3 +29,25 @@ def test_an_absent_domain_whose_offset_is_unknown_is_reported(read, cells):
 
 def test_periods_with_no_rows_are_reported(read, text):
     assert "no rows for 2 months" in read(text.replace("2014-02", "2014-04")).warnings[0]
+
+
+def two_years(counties, later):
+    return pd.concat(
+        [counties.assign(year=2020), later.assign(year=2021, population=later["population"] * 1.01)]
+    )
+
+
+def test_an_area_that_merely_ends_is_imputed_unless_the_user_omits_it(read, counties):
+    table = two_years(counties, counties[1:])
+    survey = read(table)
+    assert survey.table.query("row == 0")[["domain", "offset"]].to_numpy().tolist() == [["Alder", 41300]]
+    assert "count toward the totals" in survey.warnings[0]
+    assert read(table, absent="omit").omitted == (("", "2021", "Alder"),)
+
+
+def test_an_annexed_area_is_omitted_and_one_missing_beside_it_is_not(read, counties):
+    later = counties.copy()
+    later.loc[1, ["estimate", "population"]] += later.loc[0, ["estimate", "population"]]
+    survey = read(two_years(counties, later.drop(index=[0, 5])))
+    assert survey.omitted == (("", "2021", "Alder"),)
+    assert survey.table.query("row == 0")["domain"].tolist() == ["Fernhill"]

@@ -55,3 +55,11 @@ def test_a_mark_in_doubt_is_asked_for(read, refusal):
 def test_a_cell_with_the_other_mark_is_refused(refusal, cells):
     cells.loc[2, "se"] = "310,5"
     assert 'se is "310,5", but must be written with a decimal point' in refusal(cells)
+
+
+def test_flags_beside_numbers_are_counted_and_never_change_them():
+    flagged = column("6728 u", "6,728E", "6728(P)", "6728 [u]", "*6728", "6728†", "6728 [note 3]", "6728 u")
+    assert set(flagged.values("point")) == {6728}
+    assert (flagged.flags["u"], len(flagged.flags)) == (2, 7)
+    assert column(": c", ":z", ": @C", "[x]", "F", "np", "-666,666,666", "-6.66666666E+08").missing.all()
+    assert np.isnan(column("12k", "1.2 m", "3 bn", "5 million").values("point")).all()

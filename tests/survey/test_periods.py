@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from sae_core.periods import parse_period
+from sae_core.periods import Frequency, Period, parse_period
 from sae_core.survey.columns.dates import read_periods
 from sae_core.survey.findings import Findings
 
@@ -68,3 +68,41 @@ def test_doubts_are_put_to_the_user():
     assert (
         'row 4: period is "2014 M13", a year' in periods(year=["2014"] * 3, period=["M11", "M12", "M13"])[1]
     )
+
+
+@pytest.mark.parametrize(
+    ("columns", "labels"),
+    [
+        ({"period": ["2010/11", "2011/12", "2012/13"]}, ["2010-2011", "2011-2012", "2012-2013"]),
+        ({"period": ["1998-99", "1999-00", "2000-01"]}, ["1998-1999", "1999-2000", "2000-2001"]),
+        ({"year": ["2011-12"]}, ["2011-2012"]),
+        ({"period": ["2011-12"]}, ["2011-12"]),
+        ({"period": ["2011-12", "2012-01"]}, ["2011-12", "2012-01"]),
+        ({"period": ["FY19", "FY 2020"]}, ["2019", "2020"]),
+        ({"period": ["2015–2019", "2016-20"]}, ["2015-2019", "2016-2020"]),
+        ({"date": ["Apr 2019-Mar 2020", "Apr 2020-Mar 2021"]}, ["2019-2020", "2020-2021"]),
+        ({"date": ["Oct-Dec 2019", "Jan-Mar 2020"]}, ["2019Q4", "2020Q1"]),
+        ({"wave": ["9", "10"]}, ["Wave 9", "Wave 10"]),
+        ({"period": ["1", "2"]}, ["Wave 1", "Wave 2"]),
+        ({"period": ["W1", "Round 2"]}, ["Wave 1", "Wave 2"]),
+    ],
+)
+def test_fiscal_years_spans_and_waves(columns, labels):
+    table, problems = periods(**columns)
+    assert (table["period"].tolist(), problems) == (labels, "")
+    assert [Period.of(label).step for label in labels] == table["step"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("label", "frequency", "following", "start"),
+    [
+        ("2014-12", Frequency.MONTH, "2015-01", "2014-12-01"),
+        ("2014Q4", Frequency.QUARTER, "2015Q1", "2014-10-01"),
+        ("2014", Frequency.YEAR, "2015", "2014-01-01"),
+        ("2015-2019", Frequency.SPAN, "2016-2020", "2015-01-01"),
+        ("Wave 9", Frequency.WAVE, "Wave 10", "None"),
+    ],
+)
+def test_a_period_knows_its_frequency(label, frequency, following, start):
+    period = Period.of(label)
+    assert (period.frequency, period.shifted(1).label, str(period.start)) == (frequency, following, start)

@@ -318,7 +318,7 @@ def advice_on_repeats(
 def with_pairs_split(table: RawTable, findings: Findings) -> RawTable:
     """Two figures in one column become two columns: a "95% CI" of 3355–10101, or 6,728 ± 2,831."""
     made: dict[str, pd.Series] = {}
-    head = table.cells.head(50)
+    head, split = table.cells.head(50), []
     for name in head if len(head.columns) < 100 else ():
         given = [cell.strip() for cell in head[name] if any(map(str.isdigit, cell))]
         is_interval = bool({"ci", "interval", "limits", "confidence"} & set(words(re.sub(r"\d", " ", name))))
@@ -332,8 +332,11 @@ def with_pairs_split(table: RawTable, findings: Findings) -> RawTable:
                     f"{one} {name}".strip(): parts["a"].fillna(cells),
                     f"{other} {name}": parts["b"].fillna(""),
                 }
+                split.append(name)
                 findings.note(f"Column {quoted(name)} holds two figures, and was split.")
     if not made:
         return table
-    typed = None if table.typed is None else table.typed.assign(**dict.fromkeys(made, False))
-    return dataclasses.replace(table, cells=table.cells.assign(**made), typed=typed)
+    typed = (
+        None if table.typed is None else table.typed.drop(columns=split).assign(**dict.fromkeys(made, False))
+    )
+    return dataclasses.replace(table, cells=table.cells.drop(columns=split).assign(**made), typed=typed)

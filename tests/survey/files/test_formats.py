@@ -1,5 +1,8 @@
+import csv
+import datetime
 import gzip
 import io
+import json
 import zipfile
 
 import openpyxl
@@ -109,3 +112,75 @@ def test_a_stray_value_in_the_far_corner_of_a_sheet_is_refused_unread(refusal):
     book.active["A1"], book.active["CZ1048576"] = "domain", 1
     book.save(file)
     assert "spans 1,048,576 rows and 104 columns" in refusal(file.getvalue())
+
+
+@pytest.mark.parametrize(
+    ("kind", "display", "label"),
+    [
+        *(("xport", display, "2014-04") for display in ("MONYY7.", "YYMMN6.", "YYMMD7.")),
+        ("xport", "YYQ6.", "2014Q2"),
+        ("sav", "MOYR8", "2014-04"),
+        ("sav", "QYR8", "2014Q2"),
+    ],
+)
+def test_sas_and_spss_months_and_quarters(read, counties, tmp_path, kind, display, label):
+    april = datetime.date(2014, 4, 1)
+    days = (april - (datetime.date(1960, 1, 1) if kind == "xport" else datetime.date(1582, 10, 14))).days
+    table = counties.assign(period=days * (1.0 if kind == "xport" else 86400.0))
+    getattr(pyreadstat, f"write_{kind}")(table, str(tmp_path / "t"), variable_format={"period": display})
+    assert read((tmp_path / "t").read_bytes()).periods == [label]
+
+
+@pytest.mark.parametrize("kind", ["dta", "sav"])
+def test_a_value_label_never_replaces_a_number(read, counties, tmp_path, kind):
+    counties.loc[1, "estimate"] = 99999
+    labels = {
+        "estimate": {99999: "Suppressed"},
+        "urban": {0: "No", 1: "Yes"},
+        "tier": {1: "a", 2: "b", 5: "c"},
+    }
+    table = counties.assign(urban=[0, 1] * 6, tier=[1, 2, 5] * 4)
+    getattr(pyreadstat, f"write_{kind}")(table, str(tmp_path / "t"), variable_value_labels=labels)
+    content = (tmp_path / "t").read_bytes()
+    survey = read(content, covariates=["urban", "tier"])
+    assert pd.isna(survey.table["estimate"][1])
+    assert survey.table.loc[:2, ["predictor:urban", "predictor:tier"]].to_numpy().tolist() == [
+        [0, 1],
+        [1, 2],
+        [0, 5],
+    ]
+    assert [one.name for one in read(content, covariates=["tier:category"]).predictors] == [
+        "tier=b",
+        "tier=c",
+    ]
+    assert len(read(content, where="urban=Yes").table) == len(read(content, where="urban=1").table) == 6
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda table: table.to_json(orient="records"),
+        lambda table: table.to_json(orient="records", lines=True),
+        lambda table: json.dumps({"source": "a survey", "data": table.to_dict("records")}),
+        lambda table: json.dumps(table.to_dict("list")),
+    ],
+)
+def test_json(assert_counties, counties, write):
+    assert_counties(write(counties))
+
+
+def test_json_that_is_no_table_is_refused_once(refusal):
+    assert refusal('{"error": {"code": 400}}').count("t.csv") == 1
+    assert "cut short" in refusal('[["NAME","n"],\n["A"')
+
+
+def test_what_r_writes(assert_counties, counties):
+    named = counties.assign(area=counties["area"] + " County, Ohio")
+    for separator in " \t":
+        text = named.rename(index=str).to_csv(sep=separator, quoting=csv.QUOTE_NONNUMERIC, index_label=False)
+        assert_counties(text)
+    assert_counties(counties.to_csv(sep=" ", index=False))
+    assert_counties(counties.to_string(index=False))
+    by_name = counties.set_index("area").rename_axis(None)
+    assert_counties(by_name.to_csv(sep=" ", index_label=False))
+    assert_counties(by_name.to_csv())
