@@ -43,7 +43,10 @@ def add_absent_cells(
     `choice` settles the periods before an area's first row and after its last: "impute", "omit", or None to
     omit them only where other areas took its place.
     """
-    domains = table[table["level"] == "domain"]
+    predictors = [name for name in table if name.startswith("predictor:")]
+    domains = table.loc[
+        table["level"] == "domain", [*_DOMAIN, "region", "period", "step", "offset", *predictors]
+    ]
     periods = domains[["industry", "period", "step"]].drop_duplicates()
     _report_absent_periods(periods, findings)
     names = domains[[*_DOMAIN, "region"]].drop_duplicates(_DOMAIN)
@@ -60,7 +63,7 @@ def add_absent_cells(
     absent = names.merge(periods).merge(domains[cell], how="left", on=cell, indicator=True)
     absent = absent[absent.pop("_merge") == "left_only"].reset_index(drop=True)
     domains, absent = (part.assign(year=part["period"].str[:4]) for part in (domains, absent))
-    for column in ("offset", *(name for name in table if name.startswith("predictor:"))):
+    for column in ("offset", *predictors):
         always = _fixed(domains, absent, column, _DOMAIN)
         absent[column] = always.fillna(_fixed(domains, absent, column, [*_DOMAIN, "year"]))
 

@@ -38,9 +38,11 @@ def check_duplicates(table: pd.DataFrame, fields: Fields) -> None:
 
 def settle_regions(table: pd.DataFrame, findings: Findings) -> pd.Series:
     """Each row's region. A domain that has one in some rows has it in all."""
-    domains = table[(table["level"] == "domain") & (table["domain"] != "")]
+    domains = table.loc[(table["level"] == "domain") & (table["domain"] != ""), [*_DOMAIN, "region", "row"]]
     placed = domains["region"] != ""
     if not placed.any():
+        return table["region"]
+    if placed.all() and not domains[[*_DOMAIN, "region"]].drop_duplicates().duplicated(_DOMAIN).any():
         return table["region"]
     pairs = domains[placed].groupby([*_DOMAIN, "region"], sort=False)["row"].agg(["size", "first"])
     usual = pairs.sort_values("size", ascending=False, kind="stable").reset_index().drop_duplicates(_DOMAIN)
@@ -66,7 +68,8 @@ def settle_regions(table: pd.DataFrame, findings: Findings) -> pd.Series:
 
 
 def check_aggregates_have_domains(table: pd.DataFrame, findings: Findings) -> None:
-    domains = table[table["level"] == "domain"]
+    table = table[["industry", "step", "level", "region"]]
+    domains = table[table["level"] == "domain"].drop_duplicates()
     if domains.empty:
         if (table["level"] != "").all():
             findings.refuse("no row is a domain, so there is nothing to estimate.")

@@ -129,19 +129,18 @@ def _named_nation(domains: pd.DataFrame) -> pd.Series:
 
 def _named_regions(domains: pd.DataFrame) -> pd.Series:
     """For a row that bears a region's name and size, that region; otherwise ""."""
-    if not (domains["region"] != "").any():
-        return domains["region"]
     regions = {key(region): region for region in domains["region"].unique() if key(region)}
     names = domains["domain"].unique()
     bare = {name: re.sub("^(total|all)|(region|(sub)?total)$", "", key(name)) for name in names}
-    region = domains["domain"].map({name: regions.get(bare[name], "") for name in names}).astype("str")
     # A subtotal beside its region's name, or a state's own code among those of its counties.
     own = [
         name for name in names if key(name) in ("total", "subtotal") or re.fullmatch(r"\d?[1-9]0?000", name)
     ]
+    if not own and not regions.keys() & bare.values():
+        return pd.Series("", domains.index, dtype="str")
+    region = domains["domain"].map({name: regions.get(bare[name], "") for name in names}).astype("str")
     region = region.mask(domains["domain"].isin(own), domains["region"])
-    if not (named := region != "").any():
-        return region
+    named = region != ""
     members = domains[~named].groupby([*_FIT, "region"])["offset"].agg(["sum", "size"])
     others = domains[_FIT].assign(region=region).join(members, on=[*_FIT, "region"])
     # New York County is in New York, but is not the size of all the others together.

@@ -55,23 +55,33 @@ class NumberText:
         text = cells.str.strip()
         if labels:
             text = text.mask(text.isin([code for code in labels if _NOT_A_VALUE.search(labels[code])]), "")
-        digits = text.str.fullmatch("[0-9]+")
-        rest = text[~digits]
+        # Most cells are digits with at most one point, which Arrow tells far sooner than a pattern does.
+        written = pa.array(text, pa.large_string())
+        digits = _mask(pc.ascii_is_decimal(written), text)
+        plain = _mask(pc.ascii_is_decimal(pc.replace_substring(written, ".", "", max_replacements=1)), text)
+        rest = text[~plain & (text != "")]
+        self._is_plain = rest.empty
         self.flags: dict[str, int] = {}
         """How often each flag stands beside a number."""
         self.plus_minus = pd.Series(False, cells.index)
         # A large negative number may be one of the Census's codes.
-        if len(odd := rest[(rest != "") & ~rest.str.fullmatch(r"[0-9][0-9.,]*|-[0-9]{1,8}(\.[0-9]*)?")]):
+        if len(odd := rest[~rest.str.fullmatch(r"[0-9][0-9.,]*|-[0-9]{1,8}(\.[0-9]*)?")]):
             text = text.mask(text.index.isin(odd.index), self._without_marks(odd))
-        self.controlled = text.isin(CONTROLLED)
-        self.missing = text.isin(MISSING)
-        self.percent = text.str.endswith("%")
+        self.missing = text == "" if odd.empty else text.isin(MISSING)
+        self.controlled = self.plus_minus if odd.empty else text.isin(CONTROLLED)
+        self.percent = self.plus_minus if odd.empty else text.str.endswith("%")
         self.text = text.str.removesuffix("%").str.strip() if self.percent.any() else text
         self._typed = pd.Series(False, cells.index) if typed is None else typed
-        self.fits = dict.fromkeys(_GRAMMARS, digits)
-        if len(rest := self.text[~(digits | self.missing | self.controlled)]):
-            for mark, grammar in _GRAMMARS.items():
-                self.fits[mark] = digits | rest.str.fullmatch(grammar).reindex(cells.index, fill_value=False)
+        self._digits = digits
+        self.fits = {"point": plain, "comma": digits}
+        others = ~(plain | self.missing | self.controlled)
+        dot = pc.subtract(pc.binary_length(written), pc.find_substring(written, "."))
+        like_thousands = plain & ~digits & _mask(pc.equal(dot, 4), text)
+        for mark, doubtful in (("point", others), ("comma", others | like_thousands)):
+            if doubtful.any():
+                fits = self.fits[mark].to_numpy(copy=True)
+                fits[doubtful.to_numpy()] = self.text[doubtful].str.fullmatch(_GRAMMARS[mark])
+                self.fits[mark] = pd.Series(fits, cells.index)
 
     def _without_marks(self, odd: pd.Series) -> pd.Series:
         plain, signed = {}, []
@@ -101,11 +111,14 @@ class NumberText:
 
     def ambiguous(self) -> pd.Series:
         """The cells like 1,234 and 1.234, which each mark reads differently."""
-        return self.fits["point"] & self.fits["comma"] & self.text.str.contains("[.,]") & ~self._typed
+        either = self.fits["point"] & self.fits["comma"] & ~self._digits & ~self._typed
+        return either & self.text.str.contains("[.,]") if either.any() and not self._is_plain else either
 
     def values(self, mark: str) -> pd.Series:
         """NaN where a cell is missing or cannot be read. A percentage becomes a fraction."""
-        written = self.text.str.replace(" ", "").str.replace("," if mark == "point" else ".", "")
+        written = self.text
+        if mark == "comma" or not self._is_plain:
+            written = written.str.replace(" ", "").str.replace("," if mark == "point" else ".", "")
         if mark == "comma":
             written = written.str.replace(",", ".").mask(self._typed, self.text)
         readable = self.fits[mark].mask(self._typed, self.fits["point"])
@@ -151,6 +164,10 @@ def _may_group_with_points(columns: Collection[NumberText]) -> bool:
     return any(text.str.contains(".", regex=False).any() for text in texts) and not any(
         text.str.contains("[0-9]{4}|,").any() for text in texts
     )
+
+
+def _mask(flags: pa.Array, like: pd.Series) -> pd.Series:
+    return pd.Series(np.asarray(flags), like.index)
 
 
 def _count(masks: Iterable[pd.Series]) -> int:

@@ -9,7 +9,18 @@ from sae_core.survey.vocabulary import key, tidy
 from sae_core.survey.wording import quoted
 
 _LEVEL_WORDS = {
-    "domain": ("", "na", "domain", "domains", "area", "county", "state"),
+    "domain": (
+        "",
+        "na",
+        "domain",
+        "domains",
+        "area",
+        "county",
+        "state",
+        "province",
+        "district",
+        "localauthority",
+    ),
     "region": ("region", "regions", "regional"),
     "nation": ("nation", "national", "country", "total", "us"),
 }
@@ -61,15 +72,15 @@ def given_regions(fields: Fields) -> pd.Series:
 
 
 def _levels(fields: Fields) -> pd.Series:
-    text = fields.text("level")
-    keys = {cell: key(tidy(cell)) for cell in text.unique()}
+    codes, distinct = pd.factorize(fields.text("level"))
+    keys = {cell: key(tidy(cell)) for cell in distinct}
     meaning = {word: level for level, words in _LEVEL_WORDS.items() for word in words}
     if "county" in keys.values():
         meaning["state"] = "region"
     levels = {cell: meaning.get(word, "") for cell, word in keys.items()}
     if respelt := [cell for cell, word in keys.items() if word and levels[cell] not in ("", word)]:
         fields.findings.note(f"Level {', '.join(f'{quoted(c)} was read as {levels[c]}' for c in respelt)}.")
-    level = text.map(levels).astype("str")
+    level = pd.Series(pd.array(list(levels.values()), dtype="str").take(codes), fields.table.cells.index)
     fields.require("level", level == "", "domain, region or nation")
     return level
 

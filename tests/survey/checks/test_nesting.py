@@ -34,7 +34,7 @@ def test_levels_are_found_by_sizes_that_add_up(assert_counties, refusal, countie
 def test_levels_in_no_order_are_never_counted_twice(read, refusal, counties):
     totals = [total(counties, *one) for one in (("Norra", NORTH), ("Sodra", SOUTH), ("Hela", ALL))]
     table = pd.concat([counties, *totals]).sort_values("n", key=lambda n: n % 7)
-    assert '"Hela", "Norra" and "Sodra" are totals' in refusal(table)
+    assert '"Hela", "Sodra" and "Norra" are totals' in refusal(table)
     assert read(table, totals="use").table["level"].value_counts().to_dict() == {"domain": 12, "nation": 1}
 
 
