@@ -12,7 +12,7 @@ from sae_core.errors import InputError
 from sae_core.measures import MEASURES
 from sae_core.survey.checks import meaning, structure
 from sae_core.survey.checks.gaps import add_absent_cells, drop_placeholders
-from sae_core.survey.checks.totals import check_totals, settle_totals, without_column_sums
+from sae_core.survey.checks.totals import check_totals, place_in_regions, settle_totals, without_column_sums
 from sae_core.survey.columns import headers, reshape
 from sae_core.survey.columns.dates import without_annual_averages
 from sae_core.survey.columns.fields import Fields, findings_on
@@ -303,7 +303,7 @@ def _checked_rows(
     fields.expect_numbers([*NUMERIC_ROLES, *numeric, "truth"])
     table = areas.join(read_figures(fields)).assign(row=areas.index)
 
-    table = settle_totals(table, fields)
+    table = settle_totals(place_in_regions(table, fields), fields)
     report_unmatched(matches, table, fields)
     table = drop_placeholders(table, fields)
     structure.check_duplicates(table, fields)

@@ -70,7 +70,7 @@ def _declaration(measure: Measure) -> str:
 
 
 def _is_count(cells: pd.DataFrame, fields: Fields) -> bool:
-    """False, with a refusal, for a mean, a percentage or a rate that was not declared."""
+    """False, with a refusal or a warning, for a mean, a percentage or a rate that was not declared."""
     findings, title = fields.findings, fields.title("estimate")
     likely, reason, certain = _evidence_of_rates(cells, fields)
     percent = fields.number_text("estimate").percent
@@ -80,7 +80,7 @@ def _is_count(cells: pd.DataFrame, fields: Fields) -> bool:
     if fields.options.measure == SHARE and likely.kind != SHARE:
         return True
     refuse_as_count(findings, title, likely, reason, certain=certain)
-    return not certain
+    return False
 
 
 def refuse_as_count(
@@ -92,8 +92,7 @@ def refuse_as_count(
         f"{title} looks like {what}: {reason}. If it is {_kind(likely)}, say so ({_declaration(likely)}); "
         f"otherwise say what it is ({other}, or --measure count for a count)."
     )
-    if certain:
-        _ask_measure(findings, likely)
+    _ask_measure(findings, likely)
 
 
 def _evidence_of_rates(cells: pd.DataFrame, fields: Fields) -> tuple[Measure | None, str, bool]:

@@ -2,11 +2,12 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
-from sae_core.areas import DOMAIN, AreaTree
+from sae_core.areas import DOMAIN, NATION, REGION, AreaTree
 from sae_core.measures import Measure
-from sae_core.survey.checks.nesting import find_parents
+from sae_core.survey.checks.nesting import find_tiers
 from sae_core.survey.columns.fields import Fields
 from sae_core.survey.columns.roles import Roles
 from sae_core.survey.files.raw import RawTable
@@ -44,70 +45,69 @@ def without_column_sums(raw: RawTable, roles: Roles, findings: Findings) -> RawT
 
 def settle_totals(table: pd.DataFrame, fields: Fields) -> pd.DataFrame:
     """The table with such rows refused, made aggregates or left out, as the user chose."""
-    findings, choice, measure = fields.findings, fields.options.totals, fields.options.declared_measure
+    findings, choice = fields.findings, fields.options.totals
     if choice == "domains":
         return table
-    domains = table.loc[table["level"] == DOMAIN, [*_FIT, "domain", "region", "estimate", "offset"]]
-    domains["estimate"] = measure.amount(domains["estimate"], domains["offset"])
+    domains = table.loc[table["level"] == DOMAIN, [*_FIT, "domain", "region", "estimate", "offset", "n"]]
     totalled = _named_regions(domains)
-    rest = domains[totalled == ""]
-    parents = find_parents(rest, fields)
-    nation, regions, between = _tiers(parents, rest)
-    national = domains["domain"].isin(nation) & (totalled == "")
-    totalled = totalled.mask(domains["domain"].isin(regions), domains["domain"])
-    other = domains["domain"].isin(between)
-    if not nation:
-        national = _named_nation(domains[(totalled == "") & ~other]).reindex(domains.index, fill_value=False)
-        rest = domains[(totalled == "") & ~other & ~national]
-        national |= _unnamed(rest, findings).reindex(domains.index, fill_value=False)
+    tiers = find_tiers(domains[totalled == ""], fields)
+    totalled = totalled.mask(domains["domain"].isin(set(tiers.homes.values())), domains["domain"])
+    national, other = domains["domain"].isin([tiers.nation]), domains["domain"].isin(tiers.others)
+    if tiers.nation is None:
+        rest = domains[(totalled == "") & ~other]
+        named = _named_nation(rest)
+        amounts = fields.options.declared_measure.amount(rest["estimate"], rest["offset"])
+        unnamed = _unnamed(rest.assign(estimate=amounts)[~named], findings)
+        national = named.reindex(domains.index, fill_value=False) | unnamed.reindex(
+            domains.index, fill_value=False
+        )
     found = (totalled != "") | national | other
     if not found.any():
         return table
 
-    rows, named = domains.index[found], domains["domain"][found].unique()
-    names = listed(map(quoted, named), 20)
+    rows, totals = domains.index[found], domains["domain"][found].unique()
+    names = listed(map(quoted, totals), 20)
     if choice == "drop":
         findings.note(f"Left out as totals: {counted(len(rows), 'row')}, for {names}.")
     elif choice == "use":
         findings.note(f"Read as totals, not domains: {names}.")
     else:
-        verb = "is a total, but stands as a domain" if len(named) == 1 else "are totals, but stand as domains"
+        verb = (
+            "is a total, but stands as a domain" if len(totals) == 1 else "are totals, but stand as domains"
+        )
         others = counted(domains["domain"][~found].nunique(), "domain")
         findings.refuse(f"{names} {verb} beside the {others} within. {_ADVICE}", rows[0])
         answers = {"Totals, to be used": "use", "Totals, to be left out": "drop", "Domains": "domains"}
         findings.ask(
-            f"What {'is' if len(named) == 1 else 'are'} {names}?",
+            f"What {'is' if len(totals) == 1 else 'are'} {names}?",
             {text: {"totals": one} for text, one in answers.items()},
         )
-    table = table.copy()
-    if regions:
-        home = table["domain"].map({name: parent for name, parent in parents.items() if parent in regions})
-        table["region"] = home.fillna(table["region"]).astype("str")
+        return table.drop(index=rows)
+    table = table.assign(region=table["domain"].map(tiers.homes).fillna(table["region"]).astype("str"))
     if choice == "drop":
         return table.drop(index=rows)
     table.loc[rows, "level"] = national[rows].map({True: "nation", False: "region"})
     table.loc[rows, "region"] = totalled[rows]
     table.loc[rows, "domain"] = totalled[rows].mask(national[rows], domains["domain"][rows])
-    if between and choice == "use":
+    if tiers.others:
         findings.note(
             "Left out, being neither the nation nor the region of known domains: "
-            f"{listed(map(quoted, between))}."
+            f"{listed(map(quoted, tiers.others))}."
         )
     return table.drop(index=domains.index[other])
 
 
-def _tiers(parents: dict[str, str], domains: pd.DataFrame) -> tuple[list[str], list[str], list[str]]:
-    """Among the totals: the nation, the regions (which hold only domains), and any others."""
-    if not parents:
-        return [], [], []
-    totals = dict.fromkeys(parents.values())
-    roots = [name for name in domains["domain"].unique() if name not in parents]
-    nation = roots if len(roots) == 1 else []
-    # A total whose own domains are unknown is marked as the parent of itself and a slash.
-    upper = {parent for name, parent in parents.items() if name in totals or name == f"{parent}/"}
-    placed = (domains["region"][~domains["domain"].isin(totals)] != "").any()
-    regions = [] if placed else [name for name in totals if name not in upper and name not in nation]
-    return nation, regions, [name for name in totals if name not in {*nation, *regions}]
+def place_in_regions(table: pd.DataFrame, fields: Fields) -> pd.DataFrame:
+    """Where rows are marked as regions, but no domain names its region, their codes or sizes may tell."""
+    is_domain = table["level"] == DOMAIN
+    if not (table["level"] == REGION).any() or (table["region"][is_domain] != "").any():
+        return table
+    if homes := find_tiers(table[table["level"] != NATION], fields).homes:
+        fields.findings.note("No regions were given. The domains were put in those whose codes or sizes fit.")
+        return table.assign(
+            region=table["domain"].map(homes).where(is_domain).fillna(table["region"]).astype("str")
+        )
+    return table
 
 
 def _named_nation(domains: pd.DataFrame) -> pd.Series:
@@ -183,13 +183,15 @@ def check_totals(table: pd.DataFrame, measure: Measure, findings: Findings) -> N
         "sum_offset": offset,
         "sum_sampled": offset.where(table["estimate"].notna()),
     }
-    tree = AreaTree.of(table[[*_FIT, "level", "domain", "region"]])
-    sums = tree.sums(pd.DataFrame(parts).fillna(0).to_numpy().T)[:, is_total]
-    rows = (
-        table.loc[is_total, ["estimate", "variance", "offset"]]
-        .assign(**dict(zip(parts, sums, strict=True)))
-        .sort_index()
+    # A region's domains are pooled first, which keeps the tree small.
+    keys = table[[*_FIT, "level", "region"]]
+    pooled = (
+        pd.concat([keys, pd.DataFrame(parts)], axis=1)[~is_total].groupby(list(keys), as_index=False).sum()
     )
+    tree = AreaTree.of(pd.concat([keys[is_total], pooled]).assign(domain=lambda rows: rows["region"]))
+    values = np.vstack([np.zeros((is_total.sum(), len(parts))), pooled[list(parts)]])
+    sums = dict(zip(parts, tree.sums(values.T)[:, : is_total.sum()], strict=True))
+    rows = table.loc[is_total, ["estimate", "variance", "offset"]].assign(**sums).sort_index()
     rows["sum_estimate"] = measure.value(rows["sum_estimate"], rows["sum_sampled"])
     rows["sum_variance"] = measure.value(rows["sum_variance"] ** 0.5, rows["sum_sampled"]) ** 2
     covered = rows["sum_sampled"] / rows["sum_offset"]

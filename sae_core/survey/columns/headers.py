@@ -25,7 +25,7 @@ _ERROR_FORMS = {
     },
 }
 _ERROR_PATTERNS = {role: re.compile(f"{_FILLER}(?:{forms}){_FILLER}") for role, forms in _ERROR_FORMS.items()}
-_ENDING = re.compile(r"(?i:[ _.-]*(?:count|estimate|est|value))$|(?<=[a-z\d])E$")
+_ENDING = re.compile(r"(?i:[ _.-]*(?:count|estimate|est|value))$|(?<=[a-z\d])P?E$")
 _UNITS = {
     1e3: r"thousands?|ths|milliers|['’]000s?|1?,?000['’]?s|(?<=[(\[x×])\s?1?[, ]?000(?=\s?([)\]]|$))",
     1e6: r"millions?|mio",

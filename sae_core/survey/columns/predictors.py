@@ -189,7 +189,7 @@ def fill_blanks(table: pd.DataFrame, predictor: Predictor, findings: Findings, *
     findings.warn_rows(
         in_file & report,
         lambda row: (
-            f"{predictor.name} is blank, and takes the mean of "
+            f"{predictor.source} is blank, and takes the mean of "
             f"{'its region' if pd.notna(regional[row]) else 'all domains'}, {figure(means[row])}."
         ),
     )

@@ -197,7 +197,12 @@ def spread(table: RawTable, options: ReadOptions, findings: Findings) -> RawTabl
 
 def _groups(cells: pd.DataFrame, columns: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
     """Each row's group, numbered in order of appearance, and the position of each group's first row."""
-    group = cells.groupby(list(dict.fromkeys(columns)), sort=False).ngroup().to_numpy()
+    group = np.zeros(len(cells), int)
+    for name in columns:
+        codes, distinct = pd.factorize(cells[name])
+        # Spellings that will be read as one name are one group.
+        same = pd.factorize(np.array([loosely(tidy(label)) for label in distinct], object))[0]
+        group = pd.factorize(group * len(distinct) + same[codes])[0]
     return group, np.unique(group, return_index=True)[1]
 
 

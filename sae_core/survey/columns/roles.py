@@ -1,7 +1,8 @@
 """Which column plays which role: as the user says, by the role's own name, or by a guess that is reported."""
 
+import itertools
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -48,7 +49,7 @@ _LAST_RESORT = {
         "b",
         *_SUM_KEYS,
     ),
-    "offset": ("denominator", "summaryest", "summary", "totalpop", "popsize", "whole"),
+    "offset": ("denominator", "summaryest", "summary", "totalpop", "popsize", "populationsize", "whole"),
     "n": ("frequency",),
 }
 _CENSUS_LINE = re.compile(r"([BC]\d{5}[A-I]?)_(\d{3})(?:E| estimate)?")
@@ -130,7 +131,7 @@ def assign_roles(
                 found = _guess(role, choices, sample, roles, vocabulary)
             _settle(roles, role, found, guess=True)
     if "se" in vocabulary:
-        _guess_errors(roles, [name for name in free("se") if name not in reserved], sample)
+        _guess_errors(roles, [name for name in free("se") if name not in reserved], sample, given)
     if "period" not in given:
         _add_year(roles, free("period"), table)
     return roles
@@ -165,6 +166,16 @@ def report_roles(
                 "period in a column of its own."
             )
             return
+        words_only = [
+            name
+            for name in roles.free(list(table.cells))[:20]
+            if not _holds_numbers(table.cells[name].head(100))
+        ]
+        if "domain" in lacking and words_only:
+            words_only.sort(key=lambda name: -table.cells[name].nunique())
+            findings.ask(
+                "Which column names the areas?", {name: {"columns": {"domain": name}} for name in words_only}
+            )
         unused = f" Columns not in use: {listed(map(quoted, roles.free(list(table.cells))), 12) or 'none'}."
         for role in lacking:
             wanted = "variance, se, moe or cv, or for limits" if role == "se" else f"{role}, {meanings[role]}"
@@ -225,6 +236,8 @@ def _guess(
     last_resort = [name for name in free if {key(name), bare_key(name)} & set(_LAST_RESORT.get(role, ()))]
     if role in ("domain", "industry"):
         # A name and its code are one choice, and a county is finer than its state.
+        if role == "domain":  # Nomis names the kind of area and its edition
+            last_resort += [name for name in free if re.match("local authority|region:", name.lower())]
         found = found or [name for name in last_resort if not _holds_numbers(sample[name])]
         return [max(found, key=lambda name: sample[name].nunique())] if found else []
     if role == "period":
@@ -288,15 +301,28 @@ def _guess_estimate(
         [name for name in free if bare_key(name) in _LAST_RESORT["estimate"]],
         [name for name in free if name in errors.values()],
         statistics,
+        [
+            name
+            for name, following in itertools.pairwise(sample)
+            if name in free and headers.error_role(following)
+        ],
     ]
     if not measure.adds_up:
         kinds.insert(1, statistics)
     return next((names for names in kinds if 0 < len(names) <= _MOST_RIVALS), [])
 
 
-def _guess_errors(roles: Roles, free: list[str], sample: pd.DataFrame) -> None:
+def _guess_errors(roles: Roles, free: list[str], sample: pd.DataFrame, given: Collection[str]) -> None:
     """One kind of error: that named after the estimate, or else one that names nothing."""
     estimate, order = "".join(roles.columns.get("estimate", ())), list(sample)
+    for role in (role for role in UNCERTAINTY if roles.columns.get(role) and role not in given and estimate):
+        # A plain "se" beside "total_se" is the error of something else.
+        if own := [
+            name
+            for name in free
+            if headers.error_role(name, estimate) == role and not headers.error_role(name)
+        ]:
+            _settle(roles, role, own[:1], guess=True)
     if not any(roles.columns.get(role) or role in roles.rivals for role in UNCERTAINTY):
         free = [
             name

@@ -34,6 +34,8 @@ def to_utf8(data: bytes, encoding: str | None, findings: Findings) -> bytes:
     """A byte-order mark decides the encoding, then the user, then the bytes themselves."""
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     encoding = marked or encoding or _unmarked_utf16(data) or _utf8_or_code_page(data, findings)
+    if encoding == "utf-8" and data.isascii():
+        return data.replace(b"\0", b"").rstrip(b"\x1a")
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:

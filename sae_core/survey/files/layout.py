@@ -1,5 +1,6 @@
 """Where the table is in a grid: its header, and the titles, blank rows and footnotes around it."""
 
+import itertools
 import re
 
 import pandas as pd
@@ -70,13 +71,20 @@ def _is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell))
 
 
+def _names_years(cells: list[str]) -> bool:
+    """Whether a row's numbers are successive years, as in the header of a table with a column for each."""
+    numbers = [cell for cell in cells if _is_number(cell)]
+    years = [int(cell) for cell in numbers if re.fullmatch(r"(19|20)\d\d", cell, re.ASCII)]
+    return len(years) == len(numbers) > 2 and all(abs(a - b) == 1 for a, b in itertools.pairwise(years))
+
+
 def _header_row(top: Rows, findings: Findings) -> int:
     """The row with the most familiar names, or failing that the fullest one before the numbers start."""
     width = {row: sum(map(bool, cells)) for row, cells in top.items()}
     usual = sorted(width.values())[len(width) * 3 // 4]
     wide = [row for row in top if width[row] > usual / 2]
     known = {row: len({cell for cell in top[row] if is_known(cell)}) for row in top}
-    numbered = {row for row in top if sum(map(_is_number, top[row])) >= 2}
+    numbered = {row for row in top if sum(map(_is_number, top[row])) >= 2 and not _names_years(top[row])}
     if familiar := [row for row in top if known[row] >= 3 and row not in numbered]:
         return max(familiar, key=known.__getitem__)
     data = next((row for row in wide if row in numbered), max(top) + 1)

@@ -74,3 +74,24 @@ def test_levels_are_found_by_nested_codes(read, refusal, counties, header, natio
 def test_numbered_areas_of_round_sizes_are_not_levels(read, sizes):
     table = pd.DataFrame({"area": range(1, 41), "estimate": sizes / 10, "se": sizes / 30, "offset": sizes})
     assert (read(table).table["level"] == "domain").all()
+
+
+def stacked(counties):
+    whole, north, south = (
+        total(counties, *one) for one in (("Hela", ALL), ("Norra", NORTH), ("Sodra", SOUTH))
+    )
+    return pd.concat([whole, north, counties[NORTH], south, counties[SOUTH]], ignore_index=True)
+
+
+def test_sizes_need_not_add_up_exactly_or_be_there(refusal, counties):
+    table = stacked(counties)
+    named = '"Hela", "Norra" and "Sodra" are totals'
+    assert named in refusal(table.assign(population=table["population"] + table.index % 3 * 7))
+    percentages = table.assign(estimate=100 * table["estimate"] / table.pop("population"), se=2)
+    assert named in refusal(percentages.drop(columns="population", errors="ignore"), measure="share", per=100)
+
+
+def test_marked_regions_find_their_domains(assert_counties, counties):
+    levels = ["Country", "Region", *["Local authority"] * 5, "Region", *["Local authority"] * 7]
+    survey = assert_counties(stacked(counties).assign(level=levels))
+    assert survey.table["region"][:12].tolist() == ["Norra"] * 5 + ["Sodra"] * 7
