@@ -1,10 +1,13 @@
 // CS: one period, with the estimates and their variances modelled together.
 //
-//   y ~ Poisson(theta epsilon)          log epsilon ~ Normal(-phi^2 / 2, phi^2)
+//   y = 0 with chance p0 = (1 + kappa theta / pooled)^-n, where log kappa ~ Normal(0, 3^2), and otherwise
+//   y ~ Poisson(m epsilon)              log epsilon ~ Normal(-phi^2 / 2, phi^2)      m = theta / (1 - p0)
+//   In a fit with no zeros p0 = 0, which is the paper's model.
+//
 //   theta = X exp(lambda) for a domain, and the sum of its domains' for an aggregate
 //   lambda ~ Normal(beta . z, tau^2)    beta ~ Normal(0, sigma_beta^2)    sigma_beta, tau ~ half-t3(0, 1)
 //
-//   v / y^2 ~ Gamma(shape = a n / 2, mean = (1 / theta + exp(phi^2) - 1) / b),  with b = 1 for a domain
+//   v / y^2 ~ Gamma(shape = a n / 2, mean = (1 / m + exp(phi^2) - 1) / b),  with b = 1 for a domain
 //   phi ~ Normal+(gamma / sqrt(n), phi_scale^2)
 //   gamma, sqrt(a) ~ Normal+(0, 1), one of each for each level            b ~ Normal(0, 10^2), b >= 1
 functions {
@@ -30,6 +33,7 @@ parameters {
   vector<lower=0>[L] gamma;
   vector<lower=0>[L] sqrt_a;
   real<lower=1> b;
+  vector[Z > 0] log_kappa;
   vector[P] z_beta;
   vector[N] z_rate;
   vector[M] z_phi;
@@ -59,8 +63,10 @@ transformed parameters {
 model {
   vector[N] domain_theta = exp(log_offset + lambda);
   vector[M] theta = append_row(domain_theta, totals(domain_theta, member, first_member, controlled))[cell];
+  vector[M] log_p0 = log_chance_of_none(theta, pooled, respondents, log_kappa);
+  vector[M] m = theta ./ -expm1(log_p0);
   vector[M] phi2 = square(phi);
-  vector[M] expected_cv2 = (inv(theta) + expm1(phi2)) ./ understated(b, level);
+  vector[M] expected_cv2 = (inv(m) + expm1(phi2)) ./ understated(b, level);
 
   sigma_beta ~ student_t(3, 0, 1);
   beta ~ normal(0, sigma_beta);
@@ -72,7 +78,8 @@ model {
   b ~ normal(0, 10);
   phi ~ positive_normal(gamma[level] .* inv_sqrt(n), rep_vector(phi_scale, M));
 
-  y ~ poisson_lognormal(theta, phi2, z_count, zeros, positives);
+  log_kappa ~ normal(0, 3);
+  y ~ poisson_lognormal(m, phi2, log_p0, z_count, zeros, positives);
   cv2 ~ reported_cv2(square(sqrt_a)[level[with_cv2]] .* (0.5 * n[with_cv2]), expected_cv2[with_cv2]);
 
   target += log_jacobian;

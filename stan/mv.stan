@@ -1,11 +1,14 @@
 // MV: all periods together. As CS, with the coefficients beta and gamma as random walks.
 //
-//   y ~ Poisson(theta epsilon)          log epsilon ~ Normal(-phi^2 / 2, phi^2)
+//   y = 0 with chance p0 = (1 + kappa theta / pooled)^-n, where log kappa ~ Normal(0, 3^2), and otherwise
+//   y ~ Poisson(m epsilon)              log epsilon ~ Normal(-phi^2 / 2, phi^2)      m = theta / (1 - p0)
+//   In a fit with no zeros p0 = 0, which is the paper's model.
+//
 //   theta = X exp(lambda) for a domain, and the sum of its domains' for an aggregate
 //   lambda ~ Normal(beta_t . z, tau^2)
 //   beta_1 ~ Normal(0, sigma_beta^2)    beta_t ~ Normal(beta_t-1, beta_step^2)
 //
-//   v / y^2 ~ Gamma(shape = a n / 2, mean = (1 / theta + exp(phi^2) - 1) / b),  with b = 1 for a domain
+//   v / y^2 ~ Gamma(shape = a n / 2, mean = (1 / m + exp(phi^2) - 1) / b),  with b = 1 for a domain
 //   phi ~ Normal+(gamma_t . (1, 1 / sqrt(n)), sigma_phi^2)
 //   gamma_1 ~ Normal(0, 1)              gamma_t ~ Normal(gamma_t-1, gamma_step^2)
 //
@@ -48,6 +51,7 @@ parameters {
   vector<lower=0>[2 * L] gamma_step;
   vector<lower=0>[L] sqrt_a;
   real<lower=1> b;
+  vector[Z > 0] log_kappa;
   matrix[T, P] z_beta;
   matrix[T, 2 * L] z_gamma;
   vector[N] z_rate;
@@ -94,8 +98,10 @@ transformed parameters {
 model {
   vector[N] domain_theta = exp(log_offset + lambda);
   vector[M] theta = append_row(domain_theta, totals(domain_theta, member, first_member, controlled))[cell];
+  vector[M] log_p0 = log_chance_of_none(theta, pooled, respondents, log_kappa);
+  vector[M] m = theta ./ -expm1(log_p0);
   vector[M] phi2 = square(phi);
-  vector[M] expected_cv2 = (inv(theta) + expm1(phi2)) ./ understated(b, level);
+  vector[M] expected_cv2 = (inv(m) + expm1(phi2)) ./ understated(b, level);
 
   sigma_beta ~ student_t(3, 0, 1);
   beta_step ~ student_t(3, 0, 1);
@@ -112,7 +118,8 @@ model {
   sqrt_a ~ std_normal();
   b ~ normal(0, 10);
 
-  y ~ poisson_lognormal(theta, phi2, z_count, zeros, positives);
+  log_kappa ~ normal(0, 3);
+  y ~ poisson_lognormal(m, phi2, log_p0, z_count, zeros, positives);
   cv2 ~ reported_cv2(square(sqrt_a)[level[with_cv2]] .* (0.5 * n[with_cv2]), expected_cv2[with_cv2]);
 
   target += log_jacobian;

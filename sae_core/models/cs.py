@@ -18,8 +18,9 @@ class CrossSectional(lognormal.SmoothedVarianceModel):
 
     def stan_input(self, fit: FitInput) -> tuple[dict[str, Any], list[Coordinate]]:
         phi2 = lognormal.rough_phi2(fit)
-        rough = lognormal.rough_rates(fit, phi2)
-        data = fit.count_data() | fit.variance_data() | lognormal.level_data(fit)
+        rates = lognormal.RoughRates.of(fit)
+        rough = rates.fitted(fit, phi2)
+        data = fit.count_data() | fit.variance_data() | rates.data(fit) | lognormal.level_data(fit)
         data |= {
             "phi_scale": fit.options.phi_scale,
             "beta_anchor": rough.beta,
@@ -34,6 +35,7 @@ class CrossSectional(lognormal.SmoothedVarianceModel):
             lognormal.rate_spread(rough),
             Coordinate("gamma", gamma, np.minimum(0.8, information**-0.5 / gamma), lower=0),
             *lognormal.variance_precision(fit),
+            rates.log_kappa,
             scores("z_beta", data["P"]),
             scores("z_rate", data["N"]),
             scores("z_phi", data["M"]),

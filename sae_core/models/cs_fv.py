@@ -25,7 +25,8 @@ class FixedVariance(lognormal.LognormalModel):
     def stan_input(self, fit: FitInput) -> tuple[dict[str, Any], list[Coordinate]]:
         variance = filled_variances(fit)
         y = fit.cells.amount[fit.observed]
-        rough = lognormal.rough_rates(fit, np.log1p(variance / (y + 0.5) ** 2))
+        rates = lognormal.RoughRates.of(fit)
+        rough = rates.fitted(fit, np.log1p(variance / (y + 0.5) ** 2))
         # With v fixed, φ falls as θ rises, so the likelihood is steeper above y than below it.
         noise = np.zeros(len(fit.sampled))
         noise[fit.sampled] = variance[: fit.sampled.sum()]
@@ -33,12 +34,12 @@ class FixedVariance(lognormal.LognormalModel):
         noise = np.log1p(noise / (fit.count * np.maximum(fit.count, np.sqrt(regression * fit.count))))
         data: dict[str, Any] = (
             fit.count_data()
-            | lognormal.rate_data(fit)
+            | rates.data(fit)
             | {
                 "v": variance,
-                "rate_anchor": fit.rough_log_rate + noise / 2,
+                "rate_anchor": rates.log_rate + noise / 2,
                 "rate_anchor_precision": 1 / np.maximum(noise, 1 / fit.count),
-                "stretch": np.sqrt(1 + fit.sampled * rough.tau**2 / np.maximum(noise, 1 / fit.count)),
+                "stretch": np.sqrt(1 + rates.trust * rough.tau**2 / np.maximum(noise, 1 / fit.count)),
                 "beta_anchor": rough.beta,
                 "beta_anchor_precision": rough.beta_precision(),
             }
@@ -46,17 +47,18 @@ class FixedVariance(lognormal.LognormalModel):
         return data, [
             lognormal.beta_scale(rough.beta),
             lognormal.rate_spread(rough),
+            rates.log_kappa,
             scores("z_beta", data["P"]),
             scores("z_rate", data["N"]),
             scores("z_count", data["M"]),
         ]
 
-    def excess(self, fit: FitInput, draws: Draws, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        observed = theta[:, fit.observed]
+    def phi2(self, fit: FitInput, draws: Draws, m: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        observed = m[:, fit.observed]
         beyond_poisson = filled_variances(fit) / observed - 1
-        excess = np.full(theta.shape, np.nan)
-        excess[:, fit.observed] = (beyond_poisson + np.hypot(beyond_poisson, 0.1)) / (2 * observed)
-        return excess
+        phi2 = np.full(m.shape, np.nan)
+        phi2[:, fit.observed] = np.log1p((beyond_poisson + np.hypot(beyond_poisson, 0.1)) / (2 * observed))
+        return phi2
 
     def parameters(self, fit: FitInput, draws: Draws) -> list[Parameter]:
         return lognormal.regression_parameters(fit, draws)
@@ -69,9 +71,9 @@ def filled_variances(fit: FitInput) -> np.ndarray:
     if not usable.any():
         raise FitError(
             "CS-FV takes the variances as known, but every one in this fit is blank or zero. "
-            "CS can fit these estimates, given the number of respondents."
+            "CS+ can fit these estimates."
         )
     size = cells.size[rows] if np.isnan(cells.n[rows]).any() else cells.n[rows]
     unit_cv2 = np.mean((size * cells.cv2[rows])[usable])
-    expected = cells.size[rows] * np.exp(fit.centres.pooled_log_rate)
+    expected = lognormal.pooled_amount(fit)[rows]
     return np.where(usable, (cells.variance * cells.scale**2)[rows], unit_cv2 / size * expected**2)

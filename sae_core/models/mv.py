@@ -21,9 +21,10 @@ class Multivariate(lognormal.SmoothedVarianceModel):
     def stan_input(self, fit: FitInput) -> tuple[dict[str, Any], list[Coordinate]]:
         cells, periods = fit.cells, fit.cells.periods
         phi2 = lognormal.rough_phi2(fit)
-        rough = lognormal.rough_rates(fit, phi2)
+        rates = lognormal.RoughRates.of(fit)
+        rough = rates.fitted(fit, phi2)
         beta = rough.beta_by_period(cells.time[cells.domains], periods)
-        data = fit.count_data() | fit.variance_data() | lognormal.level_data(fit)
+        data = fit.count_data() | fit.variance_data() | rates.data(fit) | lognormal.level_data(fit)
         data |= {
             "T": periods,
             "period": cells.time[cells.domains] + 1,
@@ -42,6 +43,7 @@ class Multivariate(lognormal.SmoothedVarianceModel):
             Coordinate("sigma_phi", phi / 3, np.minimum(0.8, 2 / np.sqrt(counts)), lower=0),
             Coordinate("gamma_step", np.append(phi / 20, np.full(data["L"], 0.05)), 0.8, lower=0),
             *lognormal.variance_precision(fit),
+            rates.log_kappa,
             scores("z_beta", periods, data["P"]),
             scores("z_gamma", periods, 2 * data["L"]),
             scores("z_rate", data["N"]),
@@ -49,9 +51,9 @@ class Multivariate(lognormal.SmoothedVarianceModel):
             scores("z_count", data["M"]),
         ]
 
-    def regression_moments(self, fit: FitInput, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+    def regression_mean(self, fit: FitInput, draws: Draws) -> np.ndarray:
         beta = draws["beta"][:, fit.cells.time[fit.cells.domains]]
-        return np.einsum("dnp,np->dn", beta, fit.regression.design), draws["tau"][:, None] ** 2
+        return np.einsum("dnp,np->dn", beta, fit.regression.design)
 
     def imputed_phi_prior(self, fit: FitInput, draws: Draws, rows: np.ndarray) -> tuple[np.ndarray, Any]:
         constant, slope = np.split(draws["gamma"], 2, axis=-1)
@@ -86,12 +88,10 @@ def _rough_line(fit: FitInput, data: dict[str, Any], level: int) -> dict[str, np
     x = data["n"][chosen] ** -0.5
     phi2 = np.exp(2 * data["phi_anchor"][chosen] @ [1, 0, 1])
     typical = x * np.sqrt(np.average(phi2 / x**2, weights=1 / x))
-    is_zero = data["y"][chosen] == 0
     # Linear in φ², since the root of a noisy variance is too small on average.
-    phi = np.where(is_zero, np.sqrt(phi2), (typical + phi2 / typical) / 2)
+    phi = (typical + phi2 / typical) / 2
     noise = typical**2 / data["phi_anchor_precision"][chosen]
-    # Where zeros are common, φ scatters so widely that every cell counts alike.
-    weight = 1 / (noise + np.median(noise) + 10 * np.mean(is_zero * phi2))
+    weight = 1 / (noise + np.median(noise))
     weight /= weight.mean()
     centre, height = np.average(x, weights=weight), np.average(phi, weights=weight)
     x -= centre
