@@ -51,6 +51,7 @@ _PAPER = {
     "τ": ("tau", 0),
     "a": ("a", 0),
     "b": ("b", 0),
+    "log κ": ("log_kappa", 0),
 }
 _PLUS = {
     "slope": ("beta", -1),
@@ -61,8 +62,8 @@ _PLUS = {
     "κ": ("kappa", 0),
 }
 WATCHED = {
-    "cs": _PAPER | {"intercept": ("beta", 0), "γ": ("gamma", 0), "γ, regions": ("gamma", 1)},
-    "mv": _PAPER | {"step of β": ("beta_step", 0), "γ": ("gamma", 0), "σ of φ": ("sigma_phi", 0)},
+    "cs": _PAPER | {"intercept": ("beta", 0), "γ": ("gamma", 0)},
+    "mv": _PAPER | {"step of β": ("beta_step", 0), "σ of φ": ("sigma_phi", 0)},
     "cs-plus": _PLUS | {"ω": ("omega", 0), "c": ("c", 0)},
     "mv-plus": _PLUS | {"ρ": ("rho", 0), "carry": ("carry", 0)},
 }
@@ -151,16 +152,18 @@ def _usable_survey(name: str, rng: np.random.Generator) -> tuple[int, simulate.W
                 survey = simulate.SIMULATORS[name](world)
         except ValueError:  # a Poisson mean too large to draw from
             continue
-        if _plausible(survey.table):
+        # The paper's models have κ only where there is a zero, so they are calibrated on such surveys.
+        with_zeros = name in ("cs", "mv")
+        if _plausible(survey.table, with_zeros):
             return set_aside, world, survey
     raise AssertionError("unreachable")
 
 
-def _plausible(table: pd.DataFrame) -> bool:
-    """No zero or dust, no CV over 200%, no rate 100 times off, and totals within twice their domains' sum."""
+def _plausible(table: pd.DataFrame, with_zeros: bool) -> bool:
+    """No dust, no CV over 200%, no rate 100 times off, and totals within twice their domains' sum."""
     y, variance, offset, n = (table[name].to_numpy() for name in ("estimate", "variance", "offset", "n"))
-    sampled, own = n != 0, n > 0
-    if not (y[sampled] >= 1).all():
+    sampled, own = (n != 0) & (y != 0), (n > 0) & (y != 0)
+    if (y == 0).any() != with_zeros or (y[np.isnan(n)] == 0).any() or not (y[sampled] >= 1).all():
         return False
     cv2 = variance[sampled] / y[sampled] ** 2
     off_pooled = np.abs(np.log(y[own] / offset[own]) - simulate.CENTRES.pooled_log_rate)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special, stats
 
+from sae_core.models.lognormal import LOG_KAPPA_SCALE
 from sae_core.models.overdispersed import SAMPLING_FRACTION
 from sae_core.models.panel import seasons, waves
 from sae_core.models.regression import Centres
@@ -104,7 +105,8 @@ def cs_fv(world: World) -> Survey:
     theta = _paper_counts(world, drifting=False)
     pooled = world.with_totals(world.offset) * np.exp(CENTRES.pooled_log_rate)
     variance = 0.5 / world.all_n * pooled**2
-    y = _poisson_lognormal(world, theta, np.log1p(np.maximum(variance - theta, 0) / theta**2))
+    m = _mean_if_some(world, theta)
+    y = _direct(world, theta, m, np.log1p(np.maximum(variance - m, 0) / m**2))
     return world.survey(y, variance / np.maximum(y, 1) ** 2)
 
 
@@ -169,17 +171,25 @@ def _paper_counts(world: World, drifting: bool) -> np.ndarray:
     return world.counts(world.rng.normal(mu, world.half_t("tau")))
 
 
-def _poisson_lognormal(world: World, theta: np.ndarray, phi2: np.ndarray) -> np.ndarray:
-    return world.rng.poisson(theta * world.rng.lognormal(-phi2 / 2, np.sqrt(phi2)))
+def _mean_if_some(world: World, theta: np.ndarray) -> np.ndarray:
+    odds = np.exp(world.draw("log_kappa", world.rng.normal(0, LOG_KAPPA_SCALE)))
+    pooled = world.with_totals(world.offset) * np.exp(CENTRES.pooled_log_rate)
+    return theta / -np.expm1(-world.all_n * np.log1p(odds * theta / pooled))
+
+
+def _direct(world: World, theta: np.ndarray, m: np.ndarray, phi2: np.ndarray) -> np.ndarray:
+    finds_some = world.rng.random(theta.shape) < theta / m
+    return finds_some * world.rng.poisson(m * world.rng.lognormal(-phi2 / 2, np.sqrt(phi2)))
 
 
 def _paper_survey(world: World, theta: np.ndarray, phi: np.ndarray) -> Survey:
-    cv2 = 1 / theta + np.expm1(phi**2)
-    world.draw("sampling_variance", cv2 * theta**2)
+    m = _mean_if_some(world, theta)
+    cv2 = 1 / m + np.expm1(phi**2)
+    world.draw("sampling_variance", theta * m * (1 + cv2) - theta**2)
     b = world.draw("b", stats.truncnorm.rvs(0.1, np.inf, 0, 10, random_state=world.rng))
     shape = world.draw("a", world.rng.normal(size=3) ** 2)[world.tier] * world.all_n / 2
     reported = world.rng.gamma(shape, cv2 / np.where(world.tier > 0, b, 1) / shape)
-    return world.survey(_poisson_lognormal(world, theta, phi**2), reported)
+    return world.survey(_direct(world, theta, m, phi**2), reported)
 
 
 def _c(world: World, scale: float) -> np.ndarray:

@@ -35,12 +35,11 @@ class Multivariate(lognormal.SmoothedVarianceModel):
         lines = [_rough_line(fit, data, level) for level in range(1, data["L"] + 1)]
         data |= {name: np.stack([line[name] for line in lines], axis=-1) for name in lines[0]}
         phi = data["line_height"]
-        counts = np.bincount(data["level"] - 1)
         return data, [
             lognormal.beta_scale(beta[0]),
             Coordinate("beta_step", np.full(data["P"], 0.04), 0.6, lower=0),
             lognormal.rate_spread(rough),
-            Coordinate("sigma_phi", phi / 3, np.minimum(0.8, 2 / np.sqrt(counts)), lower=0),
+            Coordinate("sigma_phi", phi / 12, 0.8, lower=0),
             Coordinate("gamma_step", np.append(phi / 20, np.full(data["L"], 0.05)), 0.8, lower=0),
             *lognormal.variance_precision(fit),
             rates.log_kappa,

@@ -59,7 +59,7 @@ def split(survey: Survey, model: Splitter) -> list[Problem]:
     problems = []
     for industry, rows in survey.table.groupby("industry", sort=False):
         rows = rows.sort_values(["step", "level", "domain"], kind="stable")
-        absences = _absences(rows)
+        absences = _absences(rows, {cell[1:] for cell in survey.omitted if cell[0] == industry})
         slices = [rows] if model.joint else [part for _, part in rows.groupby("step")]
         for part in slices:
             periods = list(part["period"].unique())
@@ -78,7 +78,8 @@ def split(survey: Survey, model: Splitter) -> list[Problem]:
     return problems
 
 
-def _absences(rows: pd.DataFrame) -> dict[str, list[Absence]]:
+def _absences(rows: pd.DataFrame, omitted: set[tuple[str, ...]]) -> dict[str, list[Absence]]:
+    """`omitted` holds the period and domain of areas that did not exist, which no total lacks."""
     domains = rows[rows["level"] == DOMAIN]
     region_of = dict(zip(domains["domain"].tolist(), domains["region"].tolist(), strict=True))
     periods = rows["period"].unique()
@@ -89,6 +90,7 @@ def _absences(rows: pd.DataFrame) -> dict[str, list[Absence]]:
         period: [
             Absence(period, name, region_of[name])
             for name in sorted(region_of.keys() - present.get(period, set()))
+            if (period, name) not in omitted
         ]
         for period in periods
     }

@@ -21,8 +21,6 @@ _PILOT_DEPTH = 6
 _FULL_DEPTH = 10
 _LARGE_FIT = 5_000
 """Parameters, as is `_SMALL_FIT`."""
-_FIRST_ATTEMPT_SHARE = 0.9
-"""Of the progress. Most fits end there; each later attempt takes half of what is left."""
 _CAUTION = 0.002
 """The share of divergent transitions above which the next attempt takes smaller steps."""
 _MOST_STORED_VALUES = 25_000_000
@@ -45,6 +43,8 @@ class Chains:
 
     The anchored scores have a scale near one, so a metric pooled over the pilot's chains is better than
     a chain could learn in a long warm-up of its own. The chains never share a starting point.
+
+    `progress` is told the share done of the iterations planned so far, so it falls when an attempt is added.
     """
 
     samples: Samples
@@ -60,7 +60,7 @@ class Chains:
         progress: Progress | None = None,
     ) -> None:
         self._target, self._engine, self._rng = target, engine, rng
-        self._threads, self._progress, self._done = threads, progress, 0.0
+        self._threads, self._progress, self._iterations = threads, progress, 0
         self._shown = {*target.outputs, *(one.name for one in target.coordinates if one.reported)}
         self._size = sum(np.size(one.start) for one in target.coordinates)
         self.attempts = 0
@@ -87,12 +87,11 @@ class Chains:
             max_depth=_PILOT_DEPTH,
             threads=self._threads,
         )
-        piloted = PILOT_WARMUP + PILOT_DRAWS
-        self._run(pilot, until=_FIRST_ATTEMPT_SHARE * piloted / (piloted + warmup + draws))
+        self._run(pilot, following=warmup + draws)
         first = replace(
             self._next, warmup=warmup, draws=draws, max_depth=self._first_depth(), target_accept=target_accept
         )
-        self._run(first, until=_FIRST_ATTEMPT_SHARE)
+        self._run(first)
         self.attempts = 1
 
     def lengthen(self, keep: bool = True) -> None:
@@ -118,7 +117,7 @@ class Chains:
             thin=thin * request.thin,
             target_accept=1 - (1 - request.target_accept) / 3 if cautious else request.target_accept,
         )
-        self._run(request, until=(1 + self._done) / 2)
+        self._run(request)
         self.samples = Samples(
             *(
                 {name: np.concatenate([before[name], values], axis=1) for name, values in after.items()}
@@ -127,10 +126,12 @@ class Chains:
         )
         self.attempts += 1
 
-    def _run(self, request: SampleRequest, until: float) -> None:
-        target, since, progress = self._target, self._done, self._progress
+    def _run(self, request: SampleRequest, following: int = 0) -> None:
+        """`following` is the number of iterations already planned after these."""
+        target, done, progress = self._target, self._iterations, self._progress
+        length = request.warmup + request.draws * request.thin
         self.request = replace(request, seed=int(self._rng.integers(1, 2**31 - 1)))
-        report = progress and (lambda share: progress(since + share * (until - since)))
+        report = progress and (lambda share: progress((done + share * length) / (done + length + following)))
         drawn = self._engine.sample(target.program, target.data, self.request, report)
         self._next = replace(
             request,
@@ -142,7 +143,7 @@ class Chains:
             step_size=float(np.median(drawn.stats["step_size"][:, -1])),
         )
         self.samples = Samples({name: drawn.posterior[name] for name in sorted(self._shown)}, drawn.stats)
-        self._done = until
+        self._iterations += length
 
     def _first_depth(self) -> int:
         """A large fit's scores are nearly standard normal, and a path longer than 2 only doubles back."""

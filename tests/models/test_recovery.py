@@ -7,7 +7,7 @@ from benchmarks.simulate import SIMULATORS, World
 from tests.models.tables import solved
 
 INTERCEPT = np.log(0.05)
-PAPER = {"tau": 0.3, "a": [0.2, 0.5, 0.5], "b": 2.0}
+PAPER = {"tau": 0.3, "a": [0.2, 0.5, 0.5], "b": 2.0, "log_kappa": -1.5}
 PLUS = {"tau": 0.25, "alpha": -0.5, "a": 0.8, "kappa": 0.4, "omega": 0.2, "c": 2.0, "k": 10.0, "by_n": 0.1}
 # Domains, months, the parameters, and for those to be recovered, a posterior SD well below the prior's.
 CASES = {
@@ -15,9 +15,14 @@ CASES = {
         90,
         1,
         PAPER | {"beta": [INTERCEPT, 0.7], "gamma": [0.9, 0.5, 0.5]},
-        {"beta": 0.15, "tau": 0.06, "a": 0.3, "gamma": 0.1},
+        {"beta": 0.15, "tau": 0.06, "a": 0.3, "gamma": 0.1, "log_kappa": 0.4},
     ),
-    "cs-fv": (90, 1, {"beta": [INTERCEPT, 0.7], "tau": 0.3}, {"beta": 0.15, "tau": 0.06}),
+    "cs-fv": (
+        90,
+        1,
+        {"beta": [INTERCEPT, 0.7], "tau": 0.3, "log_kappa": -1.5},
+        {"beta": 0.15, "tau": 0.06, "log_kappa": 0.4},
+    ),
     "mv": (
         30,
         4,
@@ -27,7 +32,7 @@ CASES = {
             "gamma": np.tile([0.1, 0.05, 0.05, 0.6, 0.3, 0.3], (4, 1)),
             "sigma_phi": [0.06, 0.03, 0.03],
         },
-        {"beta": 0.25, "tau": 0.06, "a": 0.2, "sigma_phi": 0.03},
+        {"beta": 0.25, "tau": 0.06, "a": 0.2, "sigma_phi": 0.03, "log_kappa": 0.4},
     ),
     "cs-plus": (
         120,

@@ -29,7 +29,7 @@ class Tampered:
         return self.change(self.engine.sample(program, data, request, progress))
 
 
-def solved_on(engine, draws, progress=None):
+def solved_on(engine, draws, **options):
     problem, sampler = problem_of(TABLE, "cs-fv"), SamplerSettings(draws=draws)
     return solve(
         problem,
@@ -38,7 +38,7 @@ def solved_on(engine, draws, progress=None):
         sampler=sampler,
         engine=engine,
         seed=1,
-        progress=progress,
+        **options,
     )
 
 
@@ -95,13 +95,33 @@ def test_divergences_bring_smaller_steps_and_then_a_warning():
     assert any(warning.startswith("2.0% of the transitions diverged") for warning in result.warnings)
 
 
-def test_progress_only_rises_and_prints_nothing(capsys):
+def test_progress_runs_to_one_falls_back_for_another_attempt_and_prints_nothing(capsys):
     shares = []
-    solved_on(get_engine(), draws=100, progress=shares.append)
+    attempts = solved_on(get_engine(), draws=100, progress=shares.append).diagnostics.attempts
     assert len(shares) > 20
-    assert shares == sorted(shares)
-    assert 0 <= shares[0] < 0.1 < 0.85 < shares[-1] <= 1
+    assert (shares[0] < 0.1, shares[-1]) == (True, 1)
+    falls = np.flatnonzero(np.diff(shares) < 0)
+    assert len(falls) == attempts - 1 > 0
+    assert all(shares[fall] == 1 and shares[fall + 1] > 0.3 for fall in falls)
     assert capsys.readouterr().out == ""
+
+
+def test_a_later_attempt_adds_to_the_draws_so_far():
+    first = solved_on(get_engine(), draws=100, retry=False)
+    assert (first.diagnostics.attempts, first.diagnostics.converged) == (1, False)
+    longer = solved_on(get_engine(), draws=100)
+    np.testing.assert_array_equal(longer.draws["theta"][:, :100], first.draws["theta"])
+
+
+def test_a_parameter_that_does_not_mix_is_named_though_the_estimates_do():
+    def stuck(samples):
+        apart = samples.posterior["sigma_beta"] * np.array([1, 1, 1, 30])[:, None, None]
+        return replace(samples, posterior=samples.posterior | {"sigma_beta": apart})
+
+    result = solved_on(Tampered(stuck), draws=1000, retry=False)
+    assert result.diagnostics.max_rhat < 1.01 < 1.05 < result.diagnostics.max_parameter_rhat
+    assert not result.diagnostics.converged
+    assert any("mixed poorly (sigma_beta" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -52,6 +52,7 @@ class Table:
         self.tier = self.seen["tier"].to_numpy()
         self.cv2 = self.v / np.where(self.y > 0, self.y, np.nan) ** 2
         self.usable = self.cv2 > 1e-10
+        self.median_size = sampled["offset"].median()
 
     def theta(self, log_rate):
         domains = self.domains["offset"].to_numpy() * np.exp(log_rate)
@@ -82,17 +83,30 @@ def positive_normal(x, centre, scale):
     return stats.truncnorm.logpdf(x, -centre / scale, np.inf, centre, scale).sum()
 
 
-def _estimates(table, theta, phi):
-    return sum(poisson_lognormal(*cell) for cell in zip(table.y, theta, phi, strict=True))
+def _none_and_mean(table, p):
+    """The chance that a sample finds nothing, and the mean of y otherwise."""
+    theta, size = table.theta(p["lambda"]), table.seen["offset"].to_numpy()
+    if not (table.y == 0).any():
+        return np.zeros_like(theta), theta
+    n = 100 * size / table.median_size if np.isnan(table.n).any() else table.n
+    none = (1 + np.exp(p["log_kappa"][0]) * theta / size / np.exp(table.pooled)) ** -n
+    return none, theta / (1 - none)
+
+
+def _estimates(table, p, phi):
+    none, mean = _none_and_mean(table, p)
+    counts = np.log1p(-none) + [poisson_lognormal(*cell) for cell in zip(table.y, mean, phi, strict=True)]
+    zero = table.y == 0
+    counts[zero] = np.logaddexp(np.log(none[zero]), counts[zero])
+    return counts.sum() + stats.norm.logpdf(p.get("log_kappa", []), 0, 3).sum()
 
 
 def _estimates_and_variances(table, p):
-    theta = table.theta(p["lambda"])
-    mean = (1 / theta + np.expm1(p["phi"] ** 2)) / np.where(table.tier > 0, p["b"], 1)
+    mean = (1 / _none_and_mean(table, p)[1] + np.expm1(p["phi"] ** 2)) / np.where(table.tier > 0, p["b"], 1)
     shape = p["sqrt_a"][table.tier] ** 2 * table.n / 2
     variances = stats.gamma.logpdf(table.cv2, shape, scale=mean / shape)[table.usable].sum()
     priors = stats.norm.logpdf(p["sqrt_a"]).sum() + stats.norm.logpdf(p["b"], 0, 10)
-    return _estimates(table, theta, p["phi"]) + variances + priors
+    return _estimates(table, p, p["phi"]) + variances + priors
 
 
 def _regression(table, p, first_beta, mean):
@@ -117,10 +131,10 @@ def cs_fv(table, p):
     size = table.seen["offset"].to_numpy() if np.isnan(table.n).any() else table.n
     c = np.mean((size * table.cv2)[table.usable])
     v = np.where(table.usable, table.v, c / size * (table.seen["offset"] * np.exp(table.pooled)) ** 2)
-    theta = table.theta(p["lambda"])
-    w = v / theta - 1
-    phi = np.sqrt(np.log1p(0.5 * (w + np.sqrt(w**2 + 0.01)) / theta))
-    return _regression(table, p, p["beta"], table.z @ p["beta"]) + _estimates(table, theta, phi)
+    mean = _none_and_mean(table, p)[1]
+    w = v / mean - 1
+    phi = np.sqrt(np.log1p(0.5 * (w + np.sqrt(w**2 + 0.01)) / mean))
+    return _regression(table, p, p["beta"], table.z @ p["beta"]) + _estimates(table, p, phi)
 
 
 def mv(table, p):

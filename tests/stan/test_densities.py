@@ -87,6 +87,14 @@ def test_counts_above_the_largest_integer(name):
     assert disagreement(name, table) < tolerance
 
 
+@pytest.mark.parametrize("name", ["cs", "cs-fv"])
+def test_a_region_of_zeros_and_a_zero_that_the_poisson_explains(name):
+    table = table_of(ORDINARY)
+    table.loc[table["region"] == "B", ["estimate", "variance"]] = 0.0
+    table.loc[table["domain"] == "B3", "offset"] = 20.0
+    assert disagreement(name, table) < TOLERANCE
+
+
 def test_offsets_stand_in_for_absent_respondents():
     assert disagreement("cs-fv", table_of(AWKWARD).assign(n=np.nan), formula=_without_n) < TOLERANCE
 

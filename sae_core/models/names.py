@@ -1,4 +1,0 @@
-# FORWARDER
-from sae_core.models.registry import MODEL_NAMES
-
-__all__ = ["MODEL_NAMES"]

@@ -1,4 +1,0 @@
-# FORWARDER
-from sae_core.models.solve import Prepared, prepare
-
-__all__ = ["Prepared", "prepare"]
