@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.errors import FitError
+from sae_core.measures import INTERVAL_QUANTILES
 from sae_core.models import results
 from sae_core.models.benchmark import exact_targets, true_values
 from sae_core.models.cells import Cells
@@ -22,6 +23,8 @@ from sae_core.sampling.convergence import Diagnostics
 from sae_core.sampling.settings import LEAST_SIDE_ESS, MOST_DIVERGENT, MOST_RHAT, USUAL_RHAT, SamplerSettings
 from sae_core.survey.wording import counted, listed
 
+WILDEST_DRAW = 20
+"""How many times its upper limit a draw of a count or a share may be."""
 _UNSETTLED_RHAT = 1.1
 """Above it the chains may not have found the posterior yet, and their draws so far are dropped."""
 
@@ -105,7 +108,7 @@ def solve(
     )
     while True:
         draws = pooled(chains)
-        latent = model.latent(fit, draws)
+        latent = _without_wild_draws(cells, model.latent(fit, draws))
         rows, judged = _varying(cells, latent)
         mixing = convergence.mixing(by_chain(judged)).fillna({"rhat": np.inf, "ess_bulk": 0.0})
         parameters = model.parameters(fit, draws)
@@ -167,6 +170,13 @@ def _exact_warnings(cells: Cells) -> list[str]:
         "so it is not met exactly. The model's estimate stands in for it"
         + (", and is scaled with the other totals." if met.any() else ".")
     ]
+
+
+def _without_wild_draws(cells: Cells, latent: np.ndarray) -> np.ndarray:
+    """The exponential of a heavy-tailed effect has no mean, so one draw could make an estimate absurd."""
+    if cells.measure.may_be_negative:
+        return latent
+    return np.minimum(latent, WILDEST_DRAW * np.quantile(latent, INTERVAL_QUANTILES[1], axis=0))
 
 
 def _varying(cells: Cells, latent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
