@@ -1,4 +1,0 @@
-# FORWARDER
-from sae_core.survey.columns.figures import LARGEST
-
-__all__ = ["LARGEST"]

@@ -1,4 +1,0 @@
-# FORWARDER
-from sae_core.periods import parse_period
-
-__all__ = ["parse_period"]

@@ -1,4 +1,0 @@
-# FORWARDER
-from sae_core.survey.columns.geography import STATES
-
-__all__ = ["STATES"]
