@@ -11,7 +11,7 @@ from sae_core.areas import DOMAIN
 from sae_core.measures import COUNT, MEAN, Measure
 from sae_core.survey.columns.fields import Fields, findings_on
 from sae_core.survey.columns.reshape import rows_kept
-from sae_core.survey.columns.roles import Roles, find_column, report_roles
+from sae_core.survey.columns.roles import Roles, find_column, lacking_roles, report_roles
 from sae_core.survey.files.raw import RawTable
 from sae_core.survey.files.sources import Source, load_table
 from sae_core.survey.findings import Findings, TableError
@@ -171,7 +171,8 @@ class _Reading:
         unweighted = self.roles.columns.get("weight") == ()
         if unweighted:
             self.findings.note("There is no weight, so all records count equally.")
-        needed = ("domain", "count") if unweighted else ("domain", "weight", "count")
+        needed = ["domain"] if unweighted else ["domain", "weight"]
+        needed += ["outcome"] * len(lacking_roles(self.roles, ["count"]))
         report_roles(units, self.roles, needed, self.findings, meanings=MEANINGS)
         if "weight" not in self.everyone.options.columns and (others := other_weights(units, self.roles)):
             self.findings.warn(

@@ -16,7 +16,7 @@ Columns = Mapping[str, Sequence[str]]
 UNIT_ROLES = UNIT_NAMES | {"region": FRAME_NAMES["region"], "cluster": "", "fpc": ""}
 MEANINGS = TABLE_MEANINGS | {
     "weight": "the sampling weight (give --column weight= for a sample with equal weights)",
-    "count": "the outcome: a number, or yes or no",
+    "outcome": "each respondent's count, amount, or yes or no",
 }
 
 # Tried in turn on a name without its case and punctuation: the common words, then the names in the public
