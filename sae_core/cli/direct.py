@@ -94,6 +94,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from sae_core.survey.files.writing import SUFFIXES, write_table
     from sae_core.survey.records import direct
+    from sae_core.survey.wording import counted
 
     out = output_path(args.out, *filter(None, (args.units, args.frame)), suffixes=SUFFIXES)
     result = direct(
@@ -105,7 +106,10 @@ def run(args: argparse.Namespace) -> int:
     )
     print_findings(result.notes, result.warnings)
     write_table(result.table, out)
-    print(f"Wrote {len(result.table):,} rows, from {result.records:,} records, to {out}.", file=sys.stderr)
+    print(
+        f"Wrote {len(result.table):,} rows, from {counted(result.records, 'record')}, to {out}.",
+        file=sys.stderr,
+    )
     print(f"Next: sae fit {shlex.quote(str(out))} --model auto --out run", file=sys.stderr)
     return 0
 

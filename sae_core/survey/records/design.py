@@ -186,6 +186,8 @@ def read_replicates(fields: Fields, records: pd.DataFrame, periods: int, estimat
     """`fields` and `records` hold the records that are used, and no others."""
     findings, names = fields.findings, replicate_columns(fields, str(estimator.replicate_weights))
     findings.note(f"The replicate weights are {quoted(names[0])} to {quoted(names[-1])}.")
+    if "cluster" in fields:
+        findings.note(f"The replicates take the place of {fields.title('cluster')}.")
     if "stratum" in fields:
         records["stratum"] = pd.factorize(fields.text("stratum"))[0]
     if "fpc" in fields and estimator.replicate_method == "jackknife" and not estimator.replicate_scale:

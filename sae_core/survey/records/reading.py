@@ -38,6 +38,7 @@ _ANOTHER_SCALE = 2.0
 """Weights whose sum misses the frame's by this factor do not stand for the frame's population."""
 _UNEQUAL_WEIGHTS = 1.1
 """Kish's design effect within strata, above which the paper's formula is noticeably off."""
+_MOST_AREAS = 0.8
 
 ColumnChoices = Mapping[str, str | Sequence[str] | None]
 
@@ -283,6 +284,7 @@ class _Reading:
         else:
             in_use = self.units["used"].reindex(self.everyone.table.cells.index, fill_value=False)
             design = read_stages(self.everyone, self._samples(), in_use.to_numpy(), self.estimator)
+            self._report_shared_clusters(used)
         totals = self.frame is None and self.measure == Measure(COUNT)
         if totals:
             self.findings.note(
@@ -313,7 +315,21 @@ class _Reading:
             samples[role] = meaning[written]
         return samples
 
+    def _report_shared_clusters(self, used: pd.DataFrame) -> None:
+        """Real clusters are small places. Ones that span most areas are numbers that start again in each."""
+        if "cluster" not in self.fields or "stratum" in self.fields:
+            return
+        areas = used["domain"].nunique()
+        spanned = used["domain"].groupby(self.fields.table.cells[self.fields.columns["cluster"][0]]).nunique()
+        if areas > 2 and spanned.median() > _MOST_AREAS * areas:
+            self.findings.warn(
+                "the same clusters appear in nearly every area. If they are numbered anew in each area or "
+                "stratum, name that column as the stratum (--column stratum=NAME)."
+            )
+
     def _report_sizes(self, used: pd.DataFrame, domains: pd.DataFrame) -> None:
+        if self.fields.options.where and self.frame is not None and self.measure.adds_up:
+            self.findings.note("The frame's offsets are taken to be the sizes of the subpopulation kept.")
         yes_or_no = used["count"].isin([0, 1]).all()
         if "size" in self.fields:
             if self.measure.kind == MEAN and (used["size"] != 1).any():

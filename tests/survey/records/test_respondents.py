@@ -124,6 +124,12 @@ def test_a_likely_cluster_is_not_passed_over_in_silence(people, name):
     assert not direct(units, columns={"cluster": None}).warnings
 
 
+def test_clusters_that_are_numbered_anew_in_each_area_draw_a_warning(people):
+    units = people.drop(columns="stratum")
+    assert "numbered anew" in direct(units).warnings[0]
+    assert not direct(units, columns={"stratum": "area"}).warnings
+
+
 def test_body_weight_is_not_taken_for_the_sampling_weight_in_silence(people):
     units = people.assign(finalwgt=people["weight"], weight=70)
     assert 'and not "finalwgt"' in direct(units).warnings[0]
