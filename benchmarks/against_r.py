@@ -64,7 +64,7 @@ def differences(folder: Path) -> pd.DataFrame:
     for (design, statistic, domain), theirs in expected.groupby(
         ["design", "statistic", "domain"], sort=False
     ):
-        both = theirs.join(ours(folder, design, statistic, domain), on="area", rsuffix="_ours")
+        both = theirs.join(ours(folder, design, statistic, domain).add_suffix("_ours"), on="area")
         for name in ("estimate", "se"):
             zero = (both[f"{name}_ours"] == 0) & (both[name] <= _ROUNDING * both["estimate"])
             both[name + "_difference"] = (

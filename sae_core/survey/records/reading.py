@@ -81,7 +81,7 @@ def direct(
     """Direct estimates and their design-based variances, from a row for each respondent.
 
         result = sae.direct("people.dta", columns={"outcome": "poor"}, measure="share", per=100)
-        run = sae.fit(result.table)
+        run = sae.fit(sae.read_survey(result.table), model="auto")
 
     Raises InputError. Read `result.warnings`, which name every record that was left out.
 

@@ -62,10 +62,21 @@ def record_roles(
     # Regions are the frame's to give, unless the user names a column that only the respondents have.
     if "region" not in columns or "region" in in_frame:
         for_units["region"] = ()
-    return (
-        _unit_roles(units, for_units, options),
-        assign_roles(frame, {**for_frame, **frame_columns}, findings_on(frame), FRAME_NAMES),
-    )
+    return _unit_roles(units, for_units, options), _frame_roles(frame, for_frame, frame_columns)
+
+
+def _frame_roles(frame: RawTable, shared: Columns, own: Columns) -> Roles:
+    """Respondents' strata may be areas or regions. Only a frame with rows for strata has its own."""
+    findings = findings_on(frame)
+    roles = assign_roles(frame, {**_without(shared, "stratum"), **own}, findings, FRAME_NAMES)
+    cell = [name for role in ("domain", "period", "industry") for name in roles.columns.get(role, ())]
+    if roles.columns.get("units") or (cell and frame.cells.duplicated(cell).any()):
+        return assign_roles(frame, {**shared, **own}, findings, FRAME_NAMES)
+    return roles
+
+
+def _without(columns: Columns, *roles: str) -> Columns:
+    return {role: names for role, names in columns.items() if role not in roles}
 
 
 def _unit_roles(units: RawTable, given: Columns, options: ReadOptions) -> Roles:
@@ -76,9 +87,16 @@ def _unit_roles(units: RawTable, given: Columns, options: ReadOptions) -> Roles:
     if "outcome" in names and "count" not in names:
         given = {"count": [names["outcome"]], **given}
     roles = assign_roles(units, given, findings, UNIT_ROLES)
+    # One column may be both the area and the stratum, whichever of the two the user named.
+    if "domain" not in roles.columns and "stratum" in given:
+        others = assign_roles(units, _without(given, "stratum"), findings, UNIT_ROLES)
+        if "domain" in others.columns:
+            roles.columns["domain"] = others.columns["domain"]
+            roles.guessed += ["domain"] * ("domain" in others.guessed)
+    places = [name for role in ("domain", "region") for name in roles.columns.get(role, ())]
     for role, patterns in _FURTHER_NAMES.items():
         for pattern in patterns:
-            free = roles.free(list(units.cells))
+            free = dict.fromkeys(roles.free(list(units.cells)) + places * (role == "stratum"))
             found = [name for name in free if re.fullmatch(pattern, key(name)) and _is_filled(units, name)]
             if not found or role in roles.columns or role in roles.rivals:
                 continue

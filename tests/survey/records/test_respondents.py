@@ -130,6 +130,17 @@ def test_clusters_that_are_numbered_anew_in_each_area_draw_a_warning(people):
     assert not direct(units, columns={"stratum": "area"}).warnings
 
 
+def test_areas_or_regions_may_be_the_strata(people, shares):
+    expected = shares(people.assign(stratum=people["area"]))
+    units = people.drop(columns="stratum")
+    pd.testing.assert_frame_equal(shares(units, FRAME, columns={"stratum": "area"}), expected)
+    renamed = units.rename(columns={"area": "stratum"})
+    pd.testing.assert_frame_equal(shares(renamed, columns={"domain": "stratum"}), expected)
+    regional = [table.assign(region="North " + table["area"]) for table in (units, FRAME)]
+    table = shares(*regional, columns={"stratum": "region"})
+    np.testing.assert_allclose(table[3:], expected)
+
+
 def test_body_weight_is_not_taken_for_the_sampling_weight_in_silence(people):
     units = people.assign(finalwgt=people["weight"], weight=70)
     assert 'and not "finalwgt"' in direct(units).warnings[0]
