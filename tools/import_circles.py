@@ -4,13 +4,14 @@ The built-in contracts compare siblings, and so miss a circle through a package'
 """
 
 from graphlib import CycleError, TopologicalSorter
+from typing import Any
 
 from grimp import ImportGraph
 from importlinter import Contract, ContractCheck, output
 
 
 class NoCircles(Contract):
-    def check(self, graph: ImportGraph, verbose: bool) -> ContractCheck:
+    def check(self, graph: ImportGraph, verbose: bool, **options: Any) -> ContractCheck:
         imports = {name: graph.find_modules_directly_imported_by(name) - {name} for name in graph.modules}
         try:
             TopologicalSorter(imports).prepare()
