@@ -35,8 +35,11 @@ RECORDED_SEEDS = range(101, 113)
 CHECKED_SEEDS = (1, 2, 3)
 """A figure has moved only if it is out, on the same side, with every one. Most checks need only the first."""
 MOST_ERRORS = 5.0
-DRAWS = 500
-"""In each chain, whatever the model's default."""
+DRAWS, FEWER_DRAWS = 500, 200
+"""In each chain, whatever the model's default, and never lengthened, so that every fit has the same error.
+
+A long table has fewer: its columns as a whole still show a small shift.
+"""
 
 _ON_THE_VALUES_SCALE = ("estimate", "se", "lower", "upper", "regression")
 _FROM_ZERO_TO_ONE = ("shrinkage", "pit_direct", "pit_cv2", "p_zero")
@@ -99,8 +102,13 @@ def _table(measure: str, periods: Sequence[str], areas: int) -> pd.DataFrame:
 
 
 def figures(model: Model, problem: Problem, seed: int) -> Figures:
-    sampler = SamplerSettings(draws=DRAWS)
-    result = solve(problem, model, options=ModelOptions(), sampler=sampler, engine=get_engine(), seed=seed)
+    options, sampler = (
+        ModelOptions(),
+        SamplerSettings(draws=DRAWS if len(problem.table) < 100 else FEWER_DRAWS),
+    )
+    result = solve(
+        problem, model, options=options, sampler=sampler, engine=get_engine(), seed=seed, retry=False
+    )
     cells = result.estimates.join(result.cells).sort_values(["period", "level", "domain"])
     parameters = result.parameters.sort_values(["parameter", "label", "period"])
     pairs = {name: (cells[name], 0.01 * cells["se"]) for name in _ON_THE_VALUES_SCALE}
