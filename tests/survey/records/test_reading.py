@@ -1,5 +1,4 @@
 import io
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -34,18 +33,21 @@ def direct(units, frame, variance=None, **csv):
     return records.direct(*files, variance=variance).table
 
 
-def test_every_level_agrees_with_samplics(units, frame):
-    with warnings.catch_warnings(action="ignore"):
-        samplics = pytest.importorskip("samplics")
-    ours = direct(units, frame, "paper").set_index("domain")
-    for area, states in {"Ohio": STATES[:1], "West": STATES[2:], "Nation": STATES}.items():
-        sample = units[units["state"].isin(states)]
-        theirs = samplics.TaylorEstimator(samplics.PopParam.ratio)
-        theirs.estimate(
-            y=sample["openings"], x=sample["emp"], samp_weight=sample["wgt"], stratum=sample["stratum"]
-        )
-        assert ours["estimate"][area] == pytest.approx(ours["offset"][area] * theirs.point_est)
-        assert ours["variance"][area] == pytest.approx((ours["offset"][area] * theirs.stderror) ** 2)
+@pytest.mark.parametrize("variance", ["paper", "taylor"])
+def test_every_level_agrees_with_samplics(units, frame, variance):
+    """The ratios and standard errors of samplics 0.6.0, on each area's records alone."""
+    theirs = {
+        "Ohio": (0.1929572212, 0.01337173944),
+        "West": (0.2075207851, 0.01316079163),
+        "Nation": (0.2023435521, 0.008696226443),
+    }
+    # Linearisation counts the whole stratum's units, so it has the same figures only for the nation.
+    areas = list(theirs) if variance == "paper" else ["Nation"]
+    ours = direct(units, frame, variance).set_index("domain")
+    for area in areas:
+        ratio, error = theirs[area]
+        assert ours["estimate"][area] == pytest.approx(ours["offset"][area] * ratio)
+        assert ours["variance"][area] == pytest.approx((ours["offset"][area] * error) ** 2)
 
 
 def test_messy_records_give_the_same_table_which_is_ready_to_fit(units, frame):

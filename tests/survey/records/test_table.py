@@ -1,5 +1,3 @@
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -44,8 +42,6 @@ def test_periods_are_estimated_apart_and_share_a_frame():
 
 
 def test_it_agrees_with_samplics_where_weights_are_equal_within_strata():
-    with warnings.catch_warnings(action="ignore"):
-        samplics = pytest.importorskip("samplics")
     rng = np.random.default_rng(0)
     stratum = np.repeat([0, 1, 2], 12)
     size = rng.poisson(np.array([4, 30, 200])[stratum]) + 1.0
@@ -55,10 +51,9 @@ def test_it_agrees_with_samplics_where_weights_are_equal_within_strata():
     covered = units["weight"] @ size
     ours = by_name(units, pd.DataFrame({"domain": ["A"], "offset": [covered]})).loc["A"]
 
-    theirs = samplics.TaylorEstimator(samplics.PopParam.ratio)
-    theirs.estimate(y=units["count"], x=size, samp_weight=units["weight"], stratum=stratum)
-    assert ours["estimate"] == pytest.approx(covered * theirs.point_est)
-    assert np.sqrt(ours["variance"]) == pytest.approx(covered * theirs.stderror)
+    # The ratio and its standard error from the Taylor estimator of samplics 0.6.0.
+    assert ours["estimate"] == pytest.approx(covered * 0.2186743341)
+    assert np.sqrt(ours["variance"]) == pytest.approx(covered * 0.01496049561)
 
 
 @pytest.mark.parametrize(
