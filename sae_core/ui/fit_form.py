@@ -131,7 +131,7 @@ def _choose_models(survey: Survey, key: str) -> list[str]:
         )
         if note := coverage_note(recommended):
             st.caption(escape(note))
-    st.caption("Or tick models to fit beside it, or in its place.")
+    st.caption("Tick other models to fit them too. Untick Auto to fit only those.")
     chosen = [AUTO] if automatic else []
     with st.container(key="models"):
         for name, model in MODELS.items():

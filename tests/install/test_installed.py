@@ -26,9 +26,11 @@ def call(*command, cwd):
     return done.stdout
 
 
-@pytest.fixture(autouse=True)
-def no_checkout_on_the_path(monkeypatch):
-    monkeypatch.delenv("PYTHONPATH", raising=False)
+@pytest.fixture(scope="module", autouse=True)
+def no_checkout_on_the_path():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("PYTHONPATH", raising=False)
+        yield
 
 
 @pytest.fixture(scope="module", params=["wheel", "git"])
