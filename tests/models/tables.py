@@ -75,3 +75,16 @@ def solved(table, model, *, seed=1, draws=None, chains=4, threads=1, predictors=
         seed=seed,
         threads=threads,
     )
+
+
+def briefly(survey, model, *, draws=150, **options):
+    """One short attempt at the survey's first fit, for what does not turn on convergence."""
+    return solve(
+        split(survey, MODELS[model])[0],
+        MODELS[model],
+        options=ModelOptions(**options),
+        sampler=SamplerSettings(chains=2, draws=draws),
+        engine=get_engine(),
+        seed=1,
+        retry=False,
+    )

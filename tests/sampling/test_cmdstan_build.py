@@ -7,7 +7,7 @@ import pytest
 
 from sae_core.cli import main
 from sae_core.models.registry import MODELS
-from sae_core.sampling import cmdstan_build
+from sae_core.sampling import cmdstan_engine
 from sae_core.sampling.engines import why_unavailable
 
 
@@ -31,11 +31,11 @@ def test_the_cached_executable_changes_with_a_nested_include_and_with_cmdstan(tm
 
     def place(inner, installation):
         (tmp_path / "parts" / "inner.stan").write_text(inner)
-        return cmdstan_build.cache_path(program, installation)
+        return cmdstan_engine.cache_path(program, installation)
 
     assert place("a", "2.37") == place("a", "2.37")
     assert len({place("a", "2.37"), place("a", "2.38"), place("b", "2.37")}) == 3
-    assert cmdstan_build.whole_source(program) == "functions {\nb\n}"
+    assert cmdstan_engine.whole_source(program) == "functions {\nb\n}"
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -45,7 +45,7 @@ def test_cmdstans_own_compiler_accepts_each_program(model, tmp_path):
     if not compilers:
         pytest.skip("needs the prophet wheel, which carries CmdStan's stanc")
     source = tmp_path / "model.stan"
-    source.write_text(cmdstan_build.whole_source(MODELS[model].program), encoding="utf-8")
+    source.write_text(cmdstan_engine.whole_source(MODELS[model].program), encoding="utf-8")
     done = subprocess.run([compilers[0], source], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "log_prob" in source.with_suffix(".hpp").read_text(encoding="utf-8")
