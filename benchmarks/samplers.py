@@ -3,6 +3,7 @@
 python -m benchmarks.samplers
 """
 
+import itertools
 import time
 
 import numpy as np
@@ -26,7 +27,9 @@ REPEATS = 5
 
 def main() -> None:
     model, options = MODELS["cs"], ModelOptions()
-    (problem,) = split(DESIGNS["paper"].draw(np.random.default_rng(SEED)), model)
+    # The plain forms are the paper's own, which is our model where no estimate is zero.
+    surveys = (DESIGNS["paper"].draw(np.random.default_rng(seed)) for seed in itertools.count(SEED))
+    (problem,) = split(next(survey for survey in surveys if survey.table["estimate"].ne(0).all()), model)
     prepared = prepare(problem, model, options)
 
     def ours(seed: int) -> FitResult:

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks.simulate import SIMULATORS, World
-from tests.models.tables import solved
+from sae_core.models.registry import MODELS
+from tests.models.tables import briefly, solved
 
 INTERCEPT = np.log(0.05)
 PAPER = {"tau": 0.3, "a": [0.2, 0.5, 0.5], "b": 2.0, "log_kappa": -1.5}
@@ -80,3 +81,19 @@ def test_parameters_and_counts_are_recovered(name):
     draws, truth = pooled("theta")
     lower, upper = np.quantile(draws, [0.05, 0.95], axis=0)
     assert 0.78 < np.mean((lower < truth) & (truth < upper)) < 0.99
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_every_model_improves_on_the_direct_estimates(name):
+    """The survey is no model's own, so a new model needs no simulator to be tested on it."""
+    rng = np.random.default_rng(1)
+    world = World(60, 3 if MODELS[name].joint else 1, rng)
+    # Areas differ by about a typical sampling error, so that their spread can be learnt.
+    theta = world.counts(0.4 * world.log_x + rng.normal(0, 0.2, world.domains))[:, : world.domains]
+    variance = 0.6 / world.n * (0.05 * world.offset) ** 2
+    y = rng.gamma(theta**2 / variance, variance / theta)
+    cells = briefly(world.survey(y, variance / y**2), name).estimates.query("level == 'domain'")
+    errors = cells[["estimate", "direct"]].sub(theta.ravel(), axis=0).div(cells["offset"], axis=0).dropna()
+    rmse = np.sqrt((errors**2).mean())
+    assert rmse["estimate"] < 0.8 * rmse["direct"]
+    assert np.mean((cells["lower"] < theta.ravel()) & (theta.ravel() < cells["upper"])) > 0.75

@@ -1,3 +1,4 @@
+import inspect
 from functools import partial
 
 import numpy as np
@@ -29,12 +30,21 @@ STEPS = {"cs": (0,), "cs-fv": (0,), "mv": (0, 1, 3), "cs-plus": (0,), "mv-plus":
 TOLERANCE = 1e-4
 
 
+def transcription(name):
+    """A model's natural parameters and plain log density: listed above, or else in the model's own file."""
+    if name in REFERENCE:
+        return NATURAL[name], REFERENCE[name]
+    own = inspect.getmodule(MODELS[name])
+    assert hasattr(own, "transcription"), f"{name} needs NATURAL and transcription(table, p)"
+    return own.NATURAL, own.transcription
+
+
 def disagreement(name, table, *, formula=None, change_data=None, **options):
     """How far Stan's log density less SciPy's varies over random points. It should be a constant."""
     options = ModelOptions(**options)
     prepared = prepare(problem_of(table, name), MODELS[name], options)
     data = change_data(prepared.target.data) if change_data else None
-    density = NaturalDensity(MODELS[name], prepared, NATURAL[name], data)
+    density = NaturalDensity(MODELS[name], prepared, transcription(name)[0], data)
     plain = reference.Table(table, options.intercept, prepared.benchmark == "fit")
     differences = []
     for start in starting_points(prepared.target.coordinates, 3, np.random.default_rng(7)):
@@ -42,14 +52,14 @@ def disagreement(name, table, *, formula=None, change_data=None, **options):
         if "lambda" in natural:  # the programs measure rates from the pooled one
             natural["beta"] = natural["beta"] + plain.beta_centre
             natural["lambda"] = natural["lambda"] + plain.beta_centre[0]
-        differences.append(log_density - (formula or REFERENCE[name])(plain, natural))
+        differences.append(log_density - (formula or transcription(name)[1])(plain, natural))
     assert np.isfinite(differences).all()
     return np.ptp(differences)
 
 
-@pytest.mark.parametrize("name", NATURAL)
+@pytest.mark.parametrize("name", MODELS)
 def test_the_awkward_cases_have_the_density_of_the_equations(name):
-    assert disagreement(name, table_of(AWKWARD, STEPS[name])) < TOLERANCE
+    assert disagreement(name, table_of(AWKWARD, (0, 1, 3) if MODELS[name].joint else (0,))) < TOLERANCE
 
 
 @pytest.mark.parametrize("name", ["cs-plus", "mv-plus"])
