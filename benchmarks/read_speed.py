@@ -19,10 +19,12 @@ def main(rows: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         for name in ("table.csv", "table.parquet"):
             write_table(table, path := Path(folder, name))
-            start = time.perf_counter()
+            start = time.process_time()
             survey = read_survey(path)
-            seconds, megabytes = time.perf_counter() - start, path.stat().st_size / 1e6
-            print(f"{name}: {len(survey.table):,} rows, {megabytes:.0f} MB, {seconds:.1f} s")
+            seconds, megabytes = time.process_time() - start, path.stat().st_size / 1e6
+            print(
+                f"{name}: {len(survey.table):,} rows, {megabytes:.0f} MB, {seconds:.1f} s of processor time"
+            )
 
 
 if __name__ == "__main__":

@@ -136,7 +136,7 @@ def survey_form(slot: Slot, file: RawTable) -> None:
                 for role in (LIMITS if error in LIMITS else [error])
             ),
             *[partial(_level, slot)] * (error in ("moe", *LIMITS)),
-            *(partial(column, role) for role in ("offset", "n", "period", "industry", "region", "level")),
+            *(partial(column, role) for role in ("offset", "n", "period", "industry", "region")),
         ]
     )
     predictor_pickers(slot, raw)
@@ -144,6 +144,7 @@ def survey_form(slot: Slot, file: RawTable) -> None:
         [
             partial(where_picker, slot, file, *joined),
             partial(_spread, slot, file),
+            partial(column, "level"),
             partial(_option, slot, "totals", "Totals among the domains", _TOTALS),
             partial(_option, slot, "absent", "Periods before or after an area's rows", _ABSENT),
             partial(_thousands, slot),

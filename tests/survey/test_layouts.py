@@ -163,3 +163,8 @@ def test_a_mapping_holds_the_new_options(counties, tmp_path, monkeypatch):
     arguments = ["--mapping", str(tmp_path / "m.json"), "--out", str(tmp_path / "out.csv")]
     assert main(["validate", str(tmp_path / "t.csv"), *arguments]) == 0
     assert (tmp_path / "out.csv").read_text().splitlines()[1] == "domain,Birchmoor,,12.5,4,136400,share,100.0"
+
+
+def test_a_joined_table_keeps_its_unit_to_itself(assert_counties, counties):
+    sizes = canadian(counties, [("Population", "Persons", "thousands", counties["population"] / 1000)])
+    assert_counties(counties.drop(columns="population"), join=sizes, columns={"offset": "VALUE"})

@@ -102,6 +102,16 @@ ODD_CELLS = st.text(max_size=4) | st.sampled_from(
         "2014Q1",
     ]
 )
+OPTIONS = st.sampled_from(
+    [
+        {},
+        {"measure": "share"},
+        {"measure": "mean", "columns": {"offset": None}},
+        {"spread": "region"},
+        {"covariates": ["region"], "absent": "omit"},
+        {"join": b"domain,period,x\nAval,2014,1\nBrin,2014,2\nCorm,2014,\n", "where": "domain!=Dune"},
+    ]
+)
 HEADERS = st.sampled_from(
     ["", "level", "industry", "cv", "moe", "variance", "year", "state", "fips", "simulated"]
 )
@@ -118,10 +128,12 @@ def test_no_table_crashes_the_reader(text, data):
             rows[row][column] = cell
     content = "\n".join(map(",".join, rows[: data.draw(st.sampled_from([9, 9, 5, 2]))])).encode()
     with contextlib.suppress(InputError):
-        survey = read_survey(content, totals=data.draw(st.sampled_from([None, "use", "drop"])))
+        survey = read_survey(
+            content, totals=data.draw(st.sampled_from([None, "use", "drop"])), **data.draw(OPTIONS)
+        )
         domains = survey.table[survey.table["level"] == "domain"]
         assert describe(survey)
-        assert (domains["offset"] > 0).all()
+        assert (domains["offset"] > 0).all() or not (survey.measure.needs_offset or survey.has_offsets)
         assert np.isfinite(domains[[one.column for one in survey.predictors]]).all(axis=None)
         assert not np.isinf(survey.table.select_dtypes("number")).any(axis=None)
         assert not survey.table.duplicated(["industry", "period", "level", "domain"]).any()

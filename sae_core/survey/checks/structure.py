@@ -60,9 +60,10 @@ def settle_regions(table: pd.DataFrame, findings: Findings) -> pd.Series:
             f"region is blank, and was taken to be {quoted(home['region'][row])}, as in its other rows."
         ),
     )
+    has_totals = table["offset"].notna().any()
     findings.warn_rows(
         home["region"].isna() & ~domains["domain"].duplicated(),
-        lambda _: "this domain has no region, so it counts toward the nation alone.",
+        lambda _: f"this domain has no region{', so it counts toward the nation alone' * int(has_totals)}.",
     )
     return home["region"].reindex(table.index).fillna(table["region"]).astype("str")
 

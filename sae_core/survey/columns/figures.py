@@ -80,7 +80,7 @@ def _unit_of(fields: Fields, role: str, otherwise: Unit = 1.0) -> Unit:
         errors = " with its errors" if role == "estimate" else ""
         fields.findings.note(f"The {role}{errors} was multiplied by 1,000, being given in thousands.")
         return 1000.0
-    keeps_scale = role not in ("n", "offset") and not options.declared_measure.adds_up
+    keeps_scale = role not in ("n", "offset") and options.per is not None
     if role not in fields or keeps_scale or "none" in options.thousands:
         return otherwise
     name = fields.columns[role][0]
@@ -96,7 +96,7 @@ def _unit_of_estimates(fields: Fields) -> Unit:
     unit = _unit_of(fields, "estimate")
     if unit != 1 or "none" in options.thousands:
         return unit
-    for name in fields.unused if options.declared_measure.adds_up else ():
+    for name in fields.unused if options.per is None else ():
         if (units := _row_units(name, fields.table.text(name))) is not None:
             findings.note(
                 f"The estimate with its errors was multiplied by the unit in column {quoted(name)}."
@@ -104,14 +104,14 @@ def _unit_of_estimates(fields: Fields) -> Unit:
             fields.add("unit", name)
             return units
     title = next((line for line in fields.table.titles if headers.stated_unit(line) == 1000), None)
-    if title and not options.thousands and _unit_of(fields, "offset") == 1:
+    if title and not options.thousands and options.per is None and _unit_of(fields, "offset") == 1:
         _ask_about_thousands(fields, f"its title says {quoted(title)}, but not of which columns")
     return unit
 
 
 def _row_units(name: str, cells: pd.Series) -> pd.Series | None:
     """Each row's multiplier, if this is a column of units and states any."""
-    if key(name) not in (*headers.UNIT_COLUMNS, *headers.MEASURE_COLUMNS):
+    if not headers.holds_units(name):
         return None
     units = {text: headers.unit_in_column(name, text) for text in cells.unique()}
     return cells.map(units).astype(float) if set(units.values()) != {1.0} else None

@@ -32,7 +32,7 @@ _UNITS = {
     1e9: r"billions?",
 }
 _SCALAR_FACTORS = {"tens": 10.0, "hundreds": 100.0, "tens of thousands": 1e4, "hundreds of thousands": 1e5}
-UNIT_COLUMNS = ("scalarfactor", "unitmult", "unitmultiplier", "multiplier", "powercode", "scale")
+_MULTIPLIER_COLUMNS = ("scalarfactor", "unitmult", "unitmultiplier", "multiplier", "powercode", "scale")
 """Columns that say, row by row, by how much to multiply the estimate."""
 MEASURE_COLUMNS = ("unit", "units", "uom", "unitofmeasure", "unitmeasure", "datavalueunit")
 """Columns that say what the estimate is measured in, which may be thousands too."""
@@ -91,6 +91,10 @@ def stated_unit(text: str) -> float | None:
         ),
         None,
     )
+
+
+def holds_units(name: str) -> bool:
+    return key(name) in (*_MULTIPLIER_COLUMNS, *MEASURE_COLUMNS)
 
 
 def unit_in_column(name: str, text: str) -> float:

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from sae_core.periods import Frequency, Period, parse_period
+from sae_core.survey.columns import headers
 from sae_core.survey.columns.dates import read_periods
 from sae_core.survey.columns.fields import Fields
 from sae_core.survey.columns.geography import state_name
 from sae_core.survey.columns.numbers import NumberText, decimal_mark
-from sae_core.survey.columns.reshape import label_roles
+from sae_core.survey.columns.reshape import is_figure, label_roles, unit_of_rows
 from sae_core.survey.columns.roles import Roles
 from sae_core.survey.files.raw import RawTable
 from sae_core.survey.findings import Findings
@@ -82,6 +83,14 @@ def join_table(
         )
     findings.note(f"Joined {other.name} on its {listed(map(quoted, used))}.")
 
+    # Its units are those of its own figures, and must not pass for the estimate's.
+    units = [
+        name
+        for name in other.cells
+        if (headers.holds_units(name) and not NumberText(other.cells[name].head(99)).is_numeric)
+        or key(name) == "unitmult"
+    ]
+    used += units
     taken = {key(name) for name in table.cells}
     names = {
         name: f"{name} ({other.name})" if key(name) in taken else name
@@ -89,6 +98,9 @@ def join_table(
         if name not in used
     }
     cells, typed = _with_plain_numbers(other, list(names))
+
+    unit = unit_of_rows(other, units, relevant, other.name, findings)
+    figures = [name for name in names if is_figure(name)] or [name for name in names if key(name) != "n"]
 
     def beside(frame: pd.DataFrame, more: pd.DataFrame, blank: str | bool) -> pd.DataFrame:
         new = {
@@ -112,6 +124,7 @@ def join_table(
             **table.labels,
             **{new: other.labels[old] for old, new in names.items() if old in other.labels},
         },
+        units={**table.units, **{names[name]: unit for name in figures if unit}},
         joined={**table.joined, **dict.fromkeys(names.values(), other.name)},
         sha256=hashlib.sha256((table.sha256 + other.sha256).encode()).hexdigest(),
     )

@@ -129,13 +129,13 @@ def spread(table: RawTable, options: ReadOptions, findings: Findings) -> RawTabl
             f"{_MOST_MEASURES}. Keep the rows that you need (--where)."
         )
     others = [name for name in table.cells if name not in (*keys, *by)]
-    units = [name for name in others if key(name) in (*headers.UNIT_COLUMNS, *headers.MEASURE_COLUMNS)]
+    units = [name for name in others if headers.holds_units(name)]
     others = [name for name in others if name not in units and not _ANNOTATION.fullmatch(key(name))]
     fixed = [name for name in others if _follows(table.cells[name], cell, first)]
     values = [
         name
         for name in others
-        if _is_figure(name) or not (name in fixed or _follows(table.cells[name], measure, examples))
+        if is_figure(name) or not (name in fixed or _follows(table.cells[name], measure, examples))
         if NumberText(table.cells[name].head(2000)).is_numeric
     ]
     if not values:
@@ -170,7 +170,7 @@ def spread(table: RawTable, options: ReadOptions, findings: Findings) -> RawTabl
         return pd.concat([frame[carried].iloc[first], pd.DataFrame(new, frame.index[first])], axis=1)
 
     stated = [
-        _stated_unit(table, units, measure == index, names[index], findings) for index in range(len(names))
+        unit_of_rows(table, units, measure == index, names[index], findings) for index in range(len(names))
     ]
     findings.note(f"Spread {listed(map(quoted, by))} into {listed(map(quoted, made_as), 6)}.")
     if lost := [name for name in table.cells if name not in (*carried, *values, *by, *units)]:
@@ -190,7 +190,7 @@ def spread(table: RawTable, options: ReadOptions, findings: Findings) -> RawTabl
         units={
             title: stated[index]
             for title, (index, value) in made_as.items()
-            if stated[index] and _is_figure(value)
+            if stated[index] and is_figure(value)
         },
     )
 
@@ -211,13 +211,14 @@ def _follows(cells: pd.Series, group: np.ndarray, first: np.ndarray) -> bool:
     return bool((cells.array == cells.array.take(first[group])).all())
 
 
-def _is_figure(name: str) -> bool:
+def is_figure(name: str) -> bool:
     return bare_key(name) in _VALUE_KEYS or bool(headers.error_role(name))
 
 
-def _stated_unit(
+def unit_of_rows(
     table: RawTable, columns: Sequence[str], rows: np.ndarray, measure: str, findings: Findings
 ) -> str:
+    """What the columns of units say of the rows of one measure."""
     said = []
     for name in columns:
         texts = list(dict.fromkeys(filter(None, map(tidy, table.text(name)[rows].unique()))))
@@ -261,16 +262,14 @@ def _telling(table: RawTable, cell: pd.Series, columns: Sequence[str]) -> list[s
     cells = table.cells.loc[cell.index[:100_000]]
     group = pd.factorize(cell[cells.index])[0]
     first = np.unique(group, return_index=True)[1]
-    columns = [name for name in columns[:60] if not _ANNOTATION.fullmatch(key(name)) and not _is_figure(name)]
+    columns = [name for name in columns[:60] if not _ANNOTATION.fullmatch(key(name)) and not is_figure(name)]
     sizes = {name: cells[name].nunique() for name in columns if not _follows(cells[name], group, first)}
     sizes = {
         name: size
         for name, size in sizes.items()
         if size <= len(cells) / 2 or not NumberText(cells[name]).is_numeric
     }
-    return sorted(
-        sizes, key=lambda name: (key(name) in (*headers.UNIT_COLUMNS, *headers.MEASURE_COLUMNS), sizes[name])
-    )
+    return sorted(sizes, key=lambda name: (headers.holds_units(name), sizes[name]))
 
 
 def advice_on_repeats(
