@@ -133,10 +133,10 @@ def parse_period(text: str, *, day_first: bool = False, spans: bool = False) -> 
         text, spans = match[1] or match[2], True
         text = f"20{text}" if re.fullmatch(r"\d\d([-/]\d\d)?", text) else text
     if match := _SPAN.fullmatch(text):
-        first, last = int(match[1]), int(match[2])
-        more = last - first if last > 99 else (last - first) % 100
+        start, last = int(match[1]), int(match[2])
+        more = last - start if last > 99 else (last - start) % 100
         if 0 < more < _LONGEST_SPAN and (spans or not 1 <= last <= 12):
-            return Period(first, frequency=Frequency.SPAN, years=more + 1)
+            return Period(start, frequency=Frequency.SPAN, years=more + 1)
     if match := _MONTH_TO_MONTH.fullmatch(text):
         return _run_of_months(*match.groups())
     if match := _DAY_AND_MONTH.fullmatch(text):

@@ -45,7 +45,7 @@ _ERRORS = {
     "lower": "Confidence limits",
 }
 _MEASURES = {COUNT: "A count or amount", SHARE: "A share of the offset", MEAN: "A mean"}
-_PER = {
+_PER: dict[str | float, str] = {
     "": "No: as it stands",
     1.0: "1 (a proportion)",
     100.0: "100 (a percentage)",

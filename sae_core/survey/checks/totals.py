@@ -83,7 +83,7 @@ def settle_totals(table: pd.DataFrame, fields: Fields) -> pd.DataFrame:
             {text: {"totals": one} for text, one in answers.items()},
         )
         return table.drop(index=rows)
-    table = table.assign(region=table["domain"].map(tiers.homes).fillna(table["region"]).astype("str"))
+    table = table.assign(region=table["domain"].map(tiers.homes).astype("str").fillna(table["region"]))
     if choice == "drop":
         return table.drop(index=rows)
     table.loc[rows, "level"] = national[rows].map({True: "nation", False: "region"})

@@ -1,6 +1,7 @@
 """The numbers of each row: its estimate, variance, respondents and offset."""
 
 from statistics import NormalDist
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -18,7 +19,8 @@ _USUAL_LEVEL_OF_LIMITS = 0.95
 _CV_TOO_HIGH_FOR_A_FRACTION = 2.0
 _DISAGREEMENT = 1.25
 
-Unit = float | pd.Series
+Unit: TypeAlias = float | pd.Series
+"""A multiplier, for the whole table or row by row."""
 
 
 def read_figures(fields: Fields) -> pd.DataFrame:

@@ -74,7 +74,7 @@ def read_predictors(
     covariates: Sequence[Covariate], table: pd.DataFrame, fields: Fields
 ) -> dict[Predictor, pd.Series]:
     """Each predictor as a rate or an indicator, NaN where blank. Aggregates need none."""
-    read = {}
+    read: dict[Predictor, pd.Series] = {}
     for covariate in covariates:
         if covariate.kind == "category":
             read |= _indicators(covariate, table, fields)
