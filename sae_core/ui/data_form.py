@@ -185,7 +185,7 @@ def _measure_pickers(slot: Slot) -> list[Callable[[], Any]]:
         ),
         partial(
             bound, st.selectbox, f"{slot.key}:per", labels[options.per or ""],
-            lambda new: store_per(by_label.get(new, new)), "Given per", list(by_label),
+            lambda new: store_per(by_label.get(new, str(new))), "Given per", list(by_label),
             accept_new_options=True, disabled=kind == MEAN,
             help="For a percentage or a rate, with its error. You can type another number.",
         ),
