@@ -68,7 +68,8 @@ def test_models_that_cannot_take_means_say_so():
     app = visit("fit", run="pay")
     assert all(box_of(app, model).disabled for model in ("cs", "cs-fv", "mv"))
     assert sum("but the measure is mean" in caption.value for caption in app.caption) == sum(
-        box_of(app, model).disabled for model in MODEL_NAMES)
+        box_of(app, model).disabled for model in MODEL_NAMES
+    )
 
 
 def test_a_missing_engine_is_explained_before_anything_starts(run, monkeypatch):
