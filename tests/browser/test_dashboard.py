@@ -2,25 +2,17 @@
 
 from urllib.parse import parse_qs, urlencode, urlsplit
 
+import numpy as np
 import pandas as pd
 import psutil
 from playwright.sync_api import expect
 
 from benchmarks.screenshots import SCREEN, serving, settle
 from sae_core.ui.page import SECTIONS
-from tests.ui.made_up import made_up_run, made_up_survey
+from tests.ui.dashboard import NOT_A_NUMBER
+from tests.ui.made_up import STATE_REGIONS, made_up_run, made_up_survey
 
 MARKUP = '<a href="/x">A</a> **b** [c](/d) :red[e] $f$ :smile: www.g.test %{x}'
-WHOLE_ON_SCREEN = (
-    "Series",
-    "Across industries",
-    "Map",
-    "Imputed months",
-    "Compare",
-    "Shrinkage",
-    "Variances",
-    "Benchmarking",
-)
 
 
 def check(page):
@@ -86,7 +78,7 @@ def test_a_deep_link_shows_its_view_and_the_selection_carries_through_every_page
     for title, _ in (entry for section in SECTIONS.values() for entry in section.values()):
         follow(page, title)
         assert link.items() <= query(page).items(), title
-        if title in WHOLE_ON_SCREEN:
+        if page.get_by_test_id("stPlotlyChart").count():
             assert chart_bottom(page) <= SCREEN["height"], title
     follow(page, "Series")
     expect(chart_title(page)).to_have_text("Ohio · Mining and logging")
@@ -145,6 +137,45 @@ def test_an_upload_is_fitted_through_a_reload_and_the_end_of_its_server(page, ad
     visit(page, address, run=run.id, area=MARKUP)
     expect(chart_title(page)).to_have_text(MARKUP)
     assert page.locator(".main-svg a").count() == 0
+
+
+def test_percentages_with_no_respondents_are_uploaded_fitted_by_auto_and_explored(
+    page, address, workspace, tmp_path
+):
+    rng = np.random.default_rng(0)
+    population = rng.integers(500_000, 20_000_000, len(STATE_REGIONS))
+    se = rng.uniform(0.5, 3, len(population))
+    percent = (rng.uniform(3, 20, len(se)) + rng.normal(0, se)).clip(0).round(1)
+    percent[0] = 0
+    table = {
+        "state": list(STATE_REGIONS),
+        "percent": percent,
+        "moe": (1.645 * se).round(1),
+        "population": population,
+    }
+    pd.DataFrame(table).to_csv(tmp_path / "poverty.csv", index=False)
+    visit(page, f"{address}/data", source="upload")
+    page.locator("input[type=file]").first.set_input_files(tmp_path / "poverty.csv")
+    press(page, "Fit this table")
+    page.get_by_label("Name of the run").fill("Poverty")
+    page.keyboard.press("Enter")
+    check(page)
+    press(page, "Start the fit")
+    expect(page.get_by_role("button", name="Start the fit")).to_have_count(0)
+    run = next(run for run in workspace.runs() if run.name == "Poverty")
+    expect(card(page, run)).to_contain_text("Done")
+    assert (run.survey.measure.noun, run.survey.has_respondents) == ("percentage", False)
+    assert set(run.estimates["model"]) == {"cs-plus"}
+    assert run.estimates[["lower", "upper"]].stack().between(0, 100).all()
+
+    card(page, run).get_by_role("button", name="Open").click()
+    expect(page.locator(".gtitle-subtitle").first).to_have_text("Percentage, with 90% intervals")
+    for title in ("Map", "Change", "Review", "Shrinkage", "Variances", "Benchmarking", "Diagnostics"):
+        follow(page, title)
+        assert not NOT_A_NUMBER.findall(page.get_by_test_id("stMain").inner_text()), title
+    follow(page, "Map")
+    expect(chart_title(page)).to_have_text("Percentage · CS+")
+    expect(page.locator(".infolayer .legend").first).to_contain_text("% or more")
 
 
 def test_cancel_ends_every_process_and_delete_asks_first(page, address, workspace):
