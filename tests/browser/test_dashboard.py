@@ -1,5 +1,6 @@
 """The dashboard as its users meet it: a real server, real fits, and Chromium."""
 
+import json
 from urllib.parse import parse_qs, urlencode, urlsplit
 
 import numpy as np
@@ -68,7 +69,8 @@ def job_of(run):
 
 
 def _is_job(process, run):
-    return process.status() != psutil.STATUS_ZOMBIE and str(run.path) in process.cmdline()
+    quoted = json.dumps(str(run.path))
+    return process.status() != psutil.STATUS_ZOMBIE and any(quoted in part for part in process.cmdline())
 
 
 def test_a_deep_link_shows_its_view_and_the_selection_carries_through_every_page(page, address):
