@@ -122,7 +122,7 @@ def test_an_upload_is_fitted_through_a_reload_and_the_end_of_its_server(page, ad
         job.suspend()  # so that what follows is in mid-fit, however fast the machine
         try:
             page.reload()
-            expect(card(page, run)).to_contain_text("of 3 fits")
+            expect(card(page, run)).to_contain_text("0 of 1 fit")
             expect(card(page, run)).to_contain_text("Running")
             page.goto("about:blank")
         except BaseException:
