@@ -7,7 +7,8 @@ import plotly.graph_objects as go
 from sae_core.charts import parts, theme
 from sae_core.measures import count_text
 
-MOST_DOMAINS = 60
+MOST_DOMAINS = 26
+"""As many as fit on a laptop's screen."""
 
 _BANDS = {"1": 1, "2–4": 2, "5–9": 5, "10–29": 10, "30–99": 30, "100+": 100}
 _BAND_COLOURS = (*theme.SEQUENTIAL[1:], "#08306B")
