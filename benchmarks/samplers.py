@@ -48,7 +48,7 @@ def main() -> None:
     ]
     for name, sampler in plain.SAMPLERS.items():
         started = time.perf_counter()
-        log_rate, divergences = sampler(prepared.target.data, SEED)
+        log_rate, divergences = sampler(dict(prepared.target.data), SEED)
         seconds = time.perf_counter() - started
         domains = np.exp(prepared.fit.log_offset + log_rate.reshape(-1, log_rate.shape[-1]))
         theta = true_values(prepared.fit.cells, domains)
