@@ -46,9 +46,8 @@ class AreaTree:
         totals, parts = [domains], [domains]
         for height in range(len(levels) - 1, 0, -1):
             is_total = rank == height
-            name, names = pd.factorize(_names(table, levels[height]))
-            area, areas = pd.factorize(section * len(names) + name)
-            row_of = np.full(len(areas), -1)
+            area = _areas(section, _names(table, levels[height]))
+            row_of = np.full(len(table), -1)
             row_of[area[is_total]] = np.flatnonzero(is_total)
             holder = np.where(rank < height, row_of[area], -1)
             parent = np.where(holder >= 0, holder, parent)
@@ -111,20 +110,22 @@ def with_totals(table: pd.DataFrame, between: Sequence[str] = (REGION,)) -> pd.D
     The added rows have their labels, and NaN in every other column.
     """
     levels = (DOMAIN, *between, NATION)
-    apart = [column for column in _APART if column in table]
-    nation = next(iter(table.loc[table["level"] == NATION, "domain"]), UNNAMED_NATION)
-    domains = table.loc[table["level"] == DOMAIN, [*apart, *between]]
-    wanted = [table[apart].assign(level=NATION, domain=nation, **dict.fromkeys(between, ""))]
-    for height, level in enumerate(between):
-        inside = domains[domains[level] != ""]
-        wanted.append(inside.assign(level=level, domain=inside[level], **dict.fromkeys(between[:height], "")))
-    candidates = pd.concat([table[[*apart, "level", "domain", *between]], *wanted], ignore_index=True)
-    names = candidates["domain"].mask(candidates["level"] == NATION, "")
-    repeated = candidates[[*apart, "level"]].assign(domain=names).duplicated()
-    if len(added := candidates[~repeated & (candidates.index >= len(table))]):
-        table = pd.concat([table, added], ignore_index=True)
-    order = np.lexsort((table["domain"].to_numpy(dtype=str), _ranks(table, levels), _sections(table)))
-    return table.iloc[order].reset_index(drop=True)
+    rank, section = _ranks(table, levels), _sections(table)
+    labels = [column for column in (*_APART, *between) if column in table]
+    nation = next(iter(table["domain"].to_numpy()[rank == len(levels) - 1]), UNNAMED_NATION)
+    added = []
+    for height, level in enumerate(levels[1:], start=1):
+        names = _names(table, level)
+        area = _areas(section, names)
+        lacks_total = (rank < height) & (names != "") & ~np.isin(area, area[rank == height])
+        rows = np.flatnonzero(lacks_total)[np.unique(area[lacks_total], return_index=True)[1]]
+        if len(rows):
+            own = {"level": level, "domain": nation if level == NATION else names[rows]}
+            added.append(table[labels].iloc[rows].assign(**own, **dict.fromkeys(between[: height - 1], "")))
+    if added:
+        table = pd.concat([table, *added], ignore_index=True)
+        rank, section = _ranks(table, levels), _sections(table)
+    return table.iloc[np.lexsort((table["domain"].to_numpy(dtype=str), rank, section))].reset_index(drop=True)
 
 
 def _ranks(table: pd.DataFrame, levels: tuple[str, ...]) -> np.ndarray:
@@ -136,14 +137,23 @@ def _ranks(table: pd.DataFrame, levels: tuple[str, ...]) -> np.ndarray:
 
 def _sections(table: pd.DataFrame) -> np.ndarray:
     """A number for each model, industry and period, in their order."""
-    apart = [column for column in _APART if column in table]
-    if not apart:
-        return np.zeros(len(table), dtype=int)
-    return table.groupby(apart, dropna=False, observed=True).ngroup().to_numpy()
+    section = np.zeros(len(table), dtype=int)
+    for column in _APART:
+        if column in table:
+            codes, values = pd.factorize(table[column], sort=True, use_na_sentinel=False)
+            section = np.unique(section * len(values) + codes, return_inverse=True)[1]
+    return section
 
 
 def _names(table: pd.DataFrame, level: str) -> np.ndarray:
     """For each row, the name of the area of this level that it is, or lies in."""
     if level == NATION:
-        return np.zeros(len(table))
-    return np.where(table["level"] == level, table["domain"], table[level].astype(object).fillna(""))
+        return np.full(len(table), NATION, dtype=object)
+    own, holder = (table[column].to_numpy(dtype=object, na_value="") for column in ("domain", level))
+    return np.where(table["level"] == level, own, holder)
+
+
+def _areas(section: np.ndarray, names: np.ndarray) -> np.ndarray:
+    """A number from 0 for each name in each section."""
+    codes, distinct = pd.factorize(names)
+    return pd.factorize(section * len(distinct) + codes)[0]

@@ -92,7 +92,8 @@ def test_every_model_improves_on_the_direct_estimates(name):
     theta = world.counts(0.4 * world.log_x + rng.normal(0, 0.2, world.domains))[:, : world.domains]
     variance = 0.6 / world.n * (0.05 * world.offset) ** 2
     y = rng.gamma(theta**2 / variance, variance / theta)
-    cells = briefly(world.survey(y, variance / y**2), name).estimates.query("level == 'domain'")
+    # A reported variance rises with its estimate, as real ones do: neither it nor its CV is fixed.
+    cells = briefly(world.survey(y, variance / (theta * y)), name).estimates.query("level == 'domain'")
     errors = cells[["estimate", "direct"]].sub(theta.ravel(), axis=0).div(cells["offset"], axis=0).dropna()
     rmse = np.sqrt((errors**2).mean())
     assert rmse["estimate"] < 0.8 * rmse["direct"]
