@@ -148,3 +148,8 @@ def test_both_say_how_they_were_made(model, treatment):
     ]
     for text in (method, Page(release).text):
         assert [fact for fact in [*facts, "Simulated data"] if fact not in text] == []
+
+
+def test_flags_of_a_single_period_are_listed_with_no_series(tmp_path):
+    run = made_up_run(tmp_path, made_up_survey())
+    assert "Far from direct." in Page(Release(run, "cs", Thresholds(far=0.01))).text
