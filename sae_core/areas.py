@@ -1,13 +1,13 @@
 """How domains nest in larger areas, to any depth. This is the one place that sums domains to totals.
 
 It works on any table with a row per cell, such as a survey's or a run's. `level` and `domain` say which area
-a row is. A column for each level between the domains and the nation (by default, `region`) names the area of
-that level which holds it, or is "". Rows that differ in model, industry or period are never summed together.
+a row is. A column for each level between the domains and the nation names the area of that level which the
+row is or lies in, or is "". They are called in:state, in:division and so on, smallest first; a table with
+none has the one level `region`. Rows that differ in model, industry or period are never summed together.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +20,31 @@ from sae_core.measures import Measure
 DOMAIN, REGION, NATION = LEVELS = ("domain", "region", "nation")
 UNNAMED_NATION = "Nation"
 _APART = ("model", "industry", "step", "period")
+_IN = "in:"
+
+
+def level_column(level: str) -> str:
+    """The column of a level that the user named, prefixed so that no name can collide with another column."""
+    return _IN + level
+
+
+def holder_columns(table: pd.DataFrame) -> dict[str, str]:
+    """The column of each level between the domains and the nation, smallest first."""
+    named = {name.removeprefix(_IN): name for name in map(str, table.columns) if name.startswith(_IN)}
+    return named or {REGION: REGION}
+
+
+def levels_of(table: pd.DataFrame) -> tuple[str, ...]:
+    """From the domains up to the nation."""
+    return (DOMAIN, *holder_columns(table), NATION)
+
+
+def area_columns(table: pd.DataFrame) -> list[str]:
+    """All the columns that say where a row lies. A selection of columns must keep them together.
+
+    Where levels were named, `region` repeats the level of that name, or else the smallest.
+    """
+    return list(dict.fromkeys([REGION, *holder_columns(table).values()]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +61,8 @@ class AreaTree:
     """members[i, j] is 1 where row j is a domain in row i, or is domain i itself."""
 
     @classmethod
-    def of(cls, table: pd.DataFrame, between: Sequence[str] = (REGION,)) -> AreaTree:
-        """`between` names the levels above the domains and below the nation, smallest first."""
-        levels = (DOMAIN, *between, NATION)
+    def of(cls, table: pd.DataFrame) -> AreaTree:
+        levels = levels_of(table)
         rank = _ranks(table, levels)
         section = _sections(table)
         domains = np.flatnonzero(rank == 0)
@@ -72,7 +96,7 @@ class AreaTree:
         return np.argsort(self.rank, kind="stable")[self.is_domain.sum() :]
 
     def children(self, row: int) -> np.ndarray:
-        """The rows directly beneath a total. A domain with no region lies directly beneath the nation."""
+        """The rows directly beneath a total. An area that a level leaves out lies beneath the next."""
         return np.flatnonzero(self.parent == row)
 
     def domains_in(self, row: int) -> np.ndarray:
@@ -104,12 +128,19 @@ class AreaTree:
         return values
 
 
-def with_totals(table: pd.DataFrame, between: Sequence[str] = (REGION,)) -> pd.DataFrame:
+def with_region(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with `region` as `area_columns` describes it."""
+    columns = holder_columns(table)
+    level = next((level for level in columns if level.casefold() == REGION), next(iter(columns)))
+    return table.assign(region=table[columns[level]])
+
+
+def with_totals(table: pd.DataFrame) -> pd.DataFrame:
     """The table with a row for every area above its domains, ordered by period, level and name.
 
     The added rows have their labels, and NaN in every other column.
     """
-    levels = (DOMAIN, *between, NATION)
+    levels, between = levels_of(table), list(holder_columns(table).values())
     rank, section = _ranks(table, levels), _sections(table)
     labels = [column for column in (*_APART, *between) if column in table]
     nation = next(iter(table["domain"].to_numpy()[rank == len(levels) - 1]), UNNAMED_NATION)
@@ -123,7 +154,7 @@ def with_totals(table: pd.DataFrame, between: Sequence[str] = (REGION,)) -> pd.D
             own = {"level": level, "domain": nation if level == NATION else names[rows]}
             added.append(table[labels].iloc[rows].assign(**own, **dict.fromkeys(between[: height - 1], "")))
     if added:
-        table = pd.concat([table, *added], ignore_index=True)
+        table = with_region(pd.concat([table, *added], ignore_index=True))
         rank, section = _ranks(table, levels), _sections(table)
     return table.iloc[np.lexsort((table["domain"].to_numpy(dtype=str), rank, section))].reset_index(drop=True)
 
@@ -149,7 +180,8 @@ def _names(table: pd.DataFrame, level: str) -> np.ndarray:
     """For each row, the name of the area of this level that it is, or lies in."""
     if level == NATION:
         return np.full(len(table), NATION, dtype=object)
-    own, holder = (table[column].to_numpy(dtype=object, na_value="") for column in ("domain", level))
+    columns = "domain", holder_columns(table)[level]
+    own, holder = (table[column].to_numpy(dtype=object, na_value="") for column in columns)
     return np.where(table["level"] == level, own, holder)
 
 

@@ -5,7 +5,7 @@ import pytest
 from sae_core.areas import AreaTree, with_totals
 from sae_core.measures import Measure
 
-BETWEEN = ("state", "region")
+BETWEEN = ("in:state", "in:region")
 COUNTIES = pd.DataFrame(
     [
         ("a", "Ohio", "Midwest", 1.0, 10.0),
@@ -16,34 +16,43 @@ COUNTIES = pd.DataFrame(
         ("f", "", "", 32.0, 10.0),
     ],
     columns=["domain", *BETWEEN, "value", "offset"],
-).assign(level="domain")
+).assign(level="domain", region=lambda table: table["in:region"])
 
 
 def test_every_level_adds_up_in_every_draw():
-    table = with_totals(COUNTIES, BETWEEN)
-    draws = AreaTree.of(table, BETWEEN).sums(np.outer([1, 2], table["value"]))
+    table = with_totals(COUNTIES)
+    draws = AreaTree.of(table).sums(np.outer([1, 2], table["value"]))
     expected = {"Guam": 16, "Iowa": 4, "Ohio": 3, "Utah": 8, "Midwest": 7, "West": 8, "Nation": 63}
     assert dict(zip(table["domain"][6:], draws[0, 6:], strict=True)) == expected
     np.testing.assert_array_equal(draws[1], 2 * draws[0])
 
 
 def test_an_area_with_no_region_lies_directly_beneath_the_nation():
-    table = with_totals(COUNTIES, BETWEEN)
-    tree = AreaTree.of(table, BETWEEN)
+    table = with_totals(COUNTIES)
+    tree = AreaTree.of(table)
     assert table["domain"][tree.children(tree.totals[-1])].tolist() == ["f", "Guam", "Midwest", "West"]
     assert table["domain"][tree.domains_in(tree.totals[-3])].tolist() == ["a", "b", "c"]
 
 
 def test_means_are_weighted_by_offset():
-    table = with_totals(COUNTIES, BETWEEN)
-    means = AreaTree.of(table, BETWEEN).add_up(table["value"], Measure("mean"), table["offset"])
+    table = with_totals(COUNTIES)
+    means = AreaTree.of(table).add_up(table["value"], Measure("mean"), table["offset"])
     assert means[table["domain"] == "Ohio"] == pytest.approx(1.75)
     assert means[-1] == pytest.approx(np.average(COUNTIES["value"], weights=COUNTIES["offset"]))
 
 
 def test_periods_stay_apart_and_given_totals_are_kept():
     nation = pd.DataFrame(
-        [{"level": "nation", "domain": "US", "region": "", "period": "2020", "value": 60.0}]
+        [
+            {
+                "level": "nation",
+                "domain": "US",
+                "in:state": "",
+                "in:region": "",
+                "period": "2020",
+                "value": 60.0,
+            }
+        ]
     )
     table = with_totals(
         pd.concat([COUNTIES.assign(period="2020"), nation, COUNTIES[:2].assign(period="2021")])

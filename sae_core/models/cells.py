@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from sae_core.areas import DOMAIN, AreaTree, with_totals
+from sae_core.areas import DOMAIN, NATION, AreaTree, holder_columns, with_totals
 from sae_core.errors import FitError
 from sae_core.measures import MEAN, Measure
 from sae_core.models.problem import Problem
@@ -97,8 +97,12 @@ class Cells:
 
     @cached_property
     def region(self) -> np.ndarray:
-        """A number from 0 for each row's region, the same in every period; -1 where it has none."""
-        return pd.factorize(self.table["region"].replace("", None), sort=True)[0]
+        """A number from 0 for each row's area at the smallest level above the domains; -1 where it has none.
+
+        It is the same in every period.
+        """
+        smallest = next(iter(holder_columns(self.table).values()))
+        return pd.factorize(self.table[smallest].replace("", None), sort=True)[0]
 
     @property
     def frequency(self) -> Frequency | None:
@@ -184,9 +188,12 @@ def _whole_aggregates(
     whole = tree.sizes > 0
     if not problem.absences:
         return whole, ()
-    short = {(absence.period, region) for absence in problem.absences for region in (absence.region, "")}
-    keys = zip(table["period"].tolist(), table["region"].tolist(), strict=True)
-    whole &= ~(~tree.is_domain & np.array([key in short for key in keys]))
+    short = {
+        (absence.period, *area) for absence in problem.absences for area in (*absence.areas, (NATION, ""))
+    }
+    names = table["domain"].mask(table["level"] == NATION, "")
+    keys = zip(table["period"].tolist(), table["level"].tolist(), names.tolist(), strict=True)
+    whole &= ~np.array([key in short for key in keys])
     places = listed((_place(absence.domain, absence.period) for absence in problem.absences), _MOST_NAMED)
     return whole, (
         f"No row, and so no offset to impute from, for {places}. Totals leave these domains out, "

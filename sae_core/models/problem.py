@@ -6,12 +6,12 @@ from typing import NamedTuple, Protocol
 
 import pandas as pd
 
-from sae_core.areas import DOMAIN
+from sae_core.areas import DOMAIN, area_columns, holder_columns
 from sae_core.errors import InputError
 from sae_core.measures import Measure
 from sae_core.survey.types import Predictor, Survey
 
-_LABELS = ["period", "level", "domain", "region"]
+_LABELS = ["period", "level", "domain"]
 _FIGURES = ["step", "estimate", "variance", "n", "offset", "controlled"]
 
 
@@ -20,7 +20,8 @@ class Absence(NamedTuple):
 
     period: str
     domain: str
-    region: str
+    areas: tuple[tuple[str, str], ...]
+    """The level and name of each area that it would lie in, below the nation."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,8 @@ class Problem:
     def fingerprint(self) -> str:
         """A hash of all that a fit reads from the data, and of nothing else, such as row numbers."""
         figures = self.table[_FIGURES + [predictor.column for predictor in self.predictors]]
-        labels = (self.table[_LABELS].to_numpy().tolist(), self.predictors, self.absences, self.measure)
+        names = self.table[_LABELS + area_columns(self.table)].to_numpy().tolist()
+        labels = (names, self.predictors, self.absences, self.measure)
         digest = hashlib.sha256(repr(labels).encode())
         digest.update(figures.astype("float64").fillna(float("inf")).to_numpy().astype("<f8").tobytes())
         return digest.hexdigest()
@@ -81,15 +83,17 @@ def split(survey: Survey, model: Splitter) -> list[Problem]:
 def _absences(rows: pd.DataFrame, omitted: set[tuple[str, ...]]) -> dict[str, list[Absence]]:
     """`omitted` holds the period and domain of areas that did not exist, which no total lacks."""
     domains = rows[rows["level"] == DOMAIN]
-    region_of = dict(zip(domains["domain"].tolist(), domains["region"].tolist(), strict=True))
+    columns = holder_columns(rows)
+    homes = domains.drop_duplicates("domain", keep="last")[["domain", *columns.values()]].to_numpy().tolist()
+    areas_of = {name: tuple(zip(columns, holders, strict=True)) for name, *holders in homes}
     periods = rows["period"].unique()
-    if len(domains) == len(region_of) * len(periods):
+    if len(domains) == len(areas_of) * len(periods):
         return {}
     present = domains.groupby("period")["domain"].agg(set)
     return {
         period: [
-            Absence(period, name, region_of[name])
-            for name in sorted(region_of.keys() - present.get(period, set()))
+            Absence(period, name, areas_of[name])
+            for name in sorted(areas_of.keys() - present.get(period, set()))
             if (period, name) not in omitted
         ]
         for period in periods

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sae_core.areas import area_columns
 from sae_core.measures import INTERVAL_QUANTILES
 from sae_core.models.benchmark import made_exact
 from sae_core.models.cells import Cells
@@ -27,7 +28,7 @@ class FitResult:
     """Everything one fit gives. `estimates`, `cells` and the draws' cell axis share one order."""
 
     estimates: pd.DataFrame
-    """ESTIMATE_COLUMNS."""
+    """Those of `estimate_columns`."""
     cells: pd.DataFrame
     """Per-cell diagnostics: rhat, ess_bulk, ess_tail, mcse, CELL_FIGURES and extrapolated.
 
@@ -46,6 +47,12 @@ class FitResult:
     diagnostics: Diagnostics
     warnings: tuple[str, ...]
     seconds: float
+
+
+def estimate_columns(table: pd.DataFrame) -> list[str]:
+    """ESTIMATE_COLUMNS, and after `region` one for each level that was named."""
+    place = ESTIMATE_COLUMNS.index("region")
+    return [*ESTIMATE_COLUMNS[:place], *area_columns(table), *ESTIMATE_COLUMNS[place + 1 :]]
 
 
 def with_total_variances(fit: FitInput, variance: np.ndarray) -> np.ndarray:
@@ -105,7 +112,7 @@ def described(
 
 
 def estimates_table(model: Model, cells: Cells, figures: pd.DataFrame) -> pd.DataFrame:
-    labels = cells.table[["industry", "period", "level", "domain", "region"]]
+    labels = cells.table[["industry", "period", "level", "domain", *area_columns(cells.table)]]
     table = pd.concat([labels, figures], axis=1).assign(
         model=model.name,
         n=cells.n,
@@ -114,7 +121,7 @@ def estimates_table(model: Model, cells: Cells, figures: pd.DataFrame) -> pd.Dat
         direct_se=np.where(cells.controlled, 0.0, np.where(cells.sampled, np.sqrt(cells.variance), np.nan)),
         status=cells.status,
     )
-    return table[list(ESTIMATE_COLUMNS)]
+    return table[estimate_columns(table)]
 
 
 def parameter_table(parameters: list[Parameter], chains: int, period: str) -> pd.DataFrame:

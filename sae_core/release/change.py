@@ -9,6 +9,7 @@ from math import gcd
 import numpy as np
 import pandas as pd
 
+from sae_core.areas import area_columns
 from sae_core.estimates import CELL
 from sae_core.measures import INTERVAL_QUANTILES, SHARE, Measure
 from sae_core.periods import Frequency, Period, parse_period
@@ -103,7 +104,7 @@ def differences(
     cells: pd.DataFrame, draws: np.ndarray, rows: np.ndarray, base_rows: np.ndarray, measure: Measure
 ) -> pd.DataFrame:
     """Each of `rows` less its base. A `difference` is `significant` where its interval leaves out zero."""
-    table = cells.iloc[rows][["model", *CELL, "region"]].reset_index(drop=True)
+    table = cells.iloc[rows][["model", *CELL, *area_columns(cells)]].reset_index(drop=True)
     means = draws.mean(axis=0)
     table = table.assign(
         **{f"base_{key}": cells[key].to_numpy()[base_rows] for key in ("period", "level", "domain")},
@@ -141,7 +142,7 @@ def comparisons(
 def annual_averages(cells: pd.DataFrame, draws: np.ndarray, measure: Measure = PLAIN_COUNT) -> pd.DataFrame:
     """The `average` of each area over each calendar `year` for which it has every month, or every quarter."""
     per_year = _per_year(cells["period"])
-    keys = ["model", *SERIES, "region", "year"]
+    keys = ["model", *SERIES, *area_columns(cells), "year"]
     years = cells.assign(year=cells["period"].str[:4]).groupby(keys, sort=False).indices
     whole = {key: rows for key, rows in years.items() if len(rows) == per_year > 1}
     averages = np.empty((len(draws), len(whole)))

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from sae_core.areas import DOMAIN, NATION
+from sae_core.areas import DOMAIN, NATION, holder_columns, levels_of
 from sae_core.errors import InputError
 from sae_core.estimates import CELL, on_scale, where, with_cvs
 from sae_core.measures import OPENINGS_RATE, Measure, Scale
@@ -96,14 +96,15 @@ class Release:
             + np.where(cells["estimate"].notna() & ~cells["converged"], "!", "")
         )
         cells = cells.assign(published=rounded_estimates(cells, self.unit, self.measure), marks=marks)
-        region = cells["region"] if self.has_totals else ""
+        levels, within = levels_of(cells), {}
+        for level, column in reversed(holder_columns(cells).items()) if self.has_totals else ():
+            within[f"below {level}"] = cells["level"].isin(levels[: levels.index(level) + 1])
+            within |= {f"outside {level}": cells[column] == "", f"in {level}": cells[column]}
         order = pd.DataFrame(
             {
                 "industry": pd.factorize(cells["industry"])[0],
                 "step": cells["step"],
-                "part": cells["level"] != NATION,
-                "outside": region == "",
-                "region": region,
+                **within,
                 "member": cells["level"] == DOMAIN,
                 "domain": cells["domain"].str.casefold(),
             }

@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from sae_core.areas import REGION, holder_columns
 from sae_core.measures import Measure
 from sae_core.review.cells import PLAIN_COUNT, SMALL_SAMPLE, compared, domains_of, trusted_variance
 from sae_core.review.grading import Check, Limits, graded, skipped
@@ -224,13 +225,13 @@ def residuals(pit: pd.Series) -> pd.Series:
 
 
 def check_residuals(cells: pd.DataFrame, limits: Limits = MEAN_RESIDUAL) -> list[Check]:
-    """The mean residual of domains by quarter of each predictor and of size, by region, and by period."""
+    """The mean residual of domains by quarter of each predictor and of size, by area, and by period."""
     domains = domains_of(cells).dropna(subset="pit_direct")
     predictors = [column for column in cells if column.startswith("predictor:")]
     groupings = {
         "predictor": [_quarters(domains[name], name.removeprefix("predictor:")) for name in predictors],
         "size": [_quarters(domains["offset"], "size")],
-        "region": [domains["region"].where(domains["region"] != "")],
+        "region": [_areas(domains[column], level) for level, column in holder_columns(cells).items()],
         "time": [domains["period"]],
     }
     residual = residuals(domains["pit_direct"])
@@ -264,6 +265,10 @@ def _tails(name: str, pit: pd.Series, limits: Limits, what: str, advice: str) ->
     limits = limits.allowing_chance(lambda chance: stats.binom.isf(chance / 2, len(pit), TAIL) / len(pit))
     finding = f"{low:.1%} of {what} are in the lowest 5% of their prediction, and {high:.1%} in the highest."
     return graded(name, max(low, high), limits, ".0%", finding, advice)
+
+
+def _areas(names: pd.Series, level: str) -> pd.Series:
+    return (names if level == REGION else names + f" ({level})").where(names != "")
 
 
 def _quarters(values: pd.Series, name: str) -> pd.Series:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from sae_core.areas import area_columns
 from sae_core.errors import InputError
 from sae_core.estimates import CELL, where
 from sae_core.measures import Measure
@@ -60,10 +61,10 @@ def cells_of(run: Run, model: str) -> pd.DataFrame:
     estimates = run.estimates.join(run.cells[_DESCRIBING])
     estimates = estimates[estimates["model"] == model]
     inputs = table.assign(model=model, direct=table["estimate"], direct_se=table["variance"] ** 0.5)
-    inputs = inputs[["model", *CELL, "region", "n", "offset", "direct", "direct_se"]]
+    inputs = inputs[["model", *CELL, *area_columns(table), "n", "offset", "direct", "direct_se"]]
     unfitted = inputs[~cell_index(inputs).isin(cell_index(estimates))]
     cells = pd.concat([estimates, unfitted], ignore_index=True)
-    text = ["model", *CELL, "region", "status", "extrapolated"]
+    text = ["model", *CELL, *area_columns(table), "status", "extrapolated"]
     numbers = estimates.columns.difference([*text, "converged"])
     cells = cells.astype(dict.fromkeys(numbers, float) | dict.fromkeys(text, "str"))
     cells = cells.fillna({"extrapolated": ""})

@@ -114,6 +114,7 @@ def _new_record(survey: Survey, fits: Sequence[PlannedFit], name: str, run_id: s
             "simulated": survey.simulated,
             "measure": survey.measure.kind,
             "per": survey.measure.per,
+            "levels": list(survey.levels[1:-1]),
             "rows": len(survey.table),
             "predictors": [predictor.name for predictor in survey.predictors],
         },
@@ -132,7 +133,7 @@ def _difference(path: Path, survey: Survey, fits: Sequence[PlannedFit]) -> str:
     old, new = (
         {**each["settings"], "models": sorted(each["settings"]["models"])}
         | {"seed": each["seed"], "engine": each["engine"]}
-        | {name: each["input"][name] for name in ("predictors", "measure", "per")}
+        | {name: each["input"][name] for name in ("predictors", "measure", "per", "levels")}
         for each in (record, planned)
     )
     changes = [f"{name} {old.get(name)}, not {new[name]}" for name in new if old.get(name) != new[name]]

@@ -25,11 +25,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from filelock import FileLock
 
+from sae_core.areas import REGION
 from sae_core.errors import InputError
 from sae_core.jobs import atomic
 from sae_core.jobs.job import JOB
 from sae_core.measures import COUNT, Measure
-from sae_core.models.results import CELL_FIGURES, ESTIMATE_COLUMNS
+from sae_core.models.results import CELL_FIGURES, ESTIMATE_COLUMNS, estimate_columns
 from sae_core.survey.files.writing import write_csv
 
 FORMAT = 1
@@ -82,7 +83,7 @@ def read_record(path: Path) -> Record:
     if not isinstance(version, int) or not record.keys() >= _REQUIRED:
         raise InputError(f"{path / RECORD} is not the record of an SAE Counts run.")
     # What the first release did not write.
-    record["input"] = {"measure": COUNT, "per": None, **record["input"]}
+    record["input"] = {"measure": COUNT, "per": None, "levels": [REGION], **record["input"]}
     return {"auto": "", "earlier": [], **record}
 
 
@@ -194,7 +195,7 @@ def write_tables(path: Path, fits: list[Record], *, simulated: bool, measure: Me
     cells = gather(path, fits, CELLS)
     atomic.write_bytes(path / CELLS, parquet_bytes(cells))
     atomic.write_bytes(path / PARAMETERS, parquet_bytes(gather(path, fits, PARAMETERS)))
-    estimates = cells[[*ESTIMATE_COLUMNS, "converged"]]
+    estimates = cells[[*estimate_columns(cells), "converged"]]
     if measure and measure != Measure():
         estimates = estimates.assign(measure=measure.kind, per=measure.per)
     with atomic.replacing(path / ESTIMATES) as draft:

@@ -15,7 +15,7 @@ from sae_core.areas import AreaTree
 from sae_core.errors import InputError
 from sae_core.jobs.job import Job
 from sae_core.jobs.progress import Progress
-from sae_core.models.results import ESTIMATE_COLUMNS
+from sae_core.models.results import ESTIMATE_COLUMNS, estimate_columns
 from sae_core.paths import DATA_DIR
 from sae_core.runs import draws_file, folder, notices
 from sae_core.runs.settings import RunSettings
@@ -127,7 +127,7 @@ class Run:
     @property
     def estimates(self) -> pd.DataFrame:
         """A row per model and cell of the finished fits, as in estimates.csv."""
-        return self._table(folder.CELLS)[[*ESTIMATE_COLUMNS, "converged"]]
+        return _as_estimates(self._table(folder.CELLS))
 
     @property
     def cells(self) -> pd.DataFrame:
@@ -168,14 +168,14 @@ class Run:
                 raise InputError(f"{self.name} has no {model} estimates for the periods {periods!r}.")
         if self.packed:
             draws = self._unpacked(cells).reshape(-1, len(cells))
-            return cells[[*ESTIMATE_COLUMNS, "converged"]].reset_index(drop=True), draws
+            return _as_estimates(cells).reset_index(drop=True), draws
         parts = []
         for key, rows in cells.groupby("fit", sort=False):
             theta = self._read_draws(key, partial(draws_file.read_theta, cells=position[rows.index].tolist()))
             parts.append(theta.reshape(-1, theta.shape[-1]))
         count = min(len(part) for part in parts)
         draws = np.hstack([part[np.arange(count) * len(part) // count] for part in parts])
-        return cells[[*ESTIMATE_COLUMNS, "converged"]].reset_index(drop=True), draws
+        return _as_estimates(cells).reset_index(drop=True), draws
 
     def draws(
         self, model: str, industry: str | None = None, period: str | None = None
@@ -259,3 +259,7 @@ class Run:
         if name not in values:
             values[name] = read()
         return values[name]
+
+
+def _as_estimates(cells: pd.DataFrame) -> pd.DataFrame:
+    return cells[[*estimate_columns(cells), "converged"]]

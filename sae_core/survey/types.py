@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from sae_core.areas import LEVELS as LEVELS
+from sae_core.areas import levels_of
 from sae_core.errors import InputError
 from sae_core.measures import Measure
 from sae_core.periods import Frequency, Period, parse_period
@@ -39,9 +40,11 @@ class Survey:
 
     industry, period  Text, "" where the input has none. A period is the label of a `Period`.
     step              The period as an integer; consecutive calendar periods differ by one.
-    level             One of LEVELS.
+    level             One of `levels`.
     domain            The area's name; on an aggregate's row, the aggregate's.
     region            A domain's region, or ""; a region's own name; "" for the nation.
+    in:LEVEL          The same for each level that the user named, smallest first. `region` then repeats the
+                      level of that name, or else the smallest.
     estimate          The direct estimate y, on the scale of the input; NaN where unsampled.
     variance          Its sampling variance v; NaN where not given.
     n                 Respondents; NaN where not given.
@@ -66,6 +69,11 @@ class Survey:
     measure: Measure = field(default_factory=Measure)
     omitted: tuple[tuple[str, str, str], ...] = ()
     """The (industry, period, domain) of cells whose area did not exist. Totals are whole without them."""
+
+    @property
+    def levels(self) -> tuple[str, ...]:
+        """From domain up to nation. Between them is region, unless the user named the levels."""
+        return levels_of(self.table)
 
     @property
     def industries(self) -> list[str]:
