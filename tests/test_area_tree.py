@@ -64,5 +64,5 @@ def test_periods_stay_apart_and_given_totals_are_kept():
 
 
 def test_a_table_without_its_regions_still_has_a_nation():
-    table = with_totals(COUNTIES).query("level != 'region'")
+    table = with_totals(COUNTIES).query("level not in ['state', 'region']")
     assert AreaTree.of(table).parent.tolist() == [6] * 6 + [-1]
