@@ -170,7 +170,7 @@ def _plausible(table: pd.DataFrame, with_zeros: bool) -> bool:
     if not (((cv2 > ROUNDING_DUST) & (cv2 < 4)).all() and (off_pooled < np.log(100)).all()):
         return False
     sums = table.pivot_table("estimate", "period", "level", "sum").to_numpy()
-    return bool((np.abs(np.log(sums / sums[:, :1])) < np.log(2)).all())
+    return bool(((sums < 2 * sums[:, :1]) & (sums > sums[:, :1] / 2)).all())
 
 
 def _records(name: str, replicates: int, seed: int, work: Path, jobs: int | None) -> list[dict[str, Any]]:
