@@ -5,7 +5,7 @@ import pandas as pd
 import sae_core as sae
 from sae_core.cli.main import main
 from sae_core.runs import Workspace
-from tests.ui.dashboard import figures, visit
+from tests.ui.dashboard import figures, said, visit
 
 MODEL = "fay-herriot"
 
@@ -13,11 +13,13 @@ MODEL = "fay-herriot"
 def test_the_commands_and_the_pages(tmp_path):
     folder = Workspace().path / "new"
     assert main(["fit", "one-month", "--model", MODEL, "--jobs", "1", "--out", str(folder)]) == 0
-    assert set(sae.open_run(folder).estimates["model"]) == {MODEL}
+    run = sae.open_run(folder)
+    assert set(run.estimates["model"]) == {MODEL}
     assert main(["report", str(folder), "--out", str(tmp_path / "report.html")]) == 0
     assert "A normal model of the rate." in (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert figures(visit("shrinkage", run="new"))
-    assert any("**FH.**" in box.label for box in visit("fit", run="new").checkbox)
+    page = visit("shrinkage", run=run.id)
+    assert figures(page), said(page)
+    assert any("**FH.**" in box.label for box in visit("fit", run=run.id).checkbox)
 
 
 def test_the_study(tmp_path):
