@@ -128,6 +128,11 @@ class AreaTree:
         return values
 
 
+def smallest_areas(table: pd.DataFrame) -> pd.Series:
+    """Each row's area at the level just above the domains."""
+    return table[next(iter(holder_columns(table).values()))]
+
+
 def with_region(table: pd.DataFrame) -> pd.DataFrame:
     """The table with `region` as `area_columns` describes it."""
     columns = holder_columns(table)

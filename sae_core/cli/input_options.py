@@ -28,6 +28,13 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
         "n, region, level, period or industry. May be repeated; ROLE= leaves a role unused",
     )
     add_measure_arguments(group)
+    group.add_argument(
+        "--level",
+        action="append",
+        dest="levels",
+        metavar="COLUMN",
+        help="a level of areas above the domains, in place of region; repeat it from the smallest up",
+    )
     add_where_argument(group)
     group.add_argument(
         "--spread",

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from sae_core.areas import DOMAIN, NATION, AreaTree, holder_columns, with_totals
+from sae_core.areas import DOMAIN, NATION, AreaTree, smallest_areas, with_totals
 from sae_core.errors import FitError
 from sae_core.measures import MEAN, Measure
 from sae_core.models.problem import Problem
@@ -101,8 +101,7 @@ class Cells:
 
         It is the same in every period.
         """
-        smallest = next(iter(holder_columns(self.table).values()))
-        return pd.factorize(self.table[smallest].replace("", None), sort=True)[0]
+        return pd.factorize(smallest_areas(self.table).replace("", None), sort=True)[0]
 
     @property
     def frequency(self) -> Frequency | None:

@@ -45,6 +45,8 @@ class ReadOptions:
     spread: Sequence[str] = ()
     join: Sequence[str] = ()
     """The files to be joined. The caller loads them, so that a mapping alone never opens a file."""
+    levels: Sequence[str] = ()
+    """The columns of the levels above the domains, from the smallest up. They take the place of region."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.columns, Mapping):
@@ -57,7 +59,7 @@ class ReadOptions:
                 "where",
                 [f"{name}={one}" for name, values in self.where.items() for one in _names(values)],
             )
-        for name in ("thousands", "where", "spread", "join"):
+        for name in ("thousands", "where", "spread", "join", "levels"):
             object.__setattr__(self, name, _names(getattr(self, name)))
         for condition in (condition for condition in self.where if "=" not in condition[1:]):
             raise InputError(f"where is {quoted(condition)}, but must be COLUMN=VALUE or COLUMN!=VALUE.")

@@ -7,7 +7,7 @@ from os import PathLike
 import numpy as np
 import pandas as pd
 
-from sae_core.areas import LEVELS
+from sae_core.areas import DOMAIN, levels_of
 from sae_core.errors import InputError
 from sae_core.measures import MEASURES
 from sae_core.survey.checks import meaning, structure
@@ -19,7 +19,7 @@ from sae_core.survey.columns.fields import Fields, findings_on
 from sae_core.survey.columns.figures import NUMERIC_ROLES, header_of, read_figures
 from sae_core.survey.columns.joining import Match, join_table, report_unmatched
 from sae_core.survey.columns.numbers import NumberText
-from sae_core.survey.columns.places import read_areas
+from sae_core.survey.columns.places import AREA_NAME, read_areas
 from sae_core.survey.columns.predictors import (
     DEFAULT,
     Covariate,
@@ -67,6 +67,7 @@ def read_survey(
     spread: str | Sequence[str] | None = None,
     join: Source | Sequence[Source] | None = None,
     absent: str | None = None,
+    levels: str | Sequence[str] | None = None,
 ) -> Survey:
     """Read and check a table of direct estimates. Raises InputError, with every problem found.
 
@@ -77,6 +78,7 @@ def read_survey(
                 (divide it by the offset), ":rate" (do not) or ":category", and in ":unlogged".
     measure     What the estimate is: a "count" (the default), a "share" of its offset, or a "mean".
     per         A count or share is given per this much of the offset: 100 for a percentage.
+    levels      The columns of the levels above the domains, from the smallest up: ["state", "division"].
     where       The rows to keep, such as ["sex=Total", "year!=2020"] or {"sex": "Total"}.
     spread      For measures in rows: the column whose values become columns.
     join        Other tables, with sizes, respondents or predictors for the same areas.
@@ -98,7 +100,7 @@ def read_survey(
     options = (ReadOptions() if mapping is None else load_mapping(mapping)).overridden(
         columns=columns, covariates=covariates, moe_level=moe_level, thousands=thousands, totals=totals,
         sheet=sheet, encoding=encoding, decimal=decimal, date_order=date_order, measure=measure, per=per,
-        where=where, spread=spread, absent=absent,
+        where=where, spread=spread, absent=absent, levels=levels,
     )  # fmt: skip
     others = options.join if join is None else join if isinstance(join, list | tuple) else [join]
     return build_survey(load_table(source, options, name), options, load_joined(others))
@@ -209,7 +211,9 @@ def choose_columns(raw: RawTable, options: ReadOptions, findings: Findings) -> t
     covariates = list({covariate.column: covariate for covariate in named if covariate}.values())
     reserved = [one.column for one in covariates]
     measure = _with_stated_measure(raw, options).declared_measure
-    roles = assign_roles(raw, options.columns, findings, reserved=reserved, measure=measure)
+    roles = assign_roles(
+        raw, options.columns, findings, reserved=reserved, measure=measure, levels=options.levels
+    )
     default = roles.columns.pop(DEFAULT, ())
     roles.guessed = [role for role in roles.guessed if role != DEFAULT]
     if options.covariates is None:
@@ -304,10 +308,11 @@ def _checked_rows(
     table = areas.join(read_figures(fields)).assign(row=areas.index)
 
     table = settle_totals(place_in_regions(table, fields), fields)
+    fields.require("domain", (table["level"] == DOMAIN) & (table["domain"] == ""), AREA_NAME)
     report_unmatched(matches, table, fields)
     table = drop_placeholders(table, fields)
     structure.check_duplicates(table, fields)
-    table["region"] = structure.settle_regions(table, findings)
+    table = structure.settle_areas(table, findings)
     structure.check_aggregates_have_domains(table, findings)
     meaning.check_estimates(table, fields)
     predictors = read_predictors(covariates, table, fields)
@@ -338,6 +343,6 @@ def _completed(
     findings.stop_if_refused()
     check_totals(table, fields.options.declared_measure, findings)
     check_predictors(table, predictors, findings)
-    levels = pd.Categorical(table["level"], LEVELS).codes
+    levels = pd.Categorical(table["level"], levels_of(table)).codes
     order = np.lexsort([levels, table["step"], pd.factorize(table["industry"])[0]])
     return table.iloc[order].reset_index(drop=True), omitted

@@ -4,11 +4,13 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from sae_core.areas import NATION, REGION, holder_columns
 from sae_core.measures import SHARE, Measure
 from sae_core.survey.types import Survey
 from sae_core.survey.wording import counted, figure, listed, shortened
 
 _NAMED = 4
+_ADJECTIVES = {REGION: "regional", NATION: "national"}
 
 
 def describe(survey: Survey) -> dict[str, str]:
@@ -16,7 +18,13 @@ def describe(survey: Survey) -> dict[str, str]:
     table, periods = survey.table, survey.periods
     domains = table[table["level"] == "domain"]
     sampled = domains[domains["estimate"].notna()]
-    regions = [region for region in domains["region"].unique() if region]
+    columns = holder_columns(table)
+    areas = {
+        "Regions" if column == REGION else f"Level {level}": _some(
+            [one for one in domains[column].unique() if one]
+        )
+        for level, column in columns.items()
+    }
     totals = table["level"][table["estimate"].notna()].value_counts()
     no_variance = (~(sampled["variance"] > 0) & ~sampled["controlled"]).sum()
     n = sampled["n"].dropna()
@@ -25,12 +33,14 @@ def describe(survey: Survey) -> dict[str, str]:
     return {
         "Measure": _measure(survey.measure),
         "Domains": _some(domains["domain"].unique()),
-        "Regions": _some(regions),
+        **areas,
         "Industries": _some([industry for industry in survey.industries if industry]),
         "Periods": f"{len(periods):,} ({span})" if span else "none",
         "Cells": f"{len(sampled):,} sampled, {len(domains) - len(sampled):,} to impute",
         "Variances": f"{len(sampled) - no_variance:,} usable, {no_variance:,} zero or blank",
-        "Direct totals": f"{totals.get('region', 0):,} regional, {totals.get('nation', 0):,} national",
+        "Direct totals": ", ".join(
+            f"{totals.get(level, 0):,} {_ADJECTIVES.get(level, f'by {level}')}" for level in survey.levels[1:]
+        ),
         "Respondents": f"{figure(n.min())} to {figure(n.max())} a sampled cell, median {figure(n.median())}"
         if len(n)
         else "not given",
@@ -71,6 +81,11 @@ def input_layout(survey: Survey) -> pd.DataFrame:
     for name in ("estimate", "variance", "n", "offset"):
         if table[name].dtype == float and (table[name].dropna() % 1 == 0).all() and table[name].max() < 2**53:
             table[name] = table[name].astype("Int64")
+    if REGION not in (columns := holder_columns(table)).values():
+        table = table.drop(columns=REGION)
+        table = table.rename(
+            columns={column: level for level, column in columns.items() if level not in table}
+        )
     unused = [name for name in ("industry", "period") if (table[name] == "").all()]
     names = {one.column: one.name for one in survey.predictors if one.name not in table}
     unused += [name for name in ("n", "offset") if table[name].isna().all()]

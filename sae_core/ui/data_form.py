@@ -32,7 +32,7 @@ _ROLES = {
     "offset": ("Offset", "The area's known size. A mean or a percentage needs it only for totals."),
     "n": ("Respondents", "The number in the sample. CS and MV need it."),
     "region": ("Region", "US states and counties get theirs unless you choose a column or none."),
-    "level": ("Level", "A column that says domain, region or nation."),
+    "level": ("Level of each row", "A column that says domain, nation, and region or a level's name."),
     "period": ("Period", "One column, or a year and a month or quarter."),
     "industry": ("Industry", "The columns that label a series. Each series is fitted apart."),
 }
@@ -136,7 +136,9 @@ def survey_form(slot: Slot, file: RawTable) -> None:
                 for role in (LIMITS if error in LIMITS else [error])
             ),
             *[partial(_level, slot)] * (error in ("moe", *LIMITS)),
-            *(partial(column, role) for role in ("offset", "n", "period", "industry", "region")),
+            *(partial(column, role) for role in ("offset", "n", "period", "industry")),
+            *[partial(column, "region")] * (not slot.shown.levels),
+            partial(_levels, slot, raw),
         ]
     )
     predictor_pickers(slot, raw)
@@ -209,6 +211,16 @@ def where_picker(slot: Slot, *tables: RawTable) -> None:
         list(dict.fromkeys([*chosen, *(offered if isinstance(offered, list) else ())])),
         placeholder="All", select_all=False, accept_new_options=True,
         help="Choose or type COLUMN=VALUE to keep rows, or COLUMN!=VALUE to leave them out.",
+    )  # fmt: skip
+
+
+def _levels(slot: Slot, raw: RawTable) -> None:
+    chosen = list(slot.shown.levels)
+    bound(
+        st.multiselect, f"{slot.key}:levels", chosen, lambda names: slot.change(levels=names),
+        "Levels, from the smallest up", _choices(raw, chosen), placeholder="The region alone",
+        select_all=False,
+        help="For several levels above the domains, such as state, then division. They replace the region.",
     )  # fmt: skip
 
 

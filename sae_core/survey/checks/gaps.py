@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 
+from sae_core.areas import area_columns, smallest_areas
 from sae_core.periods import Frequency, Period
 from sae_core.survey.columns.fields import Fields
 from sae_core.survey.columns.figures import LARGEST
@@ -45,11 +46,11 @@ def add_absent_cells(
     """
     predictors = [name for name in table if name.startswith("predictor:")]
     domains = table.loc[
-        table["level"] == "domain", [*_DOMAIN, "region", "period", "step", "offset", *predictors]
+        table["level"] == "domain", [*_DOMAIN, *area_columns(table), "period", "step", "offset", *predictors]
     ]
     periods = domains[["industry", "period", "step"]].drop_duplicates()
     _report_absent_periods(periods, findings)
-    names = domains[[*_DOMAIN, "region"]].drop_duplicates(_DOMAIN)
+    names = domains[[*_DOMAIN, *area_columns(table)]].drop_duplicates(_DOMAIN)
     expected = (names["industry"].value_counts() * periods["industry"].value_counts()).sum()
     if expected == len(domains):
         return table, ()
@@ -131,7 +132,8 @@ def _replaced(domains: pd.DataFrame, periods: pd.DataFrame) -> list[tuple[str, s
     """The (industry, domain, side) of each beginning or end that the sizes of other areas make up for."""
     found = []
     spans = domains.groupby(_DOMAIN)["step"].agg(["min", "max"])
-    for industry, rows in domains[[*_DOMAIN, "region", "step", "offset"]].groupby("industry"):
+    domains = domains[[*_DOMAIN, "step", "offset"]].assign(region=smallest_areas(domains))
+    for industry, rows in domains.groupby("industry"):
         span, steps = spans.loc[industry], sorted(periods["step"][periods["industry"] == industry])
         for old, new in itertools.pairwise(steps):
             ending, beginning = span.index[span["max"] == old], span.index[span["min"] == new]

@@ -1,13 +1,15 @@
-"""Whether the rows form a hierarchy: one row a cell, one region a domain, and domains under every total."""
+"""Whether the rows form a hierarchy: one row a cell, areas that nest, and domains under every total."""
+
+from functools import partial
 
 import pandas as pd
 
+from sae_core.areas import DOMAIN, NATION, REGION, holder_columns, levels_of, with_region
 from sae_core.survey.columns.fields import Fields
 from sae_core.survey.columns.reshape import advice_on_repeats
 from sae_core.survey.findings import Findings
 from sae_core.survey.wording import did_you_mean, quoted
 
-_DOMAIN = ["industry", "domain"]
 _FEWEST_DOMAINS = 3
 
 
@@ -25,7 +27,7 @@ def check_duplicates(table: pd.DataFrame, fields: Fields) -> None:
         fields.table,
         cell[cell.duplicated(keep=False)],
         fields.unused,
-        fields.columns,
+        {REGION: tuple(fields.levels)} | fields.columns,
         fields.options,
         fields.findings,
     )
@@ -36,63 +38,102 @@ def check_duplicates(table: pd.DataFrame, fields: Fields) -> None:
     fields.findings.stop_if_refused()
 
 
-def settle_regions(table: pd.DataFrame, findings: Findings) -> pd.Series:
-    """Each row's region. A domain that has one in some rows has it in all."""
-    domains = table.loc[(table["level"] == "domain") & (table["domain"] != ""), [*_DOMAIN, "region", "row"]]
-    placed = domains["region"] != ""
-    if not placed.any():
-        return table["region"]
-    if placed.all() and not domains[[*_DOMAIN, "region"]].drop_duplicates().duplicated(_DOMAIN).any():
-        return table["region"]
-    pairs = domains[placed].groupby([*_DOMAIN, "region"], sort=False)["row"].agg(["size", "first"])
-    usual = pairs.sort_values("size", ascending=False, kind="stable").reset_index().drop_duplicates(_DOMAIN)
-    home = domains[_DOMAIN].join(usual.set_index(_DOMAIN), on=_DOMAIN)
-    findings.refuse_rows(
-        placed & (domains["region"] != home["region"]),
+def settle_areas(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    """The table with each area in one area of the next level. One that has it in some rows has it in all."""
+    columns, levels = holder_columns(table), levels_of(table)
+    # Regions may differ by industry. Levels that the user named are one geography.
+    area = ["level", "domain"] if REGION not in columns.values() else ["industry", "level", "domain"]
+    # Each row stands for the largest area so far that it is, or lies in.
+    parts = table[[*area, "row"]].assign(is_domain=table["level"] == DOMAIN)
+    for height, (level, column) in enumerate(columns.items(), start=1):
+        beneath = parts["level"].isin(levels[:height]) & (parts["domain"] != "")
+        rows = parts[beneath].assign(holder=table[column][beneath])
+        if (home := _homes(rows, area, level, table["offset"].notna().any(), findings)) is not None:
+            table = table.assign(**{column: home.reindex(table.index).fillna(table[column]).astype("str")})
+        placed = table[column] != ""
+        parts = parts.assign(
+            level=parts["level"].mask(placed, level), domain=parts["domain"].mask(placed, table[column])
+        )
+    return with_region(table)
+
+
+def _homes(
+    rows: pd.DataFrame, area: list[str], level: str, has_totals: bool, findings: Findings
+) -> pd.Series | None:
+    """For each row, the usual `holder` of its area at this level. None where all is as it should be."""
+    holder, placed = rows["holder"], rows["holder"] != ""
+    links = rows.loc[placed, [*area, "holder"]].drop_duplicates()
+    if links.empty or (placed.all() and not links.duplicated(area).any()):
+        return None
+    pairs = rows[placed].groupby([*area, "holder"], sort=False)["row"].agg(["size", "first"])
+    usual = pairs.sort_values("size", ascending=False, kind="stable").reset_index().drop_duplicates(area)
+    home = rows[area].join(usual.set_index(area), on=area)
+
+    def in_two(row: int) -> str:
+        other, where = home.loc[row, ["holder", "first"]]
+        said = f"{level} is {quoted(holder[row])}, but {quoted(other)} in row {where:.0f}."
+        if (kind := rows["level"][row]) == DOMAIN:
+            return (
+                f"{said} A domain cannot be in two {'regions' if level == REGION else 'areas of one level'}."
+            )
+        said += f" The levels do not nest: {kind} {quoted(rows['domain'][row])} would lie in both."
+        if not links["holder"].duplicated().any():
+            return f"{said} Name the levels from the smallest up, with {level} before {kind}."
+        return f"{said} If these are two areas, give them different names."
+
+    def in_none(row: int) -> str:
+        if "industry" in area:
+            return f"this domain has no region{', so it counts toward the nation alone' * int(has_totals)}."
+        kind = rows["level"][row]
+        which = "this domain" if kind == DOMAIN else f"{kind} {quoted(rows['domain'][row])}"
+        return f"{which} has no {level}{', and is in no total of that level' * int(has_totals)}."
+
+    findings.refuse_rows(placed & (holder != home["holder"]), in_two)
+    findings.warn_rows(
+        ~placed & home["holder"].notna() & rows["is_domain"],
         lambda row: (
-            f"region is {quoted(domains['region'][row])}, but {quoted(home['region'][row])} in row "
-            f"{home['first'][row]:.0f}. A domain cannot be in two regions."
+            f"{level} is blank, and was taken to be {quoted(home['holder'][row])}, as in "
+            + (
+                "its other rows."
+                if rows["level"][row] == DOMAIN
+                else f"other rows of {quoted(rows['domain'][row])}."
+            )
         ),
     )
-    findings.warn_rows(
-        ~placed & home["region"].notna(),
-        lambda row: (
-            f"region is blank, and was taken to be {quoted(home['region'][row])}, as in its other rows."
-        ),
-    )
-    has_totals = table["offset"].notna().any()
-    findings.warn_rows(
-        home["region"].isna() & ~domains["domain"].duplicated(),
-        lambda _: f"this domain has no region{', so it counts toward the nation alone' * int(has_totals)}.",
-    )
-    return home["region"].reindex(table.index).fillna(table["region"]).astype("str")
+    findings.warn_rows(home["holder"].isna() & ~rows.duplicated(["level", "domain"]), in_none)
+    return home["holder"]
 
 
 def check_aggregates_have_domains(table: pd.DataFrame, findings: Findings) -> None:
-    table = table[["industry", "step", "level", "region"]]
-    domains = table[table["level"] == "domain"].drop_duplicates()
+    columns = holder_columns(table)
+    table = table[["industry", "step", "level", *columns.values()]]
+    domains = table[table["level"] == DOMAIN].drop_duplicates()
     if domains.empty:
         if (table["level"] != "").all():
             findings.refuse("no row is a domain, so there is nothing to estimate.")
         return
-    totals = table[table["level"].isin(["region", "nation"]) & (table["step"] >= 0)]
-    regions = totals[(totals["level"] == "region") & (totals["region"] != "")]
-    in_use = [name for name in domains["region"].unique() if name]
-
-    def say(row: int) -> str:
-        name = regions["region"][row]
-        if name in in_use:
-            return f"region {quoted(name)} has no domains in this industry."
-        hint = did_you_mean(name, in_use).replace("It has", "The domains are in")
-        return f"region {quoted(name)} has no domains. {hint if in_use else 'Give each domain its region.'}"
-
-    alone = ~_among(regions, domains, ["industry", "region"])
-    findings.refuse_rows(alone & ~regions.duplicated(["industry", "region"]), say)
+    totals = table[table["level"].isin([*columns, NATION]) & (table["step"] >= 0)]
+    for level, column in columns.items():
+        areas = totals[(totals["level"] == level) & (totals[column] != "")]
+        alone = ~_among(areas, domains, ["industry", column])
+        say = partial(
+            _has_no_domains, level, areas[column], [name for name in domains[column].unique() if name]
+        )
+        findings.refuse_rows(alone & ~areas.duplicated(["industry", column]), say)
+        totals = totals.drop(index=areas.index[alone])
     if (domains["step"] >= 0).all():
         findings.refuse_rows(
-            ~_among(totals, domains, ["industry", "step"]) & ~alone.reindex(totals.index, fill_value=False),
+            ~_among(totals, domains, ["industry", "step"]),
             lambda _: "this is a total, but its industry and period have no domains.",
         )
+
+
+def _has_no_domains(level: str, names: pd.Series, in_use: list[str], row: int) -> str:
+    name = names[row]
+    if name in in_use:
+        return f"{level} {quoted(name)} has no domains in this industry."
+    hint = did_you_mean(name, in_use).replace("It has", "The domains are in")
+    return f"{level} {quoted(name)} has no domains. {hint if in_use else f'Give each domain its {level}.'}"
 
 
 def check_stray_industries(table: pd.DataFrame, findings: Findings) -> None:

@@ -5,9 +5,18 @@ import re
 import numpy as np
 import pandas as pd
 
-from sae_core.areas import DOMAIN, NATION, REGION, AreaTree
+from sae_core.areas import (
+    DOMAIN,
+    NATION,
+    REGION,
+    UNNAMED_NATION,
+    AreaTree,
+    area_columns,
+    holder_columns,
+    with_region,
+)
 from sae_core.measures import Measure
-from sae_core.survey.checks.nesting import find_tiers
+from sae_core.survey.checks.nesting import Tiers, find_tiers
 from sae_core.survey.columns.fields import Fields
 from sae_core.survey.columns.roles import Roles
 from sae_core.survey.files.raw import RawTable
@@ -18,6 +27,7 @@ from sae_core.survey.wording import counted, figure, listed, quoted
 _FIT = ["industry", "step"]
 _SHARE_OF_A_TOTAL = 0.8
 _SUM_WORDS = {"total", "totals", "grandtotal", "sum"}
+_ALL_WORDS = {*_SUM_WORDS, "subtotal", "all"}
 _SAME_SUM = 1e-3
 _STANDARD_ERRORS_APART = 4
 _ESTIMATES_APART = 1.25
@@ -48,11 +58,19 @@ def settle_totals(table: pd.DataFrame, fields: Fields) -> pd.DataFrame:
     findings, choice = fields.findings, fields.options.totals
     if choice == "domains":
         return table
-    domains = table.loc[table["level"] == DOMAIN, [*_FIT, "domain", "region", "estimate", "offset", "n"]]
-    totalled = _named_regions(domains)
-    tiers = find_tiers(domains[totalled == ""], fields)
-    totalled = totalled.mask(domains["domain"].isin(set(tiers.homes.values())), domains["domain"])
-    national, other = domains["domain"].isin([tiers.nation]), domains["domain"].isin(tiers.others)
+    domains = table.loc[
+        table["level"] == DOMAIN, [*_FIT, "domain", *area_columns(table), "estimate", "offset", "n"]
+    ]
+    if fields.levels:
+        nowhere = (domains[["domain", *fields.levels.values()]] == "").all(axis=1)
+        domains = domains.assign(domain=domains["domain"].mask(nowhere, UNNAMED_NATION))
+        level, totalled, tiers = _among_levels(domains, fields)
+    else:
+        level, totalled = pd.Series(REGION, domains.index), _named_regions(domains)
+        tiers = find_tiers(domains[totalled == ""], fields)
+        totalled = totalled.mask(domains["domain"].isin(set(tiers.homes.values())), domains["domain"])
+    national = domains["domain"].isin([tiers.nation]) & (totalled == "")
+    other = domains["domain"].isin(tiers.others)
     if tiers.nation is None:
         rest = domains[(totalled == "") & ~other]
         named = _named_nation(rest)
@@ -65,7 +83,8 @@ def settle_totals(table: pd.DataFrame, fields: Fields) -> pd.DataFrame:
     if not found.any():
         return table
 
-    rows, totals = domains.index[found], domains["domain"][found].unique()
+    called = domains["domain"].mask((totalled != "") & bool(fields.levels), totalled)
+    rows, totals = domains.index[found], called[found].unique()
     names = listed(map(quoted, totals), 20)
     if choice == "drop":
         findings.note(f"Left out as totals: {counted(len(rows), 'row')}, for {names}.")
@@ -86,21 +105,54 @@ def settle_totals(table: pd.DataFrame, fields: Fields) -> pd.DataFrame:
     table = table.assign(region=table["domain"].map(tiers.homes).astype("str").fillna(table["region"]))
     if choice == "drop":
         return table.drop(index=rows)
-    table.loc[rows, "level"] = national[rows].map({True: "nation", False: "region"})
-    table.loc[rows, "region"] = totalled[rows]
+    table.loc[rows, "level"] = level[rows].mask(national[rows], NATION)
+    is_above = national[rows]
+    for name, column in reversed(holder_columns(table).items()):
+        is_own = table["level"][rows] == name
+        table.loc[rows, column] = table[column][rows].mask(is_above, "").mask(is_own, totalled[rows])
+        is_above = is_above | is_own
     table.loc[rows, "domain"] = totalled[rows].mask(national[rows], domains["domain"][rows])
     if tiers.others:
+        kind = "a named level's total" if fields.levels else "the region"
         findings.note(
-            "Left out, being neither the nation nor the region of known domains: "
+            f"Left out, being neither the nation nor {kind} of known domains: "
             f"{listed(map(quoted, tiers.others))}."
         )
-    return table.drop(index=domains.index[other])
+    return with_region(table.drop(index=domains.index[other]))
+
+
+def _among_levels(domains: pd.DataFrame, fields: Fields) -> tuple[pd.Series, pd.Series, Tiers]:
+    """The level and name of each row that is the total of a named level, and what other totals there are."""
+    level, name = _named_areas(domains, domains["domain"] == "")
+    tiers = find_tiers(domains[name == ""], fields)
+    if others := [*tiers.others, *dict.fromkeys(tiers.homes.values())]:
+        level, name = _named_areas(domains, domains["domain"].isin(["", *others]))
+    placed = set(domains["domain"][name != ""])
+    return level, name, Tiers(tiers.nation, others=[one for one in others if one not in placed])
+
+
+def _named_areas(domains: pd.DataFrame, suspect: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """`_named_regions` for every level, from the smallest up. A `suspect` row needs only the right size."""
+    level = name = pd.Series("", domains.index, dtype="str")
+    says_total = (_holders(domains["domain"]) == "") & ~suspect
+    domains = domains.assign(domain=domains["domain"].mask(suspect, "Total"))
+    for own, column in holder_columns(domains).items():
+        holder = _holders(domains[column])
+        found = _named_regions(domains.assign(region=holder)[name == ""], own_only=True)
+        found = found.reindex(name.index, fill_value="").mask(says_total & (name == ""), holder)
+        level, name = level.mask(found != "", own), name.mask(found != "", found)
+    return level, name
+
+
+def _holders(names: pd.Series) -> pd.Series:
+    """Without the words that a total's row has where it lies in no one area."""
+    return names.mask(names.isin([one for one in names.unique() if key(one) in _ALL_WORDS]), "")
 
 
 def place_in_regions(table: pd.DataFrame, fields: Fields) -> pd.DataFrame:
     """Where rows are marked as regions, but no domain names its region, their codes or sizes may tell."""
     is_domain = table["level"] == DOMAIN
-    if not (table["level"] == REGION).any() or (table["region"][is_domain] != "").any():
+    if fields.levels or not (table["level"] == REGION).any() or (table["region"][is_domain] != "").any():
         return table
     if homes := find_tiers(table[table["level"] != NATION], fields).homes:
         fields.findings.note("No regions were given. The domains were put in those whose codes or sizes fit.")
@@ -127,7 +179,7 @@ def _named_nation(domains: pd.DataFrame) -> pd.Series:
     return whole & (others > 0) & (plain | ~(domains["offset"] < _SHARE_OF_A_TOTAL * others))
 
 
-def _named_regions(domains: pd.DataFrame) -> pd.Series:
+def _named_regions(domains: pd.DataFrame, *, own_only: bool = False) -> pd.Series:
     """For a row that bears a region's name and size, that region; otherwise ""."""
     regions = {key(region): region for region in domains["region"].unique() if key(region)}
     names = domains["domain"].unique()
@@ -140,6 +192,8 @@ def _named_regions(domains: pd.DataFrame) -> pd.Series:
         return pd.Series("", domains.index, dtype="str")
     region = domains["domain"].map({name: regions.get(bare[name], "") for name in names}).astype("str")
     region = region.mask(domains["domain"].isin(own), domains["region"])
+    if own_only:  # Washington County, Oregon, is no total of the state of Washington, whatever its size.
+        region = region.where((domains["region"] == "") | (domains["region"] == region), "")
     named = region != ""
     members = domains[~named].groupby([*_FIT, "region"])["offset"].agg(["sum", "size"])
     others = domains[_FIT].assign(region=region).join(members, on=[*_FIT, "region"])
@@ -184,11 +238,11 @@ def check_totals(table: pd.DataFrame, measure: Measure, findings: Findings) -> N
         "sum_sampled": offset.where(table["estimate"].notna()),
     }
     # A region's domains are pooled first, which keeps the tree small.
-    keys = table[[*_FIT, "level", "region"]]
+    keys = table[[*_FIT, "level", *area_columns(table)]]
     pooled = (
         pd.concat([keys, pd.DataFrame(parts)], axis=1)[~is_total].groupby(list(keys), as_index=False).sum()
     )
-    tree = AreaTree.of(pd.concat([keys[is_total], pooled]).assign(domain=lambda rows: rows["region"]))
+    tree = AreaTree.of(pd.concat([keys[is_total].assign(domain=table["domain"][is_total]), pooled]))
     values = np.vstack([np.zeros((is_total.sum(), len(parts))), pooled[list(parts)]])
     sums = dict(zip(parts, tree.sums(values.T)[:, : is_total.sum()], strict=True))
     rows = table.loc[is_total, ["estimate", "variance", "offset"]].assign(**sums).sort_index()

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from sae_core.areas import level_column
 from sae_core.survey.columns.dates import read_periods
 from sae_core.survey.columns.numbers import NumberText, decimal_mark
 from sae_core.survey.columns.roles import Roles
@@ -33,6 +34,9 @@ class Fields:
     def __init__(self, table: RawTable, roles: Roles, options: ReadOptions, findings: Findings) -> None:
         self.table, self.options, self.findings = table, options, findings
         self.columns = {role: names for role, names in roles.columns.items() if names}
+        self.levels = {level: level_column(level) for level in roles.levels}
+        """The field of each level that the user named, from the smallest up."""
+        self.columns |= {field: (level,) for level, field in self.levels.items()}
         self.unused = roles.free(list(table.cells))
         self._texts: dict[str, NumberText] = {}
         self._refused: dict[str, pd.Series] = {}

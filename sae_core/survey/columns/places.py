@@ -2,12 +2,13 @@
 
 import pandas as pd
 
-from sae_core.areas import UNNAMED_NATION
+from sae_core.areas import DOMAIN, NATION, REGION, UNNAMED_NATION, with_region
 from sae_core.survey.columns.fields import Fields, unify
 from sae_core.survey.columns.geography import find_regions, state_name
 from sae_core.survey.vocabulary import key, tidy
-from sae_core.survey.wording import quoted
+from sae_core.survey.wording import listed, quoted
 
+AREA_NAME = "the area's name or code"
 _LEVEL_WORDS = {
     "domain": (
         "",
@@ -29,27 +30,36 @@ _NO_REGION = (".", "-", "–", "n/a", "#n/a", "nan", "null", "<na>", "(x)")
 
 
 def read_areas(fields: Fields, *, find_missing_regions: bool) -> pd.DataFrame:
-    """industry, period, step, level, domain and region, indexed by row."""
+    """industry, period, step, level, domain, region and any named levels, indexed by row."""
     findings = fields.findings
     cells = read_cell_labels(fields)
-    domain = cells["domain"]
-    level = _levels(fields)
-    is_domain, is_region = level == "domain", level == "region"
-    region = given_regions(fields).mask(level == "nation", "")
-    unnamed = is_region & (domain == "") & (region == "")
-    fields.require("domain", (is_domain & (domain == "")) | unnamed, "the area's name or code")
-    given = (region[is_domain] != "").any()
-    found = find_regions(domain[is_domain], fields) if find_missing_regions and not given else None
-    if found is not None:
-        region = found.reindex(region.index, fill_value="")
-
-    if is_region.any():
-        region = region.mask(is_region, _region_names(domain[is_region], region, is_domain))
-    region = unify(region, "region", findings)
-    if (is_domain & (region == "NA")).any() and not (is_region & (region == "NA")).any():
-        findings.note('"NA" was read as the name of a region. Leave it blank for a domain with no region.')
-    domain = domain.mask(is_region, region).mask((level == "nation") & (domain == ""), UNNAMED_NATION)
-    return cells.drop(columns="domain").assign(level=level, domain=domain, region=region)
+    domain, level = cells["domain"], _levels(fields)
+    is_domain, is_above = level == DOMAIN, level == NATION
+    # Among named levels a row with no domain may be a total, which its size will show.
+    unnamed = is_domain & (domain == "") & (not fields.levels)
+    holders: dict[str, pd.Series] = {}
+    for name, field in reversed((fields.levels or {REGION: REGION}).items()):
+        is_own, area = level == name, given_regions(fields, field).mask(is_above, "")
+        unnamed |= is_own & (domain == "") & (area == "")
+        given = (area[is_domain] != "").any()
+        if not given and fields.levels and is_domain.any():
+            findings.refuse(f"column {quoted(name)} is blank for every domain, so it cannot be a level.")
+        elif not given and find_missing_regions:
+            found = find_regions(domain[is_domain], fields)
+            area = area if found is None else found.reindex(area.index, fill_value="")
+        if is_own.any():
+            area = area.mask(is_own, _region_names(domain[is_own], area, ~is_own & (level != "")))
+        area = unify(area, name, findings)
+        if (is_domain & (area == "NA")).any() and not (is_own & (area == "NA")).any():
+            findings.note(
+                f'"NA" was read as the name of a {name}. Leave it blank for a domain with no {name}.'
+            )
+        domain, holders, is_above = domain.mask(is_own, area), {field: area} | holders, is_above | is_own
+    fields.require("domain", unnamed, AREA_NAME)
+    domain = domain.mask((level == NATION) & (domain == ""), UNNAMED_NATION)
+    return with_region(
+        cells.drop(columns="domain").assign(level=level, domain=domain, **{REGION: ""} | holders)
+    )
 
 
 def read_cell_labels(fields: Fields) -> pd.DataFrame:
@@ -66,8 +76,8 @@ def read_cell_labels(fields: Fields) -> pd.DataFrame:
     return pd.DataFrame({"industry": industry, **periods, "domain": domain})
 
 
-def given_regions(fields: Fields) -> pd.Series:
-    region = fields.text("region")
+def given_regions(fields: Fields, field: str = REGION) -> pd.Series:
+    region = fields.text(field)
     return region.mask(region.str.strip().str.lower().isin(["", *_NO_REGION]), "")
 
 
@@ -75,19 +85,38 @@ def _levels(fields: Fields) -> pd.Series:
     codes, distinct = pd.factorize(fields.text("level"))
     keys = {cell: key(tidy(cell)) for cell in distinct}
     meaning = {word: level for level, words in _LEVEL_WORDS.items() for word in words}
-    if "county" in keys.values():
+    if fields.levels:
+        meaning = _among_named_levels(meaning, set(keys.values()), fields)
+    elif "county" in keys.values():
         meaning["state"] = "region"
     levels = {cell: meaning.get(word, "") for cell, word in keys.items()}
-    if respelt := [cell for cell, word in keys.items() if word and levels[cell] not in ("", word)]:
+    if respelt := [cell for cell, word in keys.items() if word and key(levels[cell]) not in ("", word)]:
         fields.findings.note(f"Level {', '.join(f'{quoted(c)} was read as {levels[c]}' for c in respelt)}.")
     level = pd.Series(pd.array(list(levels.values()), dtype="str").take(codes), fields.table.cells.index)
-    fields.require("level", level == "", "domain, region or nation")
+    fields.require(
+        "level", level == "", listed([DOMAIN, *(fields.levels or [REGION]), NATION], 20, last="or")
+    )
     return level
 
 
-def _region_names(names: pd.Series, region: pd.Series, is_domain: pd.Series) -> pd.Series:
+def _among_named_levels(usual: dict[str, str], used: set[str], fields: Fields) -> dict[str, str]:
+    """What each word in the level column means. Region is the smallest level, unless one is so called."""
+    named = {key(level) + end: level for end in ("s", "") for level in fields.levels}
+    own = {key(name).removesuffix(end) for name in fields.columns["domain"] for end in ("", "name", "fips")}
+    own = (own | {DOMAIN, "county"}) - named.keys()
+    smallest = next(iter(fields.levels))
+    # Beside rows marked county, those marked state are of a level that was not named, and are no domains.
+    words = {
+        word: smallest if level == REGION else level
+        for word, level in usual.items()
+        if level != DOMAIN or word in ("", "na") or not own & used
+    }
+    return words | dict.fromkeys(own, DOMAIN) | named
+
+
+def _region_names(names: pd.Series, region: pd.Series, is_part: pd.Series) -> pd.Series:
     """A region's row is named in `domain`, but may match its domains by `region`, or by a state's code."""
-    in_use = {tidy(name).casefold() for name in region[is_domain].unique()} - {""}
+    in_use = {tidy(name).casefold() for name in region[is_part].unique()} - {""}
     codes, pairs = pd.MultiIndex.from_arrays([names, region[names.index]]).factorize()
     chosen = [
         next(

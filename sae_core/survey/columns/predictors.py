@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sae_core.areas import levels_of, smallest_areas
 from sae_core.survey.columns.fields import Fields, unify
 from sae_core.survey.columns.figures import LARGEST
 from sae_core.survey.columns.numbers import NumberText
@@ -179,7 +180,8 @@ def fill_blanks(table: pd.DataFrame, predictor: Predictor, findings: Findings, *
     if not blank.any():
         return values
     known, fit = values.where(is_domain), [table["industry"], table["step"]]
-    regional = known.groupby([*fit, table["region"]]).transform("mean").where(table["region"] != "")
+    region, level = smallest_areas(table), levels_of(table)[1]
+    regional = known.groupby([*fit, region]).transform("mean").where(region != "")
     means = regional.fillna(known.groupby(fit).transform("mean"))
     in_file = blank & (table["row"] > 0)
     findings.refuse_rows(
@@ -190,7 +192,7 @@ def fill_blanks(table: pd.DataFrame, predictor: Predictor, findings: Findings, *
         in_file & report,
         lambda row: (
             f"{predictor.source} is blank, and takes the mean of "
-            f"{'its region' if pd.notna(regional[row]) else 'all domains'}, {figure(means[row])}."
+            f"{f'its {level}' if pd.notna(regional[row]) else 'all domains'}, {figure(means[row])}."
         ),
     )
     return values.mask(blank, means)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from sae_core.areas import DOMAIN, NATION
 from sae_core.measures import MEAN, Measure
 from sae_core.periods import parse_period
 from sae_core.survey.columns import headers
@@ -68,9 +69,11 @@ class Roles:
     """A column named n that is itself an estimate."""
     has_named_errors: bool = False
     """Whether some column is the error of another, by its name."""
+    levels: tuple[str, ...] = ()
+    """The columns of the levels that the user named, from the smallest up."""
 
     def free(self, names: Sequence[str]) -> list[str]:
-        taken = {name for names in self.columns.values() for name in names}
+        taken = {name for names in (*self.columns.values(), self.levels) for name in names}
         return [name for name in names if name not in taken]
 
 
@@ -92,9 +95,15 @@ def assign_roles(
     vocabulary: Mapping[str, str] = SURVEY_NAMES,
     reserved: Sequence[str] = (),
     measure: Measure | None = None,
+    levels: Sequence[str] = (),
 ) -> Roles:
-    """`reserved` columns, the predictors, are never guessed for a role."""
+    """`reserved` columns, the predictors, are never guessed for a role. `levels` take the place of region."""
     roles = _as_given(table, given, vocabulary, findings)
+    if levels:
+        roles.levels = _level_columns(table, levels, roles, findings)
+        if aside := [name for name in roles.columns.pop("region", ()) if name not in roles.levels]:
+            findings.note(f"Column {quoted(aside[0])} is not among the levels named, and is not the region.")
+        vocabulary = {role: names for role, names in vocabulary.items() if role != "region"}
     if any(roles.columns.get(role) for role in ERRORS):
         pair = LIMITS if any(roles.columns.get(role) for role in LIMITS) else ()
         roles.columns = {role: () for role in ERRORS if role not in pair} | roles.columns
@@ -216,6 +225,34 @@ def _as_given(
             findings.refuse(f"column {quoted(roles.columns[role][0])} was given as both {other} and {role}.")
     findings.stop_if_refused()
     return roles
+
+
+def _level_columns(
+    table: RawTable, levels: Sequence[str], roles: Roles, findings: Findings
+) -> tuple[str, ...]:
+    found = {name: find_column(name, table) for name in levels}
+    for name, column in found.items():
+        taken = [role for role, names in roles.columns.items() if names == (column,) and role != "region"]
+        if column is None:
+            findings.refuse(
+                f"there is no column {quoted(name)} for a level. {did_you_mean(name, table.cells.columns)}"
+            )
+        elif key(column) == "level":
+            findings.refuse(
+                f"column {quoted(column)} cannot be a level. A level is a column of larger areas, such as "
+                "states. The column that says which rows are totals is a role (--column level=NAME)."
+            )
+        elif key(column) in (DOMAIN, NATION):
+            findings.refuse(
+                f"a level cannot be called {quoted(column)}: the smallest areas are always called domain, "
+                "and their sum nation. Leave it out, or rename the column if it lies between them."
+            )
+        elif taken:
+            findings.refuse(
+                f"column {quoted(column)} was given as both {taken[0]} and a level above the domains."
+            )
+    findings.stop_if_refused()
+    return tuple(dict.fromkeys(filter(None, found.values())))
 
 
 def _settle(roles: Roles, role: str, names: list[str], *, guess: bool = False) -> None:
