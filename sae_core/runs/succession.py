@@ -1,0 +1,218 @@
+"""One run after another: what a corrected run, or next month's, takes over from the one before."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sae_core.errors import InputError
+from sae_core.estimates import CELL
+from sae_core.jobs import atomic
+from sae_core.runs import folder, journal
+from sae_core.runs.run import Run
+from sae_core.survey.columns.predictors import DEFAULT
+from sae_core.survey.edits.applying import as_read, rows_of, with_edits
+from sae_core.survey.edits.edit import ABSENT, APPLIED, FOLLOW, STALE, Edit, differences, figures_of
+from sae_core.survey.options import ReadOptions
+from sae_core.survey.types import Survey
+from sae_core.survey.wording import counted, listed
+
+CHANGED = "changed"
+"""In a decision that reopens a flag because its input has changed: how."""
+
+
+def mapping_of(run: Run) -> ReadOptions:
+    """How a run's input was read, with the predictors that it used."""
+    survey = run.survey
+    mapping = survey.mapping or _recalled(survey)
+    used = {predictor.source for predictor in survey.predictors}
+    kept = [
+        text
+        for text in mapping.covariates or ()
+        if any(text == name or text.startswith(f"{name}:") for name in used)
+    ]
+    # Where none was left out, each stays, under whatever name the file has for it.
+    return replace(mapping, covariates=kept) if survey.part.get("predictors") is not None else mapping
+
+
+def check_earlier(earlier: Run, survey: Survey, path: Path | None = None) -> None:
+    if path and path.resolve() == earlier.path.resolve():
+        raise InputError(f"{path} is the earlier run, which is never changed. Choose a new folder.")
+    if earlier.state == "running":
+        raise InputError(f"{earlier.name} is still being fitted. Try again when it is done.")
+    if earlier.survey.measure != survey.measure:
+        raise InputError(f"{survey.name} is in another measure or unit than {earlier.name}, so cannot follow it.")
+
+
+def same_part(earlier: Run, survey: Survey) -> tuple[list[str] | None, tuple[str, str] | None]:
+    """The industries and periods of a survey that correspond to those chosen for the earlier run."""
+    before = earlier.survey
+    # The first release did not record whether it fitted all of its file.
+    part = before.part if before.mapping else {"industries": True, "periods": True}
+    industries = [name for name in before.industries if name in survey.industries]
+    first, last = before.periods[0], before.periods[-1] if before.sha256 == survey.sha256 else ""
+    cut = part.get("periods") and first and first in survey.periods
+    return (industries or None) if part.get("industries") else None, (first, last) if cut else None
+
+
+def journals(run: Run, kind: str) -> list[Path]:
+    """A run's own journal, and those of the runs of the same table that it came from.
+
+    A colleague may still be at work on one of those, and what they do there must not be lost.
+    """
+    folders, seen = [run.journal(kind)], {run.record["id"]}
+    while (parent := run.parent) and parent.record["id"] not in seen:
+        if parent.record["input"]["sha256"] != run.record["input"]["sha256"]:
+            break
+        run = parent
+        seen.add(run.record["id"])
+        folders.append(run.journal(kind))
+    return folders
+
+
+def edits_of(run: Run) -> list[Edit]:
+    """Every edit ever made to a run's table, oldest first. The last of them may not yet have been fitted."""
+    return journal.read_edits(*journals(run, journal.EDITS))
+
+
+def waiting_edits(run: Run) -> list[Edit]:
+    """The standing edits that a run's estimates do not yet reflect."""
+    fitted = {edit.id for edit in run.survey.edits}
+    return [edit for edit in {edit.cell: edit for edit in edits_of(run)}.values() if edit.id not in fitted]
+
+
+def edited(survey: Survey, earlier: Run | None, edits: Sequence[Edit] = ()) -> Survey:
+    """The survey under its own edits, then the earlier run's, then these."""
+    return with_edits(survey, [*survey.edits, *(edits_of(earlier) if earlier else ()), *edits])
+
+
+def hand_over(path: Path, survey: Survey, earlier: Run | None) -> None:
+    """Give a new run folder its journals, and the estimates that its revisions are measured against."""
+    for name in (journal.DECISIONS, journal.EDITS, folder.BEFORE):
+        atomic.remove(path / name)  # What is left of an attempt that was killed.
+    if earlier:
+        for kind in (journal.DECISIONS, journal.EDITS):
+            journal.merge(journals(earlier, kind), path / kind)
+        folder.keep_estimates(earlier.path, path / folder.BEFORE)
+        if (shapes := earlier.path / folder.SHAPES).exists():
+            atomic.write_bytes(path / folder.SHAPES, shapes.read_bytes())
+        _reopen_changed(path / journal.DECISIONS, earlier.survey, survey)
+    known = {edit.id for edit in journal.read_edits(path / journal.EDITS)}
+    new = [edit for edit in survey.edits if edit.id not in known and edit.action != FOLLOW]
+    journal.record_edits(path / journal.EDITS, new)
+
+
+def notes(path: Path, survey: Survey) -> list[str]:
+    """What a run took over, and what its edits did."""
+    said = []
+    if after := folder.read_record(path)["after"]:
+        decisions = counted(len(journal.read(path / journal.DECISIONS)), "decision")
+        said.append(f"This run follows {after['name']}, and has its {decisions} and its edits.")
+    if applied := [edit for edit in survey.edits if edit.state == APPLIED and edit.action != FOLLOW]:
+        said.append(f"{counted(len(applied), 'edit')} applied: {_places(applied)}.")
+    totals = [edit for edit in survey.edits if edit.action == FOLLOW]
+    said += [f"The direct total of {edit.place}: {edit.note}" for edit in totals[:4]]
+    return said + [f"The report says what became of {len(totals) - 4:,} more totals."] * (len(totals) > 4)
+
+
+def warnings(path: Path, survey: Survey) -> list[str]:
+    """What a run could not take over."""
+    said = []
+    if stale := [edit for edit in survey.edits if edit.state == STALE]:
+        said.append(
+            f"{counted(len(stale), 'edit')} not applied, because the input has changed since: "
+            f"{_places(stale)}. Each comes back as a flag."
+        )
+    fitted = set(zip(survey.table["industry"].tolist(), survey.table["period"].tolist(), strict=True))
+    if gone := [edit for edit in survey.edits if edit.state == ABSENT and edit.cell[:2] in fitted]:
+        said.append(f"{counted(len(gone), 'edit')} not applied, because the input lacks the cell: {_places(gone)}.")
+    if (path / folder.BEFORE).exists():
+        before = Run(path / folder.BEFORE)
+        reopened = [row for row in _changed_acceptances(path) if row[CHANGED]]
+        if reopened:
+            places = listed(dict.fromkeys(", ".join(filter(None, [row["domain"], row["period"]])) for row in reopened), 3)
+            said.append(f"{counted(len(reopened), 'accepted flag')} reopened, because the input has changed: {places}.")
+        said += _wholesale_change(before, survey)
+    return said
+
+
+def _places(edits: Sequence[Edit]) -> str:
+    more = f" and {len(edits) - 3:,} more" * (len(edits) > 3)
+    return "; ".join(edit.place for edit in edits[:3]) + more
+
+
+def _reopen_changed(decisions: Path, before: Survey, survey: Survey) -> None:
+    """An acceptance was of the figures that its maker saw. Where the file itself has others, it says how."""
+    subject = ["model", *CELL, "flag"]
+    latest = {tuple(row[key] for key in subject): row for row in journal.read(decisions) if "flag" in row}
+    accepted = [row for row in latest.values() if row["action"] == "accept"]
+    if not accepted:
+        return
+    cells = [tuple(row[key] for key in CELL) for row in accepted]
+    in_fit, in_file = _changes(before, survey, cells), _changes(as_read(before), as_read(survey), cells)
+    reopened = []
+    for row, fitted, read in zip(accepted, in_fit, in_file, strict=True):
+        if read or fitted:
+            who = f" by {row['reviewer']}" * bool(row["reviewer"])
+            note = f"Accepted{who} on {row['time'][:10]} (“{row['note']}”), but the input has changed: "
+            note += f"{read or fitted}."
+            reopened.append({key: row[key] for key in subject} | {"note": note, CHANGED: bool(read)})
+    if reopened:
+        journal.append(decisions, "reopen", reopened, "", "")
+
+
+def _changed_acceptances(path: Path) -> list[dict[str, Any]]:
+    """Those that were reopened when this run began."""
+    created = folder.read_record(path)["created"][:19]
+    return [row for row in journal.read(path / journal.DECISIONS) if CHANGED in row and row["time"] >= created]
+
+
+def _changes(before: Survey, after: Survey, cells: Sequence[tuple[str, ...]]) -> list[str]:
+    """How each cell's input differs, in words. A cell that either lacks does not differ."""
+    old, new = rows_of(before), rows_of(after)
+    return [
+        differences(*(figures_of(one.table.iloc[rows[cell]].to_dict()) for one, rows in ((before, old), (after, new))))
+        if cell in old and cell in new
+        else ""
+        for cell in cells
+    ]
+
+
+def _wholesale_change(earlier: Run, survey: Survey) -> list[str]:
+    """A file in another unit, or with its areas named anew, looks like a revision of everything."""
+    old, new = (as_read(one).table[[*CELL, "estimate"]] for one in (earlier.survey, survey))
+    if not set(old["domain"]) & set(new["domain"]):
+        return [f"No area of {survey.name} is in {earlier.name}, so no edit or decision applies to it."]
+    both = old.merge(new, on=CELL)
+    ratio = (both["estimate_y"] / both["estimate_x"]).replace([0, np.inf, -np.inf], np.nan).dropna()
+    if len(ratio) and not 0.5 < ratio.median() < 2:
+        return [
+            f"The estimates are typically {ratio.median():.3g} times those of the same cells in "
+            f"{earlier.name}. Check their unit."
+        ]
+    return []
+
+
+def _recalled(survey: Survey) -> ReadOptions:
+    """The first release kept no mapping, but it kept the columns, and noted each option that took effect."""
+    said = "\n".join(survey.notes)
+    level = re.search(r"^Margins of error were read as ([\d.]+)% margins", said, re.MULTILINE)
+    sheet = re.search(r'^Read sheet "(.*?)", of ', said, re.MULTILINE)
+    totals = {"Left out as totals:": "drop", "Read as totals, not domains:": "use"}
+    covariates = [
+        predictor.name + ":count" * predictor.per_offset + ":unlogged" * (not predictor.logged)
+        for predictor in survey.predictors
+    ]
+    return ReadOptions(
+        columns={role: names.split(" + ") for role, names in survey.columns.items()},
+        covariates=None if covariates == [DEFAULT] else covariates,
+        moe_level=float(level[1]) / 100 if level else None,
+        thousands=re.findall(r"^The (estimate|offset).* being given in thousands", said, re.MULTILINE),
+        sheet=sheet[1] if sheet else None,
+        totals=next((choice for note, choice in totals.items() if note in said), None),
+        measure=survey.measure.kind,
+        per=survey.measure.per,
+    )
