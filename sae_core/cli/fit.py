@@ -12,6 +12,7 @@ from types import FrameType
 
 from sae_core.cli.arguments import add_jobs_argument, add_scheduler_argument, whole_number
 from sae_core.cli.input_options import add_input_arguments, survey_from
+from sae_core.cli.review_options import run_at
 from sae_core.errors import InputError, SaeError
 from sae_core.jobs.machine import ONE_THREAD
 from sae_core.models.options import BENCHMARKS, ModelOptions
@@ -43,14 +44,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     what.add_argument("--industry", action="append", metavar="NAME", help="may be repeated (default: all)")
     what.add_argument("--periods", metavar="FROM:TO", help="such as 2018-01:2018-12 (default: all)")
     what.add_argument(
-        "--no-intercept", action="store_true", help="leave out the intercept, as the paper does"
+        "--intercept",
+        action=argparse.BooleanOptionalAction,
+        help="whether the regression has an intercept (default: it has; the paper's has none)",
     )
     what.add_argument(
         "--phi-scale",
         type=float,
-        default=ModelOptions.phi_scale,
         metavar="S",
-        help="SD of CS's prior on phi (default: %(default)s)",
+        help=f"SD of CS's prior on phi (default: {ModelOptions.phi_scale})",
     )
     what.add_argument(
         "--benchmark",
@@ -58,14 +60,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="how the direct estimates of regions and the nation are used (default: each model's own)",
     )
 
+    review = parser.add_argument_group("corrections, and next month")
+    review.add_argument("--edits", metavar="FILE", help="cells to correct or exclude, each with a note")
+    review.add_argument(
+        "--after",
+        metavar="RUN",
+        help="follow this run: take its edits, decisions and unchanged fits, and every option not given here; "
+        "and measure revisions against it",
+    )
+
     sampler = parser.add_argument_group("the sampler")
-    sampler.add_argument("--seed", type=whole_number(0), default=1, metavar="N", help="default: 1")
-    sampler.add_argument("--chains", type=whole_number(1), default=4, metavar="N", help="default: 4")
+    sampler.add_argument("--seed", type=whole_number(0), metavar="N", help="default: 1")
+    sampler.add_argument("--chains", type=whole_number(1), metavar="N", help="default: 4")
     for flag, least in (("--warmup", 1), ("--draws", 4)):
         sampler.add_argument(
             flag, type=whole_number(least), metavar="N", help="in each chain (default: each model's own)"
         )
-    sampler.add_argument("--engine", choices=ENGINES, default=DEFAULT_ENGINE, help="default: %(default)s")
+    sampler.add_argument("--engine", choices=ENGINES, help=f"default: {DEFAULT_ENGINE}")
 
     work = parser.add_argument_group("the work")
     add_jobs_argument(work)
@@ -87,8 +98,10 @@ def run(args: argparse.Namespace) -> int:
     from sae_core.jobs.progress import duration
     from sae_core.runs import Workspace, fit, notices
     from sae_core.runs.folder import ESTIMATES
+    from sae_core.runs.succession import mapping_of
 
-    survey = survey_from(args)
+    earlier = run_at(args.after) if args.after else None
+    survey = survey_from(args, mapping_of(earlier) if earlier else None)
     out = args.out.expanduser()
     # Listed before it starts, so that the dashboard can watch it. A run needs no workspace, though.
     with suppress(OSError):
@@ -102,13 +115,15 @@ def run(args: argparse.Namespace) -> int:
             name=args.name,
             industries=args.industry,
             periods=args.periods,
-            intercept=not args.no_intercept,
+            intercept=args.intercept,
             phi_scale=args.phi_scale,
             benchmark=args.benchmark,
             chains=args.chains,
             warmup=args.warmup,
             draws=args.draws,
             engine=args.engine,
+            edits=args.edits,
+            after=earlier,
             jobs=args.jobs,
             scheduler=args.scheduler,
             reuse=False if args.no_reuse else args.reuse or _earlier_runs(out),

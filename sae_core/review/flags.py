@@ -22,6 +22,7 @@ class Kind(NamedTuple):
 
 
 KINDS = {
+    "changed_input": Kind("Input changed", 0),
     "suspect_offset": Kind("Suspect offset", 0),
     "suspect_estimate": Kind("Suspect estimate", 0),
     "suspect_total": Kind("Suspect total", 0),
@@ -55,6 +56,8 @@ def flag_cells(cells: pd.DataFrame, thresholds: Thresholds, measure: Measure = P
     cells = cells.sort_values("step", kind="stable").reset_index(drop=True)
     found = _suspects(cells, measure, thresholds)
     found |= _surprises(cells, measure, thresholds, found) | _qualities(cells, measure, thresholds)
+    changed = cells.get("changed_input", pd.Series("", cells.index))
+    found["changed_input"] = pd.DataFrame({"excess": np.inf, "detail": changed[changed != ""]})
     flags = pd.concat([table.assign(flag=name) for name, table in found.items()]).join(cells[_SHOWN])
 
     size = weights(cells) if measure.may_be_negative else measure.amount(cells["estimate"], weights(cells))

@@ -19,6 +19,7 @@ from sae_core.review.coherence import (
     check_regime_shift,
 )
 from sae_core.review.convergence import check_completion, check_convergence, check_parameters
+from sae_core.review.decisions import read_decisions
 from sae_core.review.flags import flag_cells
 from sae_core.review.grading import Check
 from sae_core.review.misfit import (
@@ -30,10 +31,10 @@ from sae_core.review.misfit import (
 )
 from sae_core.review.surprises import check_plausibility
 from sae_core.review.thresholds import Thresholds
+from sae_core.runs import journal, succession
 from sae_core.runs.run import Run
-from sae_core.runs.workspace import Workspace
+from sae_core.survey.edit import STALE
 
-DECISIONS = "decisions"
 _DESCRIBING = ["pit_direct", "pit_cv2", "p_zero", "extrapolated"]
 
 
@@ -73,6 +74,8 @@ def cells_of(run: Run, model: str) -> pd.DataFrame:
     cells = cells.merge(
         table[[*CELL, *(predictor.column for predictor in run.survey.predictors)]], how="left"
     )
+    changed = _changed_inputs(run)
+    cells["changed_input"] = [changed.get(cell, "") for cell in cell_index(cells)] if changed else ""
     return with_steps(run, cells.assign(converged=cells["converged"].eq(True)))
 
 
@@ -106,15 +109,27 @@ def checks_of(
 
 
 def decisions_folder(run: Run) -> Path:
-    """In the run's folder. The shipped example is read-only, so its decisions are in the workspace."""
-    if "pack" in run.record:
-        return Workspace().path / f".example-{DECISIONS}"
-    return run.path / DECISIONS
+    """Where a new decision goes."""
+    return run.journal(journal.DECISIONS)
+
+
+def decisions_of(run: Run) -> pd.DataFrame:
+    """With any made since on the runs of the same table that it came from."""
+    return read_decisions(*succession.journals(run, journal.DECISIONS))
 
 
 def with_steps(run: Run, cells: pd.DataFrame) -> pd.DataFrame:
     steps = run.survey.table.drop_duplicates("period").set_index("period")["step"]
     return cells.assign(step=cells["period"].map(steps))
+
+
+def _changed_inputs(run: Run) -> dict[tuple[str, ...], str]:
+    """What to say of each cell whose edit or acceptance was of other figures than the input now has."""
+    reopened = [row for row in journal.read(decisions_folder(run)) if row.get(succession.CHANGED)]
+    said = {tuple(row[key] for key in CELL): row["note"] for row in reopened}
+    for edit in where(run.edits, state=STALE).to_dict("records"):
+        said[tuple(edit[key] for key in CELL)] = f"{edit['summary']} {edit['signature']}"
+    return said
 
 
 def _checks(

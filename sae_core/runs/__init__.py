@@ -5,6 +5,8 @@ settings    what the user chose
 plan        the fits that this comes to, with their seeds, sizes and keys
 versions    whether a stored result is still what a model gives
 destination making a run's folder, or making sure that an old one holds the same run
+succession  what a corrected run, or next month's, takes over from the one before
+journal     reviewers' decisions and edits, which are never rewritten
 folder      the run folder's format
 draws_file  the files of draws
 run         a run, read from its folder

@@ -11,8 +11,9 @@ from sae_core.jobs import atomic
 from sae_core.jobs.job import JOB
 from sae_core.models.problem import split
 from sae_core.models.registry import get_model
-from sae_core.runs import folder, notices
+from sae_core.runs import folder, notices, succession
 from sae_core.runs.plan import PlannedFit
+from sae_core.runs.run import Run
 from sae_core.sampling.engines import get_engine
 from sae_core.survey import load_survey, save_survey
 from sae_core.survey.types import Survey
@@ -21,10 +22,12 @@ from sae_core.version import __version__
 _LITTER = (JOB, ".DS_Store", "Thumbs.db", "desktop.ini")
 
 
-def check_destination(path: Path, survey: Survey, fits: Sequence[PlannedFit]) -> None:
+def check_destination(path: Path, survey: Survey, fits: Sequence[PlannedFit], after: Run | None = None) -> None:
     """Raise InputError, having changed nothing, unless the folder is new, empty or this same run."""
+    if after and path.resolve() == after.path.resolve():
+        raise InputError(f"{path} is the earlier run, which is never changed. Choose a new folder.")
     if (path / folder.RECORD).exists():
-        if difference := _difference(path, survey, fits):
+        if difference := _difference(path, survey, fits, after):
             raise InputError(
                 f"{path} holds a different run: {difference}. Choose a new folder. "
                 "If it is beside this one, the fits that have not changed are reused."
@@ -37,13 +40,16 @@ def check_destination(path: Path, survey: Survey, fits: Sequence[PlannedFit]) ->
         raise InputError(f"{path} is a file, but a run needs a new or empty folder.")
 
 
-def set_up(path: Path, survey: Survey, fits: Sequence[PlannedFit], name: str, run_id: str = "") -> None:
+def set_up(path: Path, survey: Survey, fits: Sequence[PlannedFit], name: str, run_id: str = "", after: Run | None = None) -> None:
     """Write whichever of the record and the input is missing. The caller has claimed the folder."""
-    check_destination(path, survey, fits)
+    check_destination(path, survey, fits, after)
     # The record goes first: it is what marks the folder as ours to resume.
     if not (path / folder.RECORD).exists():
-        atomic.write_json(path / folder.RECORD, _new_record(survey, fits, name, run_id or folder.new_id()))
+        record = _new_record(survey, fits, name, run_id or folder.new_id())
+        follows = after and {"id": after.record["id"], "name": after.name, "path": str(after.path)}
+        atomic.write_json(path / folder.RECORD, record | {"after": follows})
     if not (path / folder.INPUT).exists():
+        succession.hand_over(path, survey, after)
         with atomic.replacing(path / folder.INPUT) as draft:
             draft.mkdir()
             save_survey(survey, draft)
@@ -116,6 +122,7 @@ def _new_record(survey: Survey, fits: Sequence[PlannedFit], name: str, run_id: s
             "per": survey.measure.per,
             "levels": list(survey.levels[1:-1]),
             "rows": len(survey.table),
+            "edits": succession.standing(survey),
             "predictors": [predictor.name for predictor in survey.predictors],
         },
         "warnings": list(survey.warnings),
@@ -124,7 +131,7 @@ def _new_record(survey: Survey, fits: Sequence[PlannedFit], name: str, run_id: s
     }
 
 
-def _difference(path: Path, survey: Survey, fits: Sequence[PlannedFit]) -> str:
+def _difference(path: Path, survey: Survey, fits: Sequence[PlannedFit], after: Run | None) -> str:
     """How the stored run differs from the planned one; empty if it does not."""
     record = folder.read_record(path)
     if "pack" in record:
@@ -141,6 +148,10 @@ def _difference(path: Path, survey: Survey, fits: Sequence[PlannedFit]) -> str:
         return f"it has {'; '.join(changes)}".replace("None", "the default").replace("'", "")
     if record["input"]["sha256"] != survey.sha256:
         return f"its input, {record['input']['name']}, had other contents"
+    if after and (record["after"] or {}).get("id") != after.record["id"]:
+        return f"it does not follow {after.name}"
+    if record["input"].get("edits", []) != planned["input"]["edits"]:
+        return "it has other edits"
 
     def of_fits(*names: str) -> list[set[tuple[str, ...]]]:
         return [{tuple(fit[name] for name in names) for fit in each["fits"]} for each in (record, planned)]

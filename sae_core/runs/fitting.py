@@ -22,18 +22,19 @@ from sae_core.jobs import atomic, machine
 from sae_core.jobs.job import Job, describe
 from sae_core.jobs.pool import check_workers
 from sae_core.jobs.worker import Outcome
-from sae_core.models.options import ModelOptions
 from sae_core.models.registry import choose_model, get_model
 from sae_core.models.solve import solve
-from sae_core.runs import destination, folder, notices
+from sae_core.runs import destination, folder, notices, succession
 from sae_core.runs.draws_file import draws_bytes
 from sae_core.runs.plan import PlannedFit, check_memory, plan_fits, schedule
-from sae_core.runs.run import Run
+from sae_core.runs.run import Run, open_run
 from sae_core.runs.settings import AUTO, RunSettings, default_model, unused_options
 from sae_core.runs.versions import code_version
-from sae_core.sampling.engines import DEFAULT_ENGINE, get_engine
-from sae_core.sampling.settings import SamplerSettings
-from sae_core.survey.types import Survey, select
+from sae_core.sampling.engines import get_engine
+from sae_core.survey.editing.making import read_edits
+from sae_core.survey.files.sources import Source
+from sae_core.survey.reader import read_survey
+from sae_core.survey.types import Survey
 
 PathName = str | os.PathLike[str]
 MOST_WARNINGS = 12
@@ -42,21 +43,23 @@ RECORD_SECONDS = 2
 
 
 def fit(
-    survey: Survey,
+    survey: Survey | Source,
     model: str | Iterable[str] | None = None,
     *,
-    seed: int = 1,
+    seed: int | None = None,
     out: PathName | None = None,
     name: str | None = None,
     industries: str | Sequence[str] | None = None,
     periods: str | tuple[str, str] | None = None,
-    intercept: bool = True,
-    phi_scale: float = 0.1,
+    intercept: bool | None = None,
+    phi_scale: float | None = None,
     benchmark: str | None = None,
-    chains: int = 4,
+    chains: int | None = None,
     warmup: int | None = None,
     draws: int | None = None,
-    engine: str = DEFAULT_ENGINE,
+    engine: str | None = None,
+    edits: Source | None = None,
+    after: Run | PathName | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     reuse: bool | PathName | Iterable[PathName] = True,
@@ -64,20 +67,25 @@ def fit(
 ) -> Run:
     """Fit each model to each industry and period of a survey.
 
-    survey       From `read_survey`.
+    survey       From `read_survey`. With `after` it may be a file or DataFrame, read as that run's was.
     model        A model's name, or several. "auto" stands for the one we recommend for this survey, and
                  `run.settings.auto` says which and why. By default "cs" for counts, and otherwise "auto".
     seed         The same survey, settings and seed give the same estimates, however the work is spread.
+                 By default 1.
     out          The run folder: new, empty, or this same run, which is then resumed. Without it the run
                  lasts until Python exits.
     name         What the dashboard calls the run; by default its folder's name.
     industries, periods
                  The part of the survey to fit. Periods are "FROM:TO" or a pair.
     intercept, phi_scale, benchmark
-                 The models' options. `benchmark` is "fit", "none" or "exact"; by default each model's own.
+                 The models' options, by default True and 0.1. `benchmark` is "fit", "none" or "exact"; by
+                 default each model's own.
     chains, warmup, draws
-                 The length of a fit's first attempt; by default each model's own.
-    engine       "stanli" or "cmdstan".
+                 The length of a fit's first attempt; by default 4 chains, of each model's own length.
+    engine       "stanli" (the default) or "cmdstan".
+    edits        A file or DataFrame of cells to correct or exclude, each with a note.
+    after        An earlier run, or its folder. This one takes its standing edits and decisions, its unchanged
+                 fits, and every setting not given here. Revisions are measured against it.
     jobs         The cores to use; by default all. Fewer fits are made at once where memory is short.
     scheduler    The address of a Dask scheduler to send the fits to.
     reuse        Where to look for identical fits: True for the runs beside `out`, or run folders, or False.
@@ -88,24 +96,37 @@ def fit(
     >>> run = fit(read_survey("one-month"), "auto")
     >>> run.estimates[["domain", "estimate", "lower", "upper"]]
     """
+    earlier = after if after is None or isinstance(after, Run) else open_run(after)
     if not isinstance(survey, Survey):
-        raise InputError(f"survey is a {type(survey).__name__}, but must come from read_survey().")
-    survey = select(survey, industries=industries, periods=periods)
-    asked = default_model(survey) if model is None else model
-    settings = RunSettings(
-        (asked,) if isinstance(asked, str) else tuple(asked),
-        seed,
-        ModelOptions(intercept, phi_scale, benchmark),
-        SamplerSettings(chains, warmup, draws),
-        engine,
-    ).resolved(survey)
-    if model is None and asked != AUTO and not quiet:
+        if earlier is None:
+            raise InputError(f"survey is a {type(survey).__name__}, but must come from read_survey().")
+        survey = read_survey(survey, mapping=succession.mapping_of(earlier))
+    survey = succession.edited(
+        succession.same_part(survey, earlier, industries, periods),
+        earlier,
+        () if edits is None else read_edits(edits, survey),
+    )
+    asked = default_model(survey) if model is None and earlier is None else model
+    settings = (earlier.settings if earlier else RunSettings()).overridden(
+        models=(asked,) if isinstance(asked, str) else None if asked is None else tuple(asked),
+        seed=seed,
+        intercept=intercept,
+        phi_scale=phi_scale,
+        benchmark=benchmark,
+        chains=chains,
+        warmup=warmup,
+        draws=draws,
+        engine=engine,
+    )
+    settings = settings.resolved(survey)
+    if model is None and asked not in (None, AUTO) and not quiet:
         chosen, reason = choose_model(survey)
         _say(f"note: no model was named, so it is {asked}. --model auto would choose {chosen}. {reason}")
     path = _temporary_folder() if out is None else Path(out).expanduser()
     name = name or (survey.name if out is None else path.resolve().name)
-    sources = _sources(reuse, path)
-    return complete_run(path, survey, settings, name, sources, jobs=jobs, scheduler=scheduler, quiet=quiet)
+    sources = [earlier.path] * (reuse is not False) if earlier else []
+    sources += _sources(reuse, path)
+    return complete_run(path, survey, settings, name, sources, after=earlier, jobs=jobs, scheduler=scheduler, quiet=quiet)
 
 
 def complete_run(
@@ -115,6 +136,7 @@ def complete_run(
     name: str,
     sources: Sequence[Path],
     *,
+    after: Run | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     quiet: bool = False,
@@ -130,7 +152,7 @@ def complete_run(
 
     check_workers(jobs, scheduler)
     fits = plan_fits(survey, settings)
-    destination.check_destination(path, survey, fits)
+    destination.check_destination(path, survey, fits, after)
     if not scheduler:
         check_memory([fit for fit in fits if not folder.finished_fit(path, fit.key)])
     with Job(path).claim() as job:
@@ -140,10 +162,13 @@ def complete_run(
         standing = [*unused_options(fits[0].settings), *survey.warnings]
         warn(standing)
         warn(foreseen)
-        destination.set_up(path, survey, fits, name)
+        destination.set_up(path, survey, fits, name, after=after)
+        for note in succession.notes(path, survey):
+            say(f"note: {note}")
+        warn(not_taken := succession.warnings(path, survey))
         if superseded := destination.supersede(path, survey, fits):
             _say(f"warning: {path}: {superseded}")  # Even when quiet: estimates that were there will change.
-        sitting = _Sitting(job, survey, fits, standing)
+        sitting = _Sitting(job, survey, fits, [*not_taken, *standing])
         if kept := len(fits) - len(sitting.pending):
             say(f"Keeping {notices.count(kept, 'finished fit')} of {len(fits):,} in {path}.")
         for source, number in sitting.reuse(sources).items():

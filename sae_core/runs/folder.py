@@ -1,11 +1,13 @@
 """The run folder's format: what is where, and how its record and tables are read and written.
 
 run.json              the record
-input/                the survey as it was read
+input/                the survey as it was fitted, with its edits and what they replaced
 estimates.csv         for people and other programs
 cells.parquet         the same to every digit, with each cell's diagnostics
 parameters.parquet
 fits/KEY/             a finished fit: fit.json, draws.nc, and its part of the two tables
+decisions/, edits/    the journals of its reviewers
+before/               the run that it follows, less its draws: a run folder itself
 earlier/N/            the run as it stood before other code made its fits again: a run folder itself
 """
 
@@ -14,7 +16,7 @@ import os
 import re
 import secrets
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -34,6 +36,7 @@ from sae_core.models.results import CELL_FIGURES, ESTIMATE_COLUMNS, estimate_col
 from sae_core.survey.files.writing import write_csv
 
 FORMAT = 1
+FINISHED = ("done", "partial", "failed")
 
 RECORD = "run.json"
 INPUT = "input"
@@ -45,9 +48,11 @@ FIT_RECORD = "fit.json"
 DRAWS = "draws.nc"
 EARLIER = "earlier"
 TABLES = (ESTIMATES, CELLS, PARAMETERS)
-ADDED_LATER = ("decisions", "shapes.geojson")
+BEFORE = "before"
+SHAPES = "shapes.geojson"
+ADDED_LATER = ("decisions", "edits", SHAPES)
 """What the Review and Map pages keep with a run."""
-RUN_FILES = (RECORD, *TABLES, FITS, INPUT, *ADDED_LATER, EARLIER, JOB)
+RUN_FILES = (RECORD, *TABLES, FITS, INPUT, *ADDED_LATER, BEFORE, EARLIER, JOB)
 FIT_FILES = (FIT_RECORD, CELLS, PARAMETERS, DRAWS)
 
 CELL_DIAGNOSTICS = ("rhat", "ess_bulk", "ess_tail", "mcse", *CELL_FIGURES)
@@ -84,7 +89,7 @@ def read_record(path: Path) -> Record:
         raise InputError(f"{path / RECORD} is not the record of an SAE Counts run.")
     # What the first release did not write.
     record["input"] = {"measure": COUNT, "per": None, "levels": [REGION], **record["input"]}
-    return {"auto": "", "earlier": [], **record}
+    return {"auto": "", "earlier": [], "after": None, **record}
 
 
 @contextmanager
@@ -129,14 +134,20 @@ def copy_fit(source: Path, path: Path, key: str) -> None:
             _link(fit_folder(source, key) / name, draft / name)
 
 
-def copy_run(path: Path, copy: Path) -> None:
+def keep_estimates(path: Path, copy: Path) -> None:
+    """As much of a run as revisions need. One that did not finish has its estimates only in its fits."""
+    finished = read_record(path)["state"] in FINISHED
+    copy_run(path, copy, without=(ESTIMATES, BEFORE, *ADDED_LATER, *[FITS] * finished))
+
+
+def copy_run(path: Path, copy: Path, without: Collection[str] = ()) -> None:
     """The run as it stands, with its decisions, as a run folder of its own."""
     record = read_record(path)
     atomic.remove(copy)
     copy.parent.mkdir(exist_ok=True)
     with atomic.replacing(copy) as draft:
         draft.mkdir()
-        for name in (*TABLES, FITS, INPUT, *ADDED_LATER):
+        for name in set(RUN_FILES) - {RECORD, EARLIER, JOB, *without}:
             if (path / name).is_dir():
                 shutil.copytree(path / name, draft / name, copy_function=_link)
             elif (path / name).exists():

@@ -15,7 +15,7 @@ from typing import Any
 
 from sae_core.errors import InputError
 from sae_core.jobs import atomic
-from sae_core.survey.edits.edit import Edit
+from sae_core.survey.edit import Edit
 
 FORMAT = 1
 DECISIONS, EDITS = "decisions", "edits"

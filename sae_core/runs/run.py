@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import fields
 from datetime import datetime
 from functools import cache, partial
@@ -16,11 +17,12 @@ from sae_core.errors import InputError
 from sae_core.jobs.job import Job
 from sae_core.jobs.progress import Progress
 from sae_core.models.results import ESTIMATE_COLUMNS, estimate_columns
-from sae_core.paths import DATA_DIR
+from sae_core.paths import DATA_DIR, workspace_folder
 from sae_core.runs import draws_file, folder, notices
 from sae_core.runs.settings import RunSettings
 from sae_core.sampling.convergence import Diagnostics
 from sae_core.survey import load_survey
+from sae_core.survey.editing.listing import edits_table
 from sae_core.survey.types import Survey
 
 T = TypeVar("T")
@@ -87,7 +89,7 @@ class Run:
     @property
     def finished(self) -> bool:
         """Whether every fit has been tried."""
-        return self.record["state"] in ("done", "partial", "failed")
+        return self.record["state"] in folder.FINISHED
 
     @property
     def error(self) -> str:
@@ -123,6 +125,31 @@ class Run:
     @property
     def survey(self) -> Survey:
         return self._cached("survey", lambda: load_survey(self.path / folder.INPUT))
+
+    @property
+    def edits(self) -> pd.DataFrame:
+        """A row per edited cell, and per direct total above one: what it was, what it is, why, who and when."""
+        return self._cached("edits", lambda: edits_table(self.survey))
+
+    @property
+    def before(self) -> "Run | None":
+        """The run that this one follows, as it then stood, with its estimates but no draws."""
+        kept = self.path / folder.BEFORE
+        return self._cached("before", lambda: Run(kept) if (kept / folder.RECORD).exists() else None)
+
+    @property
+    def parent(self) -> "Run | None":
+        """The run that this one follows, as it is now, if it is still where it was or beside this one."""
+        if after := self.record["after"]:
+            for path in (self.path.parent / Path(after["path"]).name, Path(after["path"])):
+                with suppress(InputError, OSError):
+                    if (found := Run(path)).id == after["id"]:
+                        return found
+        return None
+
+    def journal(self, kind: str) -> Path:
+        """The folder of its "decisions" or "edits". The example is read-only, so its are in the workspace."""
+        return workspace_folder() / f".example-{kind}" if self.packed else self.path / kind
 
     @property
     def estimates(self) -> pd.DataFrame:

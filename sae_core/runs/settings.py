@@ -40,6 +40,15 @@ class RunSettings:
         object.__setattr__(self, "seed", int(self.seed))
         object.__setattr__(self, "models", tuple(dict.fromkeys(self.models)))
 
+    def overridden(self, **changes: Any) -> RunSettings:
+        """These settings under the changes that are not None, each named as a field here or of a part."""
+        given = {name: value for name, value in changes.items() if value is not None}
+        for part in ("options", "sampler"):
+            held = getattr(self, part)
+            own = {name: given.pop(name) for name in held.__dataclass_fields__ if name in given}
+            given[part] = replace(held, **own)
+        return replace(self, **given, auto="" if "models" in given else self.auto)
+
     def resolved(self, survey: Survey) -> RunSettings:
         """With the model that `auto` stands for in its place."""
         if survey.table.empty:

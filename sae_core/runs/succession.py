@@ -14,48 +14,44 @@ from sae_core.jobs import atomic
 from sae_core.runs import folder, journal
 from sae_core.runs.run import Run
 from sae_core.survey.columns.predictors import DEFAULT
-from sae_core.survey.edits.applying import as_read, rows_of, with_edits
-from sae_core.survey.edits.edit import ABSENT, APPLIED, FOLLOW, STALE, Edit, differences, figures_of
+from sae_core.survey.editing.applying import as_read, rows_of, with_edits
+from sae_core.survey.edit import ABSENT, APPLIED, CORRECT, EXCLUDE, FOLLOW, STALE, UNDO, Edit, differences, figures_of
 from sae_core.survey.options import ReadOptions
-from sae_core.survey.types import Survey
+from sae_core.survey.types import Survey, select
+from sae_core.survey.vocabulary import key
 from sae_core.survey.wording import counted, listed
 
 CHANGED = "changed"
 """In a decision that reopens a flag because its input has changed: how."""
+_HOW = re.compile(r"(:(count|rate|category|unlogged))+$")
 
 
 def mapping_of(run: Run) -> ReadOptions:
     """How a run's input was read, with the predictors that it used."""
     survey = run.survey
     mapping = survey.mapping or _recalled(survey)
-    used = {predictor.source for predictor in survey.predictors}
-    kept = [
-        text
-        for text in mapping.covariates or ()
-        if any(text == name or text.startswith(f"{name}:") for name in used)
-    ]
-    # Where none was left out, each stays, under whatever name the file has for it.
-    return replace(mapping, covariates=kept) if survey.part.get("predictors") is not None else mapping
+    if mapping.covariates is None:
+        return mapping
+    used = {key(name) for predictor in survey.predictors for name in (predictor.name, predictor.source)}
+    return replace(mapping, covariates=[one for one in mapping.covariates if key(_HOW.sub("", one)) in used])
 
 
-def check_earlier(earlier: Run, survey: Survey, path: Path | None = None) -> None:
-    if path and path.resolve() == earlier.path.resolve():
-        raise InputError(f"{path} is the earlier run, which is never changed. Choose a new folder.")
-    if earlier.state == "running":
-        raise InputError(f"{earlier.name} is still being fitted. Try again when it is done.")
-    if earlier.survey.measure != survey.measure:
-        raise InputError(f"{survey.name} is in another measure or unit than {earlier.name}, so cannot follow it.")
-
-
-def same_part(earlier: Run, survey: Survey) -> tuple[list[str] | None, tuple[str, str] | None]:
-    """The industries and periods of a survey that correspond to those chosen for the earlier run."""
-    before = earlier.survey
-    # The first release did not record whether it fitted all of its file.
-    part = before.part if before.mapping else {"industries": True, "periods": True}
-    industries = [name for name in before.industries if name in survey.industries]
-    first, last = before.periods[0], before.periods[-1] if before.sha256 == survey.sha256 else ""
-    cut = part.get("periods") and first and first in survey.periods
-    return (industries or None) if part.get("industries") else None, (first, last) if cut else None
+def same_part(
+    survey: Survey,
+    earlier: Run | None,
+    industries: str | Sequence[str] | None = None,
+    periods: str | tuple[str, str] | None = None,
+) -> Survey:
+    """These industries and periods; by default those chosen for the earlier run, and a new file's later ones."""
+    if earlier:
+        before = earlier.survey
+        # The first release did not record whether it fitted all of its file.
+        narrowed = before.narrowed if before.mapping else ("industries", "periods")
+        if industries is None and "industries" in narrowed:
+            industries = [name for name in before.industries if name in survey.industries] or None
+        if periods is None and "periods" in narrowed and before.periods[0] in survey.periods:
+            periods = before.periods[0], before.periods[-1] if before.sha256 == survey.sha256 else ""
+    return select(survey, industries=industries, periods=periods)
 
 
 def journals(run: Run, kind: str) -> list[Path]:
@@ -85,8 +81,29 @@ def waiting_edits(run: Run) -> list[Edit]:
 
 
 def edited(survey: Survey, earlier: Run | None, edits: Sequence[Edit] = ()) -> Survey:
-    """The survey under its own edits, then the earlier run's, then these."""
-    return with_edits(survey, [*survey.edits, *(edits_of(earlier) if earlier else ()), *edits])
+    """The survey under its own edits, then the earlier run's, then these.
+
+    One of these that repeats a standing edit is that edit, and is held to the input that its maker saw.
+    """
+    if earlier and earlier.state == "running":
+        raise InputError(f"{earlier.name} is still being fitted. Try again when it is done.")
+    if earlier and earlier.survey.measure != survey.measure:
+        raise InputError(f"{survey.name} is in another measure or unit than {earlier.name}, so cannot follow it.")
+    made = [edit for edit in survey.edits if edit.action != FOLLOW] + (edits_of(earlier) if earlier else [])
+    latest = {edit.cell: _gist(edit) for edit in made}
+    for edit in edits:
+        if edit.action == UNDO and edit.cell not in latest:
+            raise InputError(f"{edit.place} has no edit to undo. Name the run that has it (--after RUN).")
+    return with_edits(survey, [*made, *(edit for edit in edits if latest.get(edit.cell) != _gist(edit))])
+
+
+def standing(survey: Survey) -> list[dict[str, Any]]:
+    """A survey's edits as run.json has them: all that makes two runs the same, and so not who or when."""
+    return [_gist(edit) | {"state": edit.state} for edit in survey.edits if edit.action in (CORRECT, EXCLUDE)]
+
+
+def _gist(edit: Edit) -> dict[str, Any]:
+    return {**dict(zip(CELL, edit.cell, strict=True)), "action": edit.action, **edit.new, "note": edit.note}
 
 
 def hand_over(path: Path, survey: Survey, earlier: Run | None) -> None:
@@ -110,7 +127,10 @@ def notes(path: Path, survey: Survey) -> list[str]:
     said = []
     if after := folder.read_record(path)["after"]:
         decisions = counted(len(journal.read(path / journal.DECISIONS)), "decision")
-        said.append(f"This run follows {after['name']}, and has its {decisions} and its edits.")
+        said.append(f"This run follows {after['name']}, and has its edits and its {decisions}.")
+        span = " to ".join(dict.fromkeys([survey.periods[0], survey.periods[-1]]))
+        if parts := [listed(survey.industries) if kind == "industries" else span for kind in survey.narrowed]:
+            said.append(f"It covers only part of {survey.name}: {'; '.join(parts)}.")
     if applied := [edit for edit in survey.edits if edit.state == APPLIED and edit.action != FOLLOW]:
         said.append(f"{counted(len(applied), 'edit')} applied: {_places(applied)}.")
     totals = [edit for edit in survey.edits if edit.action == FOLLOW]
@@ -147,11 +167,11 @@ def _places(edits: Sequence[Edit]) -> str:
 def _reopen_changed(decisions: Path, before: Survey, survey: Survey) -> None:
     """An acceptance was of the figures that its maker saw. Where the file itself has others, it says how."""
     subject = ["model", *CELL, "flag"]
-    latest = {tuple(row[key] for key in subject): row for row in journal.read(decisions) if "flag" in row}
+    latest = {tuple(row[name] for name in subject): row for row in journal.read(decisions) if "flag" in row}
     accepted = [row for row in latest.values() if row["action"] == "accept"]
     if not accepted:
         return
-    cells = [tuple(row[key] for key in CELL) for row in accepted]
+    cells = [tuple(row[name] for name in CELL) for row in accepted]
     in_fit, in_file = _changes(before, survey, cells), _changes(as_read(before), as_read(survey), cells)
     reopened = []
     for row, fitted, read in zip(accepted, in_fit, in_file, strict=True):
@@ -159,7 +179,7 @@ def _reopen_changed(decisions: Path, before: Survey, survey: Survey) -> None:
             who = f" by {row['reviewer']}" * bool(row["reviewer"])
             note = f"Accepted{who} on {row['time'][:10]} (“{row['note']}”), but the input has changed: "
             note += f"{read or fitted}."
-            reopened.append({key: row[key] for key in subject} | {"note": note, CHANGED: bool(read)})
+            reopened.append({name: row[name] for name in subject} | {"note": note, CHANGED: bool(read)})
     if reopened:
         journal.append(decisions, "reopen", reopened, "", "")
 

@@ -6,11 +6,10 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from platformdirs import user_data_path
-
 from sae_core.errors import InputError
 from sae_core.jobs import atomic
 from sae_core.jobs.pool import check_workers
+from sae_core.paths import workspace_folder
 from sae_core.runs import folder
 from sae_core.runs.run import Run, open_run
 from sae_core.runs.settings import RunSettings
@@ -27,8 +26,7 @@ class Workspace:
     """
 
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
-        chosen = path or os.environ.get("SAE_WORKSPACE") or user_data_path("sae-counts", appauthor=False)
-        self.path = Path(chosen).expanduser().absolute()
+        self.path = workspace_folder(path)
 
     def runs(self) -> list[Run]:
         """Newest first. What cannot be opened is in `unreadable`."""
@@ -53,15 +51,19 @@ class Workspace:
         jobs: int | None = None,
         scheduler: str | None = None,
         reuse: bool = True,
+        after: Run | None = None,
     ) -> Run:
         """Begin a run in a process of its own, and return at once. Raises InputError if it cannot be fitted.
 
-        Fits that another run of the workspace has already made are reused.
+        Fits that another run of the workspace has already made are reused. With `after`, it has that
+        run's standing edits and decisions.
         """
         from sae_core.runs.destination import set_up
         from sae_core.runs.plan import check_memory, plan_fits
+        from sae_core.runs.succession import edited
 
         check_workers(jobs, scheduler)
+        survey = edited(survey, after)
         settings = settings.resolved(survey)
         fits = plan_fits(survey, settings)
         if not scheduler:
@@ -71,7 +73,7 @@ class Workspace:
         self.path.mkdir(parents=True, exist_ok=True)
         with atomic.replacing(self.path / run_id) as draft:
             draft.mkdir()
-            set_up(draft, survey, fits, name, run_id)
+            set_up(draft, survey, fits, name, run_id, after)
         return self._launch(Run(self.path / run_id), jobs, scheduler, reuse)
 
     def resume(self, run_id: str, *, jobs: int | None = None, scheduler: str | None = None) -> Run:

@@ -11,6 +11,8 @@ from sae_core.areas import levels_of
 from sae_core.errors import InputError
 from sae_core.measures import Measure
 from sae_core.periods import Frequency, Period, parse_period
+from sae_core.survey.edit import Edit
+from sae_core.survey.options import ReadOptions
 from sae_core.survey.wording import did_you_mean, quoted
 
 
@@ -20,6 +22,8 @@ class Predictor:
 
     name: str
     logged: bool = True
+    per_offset: bool = field(default=False, repr=False, compare=False)
+    """Whether it was read as a count and divided by the offset, so that it moves if that is corrected."""
 
     @property
     def column(self) -> str:
@@ -69,6 +73,12 @@ class Survey:
     measure: Measure = field(default_factory=Measure)
     omitted: tuple[tuple[str, str, str], ...] = ()
     """The (industry, period, domain) of cells whose area did not exist. Totals are whole without them."""
+    mapping: ReadOptions | None = None
+    """How it was read, to read the next file by. The first release did not keep this."""
+    narrowed: tuple[str, ...] = ()
+    """Of "industries" and "periods", those of which only some were chosen."""
+    edits: tuple[Edit, ...] = ()
+    """The latest on each cell. `table` has those that were applied."""
 
     @property
     def levels(self) -> tuple[str, ...]:
@@ -127,7 +137,14 @@ def select(
         kept = tuple(predictor for predictor in kept if predictor.name in names)
     fits = set(table[["industry", "period"]].drop_duplicates().itertuples(index=False, name=None))
     omitted = tuple(cell for cell in survey.omitted if cell[:2] in fits)
-    return dataclasses.replace(survey, table=table.reset_index(drop=True), predictors=kept, omitted=omitted)
+    kinds = {"industries": "industry", "periods": "period"}
+    narrowed = tuple(
+        kind
+        for kind, column in kinds.items()
+        if kind in survey.narrowed or table[column].nunique() < survey.table[column].nunique()
+    )
+    table = table.reset_index(drop=True)
+    return dataclasses.replace(survey, table=table, predictors=kept, omitted=omitted, narrowed=narrowed)
 
 
 def _find(wanted: str | Sequence[str], known: list[str], kind: str, source: str) -> list[str]:

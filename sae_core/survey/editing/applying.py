@@ -14,7 +14,7 @@ import pandas as pd
 from sae_core.areas import DOMAIN, AreaTree
 from sae_core.estimates import CELL
 from sae_core.measures import Measure
-from sae_core.survey.edits.edit import (
+from sae_core.survey.edit import (
     ABSENT,
     APPLIED,
     EXCLUDE,

@@ -1,5 +1,6 @@
 """Edits from a file, or from what a reviewer typed. Both are held to the rules of the input."""
 
+import getpass
 import math
 import uuid
 from collections.abc import Mapping
@@ -15,8 +16,8 @@ from sae_core.periods import Frequency, parse_period
 from sae_core.survey.columns.fields import Fields, findings_on
 from sae_core.survey.columns.figures import LARGEST
 from sae_core.survey.columns.roles import Roles
-from sae_core.survey.edits.applying import as_read, rows_of
-from sae_core.survey.edits.edit import ACTIONS, CORRECT, EXCLUDE, FIGURES, Edit, figures_of, in_full
+from sae_core.survey.editing.applying import as_read, rows_of
+from sae_core.survey.edit import ACTIONS, CORRECT, EXCLUDE, FIGURES, Edit, figures_of, in_full
 from sae_core.survey.files.sources import Source, load_table
 from sae_core.survey.files.writing import unguard
 from sae_core.survey.options import ReadOptions
@@ -38,8 +39,11 @@ def make_edit(
     return _checked(survey, survey.table.iloc[row].to_dict(), action, note, reviewer, new)
 
 
-def read_edits(source: Source, survey: Survey, name: str | None = None) -> list[Edit]:
-    """The edits in a table of any format. Raises InputError, with every problem found."""
+def read_edits(source: Source, survey: Survey, name: str | None = None, reviewer: str | None = None) -> list[Edit]:
+    """The edits in a table of any format. Raises InputError, with every problem found.
+
+    A row that names no reviewer is by `reviewer`, or else by whoever is logged in.
+    """
     survey = as_read(survey)
     raw = load_table(source, ReadOptions(), name or ("edits" if isinstance(source, pd.DataFrame) else None))
     findings, known = findings_on(raw), (*_TEXTS, *FIGURES)
@@ -65,13 +69,13 @@ def read_edits(source: Source, survey: Survey, name: str | None = None) -> list[
     numbers = pd.DataFrame({name: fields.numbers(name) for name in FIGURES})
     findings.stop_if_refused()
 
-    finder, edits = _Finder(survey, choices), []
+    finder, edits, user = _Finder(survey, choices), [], _user() if reviewer is None else reviewer
     first_row: dict[tuple[str, ...], int] = {}
     for number in texts.index:
         text = texts.loc[number].to_dict()
         try:
             row, new = finder.row(text), numbers.loc[number].dropna().to_dict()
-            edit = _checked(survey, row, text["action"].lower(), text["note"], text["reviewer"], new)
+            edit = _checked(survey, row, text["action"].lower(), text["note"], text["reviewer"] or user, new)
             if first_row.setdefault(edit.cell, number) != number:
                 raise InputError(f"row {first_row[edit.cell]} edits this cell too. Give it one row.")
             edits.append(edit)
@@ -79,6 +83,13 @@ def read_edits(source: Source, survey: Survey, name: str | None = None) -> list[
             findings.refuse(str(error), number)
     findings.stop_if_refused()
     return edits
+
+
+def _user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError, ImportError):  # A container may have no name for its user.
+        return ""
 
 
 class _Finder:
