@@ -81,7 +81,7 @@ def waiting_edits(run: Run) -> list[Edit]:
 
 
 def edited(survey: Survey, earlier: Run | None, edits: Sequence[Edit] = ()) -> Survey:
-    """The survey under its own edits, then the earlier run's, then these.
+    """The survey under the earlier run's edits, then any others of its own, then these.
 
     One of these that repeats a standing edit is that edit, and is held to the input that its maker saw.
     """
@@ -89,7 +89,8 @@ def edited(survey: Survey, earlier: Run | None, edits: Sequence[Edit] = ()) -> S
         raise InputError(f"{earlier.name} is still being fitted. Try again when it is done.")
     if earlier and earlier.survey.measure != survey.measure:
         raise InputError(f"{survey.name} is in another measure or unit than {earlier.name}, so cannot follow it.")
-    made = [edit for edit in survey.edits if edit.action != FOLLOW] + (edits_of(earlier) if earlier else [])
+    made = edits_of(earlier) if earlier else []
+    made += _not_among(made, survey)
     latest = {edit.cell: _gist(edit) for edit in made}
     for edit in edits:
         if edit.action == UNDO and edit.cell not in latest:
@@ -117,9 +118,12 @@ def hand_over(path: Path, survey: Survey, earlier: Run | None) -> None:
         if (shapes := earlier.path / folder.SHAPES).exists():
             atomic.write_bytes(path / folder.SHAPES, shapes.read_bytes())
         _reopen_changed(path / journal.DECISIONS, earlier.survey, survey)
-    known = {edit.id for edit in journal.read_edits(path / journal.EDITS)}
-    new = [edit for edit in survey.edits if edit.id not in known and edit.action != FOLLOW]
-    journal.record_edits(path / journal.EDITS, new)
+    journal.record_edits(path / journal.EDITS, _not_among(journal.read_edits(path / journal.EDITS), survey))
+
+
+def _not_among(edits: Sequence[Edit], survey: Survey) -> list[Edit]:
+    known = {edit.id for edit in edits}
+    return [edit for edit in survey.edits if edit.id not in known and edit.action != FOLLOW]
 
 
 def notes(path: Path, survey: Survey) -> list[str]:
