@@ -22,7 +22,9 @@ def record(folder: Path, action: str, subjects: pd.DataFrame, note: str, reviewe
     if not note.strip():
         raise InputError("A decision needs a note that says why.")
     chosen = _flag_keys(subjects) if action in ("accept", "reopen") else subjects[CELL]
-    journal.append(folder, action, chosen.drop_duplicates().to_dict("records"), note.strip(), reviewer.strip())
+    journal.append(
+        folder, action, chosen.drop_duplicates().to_dict("records"), note.strip(), reviewer.strip()
+    )
 
 
 def read_decisions(*folders: Path) -> pd.DataFrame:

@@ -22,7 +22,9 @@ from sae_core.version import __version__
 _LITTER = (JOB, ".DS_Store", "Thumbs.db", "desktop.ini")
 
 
-def check_destination(path: Path, survey: Survey, fits: Sequence[PlannedFit], after: Run | None = None) -> None:
+def check_destination(
+    path: Path, survey: Survey, fits: Sequence[PlannedFit], after: Run | None = None
+) -> None:
     """Raise InputError, having changed nothing, unless the folder is new, empty or this same run."""
     if after and path.resolve() == after.path.resolve():
         raise InputError(f"{path} is the earlier run, which is never changed. Choose a new folder.")
@@ -40,7 +42,14 @@ def check_destination(path: Path, survey: Survey, fits: Sequence[PlannedFit], af
         raise InputError(f"{path} is a file, but a run needs a new or empty folder.")
 
 
-def set_up(path: Path, survey: Survey, fits: Sequence[PlannedFit], name: str, run_id: str = "", after: Run | None = None) -> None:
+def set_up(
+    path: Path,
+    survey: Survey,
+    fits: Sequence[PlannedFit],
+    name: str,
+    run_id: str = "",
+    after: Run | None = None,
+) -> None:
     """Write whichever of the record and the input is missing. The caller has claimed the folder."""
     check_destination(path, survey, fits, after)
     # The record goes first: it is what marks the folder as ours to resume.

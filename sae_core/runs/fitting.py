@@ -126,7 +126,9 @@ def fit(
     name = name or (survey.name if out is None else path.resolve().name)
     sources = [earlier.path] * (reuse is not False) if earlier else []
     sources += _sources(reuse, path)
-    return complete_run(path, survey, settings, name, sources, after=earlier, jobs=jobs, scheduler=scheduler, quiet=quiet)
+    return complete_run(
+        path, survey, settings, name, sources, after=earlier, jobs=jobs, scheduler=scheduler, quiet=quiet
+    )
 
 
 def complete_run(

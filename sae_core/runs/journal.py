@@ -22,7 +22,9 @@ DECISIONS, EDITS = "decisions", "edits"
 HEADER = ["time", "action", "reviewer", "note"]
 
 
-def append(folder: Path, action: str, subjects: Sequence[Mapping[Any, Any]], note: str, reviewer: str) -> None:
+def append(
+    folder: Path, action: str, subjects: Sequence[Mapping[Any, Any]], note: str, reviewer: str
+) -> None:
     """Store one entry. A subject may have a header of its own, which then stands for the entry's."""
     folder.mkdir(parents=True, exist_ok=True)
     now = datetime.now(UTC)
@@ -46,7 +48,9 @@ def merge(folders: Iterable[Path], into: Path) -> None:
 def record_edits(folder: Path, edits: Sequence[Edit]) -> None:
     """All of them or none. What became of an edit belongs to a run's input, and is not kept here."""
     if edits:
-        subjects = [{k: v for k, v in asdict(edit).items() if k not in ("state", "replaced")} for edit in edits]
+        subjects = [
+            {k: v for k, v in asdict(edit).items() if k not in ("state", "replaced")} for edit in edits
+        ]
         append(folder, "edit", subjects, "", "")
 
 

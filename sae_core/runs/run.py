@@ -128,7 +128,7 @@ class Run:
 
     @property
     def edits(self) -> pd.DataFrame:
-        """A row per edited cell, and per direct total above one: what it was, what it is, why, who and when."""
+        """A row per edited cell, and per direct total above one: what it was and is, why, who and when."""
         return self._cached("edits", lambda: edits_table(self.survey))
 
     @property

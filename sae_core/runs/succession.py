@@ -14,8 +14,19 @@ from sae_core.jobs import atomic
 from sae_core.runs import folder, journal
 from sae_core.runs.run import Run
 from sae_core.survey.columns.predictors import DEFAULT
+from sae_core.survey.edit import (
+    ABSENT,
+    APPLIED,
+    CORRECT,
+    EXCLUDE,
+    FOLLOW,
+    STALE,
+    UNDO,
+    Edit,
+    differences,
+    figures_of,
+)
 from sae_core.survey.editing.applying import as_read, rows_of, with_edits
-from sae_core.survey.edit import ABSENT, APPLIED, CORRECT, EXCLUDE, FOLLOW, STALE, UNDO, Edit, differences, figures_of
 from sae_core.survey.options import ReadOptions
 from sae_core.survey.types import Survey, select
 from sae_core.survey.vocabulary import key
@@ -42,7 +53,7 @@ def same_part(
     industries: str | Sequence[str] | None = None,
     periods: str | tuple[str, str] | None = None,
 ) -> Survey:
-    """These industries and periods; by default those chosen for the earlier run, and a new file's later ones."""
+    """These industries and periods; by default the earlier run's, and a new file's later periods."""
     if earlier:
         before = earlier.survey
         # The first release did not record whether it fitted all of its file.
@@ -88,7 +99,9 @@ def edited(survey: Survey, earlier: Run | None, edits: Sequence[Edit] = ()) -> S
     if earlier and earlier.state == "running":
         raise InputError(f"{earlier.name} is still being fitted. Try again when it is done.")
     if earlier and earlier.survey.measure != survey.measure:
-        raise InputError(f"{survey.name} is in another measure or unit than {earlier.name}, so cannot follow it.")
+        raise InputError(
+            f"{survey.name} is in another measure or unit than {earlier.name}, so cannot follow it."
+        )
     made = edits_of(earlier) if earlier else []
     made += _not_among(made, survey)
     latest = {edit.cell: _gist(edit) for edit in made}
@@ -152,13 +165,19 @@ def warnings(path: Path, survey: Survey) -> list[str]:
         )
     fitted = set(zip(survey.table["industry"].tolist(), survey.table["period"].tolist(), strict=True))
     if gone := [edit for edit in survey.edits if edit.state == ABSENT and edit.cell[:2] in fitted]:
-        said.append(f"{counted(len(gone), 'edit')} not applied, because the input lacks the cell: {_places(gone)}.")
+        said.append(
+            f"{counted(len(gone), 'edit')} not applied, since the input lacks the cell: {_places(gone)}."
+        )
     if (path / folder.BEFORE).exists():
         before = Run(path / folder.BEFORE)
         reopened = [row for row in _changed_acceptances(path) if row[CHANGED]]
         if reopened:
-            places = listed(dict.fromkeys(", ".join(filter(None, [row["domain"], row["period"]])) for row in reopened), 3)
-            said.append(f"{counted(len(reopened), 'accepted flag')} reopened, because the input has changed: {places}.")
+            places = listed(
+                dict.fromkeys(", ".join(filter(None, [row["domain"], row["period"]])) for row in reopened), 3
+            )
+            said.append(
+                f"{counted(len(reopened), 'accepted flag')} reopened, because the input has changed: {places}."
+            )
         said += _wholesale_change(before, survey)
     return said
 
@@ -191,14 +210,18 @@ def _reopen_changed(decisions: Path, before: Survey, survey: Survey) -> None:
 def _changed_acceptances(path: Path) -> list[dict[str, Any]]:
     """Those that were reopened when this run began."""
     created = folder.read_record(path)["created"][:19]
-    return [row for row in journal.read(path / journal.DECISIONS) if CHANGED in row and row["time"] >= created]
+    return [
+        row for row in journal.read(path / journal.DECISIONS) if CHANGED in row and row["time"] >= created
+    ]
 
 
 def _changes(before: Survey, after: Survey, cells: Sequence[tuple[str, ...]]) -> list[str]:
     """How each cell's input differs, in words. A cell that either lacks does not differ."""
     old, new = rows_of(before), rows_of(after)
     return [
-        differences(*(figures_of(one.table.iloc[rows[cell]].to_dict()) for one, rows in ((before, old), (after, new))))
+        differences(
+            *(figures_of(one.table.iloc[rows[cell]].to_dict()) for one, rows in ((before, old), (after, new)))
+        )
         if cell in old and cell in new
         else ""
         for cell in cells

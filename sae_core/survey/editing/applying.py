@@ -72,7 +72,9 @@ def as_read(survey: Survey) -> Survey:
 
 def rows_of(survey: Survey) -> dict[tuple[str, ...], int]:
     """Each cell's position in the survey's table."""
-    return {cell: row for row, cell in enumerate(zip(*(survey.table[key].tolist() for key in CELL), strict=True))}
+    return {
+        cell: row for row, cell in enumerate(zip(*(survey.table[key].tolist() for key in CELL), strict=True))
+    }
 
 
 def changes(edit: Edit, row: Mapping[Any, Any], survey: Survey) -> dict[str, Any]:
@@ -106,7 +108,9 @@ def _write(table: pd.DataFrame, row: int, values: Mapping[str, Any]) -> dict[str
     return {name: None if pd.isna(value) else value for name, value in before.items()}
 
 
-def _follow(table: pd.DataFrame, edited: pd.DataFrame, applied: Mapping[int, Edit], measure: Measure) -> list[Edit]:
+def _follow(
+    table: pd.DataFrame, edited: pd.DataFrame, applied: Mapping[int, Edit], measure: Measure
+) -> list[Edit]:
     """Move the totals in `edited`, and say what became of each. One with an edit of its own has only that."""
     if not applied or (table["level"] == DOMAIN).all():
         return []
@@ -129,7 +133,10 @@ def _follow(table: pd.DataFrame, edited: pd.DataFrame, applied: Mapping[int, Edi
         elif "estimate" in moved:
             least, most = measure.bounds(after["offset"])
             ratio = after["variance"] / before["variance"] if before["variance"] > 0 else 1.0
-            moved |= {"estimate": min(max(moved["estimate"], least), most), "variance": row["variance"] * ratio}
+            moved |= {
+                "estimate": min(max(moved["estimate"], least), most),
+                "variance": row["variance"] * ratio,
+            }
         if not moved and np.isnan(row["estimate"]):
             continue
         places = listed((edit.domain for edit in beneath), 3)

@@ -16,8 +16,8 @@ from sae_core.periods import Frequency, parse_period
 from sae_core.survey.columns.fields import Fields, findings_on
 from sae_core.survey.columns.figures import LARGEST
 from sae_core.survey.columns.roles import Roles
-from sae_core.survey.editing.applying import as_read, rows_of
 from sae_core.survey.edit import ACTIONS, CORRECT, EXCLUDE, FIGURES, Edit, figures_of, in_full
+from sae_core.survey.editing.applying import as_read, rows_of
 from sae_core.survey.files.sources import Source, load_table
 from sae_core.survey.files.writing import unguard
 from sae_core.survey.options import ReadOptions
@@ -39,7 +39,9 @@ def make_edit(
     return _checked(survey, survey.table.iloc[row].to_dict(), action, note, reviewer, new)
 
 
-def read_edits(source: Source, survey: Survey, name: str | None = None, reviewer: str | None = None) -> list[Edit]:
+def read_edits(
+    source: Source, survey: Survey, name: str | None = None, reviewer: str | None = None
+) -> list[Edit]:
     """The edits in a table of any format. Raises InputError, with every problem found.
 
     A row that names no reviewer is by `reviewer`, or else by whoever is logged in.
@@ -116,7 +118,9 @@ class _Finder:
             return written or choices[0]
         if not written:
             raise InputError(f"{column} is blank, but must say which cell is meant.")
-        period = parse_period(written, spans=survey.frequency == Frequency.SPAN) if column == "period" else None
+        period = (
+            parse_period(written, spans=survey.frequency == Frequency.SPAN) if column == "period" else None
+        )
         if name := self._loosely[column].get(loosely(period.label if period else tidy(written))):
             return name
         if column == "period" and choices != [""]:
@@ -141,11 +145,16 @@ def _checked(
         raise InputError(f"it gives {listed(new)}, but only a correction takes figures.")
     elif action == EXCLUDE and was["estimate"] is None:
         raise InputError("the cell has no direct estimate to exclude.")
-    industry, period, level, domain = (row[name] for name in CELL)
-    time, figures = datetime.now(UTC).isoformat(timespec="seconds"), {k: float(v) for k, v in new.items()}
     return Edit(
-        industry, period, level, domain, action, note.strip(), reviewer.strip(), time, uuid.uuid4().hex, was, figures
-    )  # fmt: skip
+        **{name: row[name] for name in CELL},
+        action=action,
+        note=note.strip(),
+        reviewer=reviewer.strip(),
+        time=datetime.now(UTC).isoformat(timespec="seconds"),
+        id=uuid.uuid4().hex,
+        was=was,
+        new={name: float(value) for name, value in new.items()},
+    )
 
 
 def _check_correction(
