@@ -143,8 +143,7 @@ def notes(path: Path, survey: Survey) -> list[str]:
     """What a run took over, and what its edits did."""
     said = []
     if after := folder.read_record(path)["after"]:
-        decisions = counted(len(journal.read(path / journal.DECISIONS)), "decision")
-        said.append(f"This run follows {after['name']}, and has its edits and its {decisions}.")
+        said.append(f"This run follows {after['name']}, and has its edits and decisions.")
         span = " to ".join(dict.fromkeys([survey.periods[0], survey.periods[-1]]))
         if parts := [listed(survey.industries) if kind == "industries" else span for kind in survey.narrowed]:
             said.append(f"It covers only part of {survey.name}: {'; '.join(parts)}.")
@@ -176,7 +175,7 @@ def warnings(path: Path, survey: Survey) -> list[str]:
                 dict.fromkeys(", ".join(filter(None, [row["domain"], row["period"]])) for row in reopened), 3
             )
             said.append(
-                f"{counted(len(reopened), 'accepted flag')} reopened, because the input has changed: {places}."
+                f"{counted(len(reopened), 'accepted flag')} reopened, since the input has changed: {places}."
             )
         said += _wholesale_change(before, survey)
     return said

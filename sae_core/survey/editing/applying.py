@@ -33,6 +33,7 @@ _ROUNDING = 1e-3
 _SHARE_OF_THE_CHANGE = 0.1
 """So is one whose gap from the sum is this small beside what the edit changes."""
 _FOLLOWED = "It held the edited figure of {places}, and so {outcome}."
+_BEFORE_EDITS = " (This is of the file, before its edits.)"
 _KEPT = "It was not made from the edited figure of {places}, and stays as given."
 
 
@@ -56,7 +57,10 @@ def with_edits(survey: Survey, edits: Iterable[Edit]) -> Survey:
         outcomes.append(replace(edit, state=state, replaced=replaced))
     applied = {rows[edit.cell]: edit for edit in outcomes if edit.state == APPLIED}
     outcomes += _follow(table, edited, applied, survey.measure)
-    return replace(survey, table=edited, edits=tuple(outcomes))
+    touched = table["row"].iloc[[rows[edit.cell] for edit in outcomes if edit.state == APPLIED]]
+    about = tuple(f"{survey.name}, row {row} " for row in touched)
+    warnings = tuple(text + _BEFORE_EDITS * text.startswith(about) for text in survey.warnings)
+    return replace(survey, table=edited, edits=tuple(outcomes), warnings=warnings)
 
 
 def as_read(survey: Survey) -> Survey:
@@ -67,7 +71,8 @@ def as_read(survey: Survey) -> Survey:
     for edit in (edit for edit in survey.edits if edit.cell in rows):
         values = {name: np.nan if value is None else value for name, value in edit.replaced.items()}
         _write(table, rows[edit.cell], {name: value for name, value in values.items() if name in table})
-    return replace(survey, table=table, edits=())
+    warnings = tuple(text.removesuffix(_BEFORE_EDITS) for text in survey.warnings)
+    return replace(survey, table=table, edits=(), warnings=warnings)
 
 
 def rows_of(survey: Survey) -> dict[tuple[str, ...], int]:
