@@ -98,9 +98,10 @@ def run(args: argparse.Namespace) -> int:
     from sae_core.jobs.progress import duration
     from sae_core.runs import Workspace, fit, notices
     from sae_core.runs.folder import ESTIMATES
+    from sae_core.runs.succession import mapping_of
 
     earlier = run_at(args.after) if args.after else None
-    survey = survey_from(args)
+    survey = survey_from(args, mapping_of(earlier) if earlier else None)
     out = args.out.expanduser()
     # Listed before it starts, so that the dashboard can watch it. A run needs no workspace, though.
     with suppress(OSError):

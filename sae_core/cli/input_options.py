@@ -127,11 +127,11 @@ def columns_from(pairs: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
     return columns
 
 
-def options_from(args: argparse.Namespace) -> "ReadOptions":
+def options_from(args: argparse.Namespace, earlier: "ReadOptions | None" = None) -> "ReadOptions":
     from sae_core.survey.options import ReadOptions, load_mapping
 
     given = vars(args)
-    saved = load_mapping(given["mapping"]) if given.get("mapping") else ReadOptions()
+    saved = load_mapping(given["mapping"]) if given.get("mapping") else earlier or ReadOptions()
     alike = [name for name in vars(saved) if name not in ("columns", "covariates")]
     return saved.overridden(
         columns=columns_from(args.column),
@@ -140,12 +140,12 @@ def options_from(args: argparse.Namespace) -> "ReadOptions":
     )
 
 
-def survey_from(args: argparse.Namespace) -> "Survey":
+def survey_from(args: argparse.Namespace, earlier: "ReadOptions | None" = None) -> "Survey":
     """Read the input. Prints nothing: the survey carries its notes and warnings."""
     from sae_core.survey.files.sources import load_table
     from sae_core.survey.reader import build_survey, load_joined
 
-    options = options_from(args)
+    options = options_from(args, earlier)
     return build_survey(load_table(args.input, options), options, load_joined(options.join))
 
 

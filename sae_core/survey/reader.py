@@ -1,6 +1,7 @@
 """A file or DataFrame in, a checked Survey out."""
 
 import dataclasses
+import os
 from collections.abc import Mapping, Sequence
 from os import PathLike
 
@@ -59,7 +60,7 @@ def read_survey(
     encoding: str | None = None,
     decimal: str | None = None,
     date_order: str | None = None,
-    mapping: str | PathLike[str] | None = None,
+    mapping: str | PathLike[str] | ReadOptions | None = None,
     name: str | None = None,
     measure: str | None = None,
     per: float | None = None,
@@ -97,12 +98,17 @@ def read_survey(
 
         read_survey("poverty.csv", measure="share", per=100, join="population.csv")
     """
-    options = (ReadOptions() if mapping is None else load_mapping(mapping)).overridden(
+    saved = (
+        mapping if isinstance(mapping, ReadOptions) else load_mapping(mapping) if mapping else ReadOptions()
+    )
+    options = saved.overridden(
         columns=columns, covariates=covariates, moe_level=moe_level, thousands=thousands, totals=totals,
         sheet=sheet, encoding=encoding, decimal=decimal, date_order=date_order, measure=measure, per=per,
         where=where, spread=spread, absent=absent, levels=levels,
     )  # fmt: skip
     others = options.join if join is None else join if isinstance(join, list | tuple) else [join]
+    files = [os.fspath(one) if isinstance(one, str | PathLike) else "a table" for one in others]
+    options = options.changed(join=files)
     return build_survey(load_table(source, options, name), options, load_joined(others))
 
 
@@ -135,6 +141,8 @@ def build_survey(
             fields, covariates, matches, find_regions=roles.columns.get("region") != ()
         )
         table, omitted = _completed(table, predictors, fields)
+    # The next file may be read from another folder.
+    joins = [os.path.abspath(name) if os.path.isfile(name) else name for name in options.join]
     return Survey(
         table=table,
         predictors=tuple(predictors),
@@ -146,6 +154,7 @@ def build_survey(
         columns={role: " + ".join(names) for role, names in roles.columns.items() if names},
         measure=options.declared_measure,
         omitted=omitted,
+        mapping=_settled(options, roles, covariates).changed(join=joins),
     )
 
 
@@ -231,7 +240,10 @@ def settled_options(raw: RawTable, options: ReadOptions, joined: Sequence[RawTab
     """The options with every guessed column written down, which is what a saved mapping holds."""
     findings = Findings(raw.name)
     raw = arranged(raw, options, joined, findings)[0]
-    roles, covariates = choose_columns(raw, options, findings)
+    return _settled(options, *choose_columns(raw, options, findings))
+
+
+def _settled(options: ReadOptions, roles: Roles, covariates: Sequence[Covariate]) -> ReadOptions:
     # An n that was found by its own name is left to be checked each time, in case it is a weighted total.
     columns = {
         role: names

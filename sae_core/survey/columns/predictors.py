@@ -1,7 +1,7 @@
 """Predictors of the rate: which columns, whether counts or rates, and what stands in for a blank."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -80,7 +80,8 @@ def read_predictors(
         if covariate.kind == "category":
             read |= _indicators(covariate, table, fields)
         else:
-            read[covariate.predictor] = _numbers(covariate, table, fields)
+            values, divided = _numbers(covariate, table, fields)
+            read[replace(covariate.predictor, per_offset=divided)] = values
     return read
 
 
@@ -123,7 +124,8 @@ def _check_blanks(field: str, blank: pd.Series, table: pd.DataFrame, fields: Fie
         )
 
 
-def _numbers(covariate: Covariate, table: pd.DataFrame, fields: Fields) -> pd.Series:
+def _numbers(covariate: Covariate, table: pd.DataFrame, fields: Fields) -> tuple[pd.Series, bool]:
+    """The predictor, and whether it was divided by the offset."""
     field, findings = covariate.predictor.column, fields.findings
     is_domain = table["level"] == "domain"
     values = fields.numbers(field, percent=True).reindex(table.index)
@@ -169,8 +171,8 @@ def _numbers(covariate: Covariate, table: pd.DataFrame, fields: Fields) -> pd.Se
             f"{quoted(f'{covariate.column}:count')} or {quoted(f'{covariate.column}:rate')})."
         )
     else:
-        return values
-    return values / table["offset"].where(table["offset"] > 0)
+        return values, False
+    return values / table["offset"].where(table["offset"] > 0), True
 
 
 def fill_blanks(table: pd.DataFrame, predictor: Predictor, findings: Findings, *, report: bool) -> pd.Series:
