@@ -101,7 +101,13 @@ def run(args: argparse.Namespace) -> int:
     from sae_core.runs.succession import mapping_of
 
     earlier = run_at(args.after) if args.after else None
-    survey = survey_from(args, mapping_of(earlier) if earlier else None)
+    try:
+        survey = survey_from(args, mapping_of(earlier) if earlier else None)
+    except InputError as error:
+        if earlier is None or args.mapping:
+            raise
+        hint = f"It was read as the input of {earlier.name} was. Options that you give override that."
+        raise InputError(f"{error}\n{hint}") from error
     out = args.out.expanduser()
     # Listed before it starts, so that the dashboard can watch it. A run needs no workspace, though.
     with suppress(OSError):

@@ -1,9 +1,9 @@
 """A file or DataFrame in, a checked Survey out."""
 
 import dataclasses
-import os
 from collections.abc import Mapping, Sequence
 from os import PathLike
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -107,8 +107,7 @@ def read_survey(
         where=where, spread=spread, absent=absent, levels=levels,
     )  # fmt: skip
     others = options.join if join is None else join if isinstance(join, list | tuple) else [join]
-    files = [os.fspath(one) if isinstance(one, str | PathLike) else "a table" for one in others]
-    options = options.changed(join=files)
+    options = options.changed(join=others if all(isinstance(one, str | PathLike) for one in others) else ())
     return build_survey(load_table(source, options, name), options, load_joined(others))
 
 
@@ -142,7 +141,7 @@ def build_survey(
         )
         table, omitted = _completed(table, predictors, fields)
     # The next file may be read from another folder.
-    joins = [os.path.abspath(name) if os.path.isfile(name) else name for name in options.join]
+    joins = [Path(name).absolute() for name in options.join] or [table.name for table in joined]
     return Survey(
         table=table,
         predictors=tuple(predictors),
