@@ -1,0 +1,182 @@
+"""The total over industries: which industries are its parts, and its rows and draws."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sae_core.areas import DOMAIN, NATION, AreaTree, area_columns, with_totals
+from sae_core.errors import InputError
+from sae_core.measures import Measure
+from sae_core.survey.types import Survey
+from sae_core.survey.vocabulary import loosely, tidy
+from sae_core.survey.wording import listed, quoted
+
+AREA = ["period", "level", "domain"]
+_WHOLE = re.compile(
+    r"(grand )?total|all|total,? non.?(farm|agricultural).*|non.?farm total|whole economy"
+    r"|(total,? )?all (industries|sectors|activities|groups|causes|categories)( total)?"
+)
+_PERHAPS_A_TOTAL = re.compile(r"\b(sub)?total\b|^all\b(?! other)")
+_SIZES_AGREE = 0.003
+"""Published sizes are rounded, so a total is within this share of the sum of its parts."""
+_SIZES_DIFFER = 0.02
+
+
+def label_in(survey: Survey, label: str | None) -> str | None:
+    """The label as the survey spells it, if it has rows under it."""
+    same = (name for name in survey.industries if label and loosely(name) == loosely(tidy(label)))
+    return next(same, label)
+
+
+def without_total(survey: Survey, label: str | None) -> Survey:
+    """The rows to fit. Those under the total's label are its direct estimates, and not an industry."""
+    if label is None:
+        return survey
+    table = survey.table[survey.table["industry"] != label].reset_index(drop=True)
+    if survey.industries == [""] or table.empty:
+        raise InputError(f"{survey.name} has no industries to add up as {quoted(label)}.")
+    if not survey.has_offsets:
+        raise InputError(f"{survey.name} has no offsets to weight its industries by, so they have no total.")
+    return replace(survey, table=table)
+
+
+def totals_among(survey: Survey, label: str | None = None) -> dict[str, str]:
+    """The industries that are themselves totals of others, each with how that was told."""
+    domains = survey.table[(survey.table["level"] == DOMAIN) & (survey.table["industry"] != label)]
+    names = list(domains["industry"].unique())
+    if len(names) < 2:
+        return {}
+    found = {name: "its name" for name in names if _WHOLE.fullmatch(name.casefold())}
+    # Where every industry has the same offset, such as the population, only the estimates can tell.
+    for column, noun in (("offset", "sizes"), ("estimate", "estimates"))[: 1 + survey.measure.adds_up]:
+        wide = domains.pivot(index=["period", "domain"], columns="industry", values=column)
+        wide = wide.fillna(0.0) if column == "offset" else wide.dropna()
+        for name in wide.sum().sort_values().index:
+            if name not in found and (parts := _parts_of(name, wide.drop(columns=list(found)))):
+                found[name] = f"its {noun}, which are those of {listed(map(quoted, parts), 4)} together"
+    return found if len(found) < len(names) else {}
+
+
+def parts_of(survey: Survey, label: str | None) -> list[str]:
+    """The industries that add up to the total, each counted once."""
+    left_out = {label, *totals_among(survey, label)}
+    return [name for name in survey.industries if name not in left_out]
+
+
+def total_warnings(survey: Survey, label: str | None) -> list[str]:
+    if label is None:
+        return []
+    totals = totals_among(survey, label)
+    warnings = [
+        f"{quoted(name)} is itself a total, to judge by {why}. It is fitted, but not added into "
+        f"{quoted(label)}."
+        + " To take its rows as the direct estimates of the total instead, give its name as the label."
+        * (why == "its name" and label not in survey.industries)
+        for name, why in totals.items()
+    ]
+    parts = [name for name in survey.industries if name not in (label, *totals)]
+    warnings += [
+        f"{quoted(name)} is named like a total, but is not the sum of other industries, so it is added into "
+        f"{quoted(label)}. Leave it out of the run if it overlaps them."
+        for name in parts
+        if _PERHAPS_A_TOTAL.search(name.casefold())
+    ]
+    domains = survey.table[survey.table["level"] == DOMAIN].set_index(AREA)
+    given = domains.loc[domains["industry"] == label, "offset"]
+    summed = domains.loc[domains["industry"].isin(parts), "offset"].groupby(AREA).sum().reindex(given.index)
+    if len(given) and abs((ratio := summed.sum() / given.sum()) - 1) > _SIZES_DIFFER:
+        warnings.append(
+            f"The industries' offsets come to {ratio:.0%} of those given for {quoted(label)}. If industries "
+            "are missing or overlap, its direct estimates are not those of the total that is reported."
+        )
+    return warnings
+
+
+def area_keys(table: pd.DataFrame) -> pd.MultiIndex:
+    """What makes a row the same area and period in every industry, whatever each calls the nation."""
+    return pd.MultiIndex.from_frame(table[AREA].assign(domain=table["domain"].mask(table["level"] == NATION, "")))
+
+
+def total_areas(parts: pd.DataFrame, label: str) -> pd.DataFrame:
+    """The labels of the total's rows: every domain that any part has, and the areas above them."""
+    labels = [name for name in ("model", "industry", "step", *AREA, *area_columns(parts)) if name in parts]
+    rows = parts.loc[(parts["level"] == DOMAIN) | (parts["level"] == NATION), labels]
+    return with_totals(rows[~area_keys(rows).duplicated()].assign(industry=label))
+
+
+def total_rows(parts: pd.DataFrame, survey: Survey, label: str) -> pd.DataFrame:
+    """The total's rows from one model's rows of its parts, with all but the figures that need draws.
+
+    Its direct estimates are the input's own rows under the label, or else the sums of its parts'.
+    """
+    measure, offset = survey.measure, parts["offset"]
+    rows = total_areas(parts, label)
+    keys, tree = area_keys(rows), AreaTree.of(rows)
+    adding = {name: measure.amount(parts[name], offset) for name in ("direct", "estimate", "regression")}
+    adding |= {name: measure.amount(parts[name], offset) ** 2 for name in ("direct_se", "se")}
+    adding["sampling_variance"] = parts["sampling_variance"] * measure.amount(1.0, offset) ** 2
+    adding |= {"n": parts["n"], "offset": offset, "unconverged": ~parts["converged"].astype(bool)}
+    adding |= {f"not {name}": parts["status"] != name for name in ("imputed", "controlled")}
+    sums = pd.DataFrame(adding).astype(float).set_axis(area_keys(parts)).groupby(level=AREA).sum(skipna=False)
+    sums = sums.reindex(keys).reset_index(drop=True)
+    size = tree.sums(sums["offset"])
+    rows = rows.assign(
+        n=sums["n"],
+        offset=size,
+        direct=measure.value(sums["direct"], sums["offset"]),
+        **{name: measure.value(tree.sums(sums[name]), size) for name in ("estimate", "regression")},
+        **{name: measure.value(sums[name] ** 0.5, sums["offset"]) for name in ("direct_se", "se")},
+        sampling_variance=sums["sampling_variance"] * measure.value(1.0, sums["offset"]) ** 2,
+        converged=sums["unconverged"].fillna(0) == 0,
+    )
+    given = survey.table[(survey.table["industry"] == label) & survey.table["estimate"].notna()]
+    given = given.set_axis(area_keys(given)).reindex(keys).reset_index(drop=True)
+    has_own = given["estimate"].notna()
+    rows.loc[has_own, "direct"], rows.loc[has_own, "direct_se"] = given["estimate"], given["variance"] ** 0.5
+    rows["n"] = given["n"].fillna(rows["n"])
+    rows["status"] = np.select(
+        [sums["not controlled"] == 0, rows["direct_se"] > 0, rows["direct"].notna(), sums["not imputed"] == 0],
+        ["controlled", "sampled", "no_variance", "imputed"],
+        "total",
+    )
+    return rows
+
+
+def summed_draws(
+    rows: pd.DataFrame, parts: Iterable[tuple[pd.DataFrame, np.ndarray]], measure: Measure
+) -> np.ndarray:
+    """The draws (draw, row) of the total's rows, from its parts' rows and draws, one part at a time."""
+    keys, amounts = area_keys(rows), np.empty((0, 0))
+    for cells, draws in parts:
+        if not amounts.size:
+            amounts = np.zeros((len(rows), len(draws)))
+        into = np.where(cells["level"] == DOMAIN, keys.get_indexer(area_keys(cells)), -1)
+        offset = cells["offset"].to_numpy(float)[into >= 0, None]
+        amounts[into[into >= 0]] += measure.amount(draws.T[into >= 0], offset)
+    return measure.value(AreaTree.of(rows).sums(amounts.T), rows["offset"].to_numpy(float))
+
+
+def _parts_of(name: str, wide: pd.DataFrame) -> list[str]:
+    """Two or more other columns that add up to this one, if there are such."""
+    own = wide[name].to_numpy(float)
+    others = wide.loc[:, (wide.sum() < own.sum()) & (wide.sum() > 0) & (wide.columns != name)]
+    if others.shape[1] < 2 or not own.sum() > 0:
+        return []
+    shares = others.to_numpy(float) / (own + own.mean() / 100)[:, None]
+    weights, _, _, spread = np.linalg.lstsq(shares, own / (own + own.mean() / 100), rcond=None)
+    # Columns that are few or in proportion can add up by chance. Then it takes a name too, and all of them.
+    if len(own) < 2 * others.shape[1] or spread[-1] < _SIZES_AGREE * spread[0]:
+        exact = np.allclose(others.sum(axis=1), own, rtol=1e-6) and others.shape[1] == wide.shape[1] - 1
+        if not (exact or _PERHAPS_A_TOTAL.search(name.casefold())):
+            return []
+        candidates = [weights > 0.5, np.ones(len(weights), bool)]
+    else:
+        candidates = [weights > 0.5]
+    for chosen in candidates:
+        gap = np.abs(others.loc[:, chosen].sum(axis=1) - own).sum()
+        if chosen.sum() > 1 and gap <= _SIZES_AGREE * own.sum():
+            return list(others.columns[chosen])
+    return []
