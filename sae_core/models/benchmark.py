@@ -2,13 +2,14 @@
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from sae_core.errors import FitError
-from sae_core.measures import COUNT, MEAN
+from sae_core.measures import COUNT, MEAN, SHARE
 from sae_core.models.cells import Cells
+from sae_core.models.raking import raked
 
 _TOLERANCE = 1e-9
-_LOGIT_STEPS = 20
 
 
 def true_values(cells: Cells, domains: np.ndarray) -> np.ndarray:
@@ -56,18 +57,25 @@ def made_exact(cells: Cells, figures: pd.DataFrame, theta: np.ndarray) -> tuple[
 def _moved_to(cells: Cells, theta: np.ndarray, given: np.ndarray) -> np.ndarray:
     """Values (draw, row) with the `given` aggregates at their direct estimates, all else adding up to them.
 
-    Each level is moved to the one above it, from the top down. Controlled figures do not move.
+    Each level is moved to the one above it, from the top down. Controlled figures do not move. An area that
+    is not given, but holds one that is, has no figure of its own: its parts stand in for it.
     """
     tree = cells.tree
     amount = np.where(given, cells.y, theta) * cells.scale
     least, most = (bound * cells.scale for bound in cells.bounds())
     whole = tree.sums(most)
-    for row in tree.totals[tree.sizes[tree.totals] > 0][::-1]:
+    totals, holds_given = tree.totals[tree.sizes[tree.totals] > 0], given.copy()
+    for row in totals[tree.parent[totals] >= 0]:
+        holds_given[tree.parent[row]] |= holds_given[row]
+    is_open = ~given & ~tree.is_domain & (holds_given | (tree.parent < 0))
+
+    def parts(row: int) -> np.ndarray:
         children = tree.children(row)
         children = children[tree.sizes[children] > 0]
-        if tree.parent[row] < 0 and not given[row]:
-            amount[:, row] = amount[:, children].sum(axis=1)
-            continue
+        return np.concatenate([children[~is_open[children]], *map(parts, children[is_open[children]])])
+
+    for row in totals[~is_open[totals]][::-1]:
+        children = parts(row)
         fixed, free = children[cells.controlled[children]], children[~cells.controlled[children]]
         remainder = amount[:, row] - amount[:, fixed].sum(axis=1)
         slack = _TOLERANCE * np.maximum(np.abs(amount[:, row]), 1)
@@ -81,26 +89,25 @@ def _moved_to(cells: Cells, theta: np.ndarray, given: np.ndarray) -> np.ndarray:
             )
         if len(free):
             size = cells.size[free] if cells.measure.kind in (COUNT, MEAN) else whole[free]
-            amount[:, free] = _shared_out(cells.measure.kind, amount[:, free], remainder[:, None], size)
+            amount[:, free] = _shared_out(cells.measure.kind, amount[:, free], remainder, size)
+    for row in totals[is_open[totals]]:
+        amount[:, row] = amount[:, parts(row)].sum(axis=1)
     return np.clip(amount / cells.scale, *cells.bounds())
 
 
 def _shared_out(kind: str, parts: np.ndarray, total: np.ndarray, size: np.ndarray) -> np.ndarray:
     """Amounts (draw, part) moved to sum to `total`: counts by one ratio, means by one difference, and
-    shares by about one odds ratio."""
-
-    def step(weight: np.ndarray) -> np.ndarray:
-        weights = weight.sum(axis=-1, keepdims=True)
-        return (total - parts.sum(axis=1, keepdims=True)) / np.where(weights > 0, weights, np.inf)
-
+    shares by one odds ratio. These are the moves of raking with weights that ignore the variances."""
+    start, ones = parts.T.copy(), sparse.csr_array(np.ones((1, len(size))))
     if kind == MEAN:
-        return parts + step(size) * size
-    if kind == COUNT:
-        weight = np.where(parts.sum(axis=1, keepdims=True) > 0, parts, size)
-        return parts + step(weight) * weight
-    for _ in range(_LOGIT_STEPS):
-        weight = parts * (1 - parts / size)
-        parts = parts + np.clip(step(weight), -0.5, 0.5) * weight
-    # Parts at a bound have no odds to move. They take what the others could not.
-    room = np.where(parts.sum(axis=1, keepdims=True) < total, size - parts, parts)
-    return parts + step(room) * room
+        return raked(kind, start, ones, total[None], size, size).T
+    # Parts at a bound cannot be raked. Where the others cannot make up the total, all move by their room.
+    most = size if kind == SHARE else np.full(len(size), np.inf)
+    lowest, highest = np.where(parts >= most, most, 0).sum(axis=1), np.where(parts > 0, most, 0).sum(axis=1)
+    can = (total > lowest) & (total < highest)
+    if can.any():
+        start[:, can] = raked(kind, start[:, can], ones, total[None, can], np.ones(len(size)), size)
+    gap = total[~can] - parts[~can].sum(axis=1)
+    room = np.where(gap[:, None] > 0, size - parts[~can], parts[~can])
+    start[:, ~can] += room.T * gap / np.where(room.any(axis=1), room.sum(axis=1), np.inf)
+    return start.T

@@ -1,11 +1,15 @@
 """Rounded figures that stay within their bounds, and still add up where they are counts."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from sae_core.areas import AreaTree
 from sae_core.measures import Measure
 from sae_core.review.cells import CROSS_SECTION, PLAIN_COUNT
+from sae_core.runs.industries import area_keys
 
 
 def largest_remainders(values: np.ndarray, total: float) -> np.ndarray:
@@ -62,6 +66,44 @@ def round_to_totals(cells: pd.DataFrame, unit: float = 1, measure: Measure = PLA
         parts = known[families.get(total, [])]
         rounded[parts] = largest_remainders(values[parts], rounded[known[total]]) if len(parts) else []
     return pd.Series(rounded * unit, index=cells.index)
+
+
+def round_both_ways(
+    cells: pd.DataFrame, unit: float, measure: Measure, total: str, parts: Sequence[str]
+) -> pd.Series:
+    """As `rounded_estimates`, but the industries also add up to their `total`, in every area.
+
+    This is controlled rounding (Cox and Ernst, 1982). Sums over areas and sums over industries each nest, so
+    the linear program is a network's: it always has a solution in whole multiples, and finds the nearest.
+    """
+    rounded = rounded_estimates(cells, unit, measure)
+    known = cells[cells["estimate"].notna() & cells["industry"].isin([total, *parts])]
+    for _, rows in known.groupby("period") if measure.adds_up else ():
+        if (rows["industry"] == total).any():
+            rounded[rows.index] = (_rounded_table(rows, unit, measure, total) * unit).round(decimals_of(unit))
+    return rounded
+
+
+def _rounded_table(cells: pd.DataFrame, unit: float, measure: Measure, total: str) -> np.ndarray:
+    from scipy.optimize import LinearConstraint, milp
+
+    tree, is_total = AreaTree.of(cells), (cells["industry"] == total).to_numpy()
+    keys, inner = area_keys(cells), np.flatnonzero(tree.is_domain & ~is_total)
+    into = np.flatnonzero(is_total)[keys[is_total].get_indexer(keys[inner])]
+    across = sparse.csr_array((np.ones(len(inner)), (into, range(len(inner)))), shape=(len(cells), len(inner)))
+    sums = tree.members[:, inner] + tree.members @ across
+    values = sums @ np.fmin(cells["estimate"] / unit, _most_multiples(cells, unit, measure)).to_numpy()[inner]
+    # A figure that is already a multiple, as a control mostly is, must stay as it is.
+    dust = 1e-7 + 1e-11 * np.abs(values)
+    low, high = np.floor(values + dust), np.ceil(values - dust)
+    base = sums @ low[inner]
+    solved = milp(
+        sums.T @ (1 - 2 * (values - low)),
+        integrality=1,
+        bounds=(0, (high - low)[inner]),
+        constraints=LinearConstraint(sums, low - base, high - base),
+    )
+    return base + sums @ solved.x.round()
 
 
 def _most_multiples(cells: pd.DataFrame, unit: float, measure: Measure) -> np.ndarray:

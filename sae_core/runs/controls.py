@@ -9,7 +9,7 @@ from sae_core.errors import InputError
 from sae_core.paths import DATA_DIR
 from sae_core.runs import industries
 from sae_core.runs.constraints import Constraints
-from sae_core.runs.settings import Control, Controls
+from sae_core.runs.settings import Control, Controls, RunSettings
 from sae_core.survey.columns.fields import Fields, findings_on
 from sae_core.survey.columns.geography import state_name
 from sae_core.survey.columns.roles import Roles, find_column
@@ -27,10 +27,19 @@ _NATION_NAMES = (UNNAMED_NATION, "National", "US", "U.S.", "USA", "United States
 _MOST_CONFLICTS = 5
 
 
-def read_controls(source: Source, survey: Survey, label: str | None, name: str | None = None) -> Controls:
+def with_totals_chosen(
+    settings: RunSettings, survey: Survey, all_industries: str | None, controls: Source | None
+) -> RunSettings:
+    """The settings with whichever of the two is given, in the survey's own spellings."""
+    settings = settings.overridden(all_industries=all_industries)
+    label = industries.label_in(survey, settings.all_industries)
+    read = None if controls is None else read_controls(controls, survey, label)
+    return settings.overridden(all_industries=label, controls=read)
+
+
+def read_controls(source: Source, survey: Survey, label: str | None) -> Controls:
     """The controls in a table, named as the survey names its cells. Raises InputError with every problem."""
-    label = industries.label_in(survey, label)
-    name = name or ("controls" if isinstance(source, pd.DataFrame | bytes) else None)
+    name = "controls" if isinstance(source, pd.DataFrame | bytes) else None
     is_example = isinstance(source, str) and source == EXAMPLE
     raw = load_table(EXAMPLE_FILE if is_example else source, ReadOptions(), name)
     findings = findings_on(raw)
@@ -73,6 +82,16 @@ def control_table(controls: Controls | None, survey: Survey, label: str | None) 
     own = own.dropna(subset="estimate")[list(Control._fields)].assign(source=survey.name)
     parts = [part for part in (table.assign(source=controls.name if controls else ""), own) if len(part)]
     return pd.concat(parts, ignore_index=True) if parts else own
+
+
+def controls_of(cells: pd.DataFrame, controls: pd.DataFrame) -> pd.Series:
+    """Each cell's control, or NaN."""
+    keys, given = (
+        industries.area_keys(table).to_frame(index=False).assign(industry=table["industry"].to_numpy(str))
+        for table in (cells, controls)
+    )
+    given = given.assign(control=controls["estimate"].to_numpy(float)).drop_duplicates(list(keys))
+    return keys.merge(given, how="left")["control"].set_axis(cells.index)
 
 
 def check_controls(controls: Controls | None, survey: Survey, label: str | None) -> list[str]:

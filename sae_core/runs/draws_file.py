@@ -67,6 +67,12 @@ def read_packed(path: Path, rows: np.ndarray) -> np.ndarray:
         return (file["least"][span][:, None, None] + file["above_least"][span])[rows - rows.min()]
 
 
+def read_controlled(path: Path, name: str, rows: np.ndarray) -> np.ndarray | None:
+    """(row, draw) for those rows of one model and industry; None if no control touches it."""
+    with _opened(path) as file:
+        return file[name][rows.min() : rows.max() + 1][rows - rows.min()] if name in file else None
+
+
 def theta_for_arviz(theta: np.ndarray, cells: pd.DataFrame, attributes: Mapping[str, Any]) -> Any:
     import xarray as xr
 

@@ -1,6 +1,6 @@
 """What follows a run's fits: meeting the controls in every draw, and adding up the industries."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -9,10 +9,11 @@ import pandas as pd
 
 from sae_core.errors import FitError
 from sae_core.measures import INTERVAL_QUANTILES
-from sae_core.runs import draws_file, folder, industries
+from sae_core.runs import folder, industries, stored_draws
 from sae_core.runs.constraints import AGREEMENT, Constraints
-from sae_core.runs.controls import control_table
+from sae_core.runs.controls import check_controls, control_table, controls_of
 from sae_core.runs.settings import RunSettings
+from sae_core.runs.stored_draws import StoredDraws
 from sae_core.survey.types import Survey
 from sae_core.survey.wording import counted, listed, quoted
 
@@ -23,7 +24,16 @@ _BYTES_AT_ONCE = 200e6
 """Of draws. A joint fit's file is read once for each batch of periods."""
 
 
-def finish(path: Path, cells: pd.DataFrame, survey: Survey, record: folder.Record) -> pd.DataFrame:
+def check(survey: Survey, settings: RunSettings) -> list[str]:
+    """Before any fit: raises InputError where the total or the controls are impossible. Returns warnings."""
+    label = settings.all_industries
+    industries.without_total(survey, label)
+    return [*industries.total_warnings(survey, label), *check_controls(settings.controls, survey, label)]
+
+
+def finish(
+    path: Path, cells: pd.DataFrame, survey: Survey, record: folder.Record, foreseen: Sequence[str] = ()
+) -> pd.DataFrame:
     """The fits' table of cells with the controls met, and the total's rows at its foot.
 
     Writes the controlled draws, and leaves in `record["final"]` what is needed to read them, with warnings.
@@ -37,16 +47,16 @@ def finish(path: Path, cells: pd.DataFrame, survey: Survey, record: folder.Recor
     if len(controls):
         cells = cells.assign(uncontrolled=cells["estimate"], uncontrolled_se=cells["se"])
     parts = industries.parts_of(survey, label) if label else []
-    record["final"] = {"parts": parts, "draws": draws_file.common_lengths(record), "warnings": []}
-    stored = draws_file.StoredDraws(path, cells, record)
+    record["final"] = {"parts": parts, "draws": stored_draws.common_lengths(record), "warnings": []}
+    stored = StoredDraws(path, cells, record)
     with ExitStack() as stack:
-        out = stack.enter_context(draws_file.writing_controlled(path)) if len(controls) else None
+        out = stack.enter_context(stored_draws.writing_controlled(path)) if len(controls) else None
         finishing = _Finishing(survey, label, parts, controls, stored, out)
         done = [finishing.model(own) for _, own in cells.groupby("model", sort=False)]
     fitted, totals = zip(*done, strict=True)
     table = pd.concat([pd.concat(fitted).sort_index(), *filter(len, totals)], ignore_index=True)
     table = table[list(cells)].fillna({"extrapolated": "", "fit": ""})
-    record["final"]["warnings"] = [*dict.fromkeys(finishing.warnings), *_far_controls(table, controls)]
+    record["final"]["warnings"] = [*foreseen, *finishing.warnings, *_far_controls(table, controls)]
     return table
 
 
@@ -59,13 +69,15 @@ class _Finishing:
         label: str | None,
         parts: list[str],
         controls: pd.DataFrame,
-        stored: draws_file.StoredDraws,
-        out: draws_file.ControlledWriter | None,
+        stored: StoredDraws,
+        out: stored_draws.ControlledWriter | None,
     ) -> None:
         self.survey, self.label, self.parts, self.stored, self.out = survey, label, parts, stored, out
-        self.controls = controls[controls["industry"].isin([*survey.industries, label])]
+        self.controls = controls[
+            controls["industry"].isin([*survey.industries, label]) & controls["period"].isin(survey.periods)
+        ]
         self.warnings: list[str] = []
-        self._asked = set(zip(survey.table["industry"], survey.table["period"], strict=True))
+        self.periods = survey.periods
 
     def model(self, cells: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
         """One model's rows as they finally stand, and the rows of its total."""
@@ -87,14 +99,13 @@ class _Finishing:
                 own = rows["industry"].isin(self.parts).to_numpy()
                 totals.append(self._total(total[total["period"] == period], rows[own], draws[own]))
         rest = cells.drop([row for rows in fitted for row in rows.index])
-        return pd.concat([rest, *fitted]), pd.concat(totals) if totals else total
+        return pd.concat([rest, *fitted]), pd.concat(totals).sort_index() if totals else cells[:0]
 
     def _whole_periods(self, cells: pd.DataFrame) -> list[str]:
         """Those in which every part has estimates."""
-        have, periods = set(zip(cells["industry"], cells["period"], strict=True)), self.survey.periods
-        needed = {name for name, _ in self._asked if name in self.parts}
-        whole = [period for period in periods if needed and all((name, period) in have for name in needed)]
-        if self.label and (lacking := [period for period in periods if period not in whole]):
+        counts = cells[cells["industry"].isin(self.parts)].groupby("period")["industry"].nunique()
+        whole = list(counts.index[counts == len(self.parts)])
+        if self.label and (lacking := [period for period in self.periods if period not in whole]):
             self.warnings.append(
                 f"{cells['model'].iloc[0]}: {quoted(self.label)} has no estimates"
                 f"{f' for {listed(lacking, 4)}' * any(lacking)}, since one of its industries has none."
@@ -105,7 +116,7 @@ class _Finishing:
         """Each period's rows, and their draws as (row, draw)."""
         if cells.empty:
             return
-        periods = [period for period in self.survey.periods if period in set(cells["period"].unique())]
+        periods = list(cells["period"].unique())
         length = self.stored.length(cells)
         batch = max(1, int(_BYTES_AT_ONCE * len(periods) / (8 * length * len(cells))))
         for first in range(0, len(periods), batch):
@@ -165,7 +176,7 @@ class _Finishing:
     def _pinned(self, rows: pd.DataFrame, changed: np.ndarray) -> pd.DataFrame:
         """A figure that the controls fix, by name or by implication, has no error. A named one is exact."""
         fixed = changed & (rows["se"] <= AGREEMENT * rows["uncontrolled_se"].clip(lower=rows["estimate"].abs()))
-        given = _controls_of(rows, self.controls[self.controls["period"] == rows["period"].iloc[0]])
+        given = controls_of(rows, self.controls[self.controls["period"] == rows["period"].iloc[0]])
         value = given.where(fixed).fillna(rows["estimate"])
         return rows.assign(
             estimate=value,
@@ -186,27 +197,17 @@ def _summary(draws: np.ndarray, estimate: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame({"estimate": estimate, "se": draws.std(axis=1, ddof=1), **limits})
 
 
-def _controls_of(cells: pd.DataFrame, controls: pd.DataFrame) -> pd.Series:
-    """Each cell's control, or NaN."""
-    keys, given = (
-        industries.area_keys(table).to_frame(index=False).assign(industry=table["industry"].to_numpy(str))
-        for table in (cells, controls)
-    )
-    given = given.assign(control=controls["estimate"].to_numpy(float)).drop_duplicates(list(keys))
-    return keys.merge(given, how="left")["control"].set_axis(cells.index)
-
-
 def _far_controls(cells: pd.DataFrame, controls: pd.DataFrame) -> list[str]:
     if controls.empty:
         return []
-    gap = (_controls_of(cells, controls) - cells["uncontrolled"]).abs()
+    gap = (controls_of(cells, controls) - cells["uncontrolled"]).abs()
     distance = gap / cells["uncontrolled_se"].clip(lower=0.01 * cells["uncontrolled"].abs())
     if not (far := distance > FAR_CONTROL).any():
         return []
     worst = cells.loc[distance.idxmax()]
     place = ", ".join(filter(None, worst[["domain", "industry", "period"]]))
     return [
-        f"{counted(far.sum(), 'control')} more than {FAR_CONTROL:g} standard errors from the model's own "
+        f"{counted(far.sum(), 'control lies', 'controls lie')} over {FAR_CONTROL:g} standard errors from the model's own "
         f"estimate. The furthest is {place}: {worst['estimate']:,.6g}, where {worst['model']} gave "
         f"{worst['uncontrolled']:,.6g}. Check that the controls have the input's units and coverage."
     ]

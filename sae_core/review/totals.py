@@ -1,0 +1,63 @@
+"""Checks of the total over industries, and of how far the controls moved the estimates."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from sae_core.areas import DOMAIN
+from sae_core.measures import Measure
+from sae_core.review.cells import TRIVIAL, place, sizes, total_noun
+from sae_core.review.coherence import ADDITIVITY
+from sae_core.review.grading import Check, Limits, graded, skipped
+from sae_core.runs.controls import controls_of
+
+CONTROL_DISTANCE = Limits(3.0, np.inf)
+"""A published figure overrules the model, so no distance fails."""
+
+
+def check_industries(total: pd.DataFrame, parts: pd.DataFrame, measure: Measure) -> Check:
+    """The largest relative gap of a domain's total from the sum, or weighted mean, of its industries."""
+    name, noun, keys = "Sum of industries", total_noun(measure), ["period", "domain"]
+    total, parts = (cells[cells["level"] == DOMAIN].set_index(keys, drop=False) for cells in (total, parts))
+    amounts = measure.amount(parts["estimate"], parts["offset"]).groupby(level=keys).sum(skipna=False)
+    summed = measure.value(amounts.reindex(total.index), total["offset"])
+    size = summed.abs() + total["se"] if measure.may_be_negative else summed
+    gap = ((total["estimate"] - summed).abs() / size.clip(lower=1e-9)).dropna()
+    if gap.empty:
+        return skipped(name, "No period has estimates of every industry.")
+    finding = (
+        f"Every domain's total is the {noun} of its {parts['industry'].nunique():,} industries."
+        if gap.max() <= ADDITIVITY.warn
+        else f"{place(*gap.idxmax()[::-1])} is {gap.max():.4%} from the {noun} of its industries."
+    )
+    return graded(name, gap.max(), ADDITIVITY, ".4%", finding, "The run is damaged: fit again.")
+
+
+def check_controls(cells: pd.DataFrame, controls: pd.DataFrame, measure: Measure) -> list[Check]:
+    """Whether one industry's controls are met, and how far the furthest is from the model's own estimate."""
+    given = controls_of(cells, controls).dropna()
+    if given.empty:
+        return []
+    own = cells.loc[given.index]
+    missed = own[~np.isclose(own["estimate"], given, rtol=1e-8, atol=0)]
+    first = "" if missed.empty else f", but not {place(*missed[['domain', 'period']].iloc[0])}"
+    finding = f"{len(own) - len(missed):,} of {len(own):,} controls are met exactly{first}."
+    met = graded("Controls met", len(missed), Limits(0, 0), ".0f", finding, "The run's warnings say why.")
+    error = np.fmax(own["uncontrolled_se"], TRIVIAL * sizes(cells, cells["uncontrolled"], measure)[own.index])
+    distance = ((given - own["uncontrolled"]).abs() / error)[error > 0].dropna()
+    if distance.empty:
+        return [met]
+    worst = own.loc[distance.idxmax()]
+    control, modelled = (measure.scale.text(value) for value in (given[worst.name], worst["uncontrolled"]))
+    return [
+        met,
+        graded(
+            "Controls against the model",
+            distance.max(),
+            CONTROL_DISTANCE.allowing_chance(lambda chance: stats.norm.isf(chance / 2 / len(distance))),
+            ".1f",
+            f"{distance.max():.1f} standard errors at most: {place(worst['domain'], worst['period'])} is "
+            f"controlled to {control}, where the model gave {modelled}.",
+            "Check that the control has the input's units and coverage. If it has, the model is off there.",
+        ),
+    ]

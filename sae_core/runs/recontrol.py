@@ -1,0 +1,67 @@
+"""`control`: a finished run in, a copy with another total or other controls out. Nothing is fitted."""
+
+import os
+import shutil
+from pathlib import Path
+
+from sae_core.errors import InputError
+from sae_core.jobs import atomic
+from sae_core.runs import final, folder
+from sae_core.runs.controls import with_totals_chosen
+from sae_core.runs.run import Run, open_run
+from sae_core.survey.files.sources import Source
+
+
+def control(
+    run: Run | str | os.PathLike[str],
+    *,
+    out: str | os.PathLike[str],
+    controls: Source | None = None,
+    all_industries: str | None = None,
+    name: str | None = None,
+) -> Run:
+    """A copy of a finished run, in the new folder `out`, as `fit` would have made it with these options.
+
+    It takes the fits as they are, whichever version made them. An option left out stays as the run has it.
+
+    >>> control("runs/march", out="runs/march-controlled", all_industries="Total", controls="national.csv")
+    """
+    run, path = run if isinstance(run, Run) else open_run(run), Path(out).expanduser().absolute()
+    if controls is None and all_industries is None:
+        raise InputError("There is nothing to change: give controls, a label for all industries, or both.")
+    if not run.finished or run.estimates.empty:
+        raise InputError(f"{run.name} is {run.state}, but must be a finished run with estimates.")
+    if run.packed and run.settings.controls:
+        raise InputError(f"{run.name} is a controlled copy of the example. Start from the example itself.")
+    if path.exists() and (path.is_file() or any(path.iterdir())):
+        raise InputError(f"{path} is already there. Choose a new or empty folder.")
+    survey = run.survey
+    settings = with_totals_chosen(run.settings, survey, all_industries, controls)
+    foreseen = final.check(survey, settings)
+    fits = [entry for entry in run.record["fits"] if entry["industry"] != settings.all_industries]
+    if run.packed and len(fits) < len(run.record["fits"]):
+        raise InputError(f"{settings.all_industries} is one of the example's industries. Choose another label.")
+    record = run.record | settings.to_record()
+    record |= {
+        "id": folder.new_id(),
+        "name": name or path.name,
+        "created": folder.timestamp(),
+        "earlier": [],
+        "fits": [entry | {"reused": entry["state"] == "done"} for entry in fits],
+    }
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if path.exists():
+        path.rmdir()
+    with atomic.replacing(path) as draft:
+        folder.copy_run(run.path, draft, without=(folder.CELLS, folder.ESTIMATES, folder.CONTROLLED))
+        if run.packed:
+            shutil.copyfile(run.path / folder.DRAWS, draft / folder.DRAWS)
+            cells = folder.read_parquet(run.path / folder.CELLS).to_pandas().query("fit != ''")
+        else:
+            cells = folder.gather(draft, fits, folder.CELLS)
+            folder.write_parameters(draft, fits)
+        cells = final.finish(draft, cells, survey, record, foreseen)
+        folder.write_cells(draft, cells, simulated=run.simulated, measure=survey.measure)
+        standing = [warning for warning in run.warnings if warning not in run.final_warnings]
+        atomic.write_json(draft / folder.RECORD, record | {"warnings": record["final"]["warnings"] + standing})
+    return Run(path)
