@@ -2,7 +2,7 @@
 
 The full runs are kept in a work folder, each under its model's recorded behaviour. A build that is stopped
 goes on where it was, and a model is fitted again only when its results have moved (see tools/behaviour.py).
-A model that is not named keeps what the example already has.
+A model that is not named keeps what the example already has. Packing adds the total over industries.
 """
 
 import argparse
@@ -22,7 +22,7 @@ from sae_core.errors import InputError, SaeError
 from sae_core.jobs import atomic
 from sae_core.measures import Measure
 from sae_core.models.registry import MODELS
-from sae_core.runs import draws_file, folder, notices
+from sae_core.runs import draws_file, final, folder, notices
 from sae_core.runs.fitting import complete_run
 from sae_core.runs.run import EXAMPLE_FOLDER, EXAMPLE_ID, Run
 from sae_core.runs.settings import RunSettings
@@ -31,6 +31,7 @@ from sae_core.sampling.settings import SamplerSettings
 from sae_core.survey import Survey, read_survey, save_survey, select
 
 EXAMPLE = "jolts"
+TOTAL = "All four industries"
 CHAINS, DRAWS = 4, 50
 STEPS = 100
 """Draws are rounded to this many steps in a cell's interval, fine enough for changes between months too."""
@@ -52,7 +53,7 @@ def why_stale(run: Run) -> list[str]:
     ]
     if run.record["input"]["sha256"] != survey.sha256 or not run.survey.table.equals(survey.table):
         reasons.append(f"it was not made from the whole of today's {EXAMPLE}")
-    if run.settings != RunSettings(run.settings.models):
+    if run.settings != RunSettings(run.settings.models, all_industries=TOTAL):
         reasons.append("it was not made with the default settings")
     return reasons
 
@@ -90,7 +91,8 @@ def pack(sources: Mapping[str, Run], out: Path) -> None:
         codes.append(_codes_of(run, cells[-1]))
         behaviours[model] = run.record["behaviour"][model] if run.packed else behaviour(model)
     newest = min(sources.values(), key=lambda run: run.packed)
-    record = newest.record | replace(newest.settings, models=tuple(sources)).to_record()
+    total = TOTAL if len(newest.survey.industries) == 4 else None
+    record = newest.record | replace(newest.settings, models=tuple(sources), all_industries=total).to_record()
     record |= {
         "id": EXAMPLE_ID,
         "seconds": sum(entry["seconds"] for entry in fits),
@@ -104,12 +106,13 @@ def pack(sources: Mapping[str, Run], out: Path) -> None:
     atomic.remove(ready)
     with atomic.replacing(ready) as draft:
         save_survey(newest.survey, draft / folder.INPUT)
-        atomic.write_json(draft / folder.RECORD, record)
         write_codes(np.concatenate(codes), draft / folder.DRAWS)
         table = pd.concat(cells, ignore_index=True)
         table["estimate"] = AreaTree.of(table).sums(_rounded(table["estimate"].to_numpy(), _ESTIMATE_BITS))
         if "extrapolated" in table:
             table["extrapolated"] = table["extrapolated"].fillna("")
+        table = final.finish(draft, table, newest.survey, record)
+        atomic.write_json(draft / folder.RECORD, record)
         _write_table(table, {name: _BITS[name] for name in _BITS if name in table}, draft / folder.CELLS)
         table = pd.concat(parameters, ignore_index=True)
         _write_table(table, dict.fromkeys(table.select_dtypes(float), 13), draft / folder.PARAMETERS)
@@ -155,7 +158,9 @@ def _codes_of(run: Run, cells: pd.DataFrame) -> np.ndarray:
 
 def _is_of_the_same_cells(old: Run, new: Run) -> bool:
     before, now = ((run.survey.sha256, run.survey.industries, run.survey.periods) for run in (old, new))
-    return before == now and old.settings == replace(new.settings, models=old.settings.models)
+    return before == now and old.settings == replace(
+        new.settings, models=old.settings.models, all_industries=old.settings.all_industries
+    )
 
 
 def _rows_of(run: Run, name: str, fits: Sequence[folder.Record]) -> pd.DataFrame:

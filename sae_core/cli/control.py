@@ -40,7 +40,11 @@ def run(args: argparse.Namespace) -> int:
     from sae_core.runs.recontrol import control
 
     copy = control(
-        run_at(args.run), out=args.out, name=args.name, all_industries=args.all_industries, controls=args.controls
+        run_at(args.run),
+        out=args.out,
+        name=args.name,
+        all_industries=args.all_industries,
+        controls=args.controls,
     )
     with suppress(OSError):
         Workspace().link(copy.path)

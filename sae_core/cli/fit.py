@@ -11,6 +11,7 @@ from pathlib import Path
 from types import FrameType
 
 from sae_core.cli.arguments import add_jobs_argument, add_scheduler_argument, whole_number
+from sae_core.cli.control import add_total_arguments
 from sae_core.cli.input_options import add_input_arguments, survey_from
 from sae_core.cli.review_options import run_at
 from sae_core.errors import InputError, SaeError
@@ -68,6 +69,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="follow this run: take its edits, decisions and unchanged fits, and all options not given; "
         "and measure revisions against it",
     )
+
+    add_total_arguments(parser)
 
     sampler = parser.add_argument_group("the sampler")
     sampler.add_argument("--seed", type=whole_number(0), metavar="N", help="default: 1")
@@ -128,6 +131,8 @@ def run(args: argparse.Namespace) -> int:
             warmup=args.warmup,
             draws=args.draws,
             engine=args.engine,
+            all_industries=args.all_industries,
+            controls=args.controls,
             edits=args.edits,
             after=earlier,
             jobs=args.jobs,

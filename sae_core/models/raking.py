@@ -95,6 +95,7 @@ class _Newton:
         return step
 
 
+@np.errstate(over="ignore", invalid="ignore")  # Targets out of reach end in infinities, and then in FitError.
 def _solved(
     kind: str,
     start: np.ndarray,
@@ -108,7 +109,7 @@ def _solved(
     size = np.abs(targets) + sums @ np.abs(start) * (1.0 if kind == MEAN else 1e-3)
     gap, unsolved = targets - sums @ amounts, np.arange(start.shape[1])
     for _ in range(_NEWTON_STEPS):
-        going = np.any(np.abs(gap) > _TOLERANCE * size, axis=0)
+        going = ~np.all(np.abs(gap) <= _TOLERANCE * size, axis=0)
         if going.mean() < 0.5:
             result[:, unsolved] = amounts
             if not going.any():
@@ -123,7 +124,9 @@ def _solved(
             amounts, slopes = _moved(kind, start, push + change, wholes)
             gap = targets - sums @ amounts
             # The problem is convex, so a step has gone too far if it now points well backwards.
-            too_far = ((step * gap).sum(axis=0) < -0.5 * descent) & np.any(np.abs(gap) > _LOOSEST * size, axis=0)
+            too_far = ((step * gap).sum(axis=0) < -0.5 * descent) & np.any(
+                np.abs(gap) > _LOOSEST * size, axis=0
+            )
             if not too_far.any():
                 break
             change[:, too_far] /= 2

@@ -90,7 +90,9 @@ def _rounded_table(cells: pd.DataFrame, unit: float, measure: Measure, total: st
     tree, is_total = AreaTree.of(cells), (cells["industry"] == total).to_numpy()
     keys, inner = area_keys(cells), np.flatnonzero(tree.is_domain & ~is_total)
     into = np.flatnonzero(is_total)[keys[is_total].get_indexer(keys[inner])]
-    across = sparse.csr_array((np.ones(len(inner)), (into, range(len(inner)))), shape=(len(cells), len(inner)))
+    across = sparse.csr_array(
+        (np.ones(len(inner)), (into, range(len(inner)))), shape=(len(cells), len(inner))
+    )
     sums = tree.members[:, inner] + tree.members @ across
     values = sums @ np.fmin(cells["estimate"] / unit, _most_multiples(cells, unit, measure)).to_numpy()[inner]
     # A figure that is already a multiple, as a control mostly is, must stay as it is.

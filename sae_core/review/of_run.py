@@ -31,7 +31,9 @@ from sae_core.review.misfit import (
 )
 from sae_core.review.surprises import check_plausibility
 from sae_core.review.thresholds import Thresholds
+from sae_core.review.totals import check_controls, check_industries
 from sae_core.runs import journal, succession
+from sae_core.runs.controls import control_table
 from sae_core.runs.run import Run
 from sae_core.survey.edit import STALE
 
@@ -59,11 +61,12 @@ def cells_of(run: Run, model: str) -> pd.DataFrame:
     if model not in run.settings.models:
         raise InputError(f"model is {model!r}, but {run.name} has {', '.join(models_of(run))}.")
     table = run.survey.table
-    estimates = run.estimates.join(run.cells[_DESCRIBING])
+    estimates = run.estimates.join(run.cells.filter([*_DESCRIBING, "uncontrolled", "uncontrolled_se"]))
     estimates = estimates[estimates["model"] == model]
     inputs = table.assign(model=model, direct=table["estimate"], direct_se=table["variance"] ** 0.5)
     inputs = inputs[["model", *CELL, *area_columns(table), "n", "offset", "direct", "direct_se"]]
-    unfitted = inputs[~cell_index(inputs).isin(cell_index(estimates))]
+    is_direct_total = inputs["industry"] == run.settings.all_industries
+    unfitted = inputs[~cell_index(inputs).isin(cell_index(estimates)) & ~is_direct_total]
     cells = pd.concat([estimates, unfitted], ignore_index=True)
     text = ["model", *CELL, *area_columns(table), "status", "extrapolated"]
     numbers = estimates.columns.difference([*text, "converged"])
@@ -96,14 +99,24 @@ def checks_of(
         cells, fits = cells[cells["period"].isin(periods)], fits[fits["period"].isin(periods) | joint]
     counterpart = _counterpart(run, model) if joint else None
     apart = cells_of(run, counterpart) if counterpart else cells.iloc[:0]
+    measure, total = run.survey.measure, run.total_industry
+    controls = control_table(run.settings.controls, run.survey, total)
     rows = []
-    for industry, own_fits in fits.groupby("industry", sort=False):
+    for industry in [*filter(None, [total]), *fits["industry"].unique()]:
         own = cells[cells["industry"] == industry]
         if own.empty or (industries is not None and industry not in industries):
             continue
-        checks = _checks(own, own_fits, where(parameters, industry=str(industry)), run.survey.measure)
+        if industry == total:
+            parts = where(cells, industry=run.parts)
+            checks = [check_completion(where(fits, industry=run.parts)), check_additivity(own, measure)]
+            checks += [check_industries(own, parts, measure), check_aggregates(own, measure)]
+        else:
+            own_fits = fits[fits["industry"] == industry]
+            checks = _checks(own, own_fits, where(parameters, industry=industry), measure)
         if joint:
             checks.append(check_regime_shift(own, apart, get_model(counterpart or "cs").label))
+        if "uncontrolled" in own:
+            checks += check_controls(own, controls, measure)
         rows += [{"model": model, "industry": industry, **asdict(check)} for check in checks]
     return pd.DataFrame(rows, columns=["model", "industry", *Check.__dataclass_fields__])
 

@@ -9,6 +9,12 @@ succession  what a corrected run, or next month's, takes over from the one befor
 journal     reviewers' decisions and edits, which are never rewritten
 folder      the run folder's format
 draws_file  the files of draws
+final       what follows the fits: the controls, and the total over industries
+industries  which industries make the total, and its rows and draws
+controls    reading published totals, and checking them
+constraints one period's controls as sums of domains
+recontrol   `control`, which copies a finished run with other controls
+stored_draws the draws of any of a run's cells, as fitted or as controlled
 run         a run, read from its folder
 workspace   the dashboard's runs
 notices     what a run says about its fits, in words

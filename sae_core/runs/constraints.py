@@ -49,7 +49,9 @@ class Constraints:
     ) -> Constraints:
         tree, measure = AreaTree.of(cells), survey.measure
         size = tree.sums(cells["offset"].fillna(1.0))
-        rows = area_keys(cells).to_frame(index=False).assign(industry=cells["industry"], cell=range(len(cells)))
+        rows = (
+            area_keys(cells).to_frame(index=False).assign(industry=cells["industry"], cell=range(len(cells)))
+        )
         rows = pd.concat([rows, rows[rows["industry"].isin(parts)].assign(industry=label or "\n")])
         wanted = area_keys(controls).to_frame(index=False).assign(industry=controls["industry"].to_numpy())
         pairs = wanted.assign(control=range(len(wanted))).merge(rows)
@@ -98,7 +100,12 @@ class Constraints:
         from sae_core.models.raking import raked
 
         used = np.unique(self.sums.indices)
-        sums, scale, least, most = self.sums[:, used], self.scale[used, None], self.least[used], self.most[used]
+        sums, scale, least, most = (
+            self.sums[:, used],
+            self.scale[used, None],
+            self.least[used],
+            self.most[used],
+        )
         amounts, fixed = values[used] * scale, _fixed(sums, self.targets, least, most)
         free = np.isnan(fixed)
         amounts[~free] = fixed[~free, None]
@@ -106,14 +113,17 @@ class Constraints:
             targets, sums = self.targets - sums @ np.nan_to_num(fixed), sums[:, free]
             kept = _independent(sums)
             start, weights = _start(self.measure.kind, amounts[free], most[free])
-            amounts[free] = raked(self.measure.kind, start, sums[kept], targets[kept, None], weights, most[free])
+            amounts[free] = raked(
+                self.measure.kind, start, sums[kept], targets[kept, None], weights, most[free]
+            )
         amounts /= scale
         return used, np.clip(amounts, least[:, None] / scale, most[:, None] / scale, out=amounts)
 
     def _conflict(self, high: np.ndarray, low: np.ndarray) -> str:
         """`high` are the figures that are too high for the others, and `low` those that are too low."""
         if not len(low):
-            return f"{self._named(high)} is more than the whole, which is {self._side(high, self.sums @ self.most)}."
+            whole = self._side(high, self.sums @ self.most)
+            return f"{self._named(high)} is more than the whole, which is {whole}."
         above, below = (np.asarray(self.sums[rows].sum(axis=0)) for rows in (high, low))
         if np.array_equal(above, below):
             why = f"They cover the same cells, but come to {self._side(high)} and {self._side(low)}."
@@ -133,13 +143,13 @@ class Constraints:
     def _named(self, rows: Sequence[int] | np.ndarray) -> str:
         names = []
         for source, own in self.given.iloc[np.asarray(rows)].groupby("source", sort=False):
-            places = (
-                f"row {one.row:.0f} " * (one.row > 0)
-                + f"({', '.join(map(shortened, filter(None, [one.domain, one.industry, one.period])))}: {_number(one.estimate)})"
-                for one in own.astype({"row": float}).itertuples()
-            )
+            places = map(_place, own["row"], own["estimate"], own["domain"], own["industry"], own["period"])
             names.append(f"{source}, {listed(places, _MOST_NAMED)}")
         return ", with ".join(names)
+
+
+def _place(row: float, value: float, *labels: str) -> str:
+    return f"row {row:.0f} ({', '.join(map(shortened, filter(None, labels)))}: {_number(value)})"
 
 
 def _number(value: float) -> str:
@@ -147,14 +157,16 @@ def _number(value: float) -> str:
 
 
 def _fixed(sums: sparse.csr_array, targets: np.ndarray, least: np.ndarray, most: np.ndarray) -> np.ndarray:
-    """The amounts that have no choice: the last free cell of a sum, and those of a sum at its bound. Else NaN."""
+    """The amounts with no choice, else NaN: a sum's last free cell, and those of a sum at its bound."""
     fixed = np.full(len(least), np.nan)
     while True:
         free = np.isnan(fixed)
         left, count = targets - sums @ np.nan_to_num(fixed), sums @ free
         slack = AGREEMENT * np.abs(targets)
         low, high = (sums @ np.where(free, bound, 0.0) for bound in (least, most))
-        settled = np.flatnonzero((count == 1) | ((count > 0) & ((left <= low + slack) | (left >= high - slack))))
+        settled = np.flatnonzero(
+            (count == 1) | ((count > 0) & ((left <= low + slack) | (left >= high - slack)))
+        )
         if not len(settled):
             return fixed
         # Small sums first, since what they leave is the more exact.

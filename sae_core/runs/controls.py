@@ -21,7 +21,7 @@ from sae_core.survey.wording import counted, did_you_mean, listed, quoted
 
 EXAMPLE = "jolts-controls"
 EXAMPLE_FILE = DATA_DIR / "examples" / f"{EXAMPLE}.csv"
-"""The simulated truth of the `jolts` example for the nation: by industry, and over all of them."""
+"""The simulated truth of the `jolts` example for the nation, by industry and month."""
 _ROLES = ("domain", "estimate", "period", "industry", "level")
 _NATION_NAMES = (UNNAMED_NATION, "National", "US", "U.S.", "USA", "United States")
 _MOST_CONFLICTS = 5
@@ -69,14 +69,16 @@ def read_controls(source: Source, survey: Survey, label: str | None) -> Controls
     table["level"], table["domain"] = _areas(table, survey, fields)
     if not findings.refused and not table["period"].isin(survey.periods).any():
         span = f"runs from {survey.periods[0]} to {survey.periods[-1]}" if survey.frequency else "has none"
-        findings.refuse(f"none of its periods, such as {table['period'].iloc[0]}, is in {survey.name}, which {span}.")
+        findings.refuse(
+            f"none of its periods, such as {table['period'].iloc[0]}, is in {survey.name}, which {span}."
+        )
     findings.stop_if_refused()
     rows = table.assign(row=table.index)[list(Control._fields)]
     return Controls(raw.name, raw.sha256, tuple(Control(*row) for row in rows.to_numpy(object).tolist()))
 
 
 def control_table(controls: Controls | None, survey: Survey, label: str | None) -> pd.DataFrame:
-    """Controls as rows with the `source` of each. The input's controlled rows under the label are among them."""
+    """Controls as rows, each with its `source`. The input's controlled rows of the total are among them."""
     table = pd.DataFrame(list(controls.rows if controls else ()), columns=list(Control._fields))
     own = survey.table[(survey.table["industry"] == label) & survey.table["controlled"]]
     own = own.dropna(subset="estimate")[list(Control._fields)].assign(source=survey.name)
@@ -134,11 +136,16 @@ def _industries(written: pd.Series, known: list[str], label: str | None, fields:
         return written.replace("", label or known[0])
     by_name = {loosely(name): name for name in known} | ({"": known[0]} if len(known) == 1 else {})
     found = written.map(lambda name: by_name.get(loosely(name)))
-    hint = "" if label else " If it is the sum over industries, give it as the label (--all-industries LABEL)."
+    hint = (
+        "" if label else " If it is the sum over industries, give it as the label (--all-industries LABEL)."
+    )
     fields.require("industry", found.isna() & (written == ""), f"one of {listed(map(quoted, known))}")
     fields.findings.refuse_rows(
         found.isna() & (written != ""),
-        lambda row: f"there is no industry {quoted(written[row])}. {did_you_mean(written[row], filter(None, known))}{hint}",
+        lambda row: (
+            f"there is no industry {quoted(written[row])}. "
+            f"{did_you_mean(written[row], filter(None, known))}{hint}"
+        ),
         written,
     )
     return found
@@ -166,16 +173,18 @@ def _areas(table: pd.DataFrame, survey: Survey, fields: Fields) -> tuple[pd.Seri
     def unknown(row: int) -> str:
         name, level = table["domain"][row], table["level"][row]
         if others := matches(name, ""):
-            return f"level is {quoted(level)}, but {quoted(name)} is a {listed((one for one, _ in others), last='or')}."
-        why = did_you_mean(name, rows["domain"]) if survey.has_offsets else "With no offsets it has no totals."
+            return f"level is {quoted(level)}, but {quoted(name)} is a {others[0][0]}."
+        why = (
+            did_you_mean(name, rows["domain"]) if survey.has_offsets else "With no offsets it has no totals."
+        )
         return f"{survey.name} has no area {quoted(name)}. {why}"
 
     fields.findings.refuse_rows((count == 0) & (table["domain"] != ""), unknown, table["domain"])
     fields.findings.refuse_rows(
         count > 1,
         lambda row: (
-            f"{quoted(table['domain'][row])} is the name of a {' and of a '.join(one for one, _ in found[row])}. "
-            "Add a column level to say which is meant."
+            f"{quoted(table['domain'][row])} is the name of a {found[row][0][0]} and of a "
+            f"{found[row][1][0]}. Add a column level to say which is meant."
         ),
     )
     first = found.map(lambda areas: areas[0] if areas else ("", ""))

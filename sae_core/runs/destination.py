@@ -12,6 +12,7 @@ from sae_core.jobs.job import JOB
 from sae_core.models.problem import split
 from sae_core.models.registry import get_model
 from sae_core.runs import folder, notices, succession
+from sae_core.runs.industries import without_total
 from sae_core.runs.plan import PlannedFit
 from sae_core.runs.run import Run
 from sae_core.sampling.engines import get_engine
@@ -152,11 +153,15 @@ def _difference(path: Path, survey: Survey, fits: Sequence[PlannedFit], after: R
         | {name: each["input"][name] for name in ("predictors", "measure", "per", "levels")}
         for each in (record, planned)
     )
-    changes = [f"{name} {old.get(name)}, not {new[name]}" for name in new if old.get(name) != new[name]]
+    changes = [
+        f"{name} {old.get(name)}, not {new.get(name)}" for name in new | old if old.get(name) != new.get(name)
+    ]
     if changes:
         return f"it has {'; '.join(changes)}".replace("None", "the default").replace("'", "")
     if record["input"]["sha256"] != survey.sha256:
         return f"its input, {record['input']['name']}, had other contents"
+    if record.get("controls") != planned.get("controls"):
+        return f"its controls, {old['controls']}, had other contents"
     if after and (record["after"] or {}).get("id") != after.record["id"]:
         return f"it does not follow {after.name}"
     if record["input"].get("edits", []) != planned["input"]["edits"]:
@@ -170,7 +175,7 @@ def _difference(path: Path, survey: Survey, fits: Sequence[PlannedFit], after: R
         return "it covers other industries or periods"
     stored, wanted = of_fits("key")
     if stored != wanted and (path / folder.INPUT).exists():
-        before = load_survey(path / folder.INPUT)
+        before = without_total(load_survey(path / folder.INPUT), fits[0].settings.all_industries)
         problems = (one for name in fits[0].settings.models for one in split(before, get_model(name)))
         if {one.fingerprint() for one in problems} != {fit.problem.fingerprint() for fit in fits}:
             return "it read its input differently"

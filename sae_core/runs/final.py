@@ -15,7 +15,7 @@ from sae_core.runs.controls import check_controls, control_table, controls_of
 from sae_core.runs.settings import RunSettings
 from sae_core.runs.stored_draws import StoredDraws
 from sae_core.survey.types import Survey
-from sae_core.survey.wording import counted, listed, quoted
+from sae_core.survey.wording import counted, figure, listed, quoted
 
 FAR_CONTROL = 5.0
 """A control this many standard errors from the model's own estimate is likely to be of something else."""
@@ -134,7 +134,9 @@ class _Finishing:
         can_be_met = controls["industry"].isin([*rows["industry"].unique(), *[self.label] * is_whole])
         where = ", ".join(filter(None, [rows["model"].iloc[0], period]))
         if not can_be_met.all():
-            self.warnings.append(f"{where}: {counted((~can_be_met).sum(), 'control')} had no estimates to move.")
+            self.warnings.append(
+                f"{where}: {counted((~can_be_met).sum(), 'control')} had no estimates to move."
+            )
         if not can_be_met.any():
             return rows
         measure, table = self.survey.measure, rows.reset_index(drop=True)
@@ -175,7 +177,9 @@ class _Finishing:
 
     def _pinned(self, rows: pd.DataFrame, changed: np.ndarray) -> pd.DataFrame:
         """A figure that the controls fix, by name or by implication, has no error. A named one is exact."""
-        fixed = changed & (rows["se"] <= AGREEMENT * rows["uncontrolled_se"].clip(lower=rows["estimate"].abs()))
+        fixed = changed & (
+            rows["se"] <= AGREEMENT * rows["uncontrolled_se"].clip(lower=rows["estimate"].abs())
+        )
         given = controls_of(rows, self.controls[self.controls["period"] == rows["period"].iloc[0]])
         value = given.where(fixed).fillna(rows["estimate"])
         return rows.assign(
@@ -207,7 +211,8 @@ def _far_controls(cells: pd.DataFrame, controls: pd.DataFrame) -> list[str]:
     worst = cells.loc[distance.idxmax()]
     place = ", ".join(filter(None, worst[["domain", "industry", "period"]]))
     return [
-        f"{counted(far.sum(), 'control lies', 'controls lie')} over {FAR_CONTROL:g} standard errors from the model's own "
-        f"estimate. The furthest is {place}: {worst['estimate']:,.6g}, where {worst['model']} gave "
-        f"{worst['uncontrolled']:,.6g}. Check that the controls have the input's units and coverage."
+        f"{counted(far.sum(), 'control lies', 'controls lie')} over {FAR_CONTROL:g} standard errors from "
+        f"the model's own estimate. The furthest is {place}: {figure(worst['estimate'])}, where "
+        f"{worst['model']} gave {figure(worst['uncontrolled'])}. Check that the controls have the input's "
+        "units and coverage."
     ]

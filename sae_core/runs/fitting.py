@@ -24,7 +24,8 @@ from sae_core.jobs.pool import check_workers
 from sae_core.jobs.worker import Outcome
 from sae_core.models.registry import choose_model, get_model
 from sae_core.models.solve import solve
-from sae_core.runs import destination, folder, notices, succession
+from sae_core.runs import destination, final, folder, notices, succession
+from sae_core.runs.controls import with_totals_chosen
 from sae_core.runs.draws_file import draws_bytes
 from sae_core.runs.plan import PlannedFit, check_memory, plan_fits, schedule
 from sae_core.runs.run import Run, open_run
@@ -58,6 +59,8 @@ def fit(
     warmup: int | None = None,
     draws: int | None = None,
     engine: str | None = None,
+    all_industries: str | None = None,
+    controls: Source | None = None,
     edits: Source | None = None,
     after: Run | PathName | None = None,
     jobs: int | None = None,
@@ -83,6 +86,11 @@ def fit(
     chains, warmup, draws
                  The length of a fit's first attempt; by default 4 chains, of each model's own length.
     engine       "stanli" (the default) or "cmdstan".
+    all_industries
+                 A label under which to report the total over industries. Rows of the survey that have it are
+                 the total's direct estimates.
+    controls     A file or DataFrame of published totals, to be met exactly: domain, estimate, and any period
+                 and industry. Neither option changes a fit.
     edits        A file or DataFrame of cells to correct or exclude, each with a note.
     after        An earlier run, or its folder. This one takes its standing edits and decisions, its unchanged
                  fits, and every setting not given here. Revisions are measured against it.
@@ -101,6 +109,7 @@ def fit(
         if earlier is None:
             raise InputError(f"survey is a {type(survey).__name__}, but must come from read_survey().")
         survey = read_survey(survey, mapping=succession.mapping_of(earlier))
+    whole = survey
     survey = succession.edited(
         succession.same_part(survey, earlier, industries, periods),
         earlier,
@@ -118,7 +127,7 @@ def fit(
         draws=draws,
         engine=engine,
     )
-    settings = settings.resolved(survey)
+    settings = with_totals_chosen(settings, whole, all_industries, controls).resolved(survey)
     if model is None and asked not in (None, AUTO) and not quiet:
         chosen, reason = choose_model(survey)
         _say(f"note: no model was named, so it is {asked}. --model auto would choose {chosen}. {reason}")
@@ -153,6 +162,7 @@ def complete_run(
             say(f"warning: {len(warnings) - MOST_WARNINGS:,} more are in {path / folder.RECORD}.")
 
     check_workers(jobs, scheduler)
+    of_totals = final.check(survey, settings)
     fits = plan_fits(survey, settings)
     destination.check_destination(path, survey, fits, after)
     if not scheduler:
@@ -162,7 +172,7 @@ def complete_run(
             say(f"note: {note}")
         foreseen = notices.fit_warnings([destination.pending_entry(fit) for fit in fits])
         standing = [*unused_options(fits[0].settings), *survey.warnings]
-        warn(standing)
+        warn([*of_totals, *standing])
         warn(foreseen)
         destination.set_up(path, survey, fits, name, after=after)
         for note in succession.notes(path, survey):
@@ -170,7 +180,7 @@ def complete_run(
         warn(not_taken := succession.warnings(path, survey))
         if superseded := destination.supersede(path, survey, fits):
             _say(f"warning: {path}: {superseded}")  # Even when quiet: estimates that were there will change.
-        sitting = _Sitting(job, survey, fits, [*not_taken, *standing])
+        sitting = _Sitting(job, survey, fits, [*not_taken, *standing], of_totals)
         if kept := len(fits) - len(sitting.pending):
             say(f"Keeping {notices.count(kept, 'finished fit')} of {len(fits):,} in {path}.")
         for source, number in sitting.reuse(sources).items():
@@ -180,7 +190,8 @@ def complete_run(
             say(f"Making {notices.count(len(sitting.pending), 'fit')} of {label}.")
         sitting.complete(jobs, scheduler, quiet)
     run = Run(path)
-    warn([warning for warning in notices.fit_warnings(run.record["fits"]) if warning not in foreseen])
+    found = [*run.final_warnings, *notices.fit_warnings(run.record["fits"])]
+    warn([warning for warning in found if warning not in (*foreseen, *of_totals)])
     return run
 
 
@@ -216,7 +227,16 @@ def make_fit(fit: PlannedFit, progress: Callable[[float], None]) -> tuple[folder
 class _Sitting:
     """One spell of work on a run whose folder the caller has claimed and set up. It keeps the record true."""
 
-    def __init__(self, job: Job, survey: Survey, fits: Sequence[PlannedFit], warnings: Sequence[str]) -> None:
+    def __init__(
+        self,
+        job: Job,
+        survey: Survey,
+        fits: Sequence[PlannedFit],
+        warnings: Sequence[str],
+        of_totals: Sequence[str],
+    ) -> None:
+        self._of_totals = of_totals
+        self._final: folder.Record = {}
         self._job, self._path, self._survey, self._fits = job, job.folder, survey, fits
         record = folder.read_record(self._path)
         self._warnings = [*(earlier["warning"] for earlier in record["earlier"][-1:]), *warnings]
@@ -231,6 +251,7 @@ class _Sitting:
         for place in (self._path / folder.FITS, self._path):
             atomic.remove_unfinished(place)
         has_tables = all((self._path / name).exists() for name in folder.TABLES)
+        has_tables &= "controls" not in record or (self._path / folder.CONTROLLED).exists()
         self._nothing_to_do = record["state"] == "done" and not self.pending and has_tables
 
     @property
@@ -261,9 +282,7 @@ class _Sitting:
             self._record("running")
             self._make_pending(jobs, scheduler, quiet)
             entries = list(self._entries.values())
-            folder.write_tables(
-                self._path, entries, simulated=self._survey.simulated, measure=self._survey.measure
-            )
+            self._write_tables(entries)
             states = {entry["state"] for entry in entries}
             self._record("partial" if len(states) > 1 else states.pop())
         except BaseException as error:
@@ -274,6 +293,16 @@ class _Sitting:
                 else:
                     self._record("interrupted", describe(error))
             raise
+
+    def _write_tables(self, entries: list[folder.Record]) -> None:
+        path, survey = self._path, self._survey
+        record = folder.read_record(path) | {"fits": entries}
+        cells = final.finish(
+            path, folder.gather(path, entries, folder.CELLS), survey, record, self._of_totals
+        )
+        folder.write_cells(path, cells, simulated=survey.simulated, measure=survey.measure)
+        folder.write_parameters(path, entries)
+        self._final = record.get("final", {})
 
     def _make_pending(self, jobs: int | None, scheduler: str | None, quiet: bool) -> None:
         if not (pending := self.pending):
@@ -317,8 +346,9 @@ class _Sitting:
                 state=state,
                 error=error,
                 seconds=self._seconds_before + time.monotonic() - self._began,
-                warnings=[*notices.fit_warnings(entries), *self._warnings],
+                warnings=[*self._final.get("warnings", ()), *notices.fit_warnings(entries), *self._warnings],
                 fits=entries,
+                final=self._final,
             )
         self._recorded = time.monotonic()
 

@@ -5,6 +5,7 @@ input/                the survey as it was fitted, with its edits and what they 
 estimates.csv         for people and other programs
 cells.parquet         the same to every digit, with each cell's diagnostics
 parameters.parquet
+controlled.h5         with controls: the draws of θ that meet them
 fits/KEY/             a finished fit: fit.json, draws.nc, and its part of the two tables
 decisions/, edits/    the journals of its reviewers
 before/               the run that it follows, less its draws: a run folder itself
@@ -46,13 +47,14 @@ PARAMETERS = "parameters.parquet"
 FITS = "fits"
 FIT_RECORD = "fit.json"
 DRAWS = "draws.nc"
+CONTROLLED = "controlled.h5"
 EARLIER = "earlier"
 TABLES = (ESTIMATES, CELLS, PARAMETERS)
 BEFORE = "before"
 SHAPES = "shapes.geojson"
 ADDED_LATER = ("decisions", "edits", SHAPES)
 """What the Review and Map pages keep with a run."""
-RUN_FILES = (RECORD, *TABLES, FITS, INPUT, *ADDED_LATER, BEFORE, EARLIER, JOB)
+RUN_FILES = (RECORD, *TABLES, CONTROLLED, FITS, INPUT, *ADDED_LATER, BEFORE, EARLIER, JOB)
 FIT_FILES = (FIT_RECORD, CELLS, PARAMETERS, DRAWS)
 
 CELL_DIAGNOSTICS = ("rhat", "ess_bulk", "ess_tail", "mcse", *CELL_FIGURES)
@@ -137,7 +139,7 @@ def copy_fit(source: Path, path: Path, key: str) -> None:
 def keep_estimates(path: Path, copy: Path) -> None:
     """As much of a run as revisions need. One that did not finish has its estimates only in its fits."""
     finished = read_record(path)["state"] in FINISHED
-    copy_run(path, copy, without=(ESTIMATES, BEFORE, *ADDED_LATER, *[FITS] * finished))
+    copy_run(path, copy, without=(ESTIMATES, CONTROLLED, BEFORE, *ADDED_LATER, *[FITS] * finished))
 
 
 def copy_run(path: Path, copy: Path, without: Collection[str] = ()) -> None:
@@ -203,9 +205,16 @@ def gather(path: Path, fits: list[Record], name: str) -> pd.DataFrame:
 
 
 def write_tables(path: Path, fits: list[Record], *, simulated: bool, measure: Measure | None = None) -> None:
-    cells = gather(path, fits, CELLS)
-    atomic.write_bytes(path / CELLS, parquet_bytes(cells))
+    write_parameters(path, fits)
+    write_cells(path, gather(path, fits, CELLS), simulated=simulated, measure=measure)
+
+
+def write_parameters(path: Path, fits: list[Record]) -> None:
     atomic.write_bytes(path / PARAMETERS, parquet_bytes(gather(path, fits, PARAMETERS)))
+
+
+def write_cells(path: Path, cells: pd.DataFrame, *, simulated: bool, measure: Measure | None) -> None:
+    atomic.write_bytes(path / CELLS, parquet_bytes(cells))
     estimates = cells[[*estimate_columns(cells), "converged"]]
     if measure and measure != Measure():
         estimates = estimates.assign(measure=measure.kind, per=measure.per)

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from sae_core.areas import DOMAIN, NATION, AreaTree, area_columns, with_totals
 from sae_core.errors import InputError
@@ -97,7 +98,9 @@ def total_warnings(survey: Survey, label: str | None) -> list[str]:
 
 def area_keys(table: pd.DataFrame) -> pd.MultiIndex:
     """What makes a row the same area and period in every industry, whatever each calls the nation."""
-    return pd.MultiIndex.from_frame(table[AREA].assign(domain=table["domain"].mask(table["level"] == NATION, "")))
+    return pd.MultiIndex.from_frame(
+        table[AREA].assign(domain=table["domain"].mask(table["level"] == NATION, ""))
+    )
 
 
 def total_areas(parts: pd.DataFrame, label: str) -> pd.DataFrame:
@@ -138,7 +141,12 @@ def total_rows(parts: pd.DataFrame, survey: Survey, label: str) -> pd.DataFrame:
     rows.loc[has_own, "direct"], rows.loc[has_own, "direct_se"] = given["estimate"], given["variance"] ** 0.5
     rows["n"] = given["n"].fillna(rows["n"])
     rows["status"] = np.select(
-        [sums["not controlled"] == 0, rows["direct_se"] > 0, rows["direct"].notna(), sums["not imputed"] == 0],
+        [
+            sums["not controlled"] == 0,
+            rows["direct_se"] > 0,
+            rows["direct"].notna(),
+            sums["not imputed"] == 0,
+        ],
         ["controlled", "sampled", "no_variance", "imputed"],
         "total",
     )
@@ -153,9 +161,10 @@ def summed_draws(
     for cells, draws in parts:
         if not amounts.size:
             amounts = np.zeros((len(rows), len(draws)))
-        into = np.where(cells["level"] == DOMAIN, keys.get_indexer(area_keys(cells)), -1)
-        offset = cells["offset"].to_numpy(float)[into >= 0, None]
-        amounts[into[into >= 0]] += measure.amount(draws.T[into >= 0], offset)
+        own = np.flatnonzero(cells["level"] == DOMAIN)
+        scale = measure.amount(np.ones(len(cells)), cells["offset"].to_numpy(float))[own]
+        into = keys.get_indexer(area_keys(cells))[own]
+        amounts += sparse.csr_array((scale, (into, own)), shape=(len(rows), len(cells))) @ draws.T
     return measure.value(AreaTree.of(rows).sums(amounts.T), rows["offset"].to_numpy(float))
 
 

@@ -14,6 +14,7 @@ from sae_core.models.problem import Problem, split
 from sae_core.models.registry import get_model
 from sae_core.models.solve import prepare
 from sae_core.runs import notices
+from sae_core.runs.industries import without_total
 from sae_core.runs.settings import RunSettings
 from sae_core.runs.versions import code_version, digest
 from sae_core.sampling.chains import Target
@@ -55,6 +56,7 @@ class PlannedFit:
 def plan_fits(survey: Survey, settings: RunSettings) -> list[PlannedFit]:
     """Raises InputError where a model or the engine cannot be used, or a fit is past MOST_CELLS."""
     settings = settings.resolved(survey)
+    survey = without_total(survey, settings.all_industries)
     problems = {name: split(survey, get_model(name)) for name in settings.models}
     codes = {name: code_version(name, settings.engine) for name in settings.models}
     return [

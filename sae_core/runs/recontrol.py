@@ -40,7 +40,9 @@ def control(
     foreseen = final.check(survey, settings)
     fits = [entry for entry in run.record["fits"] if entry["industry"] != settings.all_industries]
     if run.packed and len(fits) < len(run.record["fits"]):
-        raise InputError(f"{settings.all_industries} is one of the example's industries. Choose another label.")
+        raise InputError(
+            f"{settings.all_industries} is one of the example's industries. Choose another label."
+        )
     record = run.record | settings.to_record()
     record |= {
         "id": folder.new_id(),
@@ -63,5 +65,7 @@ def control(
         cells = final.finish(draft, cells, survey, record, foreseen)
         folder.write_cells(draft, cells, simulated=run.simulated, measure=survey.measure)
         standing = [warning for warning in run.warnings if warning not in run.final_warnings]
-        atomic.write_json(draft / folder.RECORD, record | {"warnings": record["final"]["warnings"] + standing})
+        atomic.write_json(
+            draft / folder.RECORD, record | {"warnings": record["final"]["warnings"] + standing}
+        )
     return Run(path)

@@ -5,20 +5,20 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import fields
 from datetime import datetime
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from sae_core.areas import AreaTree
 from sae_core.errors import InputError
 from sae_core.jobs.job import Job
 from sae_core.jobs.progress import Progress
 from sae_core.models.results import ESTIMATE_COLUMNS, estimate_columns
 from sae_core.paths import DATA_DIR, workspace_folder
-from sae_core.runs import draws_file, folder, notices
+from sae_core.runs import draws_file, folder, notices, stored_draws
+from sae_core.runs.industries import summed_draws
 from sae_core.runs.settings import RunSettings
 from sae_core.sampling.convergence import Diagnostics
 from sae_core.survey import load_survey
@@ -98,7 +98,32 @@ class Run:
 
     @property
     def settings(self) -> RunSettings:
-        return RunSettings.from_record(self.record)
+        return self._cached("settings", lambda: RunSettings.from_record(self.record))
+
+    @property
+    def total_industry(self) -> str | None:
+        """The label under which `estimates` has the total over industries, if it has."""
+        return self.record["settings"].get("all_industries") if self._final else None
+
+    @property
+    def parts(self) -> list[str]:
+        """The industries that add up to the total. One that is itself a total of others is not among them."""
+        return list(self._final.get("parts", ()))
+
+    @property
+    def industries(self) -> list[str]:
+        """Those of the input, and last any total."""
+        total = self.total_industry
+        return [name for name in self.survey.industries if name != total] + ([total] if total else [])
+
+    @property
+    def final_warnings(self) -> list[str]:
+        """Those of `warnings` that are about the total and the controls."""
+        return list(self._final.get("warnings", ()))
+
+    @property
+    def _final(self) -> folder.Record:
+        return self.record.get("final", {}) if self.finished else {}
 
     @property
     def simulated(self) -> bool:
@@ -149,7 +174,9 @@ class Run:
 
     def journal(self, kind: str) -> Path:
         """The folder of its "decisions" or "edits". The example is read-only, so its are in the workspace."""
-        return workspace_folder() / f".example-{kind}" if self.packed else self.path / kind
+        return (
+            workspace_folder() / f".example-{kind}" if self.record["id"] == EXAMPLE_ID else self.path / kind
+        )
 
     @property
     def estimates(self) -> pd.DataFrame:
@@ -184,33 +211,29 @@ class Run:
     ) -> tuple[pd.DataFrame, np.ndarray]:
         """Rows of `estimates`, and their draws of θ as (draw, cell).
 
-        Separate fits are independent, so their draws may be paired. Where they differ in length, each is
-        thinned evenly to the shortest.
+        They meet the run's controls, and `industry` may be its total. Separate fits are independent, so
+        their draws may be paired. Where they differ in length, each is thinned evenly to the shortest: that
+        of the whole model, in a run with a total or controls, so that industries add up in every draw.
         """
         cells = self._cells_of(model, industry)
-        position = cells.groupby("fit", sort=False).cumcount()
         if periods is not None:
             cells = cells[cells["period"].isin([periods] if isinstance(periods, str) else list(periods))]
             if cells.empty:
                 raise InputError(f"{self.name} has no {model} estimates for the periods {periods!r}.")
-        if self.packed:
-            draws = self._unpacked(cells).reshape(-1, len(cells))
-            return _as_estimates(cells).reset_index(drop=True), draws
-        parts = []
-        for key, rows in cells.groupby("fit", sort=False):
-            theta = self._read_draws(key, partial(draws_file.read_theta, cells=position[rows.index].tolist()))
-            parts.append(theta.reshape(-1, theta.shape[-1]))
-        count = min(len(part) for part in parts)
-        draws = np.hstack([part[np.arange(count) * len(part) // count] for part in parts])
+        if cells["industry"].iloc[0] == self.total_industry:
+            parts = (self.theta_draws(model, part, cells["period"].unique()) for part in self.parts)
+            draws = summed_draws(cells, parts, self.survey.measure)
+        else:
+            draws = self._stored.final(cells)
         return _as_estimates(cells).reset_index(drop=True), draws
 
     def draws(
         self, model: str, industry: str | None = None, period: str | None = None
     ) -> dict[str, np.ndarray]:
-        """The (chain, draw, ...) arrays of the fit that covers the period. Cells run as in `estimates`."""
+        """The (chain, draw, ...) arrays of the period's fit, before controls. Cells run as in `estimates`."""
         key = self._key_of(model, industry, period)
         if self.packed:
-            return {"theta": self._unpacked(self._cells_of_fit(key))}
+            return {"theta": self._stored.unpacked(self._cells_of_fit(key))}
         return self._read_draws(key, draws_file.read_draws)
 
     def arviz(self, model: str, industry: str | None = None, period: str | None = None) -> Any:
@@ -219,23 +242,23 @@ class Run:
         if not self.packed:
             return self._read_draws(key, draws_file.read_arviz)
         cells = self._cells_of_fit(key)
-        return draws_file.theta_for_arviz(self._unpacked(cells), cells, {"simulated": int(self.simulated)})
+        return draws_file.theta_for_arviz(
+            self._stored.unpacked(cells), cells, {"simulated": int(self.simulated)}
+        )
 
-    def _unpacked(self, cells: pd.DataFrame) -> np.ndarray:
-        """(chain, draw, cell). Domains' draws average to their estimates, and totals are their sums."""
-        codes = draws_file.read_packed(self.path / folder.DRAWS, cells.index.to_numpy()).transpose(1, 2, 0)
-        return AreaTree.of(cells).sums(codes * (cells["estimate"].to_numpy() / codes.mean(axis=(0, 1))))
+    @property
+    def _stored(self) -> stored_draws.StoredDraws:
+        def opened() -> stored_draws.StoredDraws:
+            return stored_draws.StoredDraws(self.path, self._table(folder.CELLS), self.record)
+
+        return self._cached("stored", opened) if self.finished else opened()
 
     def _cells_of_fit(self, key: str) -> pd.DataFrame:
         cells = self._table(folder.CELLS)
         return cells[cells["fit"] == key]
 
     def _read_draws(self, key: str, read: Callable[[Path], T]) -> T:
-        file = folder.fit_folder(self.path, key) / folder.DRAWS
-        try:
-            return read(file)
-        except (OSError, KeyError):
-            raise InputError(f"{file} is missing or damaged. Resuming the run makes it again.") from None
+        return stored_draws.read(folder.fit_folder(self.path, key) / folder.DRAWS, read)
 
     def _cells_of(self, model: str, industry: str | None) -> pd.DataFrame:
         cells = self._table(folder.CELLS)
@@ -245,6 +268,8 @@ class Run:
 
     def _key_of(self, model: str, industry: str | None, period: str | None) -> str:
         cells = self._cells_of(model, industry)
+        if industry is not None and industry == self.total_industry:
+            raise InputError(f"{industry} is a sum of fits, and no fit itself. Its draws are in theta_draws.")
         keys = cells["fit"].unique()
         spans = [entry["period"] for entry in self.record["fits"] if entry["key"] == keys[0]]
         if len(keys) == 1 and period in (None, *spans):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sae_core.errors import InputError
 from sae_core.measures import COUNT
@@ -20,6 +20,24 @@ if TYPE_CHECKING:
 AUTO = "auto"
 
 
+class Control(NamedTuple):
+    """A published figure, on the input's scale, and the row of its file."""
+
+    row: int
+    industry: str
+    period: str
+    level: str
+    domain: str
+    estimate: float
+
+
+@dataclass(frozen=True)
+class Controls:
+    name: str
+    sha256: str
+    rows: tuple[Control, ...] = field(repr=False)
+
+
 @dataclass(frozen=True)
 class RunSettings:
     """The choices that decide a run's estimates. Where it runs, and on how many cores, are not among them."""
@@ -31,12 +49,19 @@ class RunSettings:
     engine: str = DEFAULT_ENGINE
     auto: str = field(default="", compare=False)
     """Which model `auto` chose and why, where it was asked for."""
+    all_industries: str | None = None
+    """The label of the total over industries. Neither it nor the controls have any effect on a fit."""
+    controls: Controls | None = None
 
     def __post_init__(self) -> None:
         if not self.models:
             raise InputError("model is empty, but must name at least one model.")
         if not isinstance(self.seed, Integral) or self.seed < 0:
             raise InputError(f"seed is {self.seed!r}, but must be a whole number, 0 or more.")
+        label = self.all_industries
+        if label is not None and not (isinstance(label, str) and label.strip()):
+            raise InputError(f'all_industries is {label!r}, but must be a label, such as "Total".')
+        object.__setattr__(self, "all_industries", label and " ".join(label.split()))
         object.__setattr__(self, "seed", int(self.seed))
         object.__setattr__(self, "models", tuple(dict.fromkeys(self.models)))
 
@@ -62,7 +87,14 @@ class RunSettings:
     def to_record(self) -> dict[str, Any]:
         """The entries of run.json that hold them."""
         settings = {"models": list(self.models), **asdict(self.options), **asdict(self.sampler)}
-        return {"settings": settings, "seed": self.seed, "engine": self.engine, "auto": self.auto}
+        record = {"settings": settings, "seed": self.seed, "engine": self.engine, "auto": self.auto}
+        if self.all_industries:
+            settings["all_industries"] = self.all_industries
+        if self.controls:
+            settings["controls"] = self.controls.name
+            rows = [row._asdict() for row in self.controls.rows]
+            record["controls"] = {"sha256": self.controls.sha256, "rows": rows}
+        return record
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> RunSettings:
@@ -71,6 +103,10 @@ class RunSettings:
             {name: settings[name] for name in kind.__dataclass_fields__ if name in settings}
             for kind in (ModelOptions, SamplerSettings)
         )
+        controls = None
+        if stored := record.get("controls"):
+            rows = tuple(Control(**row) for row in stored["rows"])
+            controls = Controls(settings["controls"], stored["sha256"], rows)
         return cls(
             tuple(settings["models"]),
             record["seed"],
@@ -78,6 +114,8 @@ class RunSettings:
             SamplerSettings(**sampler),
             record["engine"],
             record.get("auto", ""),
+            all_industries=settings.get("all_industries"),
+            controls=controls,
         )
 
 

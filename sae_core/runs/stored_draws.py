@@ -71,7 +71,9 @@ class StoredDraws:
             theta = read(file, partial(draws_file.read_theta, cells=own.tolist()))
             parts.append(theta.reshape(-1, theta.shape[-1]))
         count = self._lengths.get(rows["model"].iloc[0]) or min(map(len, parts))
-        parts = [part if len(part) == count else part[np.arange(count) * len(part) // count] for part in parts]
+        parts = [
+            part if len(part) == count else part[np.arange(count) * len(part) // count] for part in parts
+        ]
         return parts[0] if len(parts) == 1 else np.hstack(parts)
 
     def unpacked(self, rows: pd.DataFrame) -> np.ndarray:
@@ -105,9 +107,12 @@ class ControlledWriter:
 @contextmanager
 def writing_controlled(path: Path) -> Iterator[ControlledWriter]:
     # Through a stream, so that a full disk is an ordinary OSError.
-    with atomic.replacing(path / folder.CONTROLLED) as draft, draft.open("w+b") as stream:
-        with h5py.File(stream, "w") as file:
-            yield ControlledWriter(file)
+    with (
+        atomic.replacing(path / folder.CONTROLLED) as draft,
+        draft.open("w+b") as stream,
+        h5py.File(stream, "w") as file,
+    ):
+        yield ControlledWriter(file)
 
 
 def _places(cells: pd.DataFrame) -> pd.DataFrame:

@@ -58,6 +58,7 @@ class Workspace:
         Fits that another run of the workspace has already made are reused. With `after`, it has that
         run's standing edits and decisions.
         """
+        from sae_core.runs import final
         from sae_core.runs.destination import set_up
         from sae_core.runs.plan import check_memory, plan_fits
         from sae_core.runs.succession import edited
@@ -65,6 +66,7 @@ class Workspace:
         check_workers(jobs, scheduler)
         survey = edited(survey, after)
         settings = settings.resolved(survey)
+        final.check(survey, settings)
         fits = plan_fits(survey, settings)
         if not scheduler:
             check_memory(fits)
@@ -117,7 +119,8 @@ class Workspace:
         run = self.open(run_id)
         run.job.cancel()
         made_by_us = run.path.parent == self.path and run.path.name == run.id
-        atomic.remove_together([run.path] if made_by_us else [run.path / name for name in folder.RUN_FILES])
+        names = (*folder.RUN_FILES, *[folder.DRAWS] * run.packed)
+        atomic.remove_together([run.path] if made_by_us else [run.path / name for name in names])
         with suppress(OSError):
             atomic.remove_unfinished(run.path)
             run.path.rmdir()

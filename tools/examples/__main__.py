@@ -5,6 +5,8 @@ import gzip
 import json
 from pathlib import Path
 
+import pandas as pd
+
 from sae_core.paths import DATA_DIR
 from tools.examples import jolts
 from tools.examples.calibration import calibrate
@@ -23,6 +25,13 @@ def main() -> None:
     text = table.to_csv(index=False, lineterminator="\n")
     (FOLDER / "jolts.csv.gz").write_bytes(gzip.compress(text.encode(), mtime=0))
     jolts.one_month(table).to_csv(FOLDER / "one-month.csv", index=False, lineterminator="\n")
+    national_truth(table).to_csv(FOLDER / "jolts-controls.csv", index=False, lineterminator="\n")
+
+
+def national_truth(table: pd.DataFrame) -> pd.DataFrame:
+    """What stands in for published totals: the simulated truth of the nation, by industry and month."""
+    nation = table.loc[table["level"] == "nation", ["industry", "period", "domain", "truth"]]
+    return nation.rename(columns={"truth": "estimate"}).assign(simulated="yes")
 
 
 if __name__ == "__main__":
