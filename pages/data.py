@@ -37,6 +37,7 @@ any names, and an agency's download can be used as it is: you can match up its c
 | `n` | no | The number of respondents |
 | `synthetic_rate` | no | A predictor; any column can be one |
 | `region`, `level` | no | The area's region; `region` or `nation` on the row of a total |
+| Any levels, such as `state`, `division` | no | Larger areas that nest, in place of the region |
 | `period`, `industry` | no | A month, quarter, year or wave; any label, each fitted apart |
 """
 # Here the form stands in for the flags that a message offers, and lists the columns.

@@ -91,6 +91,11 @@ class AreaTree:
         return np.diff(self.members.indptr)
 
     @property
+    def depth(self) -> np.ndarray:
+        """How far a list indents each row: not the nation or the largest level, then a step for each."""
+        return np.maximum(len(self.levels) - 2 - self.rank, 0)
+
+    @property
     def totals(self) -> np.ndarray:
         """The rows that are not domains, each before any that holds it."""
         return np.argsort(self.rank, kind="stable")[self.is_domain.sum() :]
@@ -126,6 +131,18 @@ class AreaTree:
             for block in np.array_split(flat, 1 + len(flat) // 256):
                 block[:, totals] = (members @ block.T).T
         return values
+
+
+def area_label(level: str, name: str) -> str:
+    """An area's name, with its level if the user named that: Washington (state) is not the county."""
+    return name if level in (*LEVELS, "") else f"{name} ({level})"
+
+
+def labelled(table: pd.DataFrame) -> pd.DataFrame:
+    """The table to be shown, with `area_label` for `domain`."""
+    if "level" not in table or "domain" not in table or table["level"].isin(LEVELS).all():
+        return table
+    return table.assign(domain=list(map(area_label, table["level"].tolist(), table["domain"].tolist())))
 
 
 def smallest_areas(table: pd.DataFrame) -> pd.Series:

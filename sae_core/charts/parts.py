@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from sae_core.areas import labelled
 from sae_core.charts.theme import DIRECT, INK, MUTED, escape, model_colour
 from sae_core.measures import MISSING, RATE, Measure, Scale
 from sae_core.periods import Frequency, Period
@@ -56,7 +57,7 @@ def hover(cells: pd.DataFrame, lines: Mapping[str, Iterable[str]]) -> Trace:
     """
     headings = [
         f"<b>{escape(domain)}</b> {escape(period)}{' · imputed' if status == 'imputed' else ''}"
-        for domain, period, status in cells[["domain", "period", "status"]].itertuples(index=False)
+        for domain, period, status in labelled(cells)[["domain", "period", "status"]].itertuples(index=False)
     ]
     given = {label: list(texts) for label, texts in lines.items()}
     details = [

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from sae_core.areas import area_label, labelled
 from sae_core.charts import parts, theme
 from sae_core.charts.dots import MOST_NAMED_ROWS, estimators_chart
 from sae_core.charts.series import series_chart
@@ -19,7 +20,10 @@ _ROWS_IN_A_COLUMN = 28
 def flag_chart(series: pd.DataFrame, flag: Mapping[Any, Any], measure: Measure, height: int) -> go.Figure:
     """A wrong offset leaves the counts as they were, so that flag is drawn as rates."""
     scale = measure.rate_scale if flag["flag"] in ("suspect_offset", "outside") else measure.scale
-    cells, title = on_scale(series, scale), parts.listed(flag["domain"], flag["industry"])
+    cells, title = (
+        on_scale(series, scale),
+        parts.listed(area_label(flag["level"], flag["domain"]), flag["industry"]),
+    )
     if len(series) == 1:
         return estimators_chart(cells, flag["model"], scale, title)
     figure = series_chart(cells, flag["model"], scale, title, height=height)
@@ -55,7 +59,7 @@ def across_areas_chart(table: pd.DataFrame, title: str, subtitle: str, scale: Sc
             traces.append(trace | parts.on_panel(panel) | {"showlegend": new})
         across = axis | dict(showgrid=True, range=extent, **({"matches": "x"} if position else {}))
         down = parts.name_axis(
-            list(some["domain"]), range=[rows - 0.4, -0.6], tickfont={"size": 11}, showgrid=False
+            list(labelled(some)["domain"]), range=[rows - 0.4, -0.6], tickfont={"size": 11}, showgrid=False
         )
         down = down if named else {"title": {"text": "Rank"}, "autorange": "reversed", "tickformat": ",d"}
         layout |= parts.panel_axes(position, count, 1, across, down, (0.17, 0))

@@ -3,9 +3,10 @@
 import json
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -58,6 +59,19 @@ class Shapes:
         """The positions that make a whole map with these: former areas only where they are asked for."""
         covered = (new if old & wanted else old for old, new in self.redrawn)
         return set(range(len(self.outlines))).difference(*covered) | wanted
+
+    def merged(self, holders: Mapping[str, str]) -> "Shapes":
+        """Larger areas, from the name of the one that holds each of these. All others make a last shape."""
+        found = self.find(holders)
+        members: dict[str, list[int]] = {}
+        for name, position in found.items():
+            if holders[name]:
+                members.setdefault(holders[name], []).append(position)
+        others = self.drawn_with(set(found.values())).difference(*members.values())
+        groups = [*members.values(), *[sorted(others)] * bool(others)]
+        outlines = [[ring for position in group for ring in self.outlines[position]] for group in groups]
+        index = {name_key(name): position for position, name in enumerate(members)}
+        return Shapes([_dissolved(rings) or rings for rings in outlines], index, credit=self.credit)
 
     @cached_property
     def inner_points(self) -> list[np.ndarray]:
@@ -179,6 +193,25 @@ def _atlas_areas(file: str, layer: str) -> list[tuple[str, str, list[np.ndarray]
         )
         for area in atlas["objects"][layer]["geometries"]
     ]
+
+
+def _dissolved(rings: list[np.ndarray]) -> list[np.ndarray]:
+    """The outline of areas together. Neighbours run along their border in opposite ways, so it cancels."""
+    onward: dict[tuple[float, ...], list[tuple[float, ...]]] = {}
+    for ring in rings:
+        for start, end in pairwise(map(tuple, ring.tolist())):
+            if start in onward.get(end, ()):
+                onward[end].remove(start)
+            elif start != end:
+                onward.setdefault(start, []).append(end)
+    outline = []
+    for first, ends in onward.items():
+        while ends:
+            path = [first, ends.pop()]
+            while path[-1] != first:
+                path.append(onward[path[-1]].pop())
+            outline.append(np.array(path))
+    return outline
 
 
 def _area(ring: np.ndarray) -> float:

@@ -73,6 +73,7 @@ def _print_checks(checks: "pd.DataFrame", model: str, *, everything: bool) -> No
 
 
 def _print_flags(flags: "pd.DataFrame", model: str, top: int) -> None:
+    from sae_core.areas import labelled
     from sae_core.review.cells import place
     from sae_core.review.flags import KINDS
 
@@ -80,7 +81,7 @@ def _print_flags(flags: "pd.DataFrame", model: str, top: int) -> None:
     waiting = listed[listed["decision"] == "open"]
     decided = f" ({len(listed) - len(waiting):,} more are decided)" if len(waiting) < len(listed) else ""
     print(f"\n{model}, flags that need a look: {len(waiting):,}{decided}")
-    for rank, flag in enumerate(waiting.head(top).itertuples(), 1):
+    for rank, flag in enumerate(labelled(waiting.head(top)).itertuples(), 1):
         cell = place(flag.domain, flag.period, flag.industry)
         _say(f"{cell}. {flag.detail}", f"{rank:4}. {KINDS[flag.flag].label:20}")
     others = flags.loc[~flags["needs_look"], "flag"].value_counts()

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from sae_core.areas import DOMAIN, NATION, AreaTree
+from sae_core.areas import DOMAIN, NATION, AreaTree, labelled
 from sae_core.estimates import CELL
 from sae_core.measures import Measure
 from sae_core.review.cells import (
@@ -31,9 +31,9 @@ MANY_DOMAINS = 1 / 3
 def check_additivity(
     cells: pd.DataFrame, measure: Measure = PLAIN_COUNT, limits: Limits = ADDITIVITY
 ) -> Check:
-    """The largest relative gap of a region or the nation from the sum, or weighted mean, of its domains.
+    """The largest relative gap of a total of any level from the sum, or weighted mean, of its domains.
 
-    Where both agree with their domains, the regions and any domain without one add up to the nation too.
+    Where all agree with their domains, each level adds up to the next too.
     """
     name = "Additivity"
     estimate, offset, noun = cells["estimate"], cells["offset"], total_noun(measure)
@@ -44,7 +44,7 @@ def check_additivity(
     gap = ((estimate - summed).abs() / size.clip(lower=1e-9)).dropna()
     if gap.empty:
         return skipped(name, "There are no totals.")
-    worst = cells.loc[gap.idxmax()]
+    worst = labelled(cells).loc[gap.idxmax()]
     finding = (
         f"Every total ({len(gap):,}) is the {noun} of its domains."
         if gap.max() <= limits.warn
@@ -59,7 +59,7 @@ def check_additivity(
 def check_aggregates(
     cells: pd.DataFrame, measure: Measure = PLAIN_COUNT, limits: Limits = AGGREGATE_DISTANCE
 ) -> Check:
-    """The largest distance of a modelled region or nation from its direct estimate, in standard errors.
+    """The largest distance of a modelled total from its direct estimate, in standard errors.
 
     The limits widen with the number of aggregates, by Bonferroni's rule.
     """
@@ -67,7 +67,7 @@ def check_aggregates(
     distance = distance_from_direct(cells, measure)[cells["level"] != DOMAIN].dropna().abs()
     if distance.empty:
         return skipped(name, "No region or nation has a direct estimate with a standard error.")
-    worst = cells.loc[distance.idxmax()]
+    worst = labelled(cells).loc[distance.idxmax()]
     return graded(
         name,
         distance.max(),

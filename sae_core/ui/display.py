@@ -8,6 +8,7 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
+from sae_core.areas import labelled
 from sae_core.charts.parts import Precision, listed
 from sae_core.charts.theme import model_label
 from sae_core.measures import Measure, Scale
@@ -114,7 +115,7 @@ def show_table(
     """
     with st.container(gap="xxsmall"):
         event: Any = st.dataframe(
-            table[list(columns)], column_config=dict(columns), hide_index=True, height=height,
+            labelled(table)[list(columns)], column_config=dict(columns), hide_index=True, height=height,
             placeholder="–", key=f"table:{key}", on_select="rerun" if link else "ignore",
             selection_mode="single-cell",
         )  # fmt: skip

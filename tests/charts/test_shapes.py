@@ -103,3 +103,13 @@ def test_former_counties_are_drawn_only_in_place_of_the_areas_that_replaced_them
     assert len(today := shapes.drawn_with({capitol})) == 3144
     assert not {hartford, valdez} & today
     assert shapes.drawn_with({hartford}) & {capitol, hartford, chugach, valdez} == {hartford, chugach}
+
+
+def test_areas_merge_into_larger_ones_without_their_shared_borders():
+    grid = {f"{x}{y}": [square(1000 + x, y)] for x in range(4) for y in range(3)}
+    holders = {name: "ring" for name in grid if name[0] < "3"} | {"11": "middle", "30": ""}
+    shapes = read_geojson(collection(**grid), list(grid))
+    merged, side = shapes.merged(holders), np.ptp(shapes.outlines[0][0][:, 0])
+    assert merged.find(["ring", "middle", ""]) == {"ring": 0, "middle": 1}
+    lengths = [sum(np.abs(np.diff(ring, axis=0)).sum() for ring in rings) for rings in merged.outlines]
+    assert np.array(lengths) / side == pytest.approx([12 + 4, 4, 8])
