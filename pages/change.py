@@ -15,7 +15,7 @@ from sae_core.models.registry import get_model
 from sae_core.release import change
 from sae_core.review.of_run import comparable_model
 from sae_core.runs import Run
-from sae_core.ui import review_data, selection
+from sae_core.ui import review_data, seasons, selection
 from sae_core.ui.context import current_run
 from sae_core.ui.display import number, percent, show_chart, show_table, value_column, warn_of_unconverged
 from sae_core.ui.page import controls, escape, nothing_to_show, page_header
@@ -24,10 +24,13 @@ from sae_core.ui.pickers import pick_area, pick_industry_and_model, pick_period,
 _LIMITS = {"lower": "90% from", "upper": "90% to"}
 
 
-def chosen_draws(run: Run, cells: pd.DataFrame, scale: Scale) -> tuple[pd.DataFrame, np.ndarray]:
-    """Some cells of one model and industry, with their draws on a scale."""
+def chosen_draws(
+    run: Run, cells: pd.DataFrame, scale: Scale, method: str = ""
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """Some cells of one model and industry, with their draws on a scale, adjusted by any `method`."""
     warn_of_unconverged(cells)
-    every, draws = review_data.draws(run, cells["model"].iloc[0], cells["industry"].iloc[0])
+    which = run, cells["model"].iloc[0], cells["industry"].iloc[0]
+    every, draws = seasons.draws(*which, method) if method else review_data.draws(*which)
     rows = every.reset_index().merge(cells[["period", "level", "domain"]])["index"].to_numpy()
     cells, draws = every.iloc[rows], draws[:, rows]
     return cells, scale.convert(draws, cells["offset"].to_numpy(float))
@@ -85,17 +88,20 @@ def show_changes(run: Run, of_one_area: bool) -> None:
             period = pick_period(where(cells, period=list(earlier[span])))
             level, area = pick_area(cells) if of_one_area else (None, None)
             scale = pick_scale(run.survey.measure)
+            method = seasons.pick_adjustment(cells)
     if not earlier:
         nothing_to_show("No period here has the one before it, so there is no change to show.")
+    method = seasons.usable(method, cells)
     cells = where(
         cells, level=level, domain=area, period=None if of_one_area else [period, earlier[span][period]]
     )
-    table = change.changes(*chosen_draws(run, cells, scale), spans[span], scale.measure)
+    chosen, draws = chosen_draws(run, cells, scale, method)
+    table = change.changes(chosen, draws, spans[span], scale.measure)
     if table.empty:
         nothing_to_show("No area chosen has estimates in both periods.")
-    seasonal = len(spans) > 1 and span != "year"
-    subject, note = f"Change over the {span}", time_note(cells, seasonal)
-    season = "Not seasonally adjusted" if seasonal else ""
+    seasonal = len(spans) > 1 and span != "year" and not method
+    subject, note = f"Change over the {span}", f"{seasons.note(chosen)} {time_note(cells, seasonal)}".strip()
+    season = "Not seasonally adjusted" if seasonal else seasons.label(chosen)
     if area is not None:
         for _, row in where(table, period=period).iterrows():
             say_difference(row, f"{area}, from {row['base_period']} to {period}", scale)

@@ -1,4 +1,4 @@
-"""One period's estimates on a map, or ranked where there are no shapes."""
+"""One period's estimates on a map, or ranked where there are no shapes; and questions put to their draws."""
 
 from pathlib import Path
 
@@ -25,6 +25,7 @@ from sae_core.ui.display import (
 )
 from sae_core.ui.page import controls, escape, nothing_to_show, page_header
 from sae_core.ui.pickers import pick_industry_and_model, pick_period, slice_name
+from sae_core.ui.questions import QUESTIONS, show_question
 
 _FILE = "shapes.geojson"
 _MOST_MEGABYTES = 50
@@ -90,19 +91,24 @@ def _shapes(_run: Run, key: tuple[str, int], uploaded: int | None) -> Shapes | N
 
 
 page_header(
-    "Map", "Where estimates are high, where they are weak, and what has moved. Click an area for its series."
+    "Map",
+    "Where estimates are high, weak or moving. **Show** also has ranks, chances and your own groups.",
 )
 run = current_run()
 shapes = shapes_for(run)
 
-with controls():
-    domains = where(pick_industry_and_model(run), level=DOMAIN)
+with (row := controls()):
+    every = pick_industry_and_model(run)
+    domains = where(every, level=DOMAIN)
     period = pick_period(domains)
     offered = quantities(run.survey.measure, periods_in(domains))
     default = st.query_params.get("measure")
-    name = selection.choose(
-        "Show", "quantity", list(offered), default, format_func=lambda name: offered[name].label, width=190
-    )
+    labels = {name: quantity.label for name, quantity in offered.items()} | QUESTIONS
+    name = selection.choose("Show", "quantity", list(labels), default, format_func=labels.get, width=200)
+if name in QUESTIONS:
+    show_question(name, row, run, where(every, period=period), shapes)
+    st.stop()
+with row:
     view = selection.switch("View", "view", {"map": "Map", "ranked": "Ranked"}) if shapes else "ranked"
     colours = "period"
     if view == "map" and len(periods_in(domains)) > 1:

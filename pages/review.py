@@ -25,7 +25,7 @@ from sae_core.review.grading import GRADES
 from sae_core.review.thresholds import LABELS, PRESET_LABELS, PRESETS, Thresholds, read_thresholds
 from sae_core.runs import Run
 from sae_core.survey.wording import counted
-from sae_core.ui import review_data, selection
+from sae_core.ui import review_data, seasons, selection
 from sae_core.ui.context import current_run, read_only
 from sae_core.ui.display import download, figures, show_chart
 from sae_core.ui.page import controls, escape, nothing_to_show, page_header
@@ -266,6 +266,7 @@ def show_export(release: Release) -> None:
             and selection.switch("Unreliable cells", "unreliable", rules) == "suppressed"
         )
         earlier = review_data.pick_earlier_run("Revisions since", optional=True)
+        seasonal = seasons.pick_adjustment(release.run.survey.table, "Adjusted sheet", usually=True)
 
     def fresh() -> Release:
         """Made when a button is pressed, so that it has the decisions of that moment."""
@@ -275,6 +276,7 @@ def show_export(release: Release) -> None:
             openings_rate=rate == OPENINGS_RATE,
             suppress_unreliable=suppress,
             earlier=earlier,
+            seasonal=seasonal or None,
         )
 
     name = "estimates-simulated" if release.run.simulated else "estimates"

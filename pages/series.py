@@ -15,7 +15,7 @@ from sae_core.charts.series import (
 )
 from sae_core.charts.theme import model_label
 from sae_core.estimates import members, on_scale, parent, where
-from sae_core.ui import selection
+from sae_core.ui import seasons, selection
 from sae_core.ui.context import current_run, showing_example
 from sae_core.ui.display import download, show_chart, warn_of_unconverged
 from sae_core.ui.page import controls, escape, nothing_to_show, page_header
@@ -37,9 +37,11 @@ with controls():
     scale = pick_scale(run.survey.measure)
     own = where(cells, level=level, domain=area)
     focus = pick_model(own)
+    method = seasons.pick_adjustment(cells)
     st.space("stretch")
     download(run.estimates, "estimates", "All estimates of this run", simulated=run.simulated)
 
+method = seasons.usable(method, cells)
 total = parent(cells, level, area)
 group = total[1] if total else "All areas"
 over_time = cells["period"].nunique() > 1
@@ -62,7 +64,7 @@ with st.container(horizontal=True, vertical_alignment="center"):
         )  # fmt: skip
 
 if view == "one":
-    table = on_scale(where(own, model=models), scale)
+    table = on_scale(seasons.adjusted_cells(run, where(own, model=models), method), scale)
     table = table.sort_values("model", key=lambda column: column.map(models_in(table).index), kind="stable")
     period = table["period"].iloc[0]
     if over_time:
@@ -78,7 +80,7 @@ if view == "one":
         note = "This run has one period, so there is no series to draw."
 else:
     table = where(cells, model=focus)
-    table = on_scale(members(table, *total) if total else table, scale)
+    table = on_scale(seasons.adjusted_cells(run, members(table, *total) if total else table, method), scale)
     if table.empty:
         nothing_to_show("The table gives this total, but none of the areas in it.")
     title = listed(group, industry, model_label(focus))
@@ -96,5 +98,9 @@ else:
     else:
         figure = ranked_chart(table, scale, title, f"{scale.definition}, with 90% intervals")
 
+if method:
+    in_focus = where(table, model=focus).dropna(subset="seasons")
+    figure.layout.title.subtitle.text = listed(figure.layout.title.subtitle.text, seasons.label(in_focus))
+    note = f"{seasons.note(in_focus)} {note}"
 warn_of_unconverged(table)
 show_chart(figure, table, f"series-{view}", note=note, link=view == "all", simulated=run.simulated)

@@ -13,6 +13,9 @@ from sae_core.lazy import lazy_names
 from sae_core.version import __version__
 
 if TYPE_CHECKING:
+    from sae_core.release.groups import groups
+    from sae_core.release.ranks import rank
+    from sae_core.release.seasons.adjusted import adjust
     from sae_core.runs.fitting import fit
     from sae_core.runs.run import Run, open_run
     from sae_core.survey import read_survey
@@ -21,6 +24,9 @@ if TYPE_CHECKING:
 else:
     __getattr__, __dir__ = lazy_names(
         __name__,
+        adjust="release.seasons.adjusted",
+        groups="release.groups",
+        rank="release.ranks",
         direct="survey.records",
         fit="runs.fitting",
         Run="runs.run",
@@ -35,8 +41,11 @@ __all__ = [
     "SaeError",
     "Survey",
     "__version__",
+    "adjust",
     "direct",
     "fit",
+    "groups",
     "open_run",
+    "rank",
     "read_survey",
 ]

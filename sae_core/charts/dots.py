@@ -43,10 +43,16 @@ def estimators_chart(
 
 
 def ranked_chart(
-    cells: pd.DataFrame, scale: Scale, title: str, subtitle: str, *, column: str = "estimate"
+    cells: pd.DataFrame,
+    scale: Scale,
+    title: str,
+    subtitle: str,
+    *,
+    column: str = "estimate",
+    ascending: bool = False,
 ) -> go.Figure:
     """One model's areas, highest first. Estimates have intervals. Many areas make a curve, named on hover."""
-    cells = cells.dropna(subset=column).sort_values(column, ascending=False)
+    cells = cells.dropna(subset=column).sort_values(column, ascending=ascending)
     named = len(cells) <= MOST_NAMED_ROWS
     count = 2 if named and len(cells) > _ROWS_IN_A_COLUMN else 1
     rows = max(-(-len(cells) // count), 1)

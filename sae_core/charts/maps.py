@@ -101,6 +101,8 @@ def map_chart(
     shapes: Shapes,
     breaks: Sequence[float],
     title: str,
+    *,
+    diverging: bool = False,
 ) -> go.Figure:
     """Domains coloured by a quantity. Imputed ones carry a diamond."""
     column = quantity.column
@@ -116,7 +118,7 @@ def map_chart(
         swatch = {"symbol": "square", "size": 14, "color": colour, "line": {"color": theme.FAINT, "width": 1}}
         return [_path(rings, theme.FAINT, edge) | fill, parts.points([None], [None], name, swatch)]
 
-    palette = theme.DIVERGING if quantity.lag else theme.SEQUENTIAL
+    palette = theme.DIVERGING if diverging or quantity.lag else theme.SEQUENTIAL
     shades = np.linspace(0, len(palette) - 1, len(breaks) + 1) if breaks else [len(palette) // 2]
     traces: list[parts.Trace] = []
     for number, label in reversed(list(enumerate(_class_labels(breaks, quantity)))):

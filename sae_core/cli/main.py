@@ -23,6 +23,9 @@ COMMANDS: list[str] = [
     "example",
     "check",
     "report",
+    "adjust",
+    "groups",
+    "rank",
     "study",
 ]
 

@@ -4,9 +4,16 @@ import argparse
 import sys
 from pathlib import Path
 
-from sae_core.cli.review_options import add_review_arguments, run_at, scope_from, thresholds_from
+from sae_core.cli.review_options import (
+    add_review_arguments,
+    refuse_to_overwrite_input,
+    run_at,
+    scope_from,
+    thresholds_from,
+)
 from sae_core.errors import InputError
 from sae_core.models.registry import MODEL_NAMES
+from sae_core.release.seasons import METHODS
 
 HELP = "write a run's estimates and their review as an HTML report or an Excel workbook"
 
@@ -33,6 +40,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="also mask each cell above the upper CV limit, unless that flag was accepted",
     )
+    parser.add_argument(
+        "--seasonal",
+        choices=[*METHODS, "none"],
+        default="auto",
+        help="the method of the workbook's seasonally adjusted sheet (default: X-13 if installed, else STL)",
+    )
     parser.add_argument("--against", metavar="RUN", help="add the revisions since this earlier run")
 
 
@@ -48,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
     if kind not in (".html", ".xlsx"):
         raise InputError(f"--out is {args.out}, but must end in .html or .xlsx.")
     reported = run_at(args.run)
-    _refuse_to_overwrite_input(args.out, reported.survey.sha256)
+    refuse_to_overwrite_input(args.out, reported.survey.sha256)
     release = Release(
         reported,
         args.model or default_model(reported),
@@ -57,6 +70,7 @@ def run(args: argparse.Namespace) -> int:
         round_to=args.round_to,
         openings_rate=args.openings_rate,
         suppress_unreliable=args.suppress_unreliable,
+        seasonal=None if args.seasonal == "none" else args.seasonal,
         earlier=run_at(args.against) if args.against else None,
     )
     if args.suppress_unreliable and release.measure.may_be_negative:
@@ -69,10 +83,3 @@ def run(args: argparse.Namespace) -> int:
     if failed := release.checks.loc[release.checks["grade"] == "fail", "check"].unique().tolist():
         print(f"warning: these checks fail, as the file says: {', '.join(failed)}.", file=sys.stderr)
     return 0
-
-
-def _refuse_to_overwrite_input(out: Path, sha256: str) -> None:
-    import hashlib
-
-    if out.is_file() and hashlib.sha256(out.read_bytes()).hexdigest() == sha256:
-        raise InputError(f"--out is {out}, which is the run's input. Choose another name.")

@@ -1,4 +1,4 @@
-"""The arguments that `sae check` and `sae report` share."""
+"""The arguments of the commands that read a run."""
 
 import argparse
 from pathlib import Path
@@ -11,14 +11,18 @@ if TYPE_CHECKING:
     from sae_core.runs.run import Run
 
 
-def add_review_arguments(parser: argparse.ArgumentParser) -> None:
-    from sae_core.review.thresholds import DEFAULT_PRESET, LABELS, PRESETS
-
+def add_run_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "run", metavar="RUN", help="a run folder, or `example` for the simulated run that is shipped"
     )
     parser.add_argument("--industry", action="append", metavar="NAME", help="only this one; may be repeated")
     parser.add_argument("--periods", metavar="FROM:TO", help="only these periods")
+
+
+def add_review_arguments(parser: argparse.ArgumentParser) -> None:
+    from sae_core.review.thresholds import DEFAULT_PRESET, LABELS, PRESETS
+
+    add_run_arguments(parser)
     parser.add_argument(
         "--preset",
         choices=list(PRESETS),
@@ -58,3 +62,10 @@ def scope_from(args: argparse.Namespace, run: "Run") -> tuple[list[str], list[st
 
     chosen = select(run.survey, industries=args.industry, periods=args.periods)
     return chosen.industries, chosen.periods
+
+
+def refuse_to_overwrite_input(out: Path, sha256: str) -> None:
+    import hashlib
+
+    if out.is_file() and hashlib.sha256(out.read_bytes()).hexdigest() == sha256:
+        raise InputError(f"--out is {out}, which is the run's input. Choose another name.")

@@ -1,6 +1,10 @@
 """What is published from a run, for people without the product.
 
 change     changes, averages, comparisons and revisions
+groups     estimates for the user's own groups of areas
+ranks      ranks with intervals, and the chance of being above a figure or an area
+seasons/   seasonal adjustment
+scope      the part of a run that those three are asked for, and its suppressed cells
 rounding   rounded figures that still add up
 tables     the tables of one model, rounded and with suppressed cells masked
 method     what is said of how they were made

@@ -17,7 +17,7 @@ from sae_core.review.cells import PLAIN_COUNT, SERIES
 from sae_core.review.of_run import with_steps
 from sae_core.runs import Run
 
-NOT_ADJUSTED = "Nothing is seasonally adjusted: part of a change within the year is the season."
+NOT_ADJUSTED = "These changes are not seasonally adjusted: part of one within the year is the season."
 INDEPENDENT = "This model fits each period apart, so periods are treated as independent."
 JOINT = "This model fits all periods together, so intervals come from its joint draws."
 

@@ -13,6 +13,7 @@ from sae_core.estimates import CELL, on_scale, where, with_cvs
 from sae_core.measures import OPENINGS_RATE, Measure, Scale
 from sae_core.release import change
 from sae_core.release.rounding import rounded_estimates, usual_unit
+from sae_core.release.seasons import adjusted, patterns
 from sae_core.review import of_run
 from sae_core.review.cells import cell_index
 from sae_core.review.decisions import read_decisions, suppressed_cells, with_decisions
@@ -46,6 +47,8 @@ class Release:
     suppress_unreliable: bool = False
     """Also suppress each cell above the CV limit, unless that flag was accepted."""
     earlier: Run | None = None
+    seasonal: str | None = "auto"
+    """The method of `adjusted`."""
 
     def __post_init__(self) -> None:
         if self.round_to is not None and not 0 < self.round_to < np.inf:
@@ -138,6 +141,24 @@ class Release:
     @property
     def averages(self) -> pd.DataFrame:
         return self._from_draws["averages"]
+
+    @cached_property
+    def adjusted(self) -> pd.DataFrame | None:
+        """`cells` seasonally adjusted, with changes since the period before. None if they cannot be."""
+        fitted = self._all_cells.dropna(subset="estimate")
+        if not self.seasonal or patterns.why_not(fitted["period"].unique()):
+            return None
+        levels, changes = [], []
+        for industry in fitted["industry"].unique():
+            cells, draws = adjusted.adjusted_draws(self.run, self.model, industry, self.seasonal)
+            levels.append(cells)
+            changes.append(change.changes(cells, draws, 1, self.measure))
+        table = pd.concat(levels, ignore_index=True)
+        table["published"] = rounded_estimates(table, self.unit, self.measure)
+        moves = self._masked_pairs(pd.concat(changes))
+        moves = moves[[*CELL, "difference", "se", "significant"]].rename(columns={"se": "difference_se"})
+        table = self.cells[[*CELL, "marks"]].merge(table, on=CELL).merge(moves, on=CELL, how="left")
+        return self._masked(table, [name for name in (*_CELL_FIGURES, "unadjusted") if name in table])
 
     @cached_property
     def revisions(self) -> pd.DataFrame | None:

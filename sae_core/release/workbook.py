@@ -12,9 +12,10 @@ from sae_core.areas import DOMAIN
 from sae_core.errors import InputError
 from sae_core.estimates import periods_in
 from sae_core.models.registry import get_model
-from sae_core.release import method
+from sae_core.release import change, method
 from sae_core.release.palette import ACCENT, GRID, MUTED
 from sae_core.release.rounding import decimals_of
+from sae_core.release.seasons import adjusted, patterns
 from sae_core.release.tables import MASK, Release
 from sae_core.review.decisions import ACTIONS
 from sae_core.review.flags import KINDS
@@ -45,8 +46,9 @@ def workbook_bytes(release: Release) -> bytes:
         writer = _Writer(book, release)
         _publication(writer, release)
         _figures(writer, release)
+        seasons = _adjusted(writer, release)
         _review(writer, release)
-        about = [*method.method(release), *method.record(release)]
+        about = [*method.method(release), *seasons, *method.record(release)]
         about += [("Warning", warning) for warning in method.warnings(release)]
         columns = [Column("topic", "Topic", width=16), Column("text", "Description", _PROSE, 120)]
         writer.table("Method", "Method and record", pd.DataFrame(about, columns=["topic", "text"]), columns)
@@ -147,6 +149,27 @@ def _figures(writer: "_Writer", release: Release) -> None:
             Column("input_changed", "Direct estimate changed", "General"),
         ]  # fmt: skip
         writer.table("Revisions", f"Revisions since {release.earlier.name}", release.revisions, columns)
+
+
+def _adjusted(writer: "_Writer", release: Release) -> list[tuple[str, str]]:
+    """Writes the sheet, if there can be one, and returns what the Method sheet says of it."""
+    table, (published, unrounded) = release.adjusted, _forms(release)
+    if table is None:
+        within_year = release.seasonal and len(change.spans(release.history["period"])) > 1
+        reason = patterns.why_not(release.history.dropna(subset="status")["period"].unique())
+        return [("Seasons", reason)] if within_year and reason else []
+    columns = [
+        *_CELL, Column("published", "Published", published), Column("estimate", "Adjusted", unrounded),
+        *_interval(unrounded), Column("marks", "Marks", width=9),
+        Column("unadjusted", "Not adjusted", unrounded),
+        Column("difference", "Change on the period before", unrounded, 16),
+        Column("difference_se", "Its standard error", unrounded),
+        Column("significant", "Significant at 90%", "General"),
+        Column("seasons", "Seasons"), Column("method", "Method"), Column("note", "Note", width=30),
+    ]  # fmt: skip
+    said = adjusted.account(table)
+    writer.table("Seasonally adjusted", "Seasonally adjusted estimates", table, columns, said)
+    return [("Seasons", f"Only the sheet of that name is seasonally adjusted. {said}")]
 
 
 def _review(writer: "_Writer", release: Release) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from sae_core.areas import DOMAIN, LEVELS, NATION
+from sae_core.areas import DOMAIN, NATION, levels_of
 from sae_core.charts.parts import listed, period_noun
 from sae_core.charts.precision import SIZES
 from sae_core.charts.theme import model_label
@@ -69,6 +69,19 @@ def pick_scale(measure: Measure) -> Scale:
     return scales[selection.choose("Measure", "measure", list(scales), format_func=labels.get, width=148)]
 
 
+def area_names(estimates: pd.DataFrame) -> dict[str, tuple[str, str]]:
+    """Each area's level and name, under a text that no other has. The largest areas are first."""
+    found = estimates[["level", "domain"]].drop_duplicates().itertuples(index=False, name=None)
+    levels = levels_of(estimates)
+    ordered = sorted(found, key=lambda area: (-levels.index(area[0]), area[1].casefold()))
+    areas = {
+        name if level in (DOMAIN, NATION) else f"{name} ({level})": (level, name) for level, name in ordered
+    }
+    if len(areas) < len(ordered):
+        return {f"{name} ({level})": (level, name) for level, name in ordered}
+    return areas
+
+
 def pick_area(
     estimates: pd.DataFrame,
     default: tuple[str, str] | None = None,
@@ -80,13 +93,7 @@ def pick_area(
 
     `quiet` is for a list that is expected to lack the URL's area.
     """
-    found = estimates[["level", "domain"]].drop_duplicates().itertuples(index=False, name=None)
-    ordered = sorted(found, key=lambda area: (-LEVELS.index(area[0]), area[1].casefold()))
-    areas = {
-        name if level in (DOMAIN, NATION) else f"{name} ({level})": (level, name) for level, name in ordered
-    }
-    if len(areas) < len(ordered):
-        areas = {f"{name} ({level})": (level, name) for level, name in ordered}
+    areas = area_names(estimates)
     wanted = st.query_params.get("area")
     level = st.query_params.get("level", DOMAIN)
     current = _find(areas, level, wanted) or (default and _find(areas, *default))

@@ -12,7 +12,7 @@ import streamlit as st
 from sae_core.areas import DOMAIN
 from sae_core.paths import BUNDLE
 
-SHARED = ("run", "industry", "area", "level", "models", "model", "period", "measure", "upload")
+SHARED = ("run", "industry", "area", "level", "models", "model", "period", "measure", "adjusted", "upload")
 """The parameters that carry from page to page. Any other belongs to one page."""
 
 Parameters = Mapping[str, str | Sequence[str] | None]

@@ -1,0 +1,36 @@
+"""`sae adjust`: a run's series without their seasons."""
+
+import argparse
+import sys
+
+from sae_core.cli.review_options import run_at
+from sae_core.cli.table_options import add_table_arguments, destination, scope_keywords, write_result
+from sae_core.release.seasons import METHODS
+
+HELP = "write a run's estimates seasonally adjusted, by X-13ARIMA-SEATS or STL"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_table_arguments(parser)
+    parser.add_argument(
+        "--method",
+        choices=METHODS,
+        default="auto",
+        help="auto (the default) takes X-13 if it is on PATH or X13PATH, and otherwise STL",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from sae_core.release.seasons import adjusted, x13
+
+    source = run_at(args.run)
+    out = destination(args.out, source)
+    table = adjusted.adjust(source, method=args.method, **scope_keywords(args))
+    write_result(table, out, source, "adjusted estimates")
+    print(adjusted.account(table), file=sys.stderr)
+    if args.method == "auto" and x13.find_program() is None:
+        print(
+            "note: the Census Bureau's program, x13as, was found on neither PATH nor X13PATH.",
+            file=sys.stderr,
+        )
+    return 0

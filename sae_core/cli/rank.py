@@ -1,0 +1,48 @@
+"""`sae rank`: ranks with intervals, and the chance of being above a figure or an area."""
+
+import argparse
+import sys
+
+from sae_core.cli.review_options import run_at
+from sae_core.cli.table_options import add_table_arguments, destination, scope_keywords, write_result
+
+HELP = "write each area's rank with its interval, and its chance of being above a rate or another area"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_table_arguments(parser)
+    above = parser.add_mutually_exclusive_group()
+    above.add_argument(
+        "--above",
+        type=_rate_or_area,
+        metavar="VALUE",
+        help="a rate, per 1 of the offset or on the scale of --per; or an area's name, such as Nation",
+    )
+    above.add_argument("--above-area", dest="above", metavar="AREA", help="an area whose name is a number")
+    parser.add_argument("--level", default="domain", metavar="NAME", help="rank these (default: the domains)")
+    parser.add_argument(
+        "--openings-rate", action="store_true", help="take rates per offset plus count, as BLS does"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from sae_core.release.ranks import rank, verdict
+
+    source = run_at(args.run)
+    out = destination(args.out, source)
+    table = rank(
+        source, above=args.above, level=args.level, openings_rate=args.openings_rate, **scope_keywords(args)
+    )
+    write_result(table, out, source, "ranks")
+    print(verdict(table), file=sys.stderr)
+    if isinstance(args.above, float) and table["probability_above"].dropna().nunique() == 1:
+        rates = f"{table['rate'].min():.4g} to {table['rate'].max():.4g}"
+        print(f"note: --above {args.above:g} parts no areas. Their rates run from {rates}.", file=sys.stderr)
+    return 0
+
+
+def _rate_or_area(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text

@@ -1,0 +1,204 @@
+"""The Map page's questions of the draws: ranks, the chance of being above something, and groups of areas.
+
+Each takes the page's row of controls, to add its own, and one model's cells of one industry and period.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+
+from sae_core.areas import DOMAIN, NATION, levels_of
+from sae_core.charts.dots import ranked_chart
+from sae_core.charts.maps import Quantity, map_chart
+from sae_core.charts.parts import listed
+from sae_core.charts.shapes import Shapes
+from sae_core.errors import InputError
+from sae_core.estimates import CELL, on_scale, where, with_cvs
+from sae_core.jobs.atomic import write_bytes
+from sae_core.measures import LEVEL, RATE, Scale
+from sae_core.release import groups, ranks, scope
+from sae_core.runs import Run
+from sae_core.survey.files.writing import csv_bytes
+from sae_core.ui import display, review_data, selection
+from sae_core.ui.context import read_only, showing_example
+from sae_core.ui.page import escape, nothing_to_show
+from sae_core.ui.pickers import area_names, slice_name
+
+QUESTIONS = {"rank": "Rank, with its interval", "above": "Chance of being above", "groups": "Your own groups"}
+_CHANCE_BREAKS = (0.05, 0.2, 0.4, 0.6, 0.8, 0.95)
+_GROUPS_FILE = "groups.csv"
+_PICKED = "The areas picked"
+
+
+def show_question(name: str, row: Any, run: Run, cells: pd.DataFrame, shapes: Shapes | None) -> None:
+    if cells["estimate"].isna().all():
+        nothing_to_show("There are no estimates here.")
+    display.warn_of_unconverged(cells)
+    if name == "groups":
+        _show_groups(row, run, cells)
+    elif name == "rank":
+        _show_ranks(row, run, cells)
+    else:
+        _show_chances(row, run, cells, shapes)
+
+
+def _ranking(
+    run: Run, cells: pd.DataFrame, scale: Scale, level: str, above: float | ranks.Area | None = None
+) -> pd.DataFrame:
+    every, draws = review_data.draws(run, cells["model"].iloc[0], cells["industry"].iloc[0])
+    rows = np.flatnonzero(every["period"] == cells["period"].iloc[0])
+    some = every.iloc[rows]
+    table = ranks.ranking(some, draws[:, rows], scope.is_suppressed(run, some), scale, level, above)
+    return table.merge(some[[*CELL, "n", "status"]]).sort_values("rank", ignore_index=True)
+
+
+def _show_ranks(row: Any, run: Run, cells: pd.DataFrame) -> None:
+    levels = [level for level in levels_of(cells)[:-1] if (cells["level"] == level).sum() > 1] or [DOMAIN]
+    with row:
+        level = selection.choose("Of each", "ranked", levels, width=130) if len(levels) > 1 else levels[0]
+        scale = review_data.pick_rate(run.survey.measure)
+    table = _ranking(run, cells, scale, level)
+    places = {"estimate": "rank", "lower": "rank_lower", "upper": "rank_upper"}
+    drawn = table.assign(**{name: table[column].astype(float) for name, column in places.items()})
+    noisy = table["mostly_noise"].any()
+    subtitle = listed(scale.definition, "1 is the highest", "90% intervals", "Mostly noise" * int(noisy))
+    figure = ranked_chart(drawn, LEVEL, slice_name("Rank", cells), subtitle, ascending=True)
+    if noisy:
+        st.warning(ranks.verdict(table))
+    note = f"{'' if noisy else ranks.verdict(table)} {_withheld(table)}"
+    display.show_chart(figure, table, "ranks", note=note, link=True, simulated=run.simulated)
+
+
+def _show_chances(row: Any, run: Run, cells: pd.DataFrame, shapes: Shapes | None) -> None:
+    known, areas = cells.dropna(subset="estimate"), area_names(cells.dropna(subset="estimate"))
+    offered = {f"{level}:{name}": text for text, (level, name) in areas.items()}
+    nation = next((key for key in offered if key.startswith(f"{NATION}:")), None)
+    offered = {"figure": "A figure"} | offered
+    with row:
+        against = selection.choose(
+            "Above", "against", list(offered), nation, format_func=offered.get, width=160
+        )
+        # The row has no room to choose between a count's two rates, so a link from another page does.
+        scale = run.survey.measure.scales.get(st.query_params.get("measure", ""))
+        scale = scale if scale and scale.is_comparable else run.survey.measure.rate_scale
+        above: float | ranks.Area
+        if against == "figure":
+            above = _pick_figure(scale, scale.convert(known["estimate"], known["offset"]))
+            what = f"{above * (100 if scale.is_rate else 1):z,.10g}{scale.unit}"
+        else:
+            level, _, what = against.partition(":")
+            above, what = (level, what), "the nation's" if level == NATION else f"that of {what}"
+    table = _ranking(run, cells, scale, DOMAIN, above)
+    table = table.sort_values("probability_above", ascending=False, ignore_index=True)
+    chances = table["probability_above"]
+    if chances.isna().all():
+        nothing_to_show("There is nothing to compare: that area is suppressed, or it is the only one.")
+    title = slice_name(f"Chance of being above {what}", cells)
+    note = (
+        f"Of {chances.count():,} areas, {(chances >= _CHANCE_BREAKS[-1]).sum():,} are above and "
+        f"{(chances < _CHANCE_BREAKS[0]).sum():,} are not, each with a chance of 95% or more. "
+        + _withheld(table)
+    )
+    if shapes is None:
+        figure = ranked_chart(table, RATE, title, scale.definition, column="probability_above")
+        display.show_chart(figure, table, "chances", note=note, link=True, simulated=run.simulated)
+        return
+    quantity = Quantity("probability_above", "Chance", "Chance", scale.definition, RATE)
+    figure = map_chart(table, quantity, shapes, _CHANCE_BREAKS, title, diverging=True)
+    left, right = st.columns([3, 1])
+    with left:
+        note = f"{note} {shapes.credit}"
+        display.show_chart(figure, table, "chances", note=note, link=True, simulated=run.simulated)
+    with right:
+        columns = {
+            "domain": st.column_config.TextColumn("Area", width=140),
+            "probability_above": display.percent("Chance", digits=0),
+        }
+        display.show_table(table, "chance-table", columns, link=True, height=515, footer=False)
+
+
+def _pick_figure(scale: Scale, rates: pd.Series) -> float:
+    """A threshold, kept in the URL as it is shown. It starts at the median."""
+    shown, decimals = 100 if scale.is_rate else 1, scale.decimals(rates)
+    given = pd.to_numeric(st.query_params.get("figure", ""), errors="coerce")
+    st.session_state["selection:figure"] = float(
+        given if np.isfinite(given) else round(rates.median() * shown, decimals)
+    )
+    figure = st.number_input(
+        f"Figure ({scale.unit.strip()})" if scale.unit else "Figure",
+        step=10.0 ** (1 - decimals), format="%g", key="selection:figure", width=130,
+        on_change=lambda: selection.update(figure=f"{st.session_state['selection:figure']:.10g}"),
+    )  # fmt: skip
+    return figure / shown
+
+
+def _show_groups(row: Any, run: Run, cells: pd.DataFrame) -> None:
+    if not run.survey.has_offsets:
+        nothing_to_show(display.NO_TOTALS)
+    areas, measure = area_names(cells.dropna(subset="estimate")), run.survey.measure
+    with row:
+        named = _groups_file(run)
+    picked = selection.choose_many(
+        "A group of your own", "member", list(areas), [],
+        placeholder="Pick areas of any level to make a group. None is counted twice.",
+        label_visibility="collapsed",
+    )  # fmt: skip
+    own = pd.DataFrame(
+        [(_PICKED, *areas[text]) for text in picked], columns=[groups.GROUP, "level", "domain"]
+    )
+    named = pd.concat([own, *([] if named is None else [named])], ignore_index=True)
+    if named.empty:
+        nothing_to_show("Pick some areas above, or give a file of groups.")
+    table = groups.of_groups(
+        run, *review_data.draws(run, cells["model"].iloc[0], cells["industry"].iloc[0]), named
+    )
+    now = with_cvs(where(table, period=cells["period"].iloc[0]), measure)
+    if note := groups.incomplete(now, named):
+        st.warning(escape(note.replace("`areas_missing`", "the download")))
+    if now["estimate"].isna().all():
+        nothing_to_show("No group has an estimate here that is not suppressed.")
+    scale = measure.rate_scale
+    title, subtitle = slice_name("Groups", cells), f"{scale.definition}, with 90% intervals"
+    left, right = st.columns(2)
+    with left:
+        figure = ranked_chart(on_scale(now, scale), scale, title, subtitle)
+        note = f"The download has every period. {_withheld(now)}"
+        display.show_chart(figure, table, "groups", note=note, simulated=run.simulated)
+    with right:
+        columns = {"domain": "Group"} | display.estimate_columns(now, measure.scale, direct=False)
+        display.show_table(now, "group-table", columns, footer=False)
+
+
+def _groups_file(run: Run) -> pd.DataFrame | None:
+    """The run's groups. An upload is kept with any run but the example, so a colleague sees the same."""
+    kept, upload = groups.EXAMPLE_GROUPS if showing_example() else run.path / _GROUPS_FILE, None
+    with st.popover("File of groups", icon=":material/upload:"):
+        st.caption("A table with the columns `group` and `domain`, and a row for each area of each group.")
+        if not read_only():
+            upload = st.file_uploader(
+                "File of groups", key=f"groups:{run.path.name}", label_visibility="collapsed"
+            )
+        try:
+            if upload:
+                named = groups.read_groups(upload.getvalue(), run, upload.name)
+                if not showing_example() and st.session_state.get("groups:kept") != upload.file_id:
+                    write_bytes(kept, csv_bytes(named))
+                    st.session_state["groups:kept"] = upload.file_id
+            elif kept.is_file():
+                named = groups.read_groups(kept, run)
+                if not (read_only() or showing_example()):
+                    st.button("Remove these groups", on_click=kept.unlink, kwargs={"missing_ok": True})
+            else:
+                return None
+        except (InputError, OSError) as error:
+            st.error(escape(error))
+            return None
+        display.download(named, "group-members", "Download these groups")
+    return named
+
+
+def _withheld(table: pd.DataFrame) -> str:
+    count = table["suppressed"].sum()
+    return f"{count:,} suppressed {'is' if count == 1 else 'are'} not shown." if count else ""
