@@ -9,7 +9,7 @@ from sae_core.errors import InputError
 from sae_core.estimates import where
 from sae_core.review import of_run
 from sae_core.review.cells import cell_index
-from sae_core.review.decisions import read_decisions, suppressed_cells
+from sae_core.review.decisions import suppressed_cells
 from sae_core.runs import Run
 from sae_core.survey import select
 from sae_core.survey.wording import did_you_mean, quoted
@@ -40,7 +40,7 @@ def asked_for(
 
 def is_suppressed(run: Run, cells: pd.DataFrame) -> np.ndarray:
     """By a reviewer's standing decision."""
-    return cell_index(cells).isin(cell_index(suppressed_cells(read_decisions(of_run.decisions_folder(run)))))
+    return cell_index(cells).isin(cell_index(suppressed_cells(of_run.decisions_of(run))))
 
 
 def masked(table: pd.DataFrame, hidden: np.ndarray, figures: Iterable[str]) -> pd.DataFrame:

@@ -52,8 +52,9 @@ EARLIER = "earlier"
 TABLES = (ESTIMATES, CELLS, PARAMETERS)
 BEFORE = "before"
 SHAPES = "shapes.geojson"
-ADDED_LATER = ("decisions", "edits", SHAPES)
-"""What the Review and Map pages keep with a run."""
+GROUPS, SEASONS = "groups.csv", "seasonal-factors"
+ADDED_LATER = ("decisions", "edits", SHAPES, GROUPS, SEASONS)
+"""What the Review and Map pages, and seasonal adjustment, keep with a run."""
 RUN_FILES = (RECORD, *TABLES, CONTROLLED, FITS, INPUT, *ADDED_LATER, BEFORE, EARLIER, JOB)
 FIT_FILES = (FIT_RECORD, CELLS, PARAMETERS, DRAWS)
 

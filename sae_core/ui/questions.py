@@ -20,6 +20,7 @@ from sae_core.jobs.atomic import write_bytes
 from sae_core.measures import LEVEL, RATE, Scale
 from sae_core.release import groups, ranks, scope
 from sae_core.runs import Run
+from sae_core.runs.folder import GROUPS
 from sae_core.survey.files.writing import csv_bytes
 from sae_core.ui import display, review_data, selection
 from sae_core.ui.context import read_only, showing_example
@@ -28,7 +29,6 @@ from sae_core.ui.pickers import area_names, slice_name
 
 QUESTIONS = {"rank": "Rank, with its interval", "above": "Chance of being above", "groups": "Your own groups"}
 _CHANCE_BREAKS = (0.05, 0.2, 0.4, 0.6, 0.8, 0.95)
-_GROUPS_FILE = "groups.csv"
 _PICKED = "The areas picked"
 
 
@@ -173,7 +173,7 @@ def _show_groups(row: Any, run: Run, cells: pd.DataFrame) -> None:
 
 def _groups_file(run: Run) -> pd.DataFrame | None:
     """The run's groups. An upload is kept with any run but the example, so a colleague sees the same."""
-    kept, upload = groups.EXAMPLE_GROUPS if showing_example() else run.path / _GROUPS_FILE, None
+    kept, upload = groups.EXAMPLE_GROUPS if showing_example() else run.path / GROUPS, None
     with st.popover("File of groups", icon=":material/upload:"):
         st.caption("A table with the columns `group` and `domain`, and a row for each area of each group.")
         if not read_only():

@@ -12,10 +12,10 @@ from sae_core.measures import SHARE, Measure
 from sae_core.release import change, scope
 from sae_core.release.seasons import patterns
 from sae_core.release.seasons.patterns import NO_SEASONS, OWN, POOLED, STL, TOO_SHORT, X13, Method
-from sae_core.runs import Run, Workspace
+from sae_core.runs import Run
+from sae_core.runs.folder import SEASONS
 from sae_core.survey.wording import counted
 
-SEASONS = "seasonal-factors"
 FROM_PARTS = "from parts"
 CHANGED = (OWN, POOLED, FROM_PARTS)
 FIGURES = ["unadjusted", "estimate", "se", "lower", "upper"]
@@ -61,9 +61,9 @@ def adjusted_draws(
 
     Factors that the run has stored are used, and with `keep` new ones are stored.
     """
-    measure, finder, folder = run.survey.measure, Method.named(method, keep), _folder(run)
+    measure, finder, folder = run.survey.measure, Method.named(method, keep), run.journal(SEASONS)
     cells, draws = change.draws_of(run, model, industry)
-    if industry == getattr(run, "total_industry", None):
+    if industry == run.total_industry:
         adjusted, offset, labels = _over_industries(run, cells, draws, finder, folder)
     else:
         adjusted, offset, labels = _of_industry(cells, draws, measure, finder, folder)
@@ -114,11 +114,6 @@ def account(table: pd.DataFrame) -> str:
 
 def methods_used(table: pd.DataFrame) -> str:
     return " and ".join(name for name in (X13, STL) if table["method"].str.contains(name).any())
-
-
-def _folder(run: Run) -> Path:
-    """The shipped example is read-only, so its factors are in the workspace."""
-    return Workspace().path / f".example-{SEASONS}" if run.packed else run.path / SEASONS
 
 
 def _of_industry(
