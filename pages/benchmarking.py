@@ -3,7 +3,7 @@
 import streamlit as st
 
 from sae_core.charts.benchmarking import average_chart, stack_chart, totals_against_direct
-from sae_core.estimates import members, on_scale, where
+from sae_core.estimates import CELL, members, on_scale, where
 from sae_core.models.registry import MODELS
 from sae_core.ui.context import current_run
 from sae_core.ui.display import (
@@ -45,6 +45,8 @@ model = MODELS.get(cells["model"].iloc[0])  # a newer version's run may have a m
 subtitle = METHODS.get(run.settings.options.benchmark or (model.default_benchmark if model else ""), "")
 if total["direct"].isna().all():
     subtitle = "The table has no direct estimate of this total, so it is made from its parts"
+if run.settings.controls and (total["status"] == "controlled").any():
+    subtitle = "The areas were moved to meet published totals, the least certain of them most"
 warn_of_unconverged(parts)
 title = slice_name(name, cells)
 figure = (
@@ -77,4 +79,8 @@ if totals["direct"].notna().any():
         "gap": percent("Gap", meaning) if measure.adds_up else difference,
         "gap_in_se": number("Gap in errors", 1),
     }
+if run.settings.controls:
+    before = where(run.cells, model=cells["model"].iloc[0])[[*CELL, "uncontrolled"]]
+    totals = totals.merge(before, on=CELL, how="left")
+    columns["uncontrolled"] = value_column("Before controls", scale, *figures)
 show_table(totals, "totals", columns, link=True, simulated=run.simulated)

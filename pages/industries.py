@@ -8,7 +8,7 @@ from sae_core.charts.series import series_chart
 from sae_core.estimates import on_scale, where, with_cvs
 from sae_core.release.industries import across_industries
 from sae_core.ui import selection
-from sae_core.ui.context import current_run, industry_draws
+from sae_core.ui.context import current_run, industry_draws, industry_parts
 from sae_core.ui.display import NO_TOTALS, estimate_columns, show_chart, show_table, warn_of_unconverged
 from sae_core.ui.page import controls, nothing_to_show, page_header
 from sae_core.ui.pickers import pick_area, pick_model, pick_period, pick_scale
@@ -31,8 +31,10 @@ with controls():
     scale = pick_scale(measure)
     model = pick_model(cells)
     cells = where(cells, model=model)
-    known = list(cells["industry"].unique())
-    industries = selection.choose_many("Industries", "industries", known, [], placeholder="All") or known
+    known = [name for name in cells["industry"].unique() if name != run.total_industry]
+    parts = [name for name in known if name in industry_parts(run)] or known
+    everything = "All" if parts == known else "All but the totals among them"
+    industries = selection.choose_many("Industries", "industries", known, [], placeholder=everything) or parts
 
 cells = where(cells, industry=industries)
 with st.spinner("Reading the draws"):

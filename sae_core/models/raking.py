@@ -15,7 +15,7 @@ from scipy.sparse.linalg import splu
 from sae_core.errors import FitError
 from sae_core.measures import COUNT, MEAN
 
-_TOLERANCE = 1e-12
+_TOLERANCE = 1e-11
 """Of a sum's gap, relative to the sum. Where rounding stops it from getting there, _LOOSEST will do."""
 _LOOSEST = 1e-8
 _NEWTON_STEPS, _HALVINGS, _INNER_STEPS = 100, 40, 50
@@ -89,7 +89,7 @@ class _Newton:
             left -= length * effect
             guess = scale * self._solve(scale * left)
             size, before = (left * guess).sum(axis=0), size
-            if np.all(size <= 1e-6 * first):
+            if np.all(size <= 1e-4 * first):
                 break
             search = guess + _ratio(size, before) * search
         return step

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from sae_core.areas import AreaTree
 from sae_core.measures import COUNT, MEAN, Measure
-from sae_core.runs.industries import area_keys
+from sae_core.runs.industries import cell_keys
 from sae_core.survey.types import Survey
 from sae_core.survey.wording import listed, shortened
 
@@ -49,12 +49,10 @@ class Constraints:
     ) -> Constraints:
         tree, measure = AreaTree.of(cells), survey.measure
         size = tree.sums(cells["offset"].fillna(1.0))
-        rows = (
-            area_keys(cells).to_frame(index=False).assign(industry=cells["industry"], cell=range(len(cells)))
-        )
-        rows = pd.concat([rows, rows[rows["industry"].isin(parts)].assign(industry=label or "\n")])
-        wanted = area_keys(controls).to_frame(index=False).assign(industry=controls["industry"].to_numpy())
-        pairs = wanted.assign(control=range(len(wanted))).merge(rows)
+        in_total = np.flatnonzero(cells["industry"].isin(parts))
+        keys = cell_keys(cells).append(cell_keys(cells, label or "")[in_total])
+        rows = pd.DataFrame({"key": keys, "cell": np.append(np.arange(len(cells)), in_total)})
+        pairs = pd.DataFrame({"key": cell_keys(controls), "control": range(len(controls))}).merge(rows)
         chosen = sparse.csr_array(
             (np.ones(len(pairs)), (pairs["control"], pairs["cell"])), shape=(len(controls), len(cells))
         )

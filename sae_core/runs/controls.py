@@ -88,12 +88,8 @@ def control_table(controls: Controls | None, survey: Survey, label: str | None) 
 
 def controls_of(cells: pd.DataFrame, controls: pd.DataFrame) -> pd.Series:
     """Each cell's control, or NaN."""
-    keys, given = (
-        industries.area_keys(table).to_frame(index=False).assign(industry=table["industry"].to_numpy(str))
-        for table in (cells, controls)
-    )
-    given = given.assign(control=controls["estimate"].to_numpy(float)).drop_duplicates(list(keys))
-    return keys.merge(given, how="left")["control"].set_axis(cells.index)
+    given = pd.Series(controls["estimate"].to_numpy(float), industries.cell_keys(controls))
+    return given[~given.index.duplicated()].reindex(industries.cell_keys(cells)).set_axis(cells.index)
 
 
 def check_controls(controls: Controls | None, survey: Survey, label: str | None) -> list[str]:
@@ -104,7 +100,7 @@ def check_controls(controls: Controls | None, survey: Survey, label: str | None)
     inside = table["period"].isin(survey.periods) & table["industry"].isin([*survey.industries, label])
     if not inside.any():
         raise InputError(f"{table['source'].iloc[0]} has no control for the industries and periods chosen.")
-    cells, parts = cells_to_fit(survey, label), industries.parts_of(survey, label)
+    cells, parts = cells_to_fit(survey, label), industries.parts_of(survey, label) if label else []
     by_period = cells.groupby("period", sort=False).indices
     problems = []
     for period, own in table[inside].groupby("period", sort=False):

@@ -50,7 +50,8 @@ def read_theta(path: Path, cells: Sequence[int]) -> np.ndarray:
     """The draws of θ as (chain, draw, cell), for those cells, without reading the rest into memory."""
     first, last = min(cells), max(cells)
     with _opened(path) as file:
-        return file["posterior/theta"][:, :, first : last + 1][:, :, np.asarray(cells) - first]
+        span = file["posterior/theta"][:, :, first : last + 1]
+    return span if list(cells) == list(range(first, last + 1)) else span[:, :, np.asarray(cells) - first]
 
 
 def read_arviz(path: Path) -> Any:

@@ -20,7 +20,7 @@ from sae_core.survey.wording import counted, figure, listed, quoted
 FAR_CONTROL = 5.0
 """A control this many standard errors from the model's own estimate is likely to be of something else."""
 _FIGURES = ["estimate", "se", "lower", "upper"]
-_BYTES_AT_ONCE = 200e6
+_BYTES_AT_ONCE = 300e6
 """Of draws. A joint fit's file is read once for each batch of periods."""
 
 
@@ -127,6 +127,7 @@ class _Finishing:
             for period in periods[first : first + batch]:
                 own = np.flatnonzero(rows["period"] == period)
                 yield period, rows.iloc[own], draws[own]
+            del draws
 
     def _controlled(self, period: str, rows: pd.DataFrame, draws: np.ndarray, is_whole: bool) -> pd.DataFrame:
         """The rows with the period's controls met. Their draws are moved in place."""

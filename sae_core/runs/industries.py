@@ -96,11 +96,15 @@ def total_warnings(survey: Survey, label: str | None) -> list[str]:
     return warnings
 
 
-def area_keys(table: pd.DataFrame) -> pd.MultiIndex:
+def area_keys(table: pd.DataFrame) -> pd.Index:
     """What makes a row the same area and period in every industry, whatever each calls the nation."""
-    return pd.MultiIndex.from_frame(
-        table[AREA].assign(domain=table["domain"].mask(table["level"] == NATION, ""))
-    )
+    period, level, name = (table[column].astype("str") for column in AREA)
+    return pd.Index(period + "\n" + level + "\n" + name.mask(level == NATION, ""), name="area")
+
+
+def cell_keys(table: pd.DataFrame, industry: str | None = None) -> pd.Index:
+    """The same with each row's industry, or with the one given."""
+    return area_keys(table) + "\n" + (table["industry"].astype("str").array if industry is None else industry)
 
 
 def total_areas(parts: pd.DataFrame, label: str) -> pd.DataFrame:
@@ -123,7 +127,7 @@ def total_rows(parts: pd.DataFrame, survey: Survey, label: str) -> pd.DataFrame:
     adding["sampling_variance"] = parts["sampling_variance"] * measure.amount(1.0, offset) ** 2
     adding |= {"n": parts["n"], "offset": offset, "unconverged": ~parts["converged"].astype(bool)}
     adding |= {f"not {name}": parts["status"] != name for name in ("imputed", "controlled")}
-    sums = pd.DataFrame(adding).astype(float).set_axis(area_keys(parts)).groupby(level=AREA).sum(skipna=False)
+    sums = pd.DataFrame(adding).astype(float).set_axis(area_keys(parts)).groupby(level=0).sum(skipna=False)
     sums = sums.reindex(keys).reset_index(drop=True)
     size = tree.sums(sums["offset"])
     rows = rows.assign(

@@ -8,6 +8,7 @@ import streamlit as st
 from sae_core.errors import SaeError
 from sae_core.release.industries import Draws, thinned
 from sae_core.runs import EXAMPLE_ID, Run, Workspace, example_run, open_run
+from sae_core.runs.industries import parts_of
 from sae_core.ui import selection
 from sae_core.ui.page import escape, nothing_to_show
 from sae_core.ui.selection import page_link
@@ -88,6 +89,11 @@ def industry_draws(run: Run, model: str, industry: str) -> Draws:
     return _cached_draws(run, run_key(run), model, industry)
 
 
+def industry_parts(run: Run) -> list[str]:
+    """The industries that are not totals of others, whether or not the run has a total of its own."""
+    return run.parts or _cached_parts(run, run_key(run))
+
+
 def _why_not_viewable(run: Run, need_estimates: bool) -> str:
     if run.state == "running":
         return f"“{run.name}” is still being fitted."
@@ -104,6 +110,11 @@ def _cached_run(run_id: str, path: str) -> Run:
     run = open_run(Path(path))
     run.id = run_id  # the workspace gives a copied folder an id of its own
     return run
+
+
+@st.cache_resource(max_entries=6, show_spinner=False)
+def _cached_parts(_run: Run, key: tuple[str, int]) -> list[str]:
+    return parts_of(_run.survey, None)
 
 
 @st.cache_resource(max_entries=24, show_spinner=False)

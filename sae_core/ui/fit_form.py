@@ -1,17 +1,21 @@
 """The choices for a new run, and the button that starts it."""
 
+from dataclasses import replace
+
 import streamlit as st
 
 from sae_core.areas import DOMAIN
 from sae_core.errors import SaeError
 from sae_core.models.options import ModelOptions
 from sae_core.models.registry import MODELS, choose_model
+from sae_core.runs import controls
 from sae_core.runs.settings import AUTO, RunSettings, unused_options
 from sae_core.runs.workspace import LONGEST_NAME
 from sae_core.sampling.engines import DEFAULT_ENGINE, ENGINES, why_unavailable
 from sae_core.sampling.settings import SamplerSettings
 from sae_core.study.advice import coverage_note
 from sae_core.survey import Survey, select
+from sae_core.survey.files.sources import EXTENSIONS
 from sae_core.ui import context, selection
 from sae_core.ui.data_choice import current_survey
 from sae_core.ui.page import escape
@@ -42,6 +46,8 @@ def fit_form() -> None:
             "Name of the run", placeholder="Optional", max_chars=LONGEST_NAME, key=f"{key}:name"
         )
         launch = st.container()
+        with st.expander("Totals: over industries, and published"):
+            totals, bad_totals = _choose_totals(whole, key)
         with st.expander("Sampler and other settings"):
             options, sampler, seed, engine = _choose_settings(benchmark)
     with right:
@@ -49,13 +55,14 @@ def fit_form() -> None:
 
     with launch:
         settings = RunSettings(tuple(models or [AUTO]), seed, options, sampler, engine).resolved(survey)
-        problem = "Choose at least one model." if not models else ""
+        settings = replace(settings, all_industries=totals.all_industries, controls=totals.controls)
+        problem = "Choose at least one model." if not models else bad_totals
         problem = problem or ("" if engine == DEFAULT_ENGINE else why_unavailable(engine))
         with st.container(horizontal=True, vertical_alignment="center"):
             pressed = st.button(
                 "Start the fit", type="primary", icon=":material/play_arrow:", disabled=bool(problem)
             )
-            st.caption(_size(survey, settings.models if models else ()))
+            st.caption(_size(survey, settings.models if models else (), settings.all_industries))
         for warning in [problem] if problem else unused_options(settings):
             st.warning(escape(warning.replace("--phi-scale", "The spread of the prior on φ")))
         if pressed:
@@ -120,6 +127,35 @@ def _choose_benchmark(survey: Survey, key: str) -> str | None:
     return None if choice == "default" else choice
 
 
+def _choose_totals(survey: Survey, key: str) -> tuple[RunSettings, str]:
+    """Settings that have the total and the controls, and what is wrong with them."""
+    can_add = len(survey.industries) > 1 and survey.has_offsets
+    label = st.text_input(
+        "Label of the total over industries",
+        placeholder="None. For example: Total nonfarm" if can_add else "It needs industries, and their sizes",
+        disabled=not can_add,
+        help="Rows of the table that have this label are taken as the direct estimates of the total.",
+        key=f"{key}:total",
+    )
+    upload = st.file_uploader(
+        "Controls: published totals to meet exactly",
+        EXTENSIONS,
+        help="Columns: domain (an area of any level, or Nation), estimate, and any period and industry.",
+        key=f"{key}:controls",
+    )
+    offered = upload is None and survey.simulated and survey.name == "jolts"
+    truth = offered and st.checkbox("Use the nation's simulated truth as controls", key=f"{key}:truth")
+    try:
+        chosen = controls.with_totals_chosen(
+            RunSettings(), survey, label.strip() or None, controls.EXAMPLE if truth else upload
+        )
+    except SaeError as error:
+        return RunSettings(), str(error)
+    if chosen.controls:
+        st.caption(f"Controls read: {len(chosen.controls.rows):,}. Fits that exist already are reused.")
+    return chosen, ""
+
+
 def _choose_models(survey: Survey, key: str) -> list[str]:
     recommended, reason = choose_model(survey)
     with st.container(border=True, gap=None):
@@ -167,7 +203,8 @@ def _choose_settings(benchmark: str | None) -> tuple[ModelOptions, SamplerSettin
     return ModelOptions(intercept, phi_scale, benchmark), SamplerSettings(chains, warmup, draws), seed, engine
 
 
-def _size(survey: Survey, models: tuple[str, ...]) -> str:
+def _size(survey: Survey, models: tuple[str, ...], total: str | None) -> str:
+    survey = replace(survey, table=survey.table[survey.table["industry"] != total])
     slices = len(survey.table[["industry", "period"]].drop_duplicates())
     fits = sum(len(survey.industries) if MODELS[name].joint else slices for name in models)
     areas = survey.table.loc[survey.table["level"] == DOMAIN, "domain"].nunique()
