@@ -12,14 +12,10 @@ from sae_core.areas import DOMAIN, NATION, AreaTree, area_columns, with_totals
 from sae_core.errors import InputError
 from sae_core.measures import Measure
 from sae_core.survey.types import Survey
-from sae_core.survey.vocabulary import loosely, tidy
-from sae_core.survey.wording import listed, quoted
+from sae_core.survey.vocabulary import loosely, tidy, totals_by_name
+from sae_core.survey.wording import flag, listed, quoted
 
 AREA = ["period", "level", "domain"]
-_WHOLE = re.compile(
-    r"(grand )?total|all|total,? non.?(farm|agricultural).*|non.?farm total|whole economy"
-    r"|(total,? )?all (industries|sectors|activities|groups|causes|categories)( total)?"
-)
 _PERHAPS_A_TOTAL = re.compile(r"\b(sub)?total\b|^all\b(?! other)")
 _SIZES_AGREE = 0.003
 """Published sizes are rounded, so a total is within this share of the sum of its parts."""
@@ -34,6 +30,14 @@ def label_in(survey: Survey, label: str | None) -> str | None:
 
 def without_total(survey: Survey, label: str | None) -> Survey:
     """The rows to fit. Those under the total's label are its direct estimates, and not an industry."""
+    for name in set(totals_by_name(survey.industries)) - {label}:
+        own = survey.table[(survey.table["industry"] == name) & (survey.table["level"] == DOMAIN)]
+        if own.empty or any(own[predictor.column].isna().all() for predictor in survey.predictors):
+            raise InputError(
+                f"{survey.name}: {quoted(name)} has no {'domains' if own.empty else 'predictor'}, so it cannot "
+                f"be fitted. Take its rows as the total's direct estimates ({flag('all-industries', name)}), "
+                "or leave them out."
+            )
     if label is None:
         return survey
     table = survey.table[survey.table["industry"] != label].reset_index(drop=True)
@@ -50,7 +54,7 @@ def totals_among(survey: Survey, label: str | None = None) -> dict[str, str]:
     names = list(domains["industry"].unique())
     if len(names) < 2:
         return {}
-    found = {name: "its name" for name in names if _WHOLE.fullmatch(name.casefold())}
+    found = dict.fromkeys(totals_by_name(names), "its name")
     # Where every industry has the same offset, such as the population, only the estimates can tell.
     for column, noun in (("offset", "sizes"), ("estimate", "estimates"))[: 1 + survey.measure.adds_up]:
         wide = domains.pivot(index=["period", "domain"], columns="industry", values=column)

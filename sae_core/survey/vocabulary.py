@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 
 # Header names for each role, without case, spaces or punctuation. The role's own name is always known.
 _AREA_NAMES = (
@@ -57,6 +58,10 @@ _KNOWN = frozenset(
     for role, others in names.items()
     for word in (role.replace("_", ""), *others.split())
 )
+_ALL_INDUSTRIES = re.compile(
+    r"(grand )?total|all|total,? non.?(farm|agricultural).*|non.?farm total|whole economy"
+    r"|(total,? )?all (industries|sectors|activities|groups|causes|categories)( total)?"
+)
 _UNIT_WORDS = re.compile(r"\(.*?\)|\[.*?\]|(?<![a-z])(in.)?(thousands?|000s|percent|pct)$|^\d\d ?%")
 
 _MISSING_WORDS = "na n/a n.a. n.a #n/a <na> nan null none missing nd n.d. np n.p. suppressed"
@@ -76,6 +81,12 @@ _TOTAL_WORDS = (
 TOTAL_NAMES = frozenset(_TOTAL_WORDS.split())
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 _EXCEL_TEXT = re.compile(r'="(\d+)"')  # how exports keep Excel from dropping leading zeros
+
+
+def totals_by_name(industries: Iterable[str]) -> list[str]:
+    """Those that are named like the total of all the others, if there are others."""
+    names = list(industries)
+    return [name for name in names if len(names) > 1 and _ALL_INDUSTRIES.fullmatch(name.casefold())]
 
 
 def tidy(label: str) -> str:

@@ -11,7 +11,9 @@ from sae_core.areas import AreaTree
 from sae_core.cli.main import main
 from sae_core.estimates import where
 from sae_core.measures import Measure
-from sae_core.runs.industries import totals_among
+from sae_core.runs import RunSettings
+from sae_core.runs.industries import total_rows, totals_among
+from sae_core.runs.plan import plan_fits
 from sae_core.runs.recontrol import control
 from tests.ui.made_up import made_up_run, made_up_survey
 
@@ -244,3 +246,21 @@ def test_the_command_reuses_every_fit_and_keeps_controlled_cells(plain, tmp_path
     assert set(draws[:, cells["domain"] == table["domain"][0]].ravel()) == {table["estimate"][0]}
     assert fitted("second") == 2
     assert "all_industries All, not the default" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("level", ["domain", "nation"])
+def test_direct_totals_need_no_predictor_and_no_domains(plain, level):
+    columns = ["industry", "period", "level", "domain", "region", "estimate", "variance", "n", "offset"]
+    table = plain.survey.table.rename(columns={"predictor:synthetic_rate": "synthetic_rate"})
+    given = where(with_sum(table, "Total nonfarm", INDUSTRIES), industry="Total nonfarm")[columns]
+    if level == "nation":
+        given = given.groupby(columns[:2], as_index=False)[columns[5:]].sum().assign(level=level, domain="US")
+    survey = sae.read_survey(pd.concat([table[[*columns, "synthetic_rate"]], given]))
+    assert not survey.warnings
+    with pytest.raises(sae.InputError, match='--all-industries "Total nonfarm"'):
+        sae.fit(survey)
+    assert {
+        fit.problem.industry for fit in plan_fits(survey, RunSettings(all_industries="Total nonfarm"))
+    } == set(INDUSTRIES)
+    rows = where(total_rows(plain.estimates, survey, "Total nonfarm"), level=level)
+    assert rows["direct"].tolist() == given["estimate"].tolist()

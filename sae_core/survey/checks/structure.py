@@ -8,6 +8,7 @@ from sae_core.areas import DOMAIN, NATION, REGION, holder_columns, levels_of, wi
 from sae_core.survey.columns.fields import Fields
 from sae_core.survey.columns.reshape import advice_on_repeats
 from sae_core.survey.findings import Findings
+from sae_core.survey.vocabulary import totals_by_name
 from sae_core.survey.wording import did_you_mean, quoted
 
 _FEWEST_DOMAINS = 3
@@ -113,6 +114,9 @@ def check_aggregates_have_domains(table: pd.DataFrame, findings: Findings) -> No
             findings.refuse("no row is a domain, so there is nothing to estimate.")
         return
     totals = table[table["level"].isin([*columns, NATION]) & (table["step"] >= 0)]
+    # The total over industries is made from the others' domains, and needs none of its own.
+    direct_totals = set(totals_by_name(table["industry"].unique())) - set(domains["industry"].unique())
+    totals = totals[~totals["industry"].isin(direct_totals)]
     for level, column in columns.items():
         areas = totals[(totals["level"] == level) & (totals[column] != "")]
         alone = ~_among(areas, domains, ["industry", column])
@@ -141,7 +145,7 @@ def check_stray_industries(table: pd.DataFrame, findings: Findings) -> None:
     sizes = table["industry"].value_counts()
     stray = sizes.index[(sizes < _FEWEST_DOMAINS) & (sizes.max() >= _FEWEST_DOMAINS)]
     findings.warn_rows(
-        table["industry"].isin(stray),
+        table["industry"].isin(set(stray) - set(totals_by_name(sizes.index))),
         lambda row: f"industry {quoted(table['industry'][row])} has too few rows to fit. Is it misspelt?",
     )
 

@@ -14,7 +14,7 @@ from sae_core.survey.columns.roles import find_column
 from sae_core.survey.files.raw import RawTable
 from sae_core.survey.findings import Findings
 from sae_core.survey.types import Predictor
-from sae_core.survey.vocabulary import key
+from sae_core.survey.vocabulary import key, totals_by_name
 from sae_core.survey.wording import counted, did_you_mean, figure, listed, quoted
 
 DEFAULT = "synthetic_rate"
@@ -113,8 +113,17 @@ def _indicators(covariate: Covariate, table: pd.DataFrame, fields: Fields) -> di
     }
 
 
+def _needing(blank: pd.Series, table: pd.DataFrame) -> pd.Series:
+    """The rows that need a predictor: domains, but for those of a total over industries that has none."""
+    needing = table["level"] == "domain"
+    for name in totals_by_name(table["industry"].unique()):
+        own = needing & (table["industry"] == name)
+        needing &= ~(own & blank[own].all())
+    return needing
+
+
 def _check_blanks(field: str, blank: pd.Series, table: pd.DataFrame, fields: Fields) -> None:
-    is_domain = table["level"] == "domain"
+    is_domain = _needing(blank, table)
     blank = is_domain & blank & (table["offset"].notna() | ("offset" not in fields))
     if blank.sum() > _MOST_BLANK * is_domain.sum():
         fields.findings.refuse(
@@ -178,7 +187,7 @@ def _numbers(covariate: Covariate, table: pd.DataFrame, fields: Fields) -> tuple
 def fill_blanks(table: pd.DataFrame, predictor: Predictor, findings: Findings, *, report: bool) -> pd.Series:
     """A blank takes the mean of its region, or else of all domains, in that industry and period."""
     values, is_domain = table[predictor.column], table["level"] == "domain"
-    blank = is_domain & values.isna()
+    blank = _needing(values.isna(), table) & values.isna()
     if not blank.any():
         return values
     known, fit = values.where(is_domain), [table["industry"], table["step"]]
@@ -215,6 +224,7 @@ def check_predictors(table: pd.DataFrame, predictors: Sequence[Predictor], findi
     if not predictors:
         return
     domains = table.loc[table["level"] == "domain", ["industry", "step", *(one.column for one in predictors)]]
+    domains = domains.dropna()
     fit = domains.groupby(["industry", "step"]).ngroup()
     varying: dict[str, np.ndarray] = {}
     if fit.value_counts().max() <= len(predictors) + 1:
