@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from sae_core.release.ranks import rank
     from sae_core.release.seasons.adjusted import adjust
     from sae_core.runs.fitting import fit
+    from sae_core.runs.recontrol import control
     from sae_core.runs.run import Run, open_run
     from sae_core.survey import read_survey
     from sae_core.survey.records import direct
@@ -27,6 +28,7 @@ else:
         adjust="release.seasons.adjusted",
         groups="release.groups",
         rank="release.ranks",
+        control="runs.recontrol",
         direct="survey.records",
         fit="runs.fitting",
         Run="runs.run",
@@ -42,6 +44,7 @@ __all__ = [
     "Survey",
     "__version__",
     "adjust",
+    "control",
     "direct",
     "fit",
     "groups",

@@ -21,6 +21,7 @@ COMMANDS: list[str] = [
     "validate",
     "direct",
     "example",
+    "control",
     "check",
     "report",
     "adjust",

@@ -60,8 +60,13 @@ def scope_from(args: argparse.Namespace, run: "Run") -> tuple[list[str], list[st
     """The industries and the periods asked for."""
     from sae_core.survey import select
 
-    chosen = select(run.survey, industries=args.industry, periods=args.periods)
-    return chosen.industries, chosen.periods
+    total = run.total_industry
+    named = [name for name in args.industry or () if name.strip().casefold() != (total or "").casefold()]
+    chosen = select(run.survey, industries=named or None, periods=args.periods)
+    if not args.industry:
+        return [name for name in run.industries if name in (*chosen.industries, total)], chosen.periods
+    with_total = [total] if total and len(named) < len(args.industry) else []
+    return [*(chosen.industries if named else ()), *with_total], chosen.periods
 
 
 def refuse_to_overwrite_input(out: Path, sha256: str) -> None:

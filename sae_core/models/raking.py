@@ -15,7 +15,7 @@ from scipy.sparse.linalg import splu
 from sae_core.errors import FitError
 from sae_core.measures import COUNT, MEAN
 
-_TOLERANCE = 1e-11
+_TOLERANCE = 1e-12
 """Of a sum's gap, relative to the sum. Where rounding stops it from getting there, _LOOSEST will do."""
 _LOOSEST = 1e-8
 _NEWTON_STEPS, _HALVINGS, _INNER_STEPS = 100, 40, 50

@@ -69,9 +69,9 @@ def round_to_totals(cells: pd.DataFrame, unit: float = 1, measure: Measure = PLA
 
 
 def round_both_ways(
-    cells: pd.DataFrame, unit: float, measure: Measure, total: str, parts: Sequence[str]
+    cells: pd.DataFrame, unit: float, measure: Measure, total: str | None, parts: Sequence[str]
 ) -> pd.Series:
-    """As `rounded_estimates`, but the industries also add up to their `total`, in every area.
+    """As `rounded_estimates`, but the industries also add up to their `total`, where all are there.
 
     This is controlled rounding (Cox and Ernst, 1982). Sums over areas and sums over industries each nest, so
     the linear program is a network's: it always has a solution in whole multiples, and finds the nearest.
@@ -79,7 +79,7 @@ def round_both_ways(
     rounded = rounded_estimates(cells, unit, measure)
     known = cells[cells["estimate"].notna() & cells["industry"].isin([total, *parts])]
     for _, rows in known.groupby("period") if measure.adds_up else ():
-        if (rows["industry"] == total).any():
+        if total and rows["industry"].nunique() > len(parts):
             rounded[rows.index] = (_rounded_table(rows, unit, measure, total) * unit).round(decimals_of(unit))
     return rounded
 

@@ -12,7 +12,7 @@ from sae_core.errors import InputError
 from sae_core.estimates import CELL, on_scale, where, with_cvs
 from sae_core.measures import OPENINGS_RATE, Measure, Scale
 from sae_core.release import change
-from sae_core.release.rounding import rounded_estimates, usual_unit
+from sae_core.release.rounding import round_both_ways, usual_unit
 from sae_core.release.seasons import adjusted, patterns
 from sae_core.review import of_run
 from sae_core.review.cells import cell_index
@@ -98,14 +98,19 @@ class Release:
             )
             + np.where(cells["estimate"].notna() & ~cells["converged"], "!", "")
         )
-        cells = cells.assign(published=rounded_estimates(cells, self.unit, self.measure), marks=marks)
+        # With every industry, so that a figure is the same whichever are reported beside it.
+        every = self._every_industry if self.run.total_industry else cells
+        published = self._rounded(every)[every["industry"].isin(cells["industry"].unique())]
+        cells = cells.assign(published=published.to_numpy(), marks=marks)
         levels, within = levels_of(cells), {}
         for level, column in reversed(holder_columns(cells).items()) if self.has_totals else ():
             within[f"below {level}"] = cells["level"].isin(levels[: levels.index(level) + 1])
             within |= {f"outside {level}": cells[column] == "", f"in {level}": cells[column]}
         order = pd.DataFrame(
             {
-                "industry": pd.factorize(cells["industry"])[0],
+                "industry": np.where(
+                    cells["industry"] == self.run.total_industry, -1, pd.factorize(cells["industry"])[0]
+                ),
                 "step": cells["step"],
                 **within,
                 "member": cells["level"] == DOMAIN,
@@ -154,7 +159,7 @@ class Release:
             levels.append(cells)
             changes.append(change.changes(cells, draws, 1, self.measure))
         table = pd.concat(levels, ignore_index=True)
-        table["published"] = rounded_estimates(table, self.unit, self.measure)
+        table["published"] = self._rounded(table)
         moves = self._masked_pairs(pd.concat(changes))
         moves = moves[[*CELL, "difference", "se", "significant"]].rename(columns={"se": "difference_se"})
         table = self.cells[[*CELL, "marks"]].merge(table, on=CELL).merge(moves, on=CELL, how="left")
@@ -185,7 +190,14 @@ class Release:
 
     @cached_property
     def _all_cells(self) -> pd.DataFrame:
-        return where(of_run.cells_of(self.run, self.model), industry=self.industries)
+        return where(self._every_industry, industry=self.industries)
+
+    @cached_property
+    def _every_industry(self) -> pd.DataFrame:
+        return of_run.cells_of(self.run, self.model)
+
+    def _rounded(self, cells: pd.DataFrame) -> pd.Series:
+        return round_both_ways(cells, self.unit, self.measure, self.run.total_industry, self.run.parts)
 
     @cached_property
     def _flags(self) -> pd.DataFrame:

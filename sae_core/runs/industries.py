@@ -34,9 +34,9 @@ def without_total(survey: Survey, label: str | None) -> Survey:
         own = survey.table[(survey.table["industry"] == name) & (survey.table["level"] == DOMAIN)]
         if own.empty or any(own[predictor.column].isna().all() for predictor in survey.predictors):
             raise InputError(
-                f"{survey.name}: {quoted(name)} has no {'domains' if own.empty else 'predictor'}, so it cannot "
-                f"be fitted. Take its rows as the total's direct estimates ({flag('all-industries', name)}), "
-                "or leave them out."
+                f"{survey.name}: {quoted(name)} has no {'domains' if own.empty else 'predictor'}, so it "
+                "cannot be fitted. Take its rows as the total's direct estimates "
+                f"({flag('all-industries', name)}), or leave them out."
             )
     if label is None:
         return survey
@@ -111,9 +111,9 @@ def cell_keys(table: pd.DataFrame, industry: str | None = None) -> pd.Index:
     return area_keys(table) + "\n" + (table["industry"].astype("str").array if industry is None else industry)
 
 
-def total_areas(parts: pd.DataFrame, label: str) -> pd.DataFrame:
+def _total_areas(parts: pd.DataFrame, label: str) -> pd.DataFrame:
     """The labels of the total's rows: every domain that any part has, and the areas above them."""
-    labels = [name for name in ("model", "industry", "step", *AREA, *area_columns(parts)) if name in parts]
+    labels = ["model", "industry", "step", *AREA, *area_columns(parts)]
     rows = parts.loc[(parts["level"] == DOMAIN) | (parts["level"] == NATION), labels]
     return with_totals(rows[~area_keys(rows).duplicated()].assign(industry=label))
 
@@ -124,7 +124,8 @@ def total_rows(parts: pd.DataFrame, survey: Survey, label: str) -> pd.DataFrame:
     Its direct estimates are the input's own rows under the label, or else the sums of its parts'.
     """
     measure, offset = survey.measure, parts["offset"]
-    rows = total_areas(parts, label)
+    steps = survey.table.drop_duplicates("period").set_index("period")["step"]
+    rows = _total_areas(parts.assign(step=parts["period"].map(steps)), label)
     keys, tree = area_keys(rows), AreaTree.of(rows)
     adding = {name: measure.amount(parts[name], offset) for name in ("direct", "estimate", "regression")}
     adding |= {name: measure.amount(parts[name], offset) ** 2 for name in ("direct_se", "se")}

@@ -225,6 +225,10 @@ class Run:
             draws = summed_draws(cells, parts, self.survey.measure)
         else:
             draws = self._stored.final(cells)
+        if "uncontrolled" in cells:
+            # To the last digit, so that two equal controls differ by nothing.
+            fixed = (cells["status"] == "controlled").to_numpy()
+            draws[:, fixed] = cells["estimate"].to_numpy()[fixed]
         return _as_estimates(cells).reset_index(drop=True), draws
 
     def draws(

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import sae_core as sae
+from sae_core import control
 from sae_core.areas import AreaTree
 from sae_core.cli.main import main
 from sae_core.estimates import where
@@ -14,7 +15,6 @@ from sae_core.measures import Measure
 from sae_core.runs import RunSettings
 from sae_core.runs.industries import total_rows, totals_among
 from sae_core.runs.plan import plan_fits
-from sae_core.runs.recontrol import control
 from tests.ui.made_up import made_up_run, made_up_survey
 
 REGIONS = {f"{region} {number}": region for region in ("East", "West") for number in range(4)}
@@ -188,7 +188,10 @@ def test_a_period_with_a_failed_fit_has_no_total(tmp_path):
 def with_sum(table, name, parts):
     rows = table[table["industry"].isin(parts)].groupby(["period", "step", "level", "domain", "region"])
     summed = rows[["estimate", "variance", "n", "offset"]].sum().reset_index()
-    return pd.concat([table, summed.assign(industry=name, controlled=False, row=0)], ignore_index=True)
+    return pd.concat(
+        [table, summed.assign(industry=name, controlled=False, row=0, **{"predictor:synthetic_rate": 0.04})],
+        ignore_index=True,
+    )
 
 
 def test_totals_among_the_industries_are_told_by_name_or_by_size(plain):
@@ -259,8 +262,7 @@ def test_direct_totals_need_no_predictor_and_no_domains(plain, level):
     assert not survey.warnings
     with pytest.raises(sae.InputError, match='--all-industries "Total nonfarm"'):
         sae.fit(survey)
-    assert {
-        fit.problem.industry for fit in plan_fits(survey, RunSettings(all_industries="Total nonfarm"))
-    } == set(INDUSTRIES)
+    fits = plan_fits(survey, RunSettings(all_industries="Total nonfarm"))
+    assert {fit.problem.industry for fit in fits} == set(INDUSTRIES)
     rows = where(total_rows(plain.estimates, survey, "Total nonfarm"), level=level)
     assert rows["direct"].tolist() == given["estimate"].tolist()

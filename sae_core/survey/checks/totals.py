@@ -263,7 +263,7 @@ def check_totals(table: pd.DataFrame, measure: Measure, findings: Findings) -> N
         ),
     )
     findings.warn_rows(
-        _apart(rows["offset"], rows["sum_offset"], _OFFSETS_APART),
+        (rows["sum_offset"] > 0) & _apart(rows["offset"], rows["sum_offset"], _OFFSETS_APART),
         lambda row: (
             f"the offset is {figure(rows['offset'][row])}, far from the sum of its domains, "
             f"{figure(rows['sum_offset'][row])}. Check its unit, and that no domain is missing."
