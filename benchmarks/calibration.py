@@ -55,17 +55,16 @@ _PAPER = {
 }
 _PLUS = {
     "slope": ("beta", -1),
+    "curvature": ("curvature", 0),
     "τ": ("tau", 0),
-    "α": ("alpha", 0),
-    "a": ("a", 0),
-    "k": ("k", 0),
-    "κ": ("kappa", 0),
+    "τ of regions": ("tau_region", 0),
+    "c": ("c", 0),
 }
 WATCHED = {
     "cs": _PAPER | {"intercept": ("beta", 0), "γ": ("gamma", 0)},
     "mv": _PAPER | {"step of β": ("beta_step", 0), "σ of φ": ("sigma_phi", 0)},
-    "cs-plus": _PLUS | {"ω": ("omega", 0), "c": ("c", 0)},
-    "mv-plus": _PLUS | {"ρ": ("rho", 0), "carry": ("carry", 0)},
+    "cs-plus": _PLUS | {"intercept": ("beta", 0), "κ": ("kappa", 0), "outlying": ("outlying", 0)},
+    "mv-plus": _PLUS | {"step": ("tau_step", 0), "ρ": ("rho", 0), "carry": ("carry", 0)},
 }
 """For each label, a variable and a place in it when flattened."""
 

@@ -8,20 +8,19 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, special, stats
+from scipy import fft, linalg, special, stats
 
 from sae_core.models.lognormal import LOG_KAPPA_SCALE
-from sae_core.models.overdispersed import SAMPLING_FRACTION
-from sae_core.models.panel import seasons, waves
+from sae_core.models.plus.evidence import CURVATURE_SD, INTERCEPT_SD, SAMPLING_FRACTION
 from sae_core.models.regression import Centres
 from sae_core.survey.types import Predictor, Survey
 
 RATE = Predictor("synthetic_rate")
 REGIONS = 3
-CENTRES = Centres(
-    pooled_log_rate=np.log(0.05), typical_log_n=2.7, log_unit_cv2=0.0, log_offset_per_respondent=np.log(1000)
-)
+CENTRES = Centres(pooled_log_rate=np.log(0.05), log_unit_cv2=0.0)
 """What the priors are centred on, in place of figures from the data."""
+DEGREES = 8.0
+"""For CS+ and MV+: the shape of the gamma from which a cell's precision is drawn."""
 
 
 @dataclass
@@ -120,48 +119,77 @@ def mv(world: World) -> Survey:
 
 
 def cs_plus(world: World) -> Survey:
+    """Skewed amounts. CS+ and MV+ are given nothing: they centre their priors and smooth the variances."""
     rng = world.rng
-    beta = world.draw("beta", rng.normal([CENTRES.pooled_log_rate, 0], 1))
-    mu = beta[0] - CENTRES.pooled_log_rate + beta[1] * world.log_x
-    small_count = np.log1p(_c(world, 1.5) / (world.offset * np.exp(CENTRES.pooled_log_rate + mu)))
-    tau = world.draw("tau", rng.lognormal(np.log(0.3), 0.5))
-    theta = world.counts(rng.normal(mu, np.sqrt(tau**2 + small_count)))[:, : world.domains]
-    usual = _usual_log_s(world) + world.draw("by_rate", rng.normal(0, 0.5)) * mu
-    s = np.exp(rng.normal(usual, world.draw("omega", abs(rng.normal(0, 0.5)))))
-    return _plus_survey(world, theta, np.log1p(s), s + 1 / theta)
+    beta = world.draw("beta", rng.normal([CENTRES.pooled_log_rate, 0], [INTERCEPT_SD, 1]))
+    mu = beta[0] - CENTRES.pooled_log_rate + _regression(world, beta[1])
+    small = _small(world, 1.5)
+    t2 = world.truth["tau"] ** 2 + small
+    is_outlying = rng.random(mu.shape) < world.draw("outlying", special.expit(rng.normal(-2.5, 1)))
+    wider = is_outlying / (1 / (12 * t2) + 0.7)
+    theta = world.counts(rng.normal(mu - (small + wider) / 2, np.sqrt(t2 + wider)))
+    return _plus_survey(world, theta[:, : world.domains], 1.0)
 
 
 def mv_plus(world: World) -> Survey:
     rng, months, draw = world.rng, world.months, world.draw
-    harmonics = seasons("2020-01", months)
-    steps = draw("level_step", rng.lognormal(np.log(0.05), 0.7)) * rng.standard_t(3, months - 1)
-    season = rng.normal(0, draw("common_season", abs(rng.normal(0, 0.2))), harmonics.shape[1])
-    level = np.cumsum([rng.normal(), *steps]) + harmonics @ season
+    angle, step = 2 * np.pi * np.arange(months) / 12, 0.15 / np.sqrt(12)
+    harmonics = np.column_stack([wave(j * angle) / j for j in range(1, 7) for wave in (np.cos, np.sin)][:11])
+    harmonics *= months > 12
+    steps = draw("level_step", rng.lognormal(np.log(step), 1)) * rng.standard_t(3, months - 1)
+    level = np.cumsum([rng.normal(0, 2), *steps]) + 0.02 * rng.standard_t(2) * rng.normal(size=months)
+    level += harmonics @ rng.normal(0, draw("common_season", rng.lognormal(np.log(0.1), 1)), 11)
     level = draw("common_level", CENTRES.pooled_log_rate + level) - CENTRES.pooled_log_rate
+    mu = level[:, None] + _regression(world, draw("beta", rng.normal(size=1)))
+    cosines = fft.idct(np.eye(months), axis=0, norm="ortho")
 
-    def lasting(name: str, centre: float, scale: float) -> np.ndarray:
-        return linalg.toeplitz(draw(name, special.expit(rng.normal(centre, scale))) ** np.arange(months))
+    def lasting(name: str, spread: float) -> np.ndarray:
+        rho = draw(name, special.expit(rng.normal(special.logit(0.6 ** (1 / 12)), spread)))
+        return np.diag(cosines.T @ linalg.toeplitz(rho ** np.arange(months)) @ cosines)
 
-    def waves_of(covariance: np.ndarray) -> np.ndarray:
-        basis = waves(months)
-        return basis * np.sqrt(np.diag(basis.T @ covariance @ basis)) @ rng.normal(size=world.n.shape)
+    def series(spectrum: np.ndarray) -> np.ndarray:
+        return cosines * np.sqrt(spectrum) @ rng.normal(size=world.n.shape)
 
-    pooled_count = world.offset * np.exp(CENTRES.pooled_log_rate)
-    effect = waves_of(
-        draw("tau", rng.lognormal(np.log(0.3), 0.5)) ** 2 * lasting("rho", 3, 1)
-        + draw("tau_fresh", abs(0.1 * rng.standard_t(3))) ** 2 * np.eye(months)
-        + draw("own_season", abs(0.05 * rng.standard_t(3))) ** 2 * harmonics @ harmonics.T
-    ) + rng.normal(0, np.sqrt(np.log1p(_c(world, 1) / pooled_count)))
-    slope = draw("beta", rng.normal(size=1))
-    theta = world.counts(level[:, None] + slope * world.log_x + effect)[:, : world.domains]
+    drift = lasting("rho", 1) * draw("tau_step", rng.lognormal(np.log(step), 1)) ** 2
+    spectrum = np.append(months * world.truth["tau"] ** 2, drift[1:] / (1 - world.truth["rho"] ** 2))
+    spectrum += draw("tau_fresh", abs(0.03 * rng.standard_t(2))) ** 2
+    spectrum += draw("own_season", abs(0.03 * rng.standard_t(2))) ** 2 * np.sum(
+        (cosines.T @ harmonics) ** 2, 1
+    )
+    carry = draw("carry", special.expit(rng.normal(-0.5, 1.5)))
+    carried = carry * lasting("rho_error", 0.7)
+    effect = series(spectrum) + np.sqrt(_small(world, 0.8)) * series(carried + 1 - carry)
+    theta = world.counts(mu + effect)[:, : world.domains]
+    noise = np.log1p(1 / world.n)
+    return _plus_survey(
+        world, theta * np.exp(np.sqrt(noise) * series(carried) - carry * noise / 2), 1 - carry
+    )
 
-    usual, omega = _usual_log_s(world)[0], draw("omega", abs(rng.normal(0, 0.5)))
-    log_s = rng.normal(usual, omega)
-    reported = rng.lognormal(log_s, draw("omega_reported", abs(rng.normal())))
-    g, carry = np.log1p(np.exp(log_s)), draw("carry", special.expit(rng.normal(0, 0.5)))
-    variance = carry * (g + np.log1p(np.exp(usual + omega**2 / 2))) / 2
-    carried = np.sqrt(variance) * waves_of(lasting("rho_error", 3, 0.5)) - variance / 2
-    return _plus_survey(world, theta * np.exp(carried), (1 - carry) * g, reported + 1 / pooled_count)
+
+def _regression(world: World, slope: np.ndarray) -> np.ndarray:
+    """With its curvature and the regions' effects."""
+    rng, square = world.rng, np.minimum(stats.zscore(world.log_x, axis=None) ** 2, 9)
+    curvature = world.draw("curvature", rng.normal(0, CURVATURE_SD, 1))
+    tau = world.draw("tau", rng.lognormal(np.log(0.3), 0.6))
+    regions = rng.normal(0, world.draw("tau_region", tau * rng.lognormal(np.log(0.4), 1)), REGIONS)
+    return slope * world.log_x + curvature * stats.zscore(square, axis=None) + regions[world.region]
+
+
+def _small(world: World, spread: float) -> np.ndarray:
+    return np.log1p(world.draw("c", world.rng.lognormal(0, spread)) * SAMPLING_FRACTION / world.n)
+
+
+def _plus_survey(world: World, mean: np.ndarray, inside: np.ndarray | float) -> Survey:
+    """A gamma error of relative variance about 1 / n, and a reported variance with n degrees of freedom."""
+    rng, shape = world.rng, world.n / 2
+    dispersion = DEGREES / rng.gamma(DEGREES, size=mean.shape) / world.n
+    cv2 = rng.gamma(shape, dispersion / shape)
+    root = stats.nakagami(shape)
+    surprise = (np.sqrt(cv2 / dispersion) - root.mean()) / root.std()
+    kappa = world.draw("kappa", np.tanh(rng.normal(0.2, 0.2)))
+    linked = kappa * np.sqrt(inside * np.log1p(dispersion))
+    rest = inside * (1 - kappa**2) * dispersion
+    return world.survey(mean * np.exp(linked * (surprise - linked / 2)) * rng.gamma(1 / rest, rest), cv2)
 
 
 def _paper_counts(world: World, drifting: bool) -> np.ndarray:
@@ -190,32 +218,6 @@ def _paper_survey(world: World, theta: np.ndarray, phi: np.ndarray) -> Survey:
     shape = world.draw("a", world.rng.normal(size=3) ** 2)[world.tier] * world.all_n / 2
     reported = world.rng.gamma(shape, cv2 / np.where(world.tier > 0, b, 1) / shape)
     return world.survey(_direct(world, theta, m, phi**2), reported)
-
-
-def _c(world: World, scale: float) -> np.ndarray:
-    count = np.exp(CENTRES.log_unit_cv2 + CENTRES.pooled_log_rate + CENTRES.log_offset_per_respondent)
-    return world.draw("c", world.rng.lognormal(np.log1p(SAMPLING_FRACTION * count), scale))
-
-
-def _usual_log_s(world: World) -> np.ndarray:
-    alpha, by_n = (
-        world.draw("alpha", world.rng.normal(0, 1.5)),
-        world.draw("by_n", world.rng.normal(0.1, 0.15)),
-    )
-    return CENTRES.log_unit_cv2 + alpha - np.log(world.n) + by_n * (np.log(world.n) - CENTRES.typical_log_n)
-
-
-def _plus_survey(world: World, mean: np.ndarray, g: np.ndarray, true_cv2: np.ndarray) -> Survey:
-    rng = world.rng
-    shape = world.draw("a", rng.lognormal(-1, 1.5)) * world.n / 2
-    expected = true_cv2 / (1 + world.draw("k", rng.lognormal(2.3, 0.7)) / world.n)
-    cv2 = rng.gamma(shape, expected / shape)
-    mean_root2 = shape / (shape + 0.25 + 1 / (14.6 + 32 * shape))
-    surprise = (np.sqrt(cv2 / expected) - np.sqrt(mean_root2)) / np.sqrt(1 - mean_root2)
-    link = world.draw("kappa", np.tanh(rng.normal(0.2, 0.3))) * np.sqrt(g)
-    excess = np.expm1(g - link**2)
-    y = rng.poisson(mean * np.exp(link * (surprise - link / 2)) * rng.gamma(1 / excess, excess, mean.shape))
-    return world.survey(y, cv2)
 
 
 SIMULATORS: dict[str, Callable[[World], Survey]] = {

@@ -1,79 +1,100 @@
-// CS+: one period, with a learnt bias in the reported variances and a regression for the true ones.
+// CS+: one period. A domain's link lambda is a regression, its region's effect and an effect of its own.
+//
+//   mu = baseline + beta . z + region - bend q / 2        region ~ Normal(0, (region_ratio tau)^2)
+//   t^2 = tau^2 + q                                       q = link_variance(c small)
+//   lambda ~ Normal(mu, t^2), or in an outlying domain Normal(mu - bend w / 2, t^2 + w)
+//   1 / w = 1 / (12 t^2) + 0.7
+//
+//   y ~ quasi-likelihood(centre = lambda + shift(kappa, lean), s, degrees)
+//   log s = log_dispersion + scale + alpha doubt + log(1 - kappa^2 explained)
+//
+// q is the chance variation of a small population. The terms in `bend` keep the mean rate on the regression.
+// The constants of the priors were chosen on the populations that docs/study.md lists as tuned on.
 functions {
   #include functions/anchors.stan
   #include functions/totals.stan
-  #include functions/variances.stan
-  #include functions/overdispersion.stan
+  #include functions/regions.stan
+  #include functions/direct_estimates.stan
 }
 data {
-  #include data/regression.stan
+  int<lower=1> N;                 // domain cells, sampled or not
   #include data/aggregates.stan
-  #include data/counts.stan
-  #include data/variances.stan
   #include data/plus.stan
-  real pooled;                    // the pooled log rate, on the scale of design * beta
+  array[N] int<lower=1, upper=R + 1> region;
+  vector<lower=0>[M] doubt;       // near 1 where a sample is too thin for its respondents' tails
+  vector[N] log_small;
+  real bend;
+  // Anchors.
   array[N] int<lower=1, upper=M> own;     // a domain's own direct estimate; any, if it has none
-  vector[N] rate_anchor;
-  vector<lower=0, upper=1>[N] trust;
-  vector[N] count_noise;
-  vector[M] excess_anchor;        // a rough log s, before the bias
-  vector<lower=0>[M] excess_anchor_precision;     // per unit of a
+  vector[N] anchor;
+  vector<lower=0>[N] anchor_precision;    // at the prior means of scale and alpha; 0 where unsampled
+  vector<lower=0>[N] anchor_widening;     // above 0 where a domain looks outlying
 }
 transformed data {
-  vector[M] log_n = log(n);
+  vector[M] constant = saturated(family, y, rarity);
+  vector[M] unit_precision = exp(-log_dispersion) ./ degrees;
 }
 parameters {
-  vector[P] beta;
+  vector[P] z_beta;
   real<lower=0> tau;
+  real<lower=0> region_ratio;
   real log_c;
+  real scale;
   real alpha;
-  real by_n;
-  real by_rate;
-  real<lower=0> omega;
-  real log_k;
-  real log_a;
   real atanh_kappa;
+  real lean;
+  vector[R] z_region;
+  real logit_outlying;
   vector[N] z_rate;
-  vector[M] z_excess;
 }
 transformed parameters {
-  vector[N] mu = design * beta;
-  vector[N] t2 = square(tau) + log1p(exp(log_c - log_offset - mu));
-  vector[M] usual_log_s = log_unit_cv2 + alpha - log_n + by_n * (log_n - typical_log_n)
-                          + by_rate * (mu[cell] - pooled);
-  vector[M] log_s = anchored_lp(z_excess, usual_log_s, rep_vector(inv_square(omega), M),
-                                excess_anchor + log(small_sample_bias(log_k, n)),
-                                exp(log_a) * excess_anchor_precision);
-  vector[N] lambda = anchored_lp(z_rate, mu, inv(t2), rate_anchor, trust ./ (exp(log_s)[own] + count_noise));
+  // The sampler's coordinates. Nothing here changes the posterior.
+  vector[P] beta = beta_anchor + beta_anchor_root * z_beta;
+  vector[R] region_effect;
+  vector[N] lambda;
+  real log_jacobian;
+  {
+    vector[N] q = link_variance(family, log_c + log_small);
+    vector[N] t2 = (square(tau) + q) .* (1 + anchor_widening);
+    vector[N] fixed = baseline + design * beta - 0.5 * bend * q;
+    vector[N] measured = anchor_precision .* exp(-scale - (alpha - 0.9) * doubt[own]);
+    vector[N] rough = anchor - (tanh(atanh_kappa) * surprise + lean * leaning)[own];
+    vector[R + 1] placed_regions = anchored_regions(z_region, region_ratio * tau, rough - fixed,
+                                                    measured ./ (1 + measured .* t2), in_region, first_in_region);
+    region_effect = segment(placed_regions, 1, R);
+    vector[N + 1] placed_lambda = anchored(z_rate, fixed + append_row(region_effect, 0)[region], inv(t2),
+                                           rough, measured);
+    lambda = value_of(placed_lambda);
+    log_jacobian = jacobian_of(placed_regions) + jacobian_of(placed_lambda);
+  }
 }
 model {
-  vector[N] log_theta = log_offset + lambda;
-  vector[M] s = exp(log_s);
-  vector[M] g = log1p(s);
-  vector[M] link = tanh(atanh_kappa) * has_cv2 .* sqrt(g);
-  vector[V] shape = exp(log_a) * (0.5 * n[with_cv2]);
-  vector[V] expected_cv2 = ((s + exp(-log_theta[cell])) ./ small_sample_bias(log_k, n))[with_cv2];
+  vector[N] q = link_variance(family, log_c + log_small);
+  vector[N] t2 = square(tau) + q;
+  vector[N] w = inv(inv(12 * t2) + 0.7);
+  vector[N] effect = lambda - (baseline + design * beta + append_row(region_effect, 0)[region] - 0.5 * bend * q);
+  real kappa = tanh(atanh_kappa);
 
   beta ~ std_normal();
-  tau ~ lognormal(log(0.3), 0.5);
-  log_c ~ normal(log_c_centre, 1.5);
-  lambda ~ normal(mu, sqrt(t2));
+  tau ~ lognormal(log(0.3), 0.6);
+  region_ratio ~ lognormal(log(0.4), 1);
+  region_effect ~ normal(0, region_ratio * tau);
+  log_c ~ normal(0, 1.5);
+  logit_outlying ~ normal(-2.5, 1);
+  vector[N] usual = -0.5 * (log(t2) + square(effect) ./ t2);
+  vector[N] outlying = -0.5 * (log(t2 + w) + square(effect + 0.5 * bend * w) ./ (t2 + w));
+  target += sum(usual + log1p_exp(logit_outlying + outlying - usual)) - N * log1p_exp(logit_outlying);
 
-  alpha ~ normal(0, 1.5);
-  by_n ~ normal(0.1, 0.15);
-  by_rate ~ normal(0, 0.5);
-  omega ~ normal(0, 0.5);
-  log_s ~ normal(usual_log_s, omega);
-
-  log_k ~ normal(2.3, 0.7);
-  log_a ~ normal(-1, 1.5);
-  atanh_kappa ~ normal(0.2, 0.3);
-  if (V > 0) {
-    cv2 ~ reported_cv2(shape, expected_cv2);
-  }
-  y ~ overdispersed(log_theta[cell] + linked_error(link, surprise(cv2, shape, expected_cv2, own_cv2)),
-                    expm1(g - square(link)));
+  scale ~ normal(0, scale_sd);
+  alpha ~ normal(0.9, 0.5);
+  atanh_kappa ~ normal(kappa_centre, 0.2);
+  lean ~ normal(-0.1, 0.2);
+  vector[M] expected = lambda[cell] + shift(rep_vector(kappa, M), lean, surprise, convexity, leaning);
+  target += quasi_log_likelihood(half_deviance(family, y, expected, rarity, constant) .* unit_precision,
+                                 scale + alpha * doubt + log1m(square(kappa) * explained) * has_surprise, degrees);
   if (A > 0) {
-    total_y ~ normal(totals(exp(log_theta), member, first_member, controlled), total_se);
+    total_y ~ normal(totals(weight .* rate_of(family, lambda), member, first_member, controlled), total_se);
   }
+
+  target += log_jacobian;
 }

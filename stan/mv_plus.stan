@@ -1,167 +1,286 @@
-// MV+: all periods together. A domain remembers its own deviation, and so does its sampling error.
-// Both are sums of waves with independent normal amplitudes. The estimates see only their sum, so
-// the sampler moves that, and the true part is drawn from it exactly afterwards.
+// MV+: all periods together. For domain d in period t:
+//
+//   lambda = baseline + trend_t + season_t + blip_t + beta . z + region + effect_dt + jump_dt
+//   trend: a random walk with t3 steps      season: yearly harmonics      blip: normal, and new each period
+//   effect_d: a constant of spread tau, an AR(1) with steps tau_step, fresh noise tau_fresh, the domain's own
+//             harmonics, and the chance variation q_d of a small population
+//   jump: 0, or with the chance `jump_chance` Normal(-bend / 2, 1)
+//
+//   unbiased = lambda + error_dt - bend (1 - inside) noise_d / 2
+//   y ~ quasi-likelihood(centre = unbiased + shift(k_d, lean), s, degrees)
+//   s = inside dispersion exp(scale + alpha doubt_d + noisiness_d) (1 - kappa^2 explained)
+//   k_d = kappa sqrt(inside exp(noisiness_d))
+//   error_d: normal. Of a domain's sampling variance noise_d, the share `carry` is an AR(1), for respondents
+//            who stay; the share `inside` is in the quasi-likelihood; and the rest is new each period
+//   The sum of balance_weight (y - rate(unbiased)) ~ Normal(0, 1), which settles the lean
+//
+// Effects and errors are sums of waves with independent amplitudes. The estimates see only their sum, so the
+// sampler moves that, and the effect is drawn from it afterwards. So is the jump, which is integrated out with
+// the link of y taken as normal, in the few cells where it has any chance.
+// The constants of the priors were chosen on the populations that docs/study.md lists as tuned on.
 functions {
   #include functions/anchors.stan
-  #include functions/panels.stan
-  #include functions/spectra.stan
   #include functions/totals.stan
-  #include functions/variances.stan
-  #include functions/overdispersion.stan
-  #include functions/walks.stan
+  #include functions/regions.stan
+  #include functions/direct_estimates.stan
+  #include functions/panels.stan
 }
 data {
-  #include data/regression.stan
+  int<lower=1> N;                 // domain cells, sampled or not
   #include data/aggregates.stan
-  #include data/counts.stan
-  #include data/variances.stan
   #include data/plus.stan
-  #include data/panel.stan
+  int<lower=1> T;                 // periods that have rows
+  int<lower=1> D;                 // domains
+  array[N] int<lower=1, upper=T * D> place;       // in the grid, counted down each domain's periods
+  array[M] int<lower=1, upper=D> domain;
+  array[D] int<lower=1, upper=R + 1> region;
+  vector[T - 1] gap;              // calendar periods from each period to the next
+  matrix[T, T] waves;             // orthonormal columns, the constant first
+  int<lower=1> L;
+  vector[L] lag;
+  matrix[T, L] lag_weight;
+  int<lower=1> S;
+  matrix[T, S] seasons;           // yearly harmonics; zeros where a season cannot be seen
+  real logit_rho_centre;          // this and the next suit the priors to the length of a period
+  real<lower=0> step_centre;
+  vector[D] log_noise;            // the log of the linearised variance of a domain's usual estimate
+  vector[D] domain_doubt;
+  vector<lower=0>[D] noise_room;  // how far a domain's dispersion may be from what it reports
+  vector[D] thinness;             // high for the smallest samples, which understate their variances most
+  real<lower=0, upper=1> normal_share;    // of the error that does not last, what is normal on the link scale
+  vector[D] log_small;
+  vector[D] bend;
+  vector[M] balance_weight;
+  real balance_total;             // the estimates, so weighted
+  // The estimates that lie so far from their neighbours in time that they may have jumped.
+  real<lower=0, upper=1> jump_chance;
+  int<lower=0> J;
+  array[J] int<lower=1, upper=M> far;
+  array[N] int<lower=1, upper=J + 1> own_jump;    // each cell's place among them, or J + 1
+  vector[J] far_link;             // with half an event added
+  vector<lower=0>[J] far_variance;
+  vector[J] far_log_jacobian;
+  // Anchors.
+  vector[T] roughness;            // the precision of each wave in a random walk with unit steps
+  matrix[T * D, P] design_anchor;
+  matrix[T, D] anchor;            // as waves, like the next two
+  matrix[T, D] surprise_anchor;
+  matrix[T, D] leaning_anchor;
+  vector<lower=0>[D] anchor_precision;    // at the prior means of scale and alpha, with all the error inside
+  real common_scatter;            // a rough log of the share of the error that is inside
+  vector[D] scatter_anchor;
+  vector<lower=0>[D] scatter_anchor_precision;
 }
 transformed data {
-  vector[T] flat_waves = waves' * ones_vector(T);
-  matrix[T, T] lags = lag_weights(waves);
+  vector[M] constant = saturated(family, y, rarity);
+  vector[M] unit_precision = exp(-log_dispersion) ./ degrees;
+  array[M] int seen = place[cell];
+  matrix[M, P] seen_design = design[cell];
+  vector[T] first_wave = one_hot_vector(T, 1);
   matrix[T, S] season_waves = waves' * seasons;
   vector[T] season_spectrum = square(season_waves) * ones_vector(S);
-  matrix[T, D] anchor_waves = waves' * rate_anchor;
-  matrix[T * D, P] design_waves = to_matrix(waves' * to_matrix(design_grid, T, D * P), T * D, P);
-  vector[M] log_n_above_usual = log(n ./ usual_n[domain[cell]]);
-  vector[M] poisson_cv2 = exp(-log_offset[cell]);
+  vector[J] jump_mean = -0.5 * bend[domain[far]];
 }
 parameters {
-  vector[P] beta;
+  vector[P] z_beta;
+  real<lower=0> tau;
+  real<lower=0> region_ratio;
+  real log_c;
+  real scale;
+  real z_alpha;
+  real atanh_kappa;
+  real lean;
+  vector[R] z_region;
   real<lower=0> level_step;
+  real level_fresh;               // this, own_season and tau_fresh count only by their squares
   real<lower=0> common_season;
   real own_season;
-  real<lower=0> tau;
+  real<lower=0> tau_step;
   real tau_fresh;
   real logit_rho;
   real logit_rho_error;
   real logit_carry;
-  real log_c;
-  real alpha;
-  real by_n;
-  real<lower=0> omega_reported;
   real<lower=0> omega;
-  real log_k;
-  real log_a;
-  real atanh_kappa;
-  vector[D] z_reported;
-  vector[D] z_excess;
+  real by_thinness;
+  vector[D] z_noisiness;
   vector[S] z_season;
   vector[T] z_trend;
+  vector[T] z_blip;
   vector[T * D] z_sum;
-  vector[A > 0 ? T * D : 0] z_split;      // only a benchmark tells the two parts from each other
+  vector[A > 0 ? T * D : 0] z_split;      // only a benchmark tells effect from error
 }
 transformed parameters {
-  vector[D] usual_log_s = log_unit_cv2 + alpha - log(usual_n) + by_n * (log(usual_n) - typical_log_n);
-  // A domain's reported variances have a level of their own, because the same units are behind them.
-  vector[D] log_reported = anchored_lp(z_reported, usual_log_s,
-                                       rep_vector(inv(square(omega) + square(omega_reported)), D),
-                                       reported_anchor + log(small_sample_bias(log_k, usual_n)),
-                                       exp(log_a) * reported_anchor_precision);
-  vector[D] log_s = anchored_lp(z_excess,
-                                usual_log_s + (log_reported - usual_log_s) / (1 + square(omega_reported / omega)),
-                                rep_vector(inv_square(omega) + inv_square(omega_reported), D),
-                                scatter_anchor - log_inv_logit(-logit_carry), scatter_anchor_precision);
-  // A sample that happens to be calm can still be far off for months, so half rests on what its n implies.
-  vector[D] carried = 0.5 * inv_logit(logit_carry)
-                      * (log1p_exp(log_s) + log1p_exp(usual_log_s + 0.5 * square(omega)));
-  vector[D] small_count = log1p_exp(log_c - log_usual_count);
-  vector[T] effect_spectrum = square(tau) * ar1_spectrum(logit_rho, lags) + square(tau_fresh)
-                              + square(own_season) * season_spectrum;
-  vector[T] error_spectrum = ar1_spectrum(logit_rho_error, lags);
+  real carry = inv_logit(logit_carry);
+  real inside = (1 - carry) * (1 - normal_share);
+  real kappa = tanh(atanh_kappa);
+  real blip_variance = square(level_fresh) + 1e-8;        // never zero, to divide by
+  // Each wave of an effect has the variance effect_spectrum + q small_spectrum, and of an error, noise error_spectrum.
+  vector[T] lasting_spectrum = carry * ar1_spectrum(logit_rho_error, lag, lag_weight);
+  vector[T] small_spectrum = lasting_spectrum + (1 - carry);
+  // Surprises are measured from a domain's own mean, so they explain nothing of its mean error. And each
+  // domain's errors lean by an amount of their own, the more so the heavier their tails.
+  vector[T] error_spectrum = lasting_spectrum + (1 - carry) * normal_share
+                             + (inside * square(kappa) * explained + 0.25 * T / mean(degrees)) * first_wave;
+  vector[T] effect_spectrum = T * square(tau) * first_wave + square(tau_fresh) + square(own_season) * season_spectrum
+                              + square(tau_step) / (1 - square(inv_logit(logit_rho)))
+                                * (1 - first_wave) .* ar1_spectrum(logit_rho, lag, lag_weight);
+  vector[D] q = link_variance(family, log_c + log_small);
+
+  // The sampler's coordinates. Nothing below changes the posterior.
+  vector[P] beta = beta_anchor + beta_anchor_root * z_beta;
+  real alpha;
+  vector[D] noisiness;
+  vector[D] noise;                // the variance of a domain's usual error; half its noisiness bears on it
+  vector[D] k;
   vector[S] season;
   vector[T] trend;
-  matrix[T, D] amplitude;         // of a domain's effect plus its carried error
-  real log_likelihood;            // here because it shares its terms with the anchors
+  vector[T] blip;
+  vector[R] region_effect;
+  matrix[T, D] amplitude;         // of a domain's effect plus its normal error
+  real log_jacobian;
   {
-    real kappa = tanh(atanh_kappa);
-    real fresh = inv_logit(-logit_carry);
-    vector[M] with_n = exp((by_n - 1) * log_n_above_usual);
-    vector[M] g = fresh * log1p(exp(log_s)[domain[cell]] .* with_n);
-    vector[M] link = kappa * has_cv2 .* sqrt(g);
-    vector[V] shape = exp(log_a) * (0.5 * n[with_cv2]);
-    vector[V] expected_cv2 = ((exp(log_reported)[domain[cell]] .* with_n + poisson_cv2)
-                              ./ small_sample_bias(log_k, n))[with_cv2];
-    vector[M] shift = linked_error(link, surprise(cv2, shape, expected_cv2, own_cv2));
-
-    matrix[T, D] anchor = anchor_waves - to_matrix(design_waves * beta, T, D)
-                          - waves' * to_matrix(append_row(shift, 0)[seen], T, D)
-                          + flat_waves * (0.5 * carried)';
-    vector[D] noise = expm1((1 - square(kappa)) * fresh * log1p_exp(log_s)) + exp(-log_usual_count);
-    matrix[T, D] measured = rep_matrix((trust ./ noise)', T);
-    matrix[T, D] precision = inv(outer_sum(effect_spectrum, small_count) + error_spectrum * carried');
-    matrix[T, 2] common = common_anchor(anchor, measured, precision);
-    vector[T] trend_precision = walk_precision(T, [1.4 * level_step]');
-    season = anchored_season_lp(z_season, common_season, season_waves, common, trend_precision);
-    vector[T] trend_waves = anchored_lp(z_trend, zeros_vector(T), trend_precision,
-                                        common[ : , 1] - season_waves * season, common[ : , 2]);
-    trend = waves * trend_waves;
-    amplitude = anchored_grid_lp(z_sum, precision, anchor - rep_matrix(trend_waves + season_waves * season, D),
-                                 measured);
-
-    vector[N] log_expected = log_offset + (trend + seasons * season)[period] + design * beta
-                             + to_vector(waves * amplitude)[place] - 0.5 * carried[domain];
-    log_likelihood = overdispersed_lpdf(y | log_expected[cell] + shift, expm1(g - square(link)));
-    if (V > 0) {
-      log_likelihood += reported_cv2_lpdf(cv2 | shape, expected_cv2);
-    }
+    vector[2] placed_alpha = anchored([z_alpha]', [0.9]', [4]',
+                                      [0.9 + (common_scatter - log(inside) - scale) / mean(domain_doubt)]',
+                                      [M * square(mean(domain_doubt)) / 10]');
+    alpha = placed_alpha[1];
+    vector[D + 1] placed_noisiness = anchored(z_noisiness, by_thinness * thinness, inv_square(omega * noise_room),
+                                              scatter_anchor, scatter_anchor_precision);
+    noisiness = value_of(placed_noisiness);
+    noise = link_variance(family, log_noise + scale + alpha * domain_doubt + 0.5 * noisiness);
+    k = kappa * sqrt(inside) * exp(0.5 * noisiness);
+    vector[D] measured = anchor_precision .* exp(-scale - (alpha - 0.9) * domain_doubt - noisiness)
+                         / (inside * (1 - square(kappa) * explained));
+    matrix[T, D] variance = append_col(append_col(effect_spectrum, small_spectrum), error_spectrum)
+                            * append_col(append_col(ones_vector(D), q), noise)';
+    vector[D] unmeasured = inv(measured + 1e-9);      // never zero, to divide by
+    matrix[T, D] evidence = inv(variance + rep_matrix(unmeasured', T));
+    matrix[T, D] rough = anchor - to_matrix(design_anchor * beta, T, D) - diag_post_multiply(surprise_anchor, k)
+                         - lean * leaning_anchor;
+    vector[D] raised = 0.5 * sqrt(T) * (1 - inside) * bend .* noise;
+    matrix[T, 2] common = common_anchor(rough, evidence);
+    common[1, 1] += evidence[1] * raised / common[1, 2];
+    // The regions' effects blur the mean level. A t3 step acts about as a normal one 1.4 times as wide.
+    common[1, 2] = inv(inv(common[1, 2]) + T * square(region_ratio * tau) * (R > 0 ? 1.0 / R : 0));
+    vector[T] sharp = common[ : , 2];
+    common[ : , 2] = inv(inv(sharp) + blip_variance);
+    vector[T] trend_precision = roughness / square(1.4 * level_step) + first_wave / (4 * T);
+    vector[S + 1] placed_season = anchored_season(z_season, common_season, season_waves, common, trend_precision);
+    season = value_of(placed_season);
+    vector[T + 1] placed_trend = anchored(z_trend, zeros_vector(T), trend_precision,
+                                          common[ : , 1] - season_waves * season, common[ : , 2]);
+    trend = waves * value_of(placed_trend);
+    vector[T] level_waves = value_of(placed_trend) + season_waves * season;
+    vector[T + 1] placed_blip = anchored(z_blip, zeros_vector(T), rep_vector(inv(blip_variance), T),
+                                         common[ : , 1] - level_waves, sharp);
+    blip = waves * value_of(placed_blip);
+    level_waves += value_of(placed_blip);
+    vector[R + 1] placed_regions = anchored_regions(z_region, region_ratio * tau,
+                                                    (rough[1]' + raised - level_waves[1]) / sqrt(T),
+                                                    T * evidence[1]', in_region, first_in_region);
+    region_effect = segment(placed_regions, 1, R);
+    rough -= append_col(level_waves, first_wave)
+             * append_col(ones_vector(D), sqrt(T) * append_row(region_effect, 0)[region] - raised)';
+    // As `anchored` does, but from the variances, which is quicker on a grid.
+    matrix[T, D] pull = variance .* evidence;
+    matrix[T, D] spread = sqrt(diag_post_multiply(pull, unmeasured));
+    amplitude = pull .* rough + spread .* to_matrix(z_sum, T, D);
+    log_jacobian = jacobian_of(placed_alpha) + jacobian_of(placed_noisiness) + jacobian_of(placed_season) + jacobian_of(placed_trend)
+                   + jacobian_of(placed_blip) + jacobian_of(placed_regions) + sum(log(spread));
   }
 }
 model {
-  matrix[T, D] effect_variance = outer_sum(effect_spectrum, small_count);
-  matrix[T, D] error_variance = error_spectrum * carried';
+  matrix[T, D] variance = append_col(append_col(effect_spectrum, small_spectrum), error_spectrum)
+                          * append_col(append_col(ones_vector(D), q), noise)';
+  vector[T] level = baseline + trend + seasons * season + blip;
+  vector[D] regional = append_row(region_effect, 0)[region];
 
   beta ~ std_normal();
-  level_step ~ lognormal(log(0.05), 0.7);
-  trend[1] ~ std_normal();
+  level_step ~ lognormal(log(step_centre), 1);
+  trend[1] ~ normal(0, 2);
   if (T > 1) {
-    trend[2 : T] - trend[1 : T - 1] ~ student_t(3, 0, level_step);
+    trend[2 : T] - trend[1 : T - 1] ~ student_t(3, 0, level_step * sqrt(gap));
   }
-  common_season ~ normal(0, 0.2);
+  level_fresh ~ student_t(2, 0, 0.02);
+  blip ~ normal(0, sqrt(blip_variance));
+  common_season ~ lognormal(log(0.1), 1);
   season ~ normal(0, common_season);
+  region_ratio ~ lognormal(log(0.4), 1);
+  region_effect ~ normal(0, region_ratio * tau);
 
-  tau ~ lognormal(log(0.3), 0.5);
-  tau_fresh ~ student_t(3, 0, 0.1);
-  own_season ~ student_t(3, 0, 0.05);
-  log_c ~ normal(log_c_centre, 1);
-  logit_rho ~ normal(3, 1);
-  logit_rho_error ~ normal(3, 0.5);
-  logit_carry ~ normal(0, 0.5);
-  to_vector(amplitude) ~ normal(0, sqrt(to_vector(effect_variance + error_variance)));
+  tau ~ lognormal(log(0.3), 0.6);
+  tau_step ~ lognormal(log(step_centre), 1);
+  tau_fresh ~ student_t(2, 0, 0.03);
+  own_season ~ student_t(2, 0, 0.03);
+  log_c ~ normal(0, 0.8);
+  logit_rho ~ normal(logit_rho_centre, 1);
+  logit_rho_error ~ normal(logit_rho_centre, 0.7);
+  logit_carry ~ normal(-0.5, 1.5);
+  target += -0.5 * (sum(log(variance)) + sum(square(amplitude) ./ variance));     // amplitude ~ Normal(0, variance)
 
-  alpha ~ normal(0, 1.5);
-  by_n ~ normal(0.1, 0.15);
-  omega ~ normal(0, 0.5);
-  log_s ~ normal(usual_log_s, omega);
-  omega_reported ~ normal(0, 1);
-  log_reported ~ normal(log_s, omega_reported);
-
-  log_k ~ normal(2.3, 0.7);
-  log_a ~ normal(-1, 1.5);
-  atanh_kappa ~ normal(0.2, 0.3);
-  target += log_likelihood;
-  if (A > 0) {
-    matrix[T, D] effect = waves * first_part(amplitude, effect_variance, error_variance, z_split);
-    vector[N] log_theta = log_offset + (trend + seasons * season)[period] + design * beta
-                          + to_vector(effect)[place];
-    z_split ~ std_normal();
-    total_y ~ normal(totals(exp(log_theta), member, first_member, controlled), total_se);
+  scale ~ normal(0, scale_sd);
+  alpha ~ normal(0.9, 0.5);
+  omega ~ lognormal(log(0.6), 0.6);
+  by_thinness ~ normal(1, 1.5);
+  noisiness ~ normal(by_thinness * thinness, omega * noise_room);
+  atanh_kappa ~ normal(kappa_centre, 0.2);
+  lean ~ normal(0, 0.5);
+  vector[M] unbiased = on_grid(waves * amplitude, level, regional - 0.5 * (1 - inside) * bend .* noise)[seen]
+                       + seen_design * beta;
+  vector[M] expected = unbiased + shift(k[domain], lean, surprise, convexity, leaning);
+  vector[M] log_multiple = (log(inside) + scale + alpha * domain_doubt + noisiness)[domain]
+                           + log1m(square(kappa) * explained) * has_surprise;
+  vector[M] steady = quasi_log_likelihood(half_deviance(family, y, expected, rarity, constant) .* unit_precision,
+                                          log_multiple, degrees);
+  target += steady;
+  vector[J] jump = zeros_vector(J);
+  real balance = balance_total - dot_product(balance_weight, rate_of(family, unbiased));
+  if (J > 0) {
+    vector[J] residual = far_link - expected[far] - jump_mean;
+    vector[J] log_odds = jump_log_odds(jump_chance, residual, far_variance, far_log_jacobian - steady[far]);
+    target += log1p_exp(log_odds);
+    jump = inv_logit(log_odds) .* (jump_mean + residual ./ (1 + far_variance));
+    balance -= dot_product(inv_logit(log_odds) .* balance_weight[far], y[far] - rate_of(family, unbiased[far]));
   }
+  target += std_normal_lpdf(balance);
+  if (A > 0) {
+    matrix[T, D] effect = waves * first_part(amplitude, variance, error_spectrum * noise', z_split);
+    vector[N] linked = on_grid(effect, level, regional)[place] + design * beta + append_row(jump, 0)[own_jump];
+    z_split ~ std_normal();
+    total_y ~ normal(totals(weight .* rate_of(family, linked), member, first_member, controlled), total_se);
+  }
+
+  target += log_jacobian;
 }
 generated quantities {
-  vector[T] level = trend + seasons * season;
+  vector[T] level = trend + seasons * season + blip;
+  real effect_variance = mean(effect_spectrum);
   vector[N] lambda;
   {
+    vector[D] regional = append_row(region_effect, 0)[region];
     vector[T * D] z;
     if (A > 0) {
       z = z_split;
     } else {
       z = to_vector(normal_rng(zeros_vector(T * D), 1));
     }
-    matrix[T, D] effect = waves * first_part(amplitude, outer_sum(effect_spectrum, small_count),
-                                             error_spectrum * carried', z);
-    lambda = level[period] + design * beta + to_vector(effect)[place];
+    matrix[T, D] error_variance = error_spectrum * noise';
+    matrix[T, D] variance = rep_matrix(effect_spectrum, D) + small_spectrum * q' + error_variance;
+    lambda = on_grid(waves * first_part(amplitude, variance, error_variance, z), baseline + level, regional)[place]
+             + design * beta;
+    if (J > 0) {
+      vector[J] expected = on_grid(waves * amplitude, baseline + level,
+                                   regional - 0.5 * (1 - inside) * bend .* noise)[seen[far]]
+                           + seen_design[far] * beta
+                           + shift(k[domain[far]], lean, surprise[far], convexity[far], leaning[far]);
+      vector[J] log_multiple = (log(inside) + scale + alpha * domain_doubt + noisiness)[domain[far]]
+                               + log1m(square(kappa) * explained) * has_surprise[far];
+      vector[J] steady = quasi_log_likelihood(half_deviance(family, y[far], expected, rarity, constant[far])
+                                              .* unit_precision[far], log_multiple, degrees[far]);
+      vector[J] residual = far_link - expected - jump_mean;
+      vector[J] chance = inv_logit(jump_log_odds(jump_chance, residual, far_variance, far_log_jacobian - steady));
+      vector[J] jump = to_vector(normal_rng(jump_mean + residual ./ (1 + far_variance),
+                                            sqrt(far_variance ./ (1 + far_variance))));
+      lambda += append_row(to_vector(bernoulli_rng(chance)) .* jump, 0)[own_jump];
+    }
   }
 }

@@ -21,8 +21,8 @@ _CLASSES = {
     "cs": "cs:CrossSectional",
     "cs-fv": "cs_fv:FixedVariance",
     "mv": "mv:Multivariate",
-    "cs-plus": "cs_plus:CrossSectionalPlus",
-    "mv-plus": "mv_plus:MultivariatePlus",
+    "cs-plus": "plus.cs_plus:CrossSectionalPlus",
+    "mv-plus": "plus.mv_plus:MultivariatePlus",
 }
 MODEL_NAMES = tuple(_CLASSES)
 LEAST_JOINT_PERIODS = 3

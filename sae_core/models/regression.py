@@ -26,24 +26,16 @@ class Centres:
 
     pooled_log_rate: float
     """log(Σ y / Σ X) over the sampled domains."""
-    typical_log_n: float
-    """The mean of log n over the domains with a usable variance."""
     log_unit_cv2: float
-    """log of the mean of n · cv² over them."""
-    log_offset_per_respondent: float
-    """log(Σ X / Σ n) over the sampled domains."""
+    """log of the mean of n · cv² over the domains with a usable variance."""
 
     @classmethod
     @np.errstate(invalid="ignore", divide="ignore")
     def of(cls, cells: Cells) -> "Centres":
         rows = cells.sampled_domains
         pooled = np.log((cells.amount[rows].sum() or 0.5) / cells.size[rows].sum())
-        size = np.log(cells.size[rows].sum() / cells.n[rows].sum())
         usable = rows[~np.isnan(cells.cv2[rows])]
-        if not len(usable):
-            return cls(pooled, np.log(cells.n[rows]).mean(), 0.0, size)
-        unit_cv2 = np.mean(cells.n[usable] * cells.cv2[usable])
-        return cls(pooled, np.log(cells.n[usable]).mean(), np.log(unit_cv2), size)
+        return cls(pooled, np.log(np.mean(cells.n[usable] * cells.cv2[usable])) if len(usable) else 0.0)
 
 
 @dataclass(frozen=True, eq=False)

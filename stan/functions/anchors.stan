@@ -44,11 +44,3 @@ vector anchored_tail(vector z, vector stretch) {
   return append_row(z - (stretch - 1) / pace .* log1p(opening),
                     sum(log((1 + stretch .* opening) ./ (1 + opening))));
 }
-
-// For CS+ and MV+ alone, until they take `anchored`.
-vector anchored_lp(vector z, vector prior_mean, vector prior_precision,
-                   vector anchor, vector anchor_precision) {
-  vector[rows(z)] root = sqrt(prior_precision + anchor_precision);
-  target += -sum(log(root));
-  return prior_mean + (z + anchor_precision .* (anchor - prior_mean) ./ root) ./ root;
-}

@@ -9,7 +9,7 @@ from tests.models.tables import briefly, solved
 
 INTERCEPT = np.log(0.05)
 PAPER = {"tau": 0.3, "a": [0.2, 0.5, 0.5], "b": 2.0, "log_kappa": -1.5}
-PLUS = {"tau": 0.25, "alpha": -0.5, "a": 0.8, "kappa": 0.4, "omega": 0.2, "c": 2.0, "k": 10.0, "by_n": 0.1}
+PLUS = {"tau": 0.25, "tau_region": 0.1, "curvature": [0.0], "kappa": 0.4, "c": 1.0}
 # Domains, months, the parameters, and for those to be recovered, a posterior SD well below the prior's.
 CASES = {
     "cs": (
@@ -38,8 +38,8 @@ CASES = {
     "cs-plus": (
         120,
         1,
-        PLUS | {"beta": [INTERCEPT, 0.7], "by_rate": 0.0},
-        {"beta": 0.15, "tau": 0.06, "a": 0.3, "kappa": 0.2},
+        PLUS | {"beta": [INTERCEPT, 0.7], "outlying": 0.05},
+        {"beta": 0.15, "tau": 0.06, "curvature": 0.04, "kappa": 0.2},
     ),
     "mv-plus": (
         24,
@@ -53,9 +53,9 @@ CASES = {
             "carry": 0.4,
             "tau_fresh": 0.05,
             "own_season": 0.02,
-            "omega_reported": 0.4,
+            "tau_step": 0.05,
         },
-        {"beta": 0.05, "common_level": 0.1, "tau": 0.07, "a": 0.1, "kappa": 0.1, "omega_reported": 0.15},
+        {"beta": 0.05, "common_level": 0.1, "tau": 0.07, "tau_step": 0.03, "kappa": 0.1, "carry": 0.15},
     ),
 }
 BY_TIER = ("a", "gamma", "sigma_phi")

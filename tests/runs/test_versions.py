@@ -32,7 +32,7 @@ def test_only_the_code_that_decides_a_result_changes_its_version(tmp_path):
         shutil.copytree(source, tmp_path / source.name)
     edits = {
         "sae_core/cli/fit.py": "UNUSED = 1",
-        "sae_core/models/mv_plus.py": "UNUSED = 1",
+        "sae_core/models/plus/mv_plus.py": "UNUSED = 1",
         "sae_core/models/cs.py": "# A comment.",
         "sae_core/models/results.py": "INTERVAL_QUANTILES = (0.1, 0.9)",
         "sae_core/areas.py": "UNUSED = 1",

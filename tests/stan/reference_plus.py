@@ -1,122 +1,148 @@
 """The posteriors of CS+ and MV+ in SciPy, from the equations in docs/plus-models.md.
 
-Each function gives the log density of the natural parameters, up to a constant.
+Each function gives the log density of the natural parameters, up to a constant. It takes the smoothed
+variances as the program is given them (tests/models/test_smoothing.py has those), but no anchor, and it
+finds the deviance and the average over a cell's precision by quadrature.
 """
 
+from types import SimpleNamespace
+
 import numpy as np
-from scipy import linalg, special, stats
+from scipy import integrate, special, stats
 
 
-class Plus:
-    """A `reference.Table`'s sampled domains, its benchmarks, and the figures that centre the priors."""
-
-    def __init__(self, table):
-        self.table, own = table, table.tier == 0
-        self.cell = np.array([parts[0] for parts in table.seen["parts"][own]])
-        self.y, self.n, self.cv2, self.usable = (x[own] for x in (table.y, table.n, table.cv2, table.usable))
-        self.offset = table.domains["offset"].to_numpy()
-        self.unit_cv2 = np.mean((self.n * self.cv2)[self.usable])
-        self.typical = np.log(self.n[self.usable]).mean()
-        self.c_centre = np.log1p(0.025 * self.unit_cv2 * self.y.sum() / self.n.sum())
-
-    def usual_log_s(self, p, n):
-        return np.log(self.unit_cv2 / n) + p["alpha"] + p["by_n"] * (np.log(n) - self.typical)
-
-    def benchmarks(self, log_rate):
-        table, totals = self.table, self.table.tier > 0
-        return stats.norm.logpdf(
-            table.y[totals], table.theta(log_rate)[totals], np.sqrt(table.v[totals])
-        ).sum()
-
-    def estimates_and_variances(self, p, mean, g, true_cv2):
-        shape = np.exp(p["log_a"]) * self.n / 2
-        expected = true_cv2 / (1 + np.exp(p["log_k"]) / self.n)
-        m2 = shape / (shape + 0.25 + 1 / (14.6 + 32 * shape))
-        surprise = np.where(self.usable, (np.sqrt(self.cv2 / expected) - np.sqrt(m2)) / np.sqrt(1 - m2), 0)
-        link = np.tanh(p["atanh_kappa"]) * np.sqrt(g) * self.usable
-        return (
-            negative_binomial(self.y, mean * np.exp(link * surprise - link**2 / 2), np.expm1(g - link**2))
-            + stats.gamma.logpdf(self.cv2, shape, scale=expected / shape)[self.usable].sum()
-        )
+def rate_of(given, linked):
+    return {1: np.positive, 2: np.exp, 3: special.expit}[given.family](linked)
 
 
-def negative_binomial(y, mean, excess):
-    """Where y is whole it is SciPy's own."""
-    size, chance = 1 / excess, 1 / (1 + mean * excess)
-    extended = -special.betaln(size, y + 1) - np.log(y + size) + size * np.log(chance) + y * np.log1p(-chance)
-    return np.where(y % 1 == 0, stats.nbinom.logpmf(y, size, chance), extended).sum()
+def link_variance(given, log_linearised):
+    return np.exp(log_linearised) if given.family == 1 else np.log(1 + np.exp(log_linearised))
+
+
+def quasi_likelihood(given, centre, dispersion):
+    """The log of each estimate's s^(-1/2) exp(-d / s), with 1 / s averaged over its gamma."""
+    b = given.rarity
+    variance = {1: lambda t: 1, 2: lambda t: t * (b + t) / (b + 1), 3: lambda t: t * (1 - t)}[given.family]
+
+    def one(y, rate, s, k):
+        d = integrate.quad(lambda t: (t - y) / variance(t), y, rate)[0]
+        precision = np.exp(np.linspace(-40, 5, 4000)) / s
+        terms = stats.gamma.logpdf(precision, k, scale=1 / (k * s)) + 1.5 * np.log(precision) - d * precision
+        # The program leaves out what a perfect fit would score at s = 1, which depends on k alone.
+        return special.logsumexp(terms) + np.log(45 / 3999) - np.log(special.poch(k, 0.5) / np.sqrt(k))
+
+    return np.array(list(map(one, given.y, rate_of(given, centre), dispersion, given.degrees)))
+
+
+def shifted(given, linked, kappa, lean):
+    return linked + kappa * given.surprise - kappa**2 * given.convexity + lean * given.leaning
+
+
+def benchmarks(given, linked):
+    amounts = given.weight * rate_of(given, linked)
+    sums = [amounts[part - 1].sum() for part in np.split(given.member, given.first_member[1:] - 1)[:-1]]
+    return stats.norm.logpdf(given.total_y, sums, given.total_se).sum()
 
 
 def normal_priors(p, **priors):
-    return sum(stats.norm.logpdf(p[name], *prior).sum() for name, prior in priors.items())
+    return sum(stats.norm.logpdf(p.get(name, []), *prior).sum() for name, prior in priors.items())
 
 
-def shared_priors(p):
-    return stats.lognorm.logpdf(p["tau"], 0.5, scale=0.3) + normal_priors(
+def lognormal_priors(p, **priors):
+    return sum(stats.lognorm.logpdf(p[name], sd, scale=median) for name, (median, sd) in priors.items())
+
+
+def shared_priors(given, p):
+    return lognormal_priors(p, tau=(0.3, 0.6), region_ratio=(0.4, 1)) + normal_priors(
         p,
-        alpha=(0, 1.5),
-        by_n=(0.1, 0.15),
-        omega=(0, 0.5),
-        log_k=(2.3, 0.7),
-        log_a=(-1, 1.5),
-        atanh_kappa=(0.2, 0.3),
+        beta=(0, 1),
+        region_effect=(0, p["region_ratio"] * p["tau"]),
+        scale=(0, given.scale_sd),
+        alpha=(0.9, 0.5),
+        atanh_kappa=(given.kappa_centre, 0.2),
     )
 
 
+def regional(given, p):
+    return np.append(p.get("region_effect", []), 0)[given.region - 1]
+
+
 def cs_plus(table, p):
-    plus = Plus(table)
-    link = p if np.exp(plus.typical) <= 100 else p | {"atanh_kappa": 0.0}
-    mu = table.z @ p["beta"]
-    t2 = p["tau"] ** 2 + np.log1p(np.exp(p["log_c"]) / (plus.offset * np.exp(mu)))
-    theta, s = (plus.offset * np.exp(p["lambda"]))[plus.cell], np.exp(p["log_s"])
-    usual = plus.usual_log_s(p, plus.n) + p["by_rate"] * (mu[plus.cell] - table.pooled)
+    given, kappa = SimpleNamespace(**table.given), np.tanh(p["atanh_kappa"])
+    q = link_variance(given, p["log_c"] + given.log_small)
+    mu = given.baseline + given.design @ p["beta"] + regional(given, p) - given.bend * q / 2
+    t2 = p["tau"] ** 2 + q
+    w, outlying = 1 / (1 / (12 * t2) + 0.7), special.expit(p["logit_outlying"])
+    effects = (1 - outlying) * stats.norm.pdf(p["lambda"], mu, np.sqrt(t2))
+    effects += outlying * stats.norm.pdf(p["lambda"], mu - given.bend * w / 2, np.sqrt(t2 + w))
+    s = np.exp(given.log_dispersion + p["scale"] + p["alpha"] * given.doubt)
+    s *= 1 - kappa**2 * given.explained * given.has_surprise
     return (
-        shared_priors(p)
-        + normal_priors(p, beta=(table.beta_centre, 1), log_c=(plus.c_centre, 1.5), by_rate=(0, 0.5))
-        + normal_priors(p, log_s=(usual, p["omega"]), **{"lambda": (mu, np.sqrt(t2))})
-        + plus.estimates_and_variances(link, theta, np.log1p(s), s + 1 / theta)
-        + plus.benchmarks(p["lambda"])
+        shared_priors(given, p)
+        + normal_priors(p, log_c=(0, 1.5), logit_outlying=(-2.5, 1), lean=(-0.1, 0.2))
+        + np.log(effects).sum()
+        + quasi_likelihood(given, shifted(given, p["lambda"][given.cell - 1], kappa, p["lean"]), s).sum()
+        + benchmarks(given, p["lambda"])
     )
 
 
 def mv_plus(table, p):
     """Without benchmarks the program integrates out how each amplitude splits into effect and error."""
-    plus, periods = Plus(table), table.periods
-    time, domain = (
-        table.domains["t"].to_numpy(),
-        table.domains["domain"].astype("category").cat.codes.to_numpy(),
-    )
-    own, count = domain[plus.cell], domain.max() + 1
-    usual_n = np.array([stats.hmean(plus.n[own == d]) if (own == d).any() else 1 for d in range(count)])
-    usual_count = np.array([plus.offset[domain == d].mean() for d in range(count)]) * np.exp(table.pooled)
-    carry = special.expit(p["logit_carry"])
-    mean_s = stats.lognorm.mean(p["omega"], scale=np.exp(plus.usual_log_s(p, usual_n)))
-    carried = carry * (np.log1p(np.exp(p["log_s"])) + np.log1p(mean_s)) / 2
+    given, kappa = SimpleNamespace(**table.given), np.tanh(p["atanh_kappa"])
+    steps = np.unique(table.domains["t"])
+    time = np.searchsorted(steps, table.domains["t"])
+    domain = table.domains["domain"].astype("category").cat.codes.to_numpy()
+    cell, periods, waves = given.cell - 1, len(steps), given.waves
+    own = domain[cell]
+    angle = 2 * np.pi * steps / 12
+    harmonics = np.column_stack([wave(j * angle) / j for j in range(1, 7) for wave in (np.cos, np.sin)][:11])
+    if steps.max() < 12:
+        harmonics = np.zeros((periods, 1))
 
     def spectrum(covariance):
         return np.diag(waves.T @ covariance @ waves)[:, None]
 
     def autoregression(logit):
-        return linalg.toeplitz(special.expit(logit) ** np.arange(periods))
+        return special.expit(logit) ** abs(steps[:, None] - steps)
 
-    def series(amplitudes):
-        return (waves @ amplitudes)[time, domain]
-
-    waves = linalg.svd(autoregression(special.logit(0.97)))[0]
-    waves *= np.sign(waves[0])
-    angle = 2 * np.pi * np.arange(periods) / 12
-    harmonics = np.column_stack([wave(j * angle) / j for j in range(1, 7) for wave in (np.cos, np.sin)][:11])
-    if periods <= 12:
-        harmonics = np.zeros((periods, 1))
-    effect_variance = np.log1p(np.exp(p["log_c"]) / usual_count) + spectrum(
-        p["tau"] ** 2 * autoregression(p["logit_rho"])
-        + p["tau_fresh"] ** 2 * np.eye(periods)
+    carry, rho = special.expit(p["logit_carry"]), special.expit(p["logit_rho"])
+    inside = (1 - carry) * (1 - given.normal_share)
+    fresh, constant = np.eye(periods), np.ones((periods, periods))
+    about_mean = fresh - constant / periods
+    lasting = carry * autoregression(p["logit_rho_error"])
+    common_log_s = p["scale"] + p["alpha"] * given.domain_doubt
+    noise = link_variance(given, given.log_noise + common_log_s + p["noisiness"] / 2)
+    effect_variance = spectrum(
+        p["tau"] ** 2 * constant
+        + p["tau_step"] ** 2 / (1 - rho**2) * about_mean @ autoregression(p["logit_rho"]) @ about_mean
+        + p["tau_fresh"] ** 2 * fresh
         + p["own_season"] ** 2 * harmonics @ harmonics.T
+    ) + spectrum(lasting + (1 - carry) * fresh) * link_variance(given, p["log_c"] + given.log_small)
+    error_variance = noise * spectrum(
+        lasting
+        + (1 - carry - inside) * fresh
+        + (inside * kappa**2 * given.explained / periods + 0.25 / given.degrees.mean()) * constant
     )
-    error_variance = carried * spectrum(autoregression(p["logit_rho_error"]))
-    regression = table.pooled + (p["trend"] + harmonics @ p["season"])[time] + table.z[:, 1:] @ p["beta"]
+    level = given.baseline + p["trend"] + harmonics @ p["season"] + p["blip"]
+    mu = level[time] + given.design @ p["beta"] + regional(given, p)[domain]
 
-    if (table.tier > 0).any():
+    unbiased = (mu + (waves @ p["amplitude"])[time, domain])[cell]
+    unbiased -= (given.bend * (1 - inside) * noise / 2)[own]
+    centre = shifted(given, unbiased, kappa * np.sqrt(inside * np.exp(p["noisiness"]))[own], p["lean"])
+    s = inside * np.exp(given.log_dispersion + (common_log_s + p["noisiness"])[own])
+    estimates = quasi_likelihood(given, centre, s * (1 - kappa**2 * given.explained * given.has_surprise))
+
+    far, jumped, jump = given.far - 1, np.zeros(len(cell)), np.zeros(len(mu))
+    jump_mean, both = -given.bend[own[far]] / 2, 1 + given.far_variance
+    if_jumped = stats.norm.logpdf(given.far_link, centre[far] + jump_mean, np.sqrt(both))
+    if_jumped += np.log(2 * np.pi) / 2 + given.far_log_jacobian - given.log_dispersion[far] / 2
+    if_jumped += np.log(given.jump_chance)
+    estimates[far] = np.logaddexp(np.log1p(-given.jump_chance) + estimates[far], if_jumped)
+    jumped[far] = np.exp(if_jumped - estimates[far])
+    jump[cell[far]] = jumped[far] * (jump_mean + (given.far_link - centre[far] - jump_mean) / both)
+    explained = (1 - jumped) * rate_of(given, unbiased) + jumped * given.y
+
+    if given.A:
         share = effect_variance / (effect_variance + error_variance)
         spread = np.sqrt(share * error_variance)
         effect = share * p["amplitude"] + spread * p["z_split"].reshape(spread.shape, order="F")
@@ -124,27 +150,27 @@ def mv_plus(table, p):
             stats.norm.logpdf(effect, 0, np.sqrt(effect_variance)).sum()
             + stats.norm.logpdf(p["amplitude"] - effect, 0, np.sqrt(error_variance)).sum()
             + np.log(spread).sum()
-            + plus.benchmarks(regression + series(effect))
+            + benchmarks(given, mu + (waves @ effect)[time, domain] + jump)
         )
     else:
         amplitudes = stats.norm.logpdf(p["amplitude"], 0, np.sqrt(effect_variance + error_variance)).sum()
 
-    mean = (plus.offset * np.exp(regression + series(p["amplitude"]) - carried[domain] / 2))[plus.cell]
-    with_n = (plus.n / usual_n[own]) ** (p["by_n"] - 1)
-    fresh = (1 - carry) * np.log1p(np.exp(p["log_s"])[own] * with_n)
-    true_cv2 = np.exp(p["log_reported"])[own] * with_n + np.exp(-table.pooled) / plus.offset[plus.cell]
+    step, logit_rho = 0.15 / np.sqrt(12), special.logit(0.6 ** (1 / 12))
     return (
-        shared_priors(p)
-        + normal_priors(
-            p, beta=(0, 1), log_c=(plus.c_centre, 1), common_season=(0, 0.2), omega_reported=(0, 1)
+        shared_priors(given, p)
+        + lognormal_priors(
+            p, level_step=(step, 1), tau_step=(step, 1), common_season=(0.1, 1), omega=(0.6, 0.6)
         )
-        + normal_priors(p, logit_rho=(3, 1), logit_rho_error=(3, 0.5), logit_carry=(0, 0.5))
-        + normal_priors(p, season=(0, p["common_season"]), log_reported=(p["log_s"], p["omega_reported"]))
-        + normal_priors(p, log_s=(plus.usual_log_s(p, usual_n), p["omega"]))
-        + stats.lognorm.logpdf(p["level_step"], 0.7, scale=0.05)
-        + stats.norm.logpdf(p["trend"][0])
-        + stats.t.logpdf(np.diff(p["trend"]), 3, scale=p["level_step"]).sum()
-        + stats.t.logpdf([p["tau_fresh"] / 0.1, p["own_season"] / 0.05], 3).sum()
+        + normal_priors(
+            p, logit_rho=(logit_rho, 1), logit_rho_error=(logit_rho, 0.7), logit_carry=(-0.5, 1.5)
+        )
+        + normal_priors(p, log_c=(0, 0.8), lean=(0, 0.5), by_thinness=(1, 1.5))
+        + normal_priors(p, season=(0, p["common_season"]), blip=(0, np.hypot(p["level_fresh"], 1e-4)))
+        + normal_priors(p, noisiness=(p["by_thinness"] * given.thinness, p["omega"] * given.noise_room))
+        + stats.norm.logpdf(p["trend"][0], 0, 2)
+        + stats.t.logpdf(np.diff(p["trend"]), 3, scale=p["level_step"] * np.sqrt(np.diff(steps))).sum()
+        + stats.t.logpdf([p["level_fresh"] / 0.02, p["tau_fresh"] / 0.03, p["own_season"] / 0.03], 2).sum()
         + amplitudes
-        + plus.estimates_and_variances(p, mean, fresh, true_cv2)
+        + estimates.sum()
+        + stats.norm.logpdf(given.balance_total, given.balance_weight @ explained)
     )

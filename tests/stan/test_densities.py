@@ -1,9 +1,11 @@
 import inspect
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pytest
 
+from sae_core.measures import Measure
 from sae_core.models.options import ModelOptions
 from sae_core.models.registry import MODELS
 from sae_core.models.solve import prepare
@@ -16,8 +18,18 @@ NATURAL = {
     "cs": ("beta", "lambda", "phi"),
     "cs-fv": ("beta", "lambda"),
     "mv": ("beta", "gamma", "lambda", "phi"),
-    "cs-plus": ("lambda", "log_s"),
-    "mv-plus": ("log_reported", "log_s", "season", "trend", "amplitude", "z_split"),
+    "cs-plus": ("beta", "region_effect", "lambda"),
+    "mv-plus": (
+        "beta",
+        "alpha",
+        "noisiness",
+        "season",
+        "trend",
+        "blip",
+        "region_effect",
+        "amplitude",
+        "z_split",
+    ),
 }
 REFERENCE = {
     "cs": reference.cs,
@@ -28,6 +40,7 @@ REFERENCE = {
 }
 STEPS = {"cs": (0,), "cs-fv": (0,), "mv": (0, 1, 3), "cs-plus": (0,), "mv-plus": (0, 1, 3)}
 TOLERANCE = 1e-4
+COUNTS = Measure()
 
 
 def transcription(name):
@@ -39,17 +52,18 @@ def transcription(name):
     return own.NATURAL, own.transcription
 
 
-def disagreement(name, table, *, formula=None, change_data=None, **options):
+def disagreement(name, table, *, formula=None, change_data=None, measure=COUNTS, **options):
     """How far Stan's log density less SciPy's varies over random points. It should be a constant."""
     options = ModelOptions(**options)
-    prepared = prepare(problem_of(table, name), MODELS[name], options)
+    prepared = prepare(replace(problem_of(table, name), measure=measure), MODELS[name], options)
     data = change_data(prepared.target.data) if change_data else None
     density = NaturalDensity(MODELS[name], prepared, transcription(name)[0], data)
     plain = reference.Table(table, options.intercept, prepared.benchmark == "fit")
+    plain.given = prepared.target.data
     differences = []
     for start in starting_points(prepared.target.coordinates, 3, np.random.default_rng(7)):
         natural, log_density = density.at(start)
-        if "lambda" in natural:  # the programs measure rates from the pooled one
+        if "baseline" not in plain.given:  # these programs measure rates from the pooled one
             natural["beta"] = natural["beta"] + plain.beta_centre
             natural["lambda"] = natural["lambda"] + plain.beta_centre[0]
         differences.append(log_density - (formula or transcription(name)[1])(plain, natural))
@@ -67,9 +81,34 @@ def test_benchmarks_with_known_variances(name):
     assert disagreement(name, table_of(AWKWARD, STEPS[name][:2]), benchmark="fit") < TOLERANCE
 
 
-def test_large_samples_have_no_link_between_an_estimate_and_its_cv():
-    table = table_of(ORDINARY)
-    assert disagreement("cs-plus", table.assign(n=10 * table["n"])) < TOLERANCE
+@pytest.mark.parametrize("name", ["cs-plus", "mv-plus"])
+@pytest.mark.parametrize("benchmark", ["none", "fit"])
+@pytest.mark.parametrize(("kind", "family"), [("share", 3), ("mean", 1)])
+def test_shares_and_means(name, benchmark, kind, family):
+    table = table_of(AWKWARD, STEPS[name][:2])
+    if kind == "mean":
+        table["estimate"] -= 200
+    else:
+        table.loc[table["domain"] == "A6 zero variance", "estimate"] = 1_000.0
+
+    def formula(plain, natural):
+        assert plain.given["family"] == family
+        return REFERENCE[name](plain, natural)
+
+    assert disagreement(name, table, formula=formula, measure=Measure(kind), benchmark=benchmark) < TOLERANCE
+
+
+@pytest.mark.parametrize("benchmark", ["none", "fit"])
+def test_an_estimate_that_may_have_jumped(benchmark):
+    table = table_of(ORDINARY, range(4))
+    spike = (table["domain"] == "A4") & (table["step"] == table["step"].max())
+    table.loc[spike, ["estimate", "variance"]] *= [3.5, 12]
+
+    def formula(plain, natural):
+        assert plain.given["J"] == 1
+        return reference_plus.mv_plus(plain, natural)
+
+    assert disagreement("mv-plus", table, formula=formula, benchmark=benchmark) < TOLERANCE
 
 
 def test_seasons_in_a_series_longer_than_a_year():
@@ -88,13 +127,11 @@ def test_without_benchmarking_in_a_single_period(name):
 
 @pytest.mark.parametrize("name", ["cs", "cs-fv", "cs-plus"])
 def test_counts_above_the_largest_integer(name):
-    # The negative binomial takes log Γ of the counts, ten terms near 1e11, whose rounding shows.
-    tolerance = 100 * np.spacing(1e11) if name == "cs-plus" else TOLERANCE
     table = table_of(ORDINARY)
     table[["estimate", "offset"]] *= 1e7
     table["variance"] *= 1e14
     assert table["estimate"].max() > 2**31
-    assert disagreement(name, table) < tolerance
+    assert disagreement(name, table) < TOLERANCE
 
 
 @pytest.mark.parametrize("name", ["cs", "cs-fv"])

@@ -1,0 +1,13 @@
+// Takes scores, the spread of the regions' effects, and each domain's rough residual with its precision.
+// Gives the effects, anchored on their domains' weighted mean, and placed.
+vector anchored_regions(vector z, real spread, vector residual, vector precision,
+                        array[] int in_region, array[] int first_in_region) {
+  int R = rows(z);
+  if (R == 0) {
+    return [0]';
+  }
+  vector[R] evidence = totals(precision, in_region, first_in_region, rep_vector(1e-9, R));
+  return anchored(z, zeros_vector(R), rep_vector(inv_square(spread), R),
+                  totals(precision .* residual, in_region, first_in_region, zeros_vector(R)) ./ evidence,
+                  evidence);
+}
