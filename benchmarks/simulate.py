@@ -171,7 +171,7 @@ def _regression(world: World, slope: np.ndarray) -> np.ndarray:
     rng, square = world.rng, np.minimum(stats.zscore(world.log_x, axis=None) ** 2, 9)
     curvature = world.draw("curvature", rng.normal(0, CURVATURE_SD, 1))
     tau = world.draw("tau", rng.lognormal(np.log(0.3), 0.6))
-    regions = rng.normal(0, world.draw("tau_region", tau * rng.lognormal(np.log(0.4), 1)), REGIONS)
+    regions = rng.normal(0, world.draw("tau_region", tau * rng.lognormal(np.log(0.45), 0.6)), REGIONS)
     return slope * world.log_x + curvature * stats.zscore(square, axis=None) + regions[world.region]
 
 

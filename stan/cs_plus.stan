@@ -77,7 +77,7 @@ model {
 
   beta ~ std_normal();
   tau ~ lognormal(log(0.3), 0.6);
-  region_ratio ~ lognormal(log(0.4), 1);
+  region_ratio ~ lognormal(log(0.45), 0.6);
   region_effect ~ normal(0, region_ratio * tau);
   log_c ~ normal(0, 1.5);
   logit_outlying ~ normal(-2.5, 1);

@@ -204,7 +204,7 @@ model {
   blip ~ normal(0, sqrt(blip_variance));
   common_season ~ lognormal(log(0.1), 1);
   season ~ normal(0, common_season);
-  region_ratio ~ lognormal(log(0.4), 1);
+  region_ratio ~ lognormal(log(0.45), 0.6);
   region_effect ~ normal(0, region_ratio * tau);
 
   tau ~ lognormal(log(0.3), 0.6);

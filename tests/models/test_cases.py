@@ -155,9 +155,9 @@ def test_no_usable_variance_at_all(model):
 
 
 @every_model
-def test_only_cs_fv_runs_without_respondents(model):
+def test_only_cs_and_mv_need_respondents(model):
     table = table_of(ORDINARY).assign(n=NAN)
-    if model == "cs-fv":
+    if model not in ("cs", "mv"):
         assert solved(table, model).diagnostics.converged
     else:
         with pytest.raises(InputError, match="no n column"):

@@ -55,7 +55,7 @@ CASES = {
             "own_season": 0.02,
             "tau_step": 0.05,
         },
-        {"beta": 0.05, "common_level": 0.1, "tau": 0.07, "tau_step": 0.03, "kappa": 0.1, "carry": 0.15},
+        {"beta": 0.05, "common_level": 0.15, "tau": 0.07, "tau_step": 0.03, "kappa": 0.1, "carry": 0.15},
     ),
 }
 BY_TIER = ("a", "gamma", "sigma_phi")

@@ -53,7 +53,7 @@ def lognormal_priors(p, **priors):
 
 
 def shared_priors(given, p):
-    return lognormal_priors(p, tau=(0.3, 0.6), region_ratio=(0.4, 1)) + normal_priors(
+    return lognormal_priors(p, tau=(0.3, 0.6), region_ratio=(0.45, 0.6)) + normal_priors(
         p,
         beta=(0, 1),
         region_effect=(0, p["region_ratio"] * p["tau"]),

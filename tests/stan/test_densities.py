@@ -63,7 +63,7 @@ def disagreement(name, table, *, formula=None, change_data=None, measure=COUNTS,
     differences = []
     for start in starting_points(prepared.target.coordinates, 3, np.random.default_rng(7)):
         natural, log_density = density.at(start)
-        if "baseline" not in plain.given:  # these programs measure rates from the pooled one
+        if "lambda" in natural and "baseline" not in plain.given:  # these measure rates from the pooled one
             natural["beta"] = natural["beta"] + plain.beta_centre
             natural["lambda"] = natural["lambda"] + plain.beta_centre[0]
         differences.append(log_density - (formula or transcription(name)[1])(plain, natural))

@@ -51,7 +51,7 @@ def shared_coordinates(data: dict[str, Any], rough: RoughFit, alpha: Coordinate)
     return [
         scores("z_beta", data["P"]),
         Coordinate("tau", rough.tau, min(0.45, 1.5 * rough.log_tau_spread), lower=0),
-        Coordinate("region_ratio", 0.4, 1 / np.sqrt(1.3 + data["R"] / 2), lower=0),
+        Coordinate("region_ratio", 0.45, 1 / np.sqrt(3 + data["R"] / 2), lower=0),
         Coordinate("log_c", 0.0, min(1.2, 20 / np.sqrt(data["M"]))),
         Coordinate("scale", 0.0, data["scale_sd"]),
         alpha,

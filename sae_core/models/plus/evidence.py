@@ -27,10 +27,10 @@ _MOST_DEGREES = 100.0
 
 def smooth_variances(fit: FitInput) -> Smoothed:
     cells, rows = fit.cells, fit.observed
-    rate = _direct_rates(fit)
-    variance = np.where(cells.has_variance, cells.variance * (cells.scale / cells.size) ** 2, np.nan)
+    rate, size = _direct_rates(fit), cells.size[rows]
+    variance = np.where(cells.has_variance, cells.variance * cells.scale**2, np.nan)[rows]
     domain = pd.factorize(cells.table["domain"].iloc[rows], sort=True)[0]
-    sample = Sample(rate, variance[rows], cells.n[rows], cells.size[rows], domain, cells.time[rows])
+    sample = Sample(rate, variance / size**2, cells.n[rows], size, domain, cells.time[rows])
     respondents = np.nansum(sample.n) or sample.size.sum()
     return smooth(sample, candidates(cells.measure.kind, rate, sample.size, respondents))
 

@@ -160,6 +160,11 @@ def _lumpiness(at: _Parameters) -> float:
     return float(np.exp(at.log_lumpiness / (1 + np.exp(at.log_rarity)) ** 2))
 
 
+def _rounded(values: np.ndarray) -> np.ndarray:
+    """To seven digits. The optimiser would magnify the last ones, which a change of units disturbs."""
+    return values.astype(np.float32).astype(float)
+
+
 def _trigamma(x: np.ndarray) -> np.ndarray:
     return special.zeta(2, x)
 
@@ -169,15 +174,15 @@ class _Smoother:
 
     def __init__(self, sample: Sample, family: Family) -> None:
         self._family, self._domain = family, sample.domain
-        self._y = family.standard(sample.rate)
+        self._y = _rounded(family.standard(sample.rate))
         self._usable = ~np.isnan(sample.variance) & (family.variance(self._y) > 0)
-        self._variance = sample.variance[self._usable] / family.unit**2
+        self._variance = _rounded(sample.variance[self._usable] / family.unit**2)
         reported = family.dispersion(self._y[self._usable], self._variance)[0]
-        self._n = _respondents(sample, self._usable, reported, family)
+        self._n = _rounded(_respondents(sample, self._usable, reported, family))
         self._log_n = np.log(self._n)
         self._typical = self._log_n[self._usable].mean() if len(reported) else self._log_n.mean()
         per_respondent = np.log(sample.size / self._n)
-        self._per_respondent = per_respondent - per_respondent.mean()
+        self._per_respondent = (per_respondent - per_respondent.mean()).round(6)
         self._unit = np.log(np.mean(reported * self._n[self._usable])) if len(reported) else 0.0
         self._foreseen = _foreseen(sample, self._y, self._n / np.exp(self._unit))
 
