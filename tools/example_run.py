@@ -2,7 +2,8 @@
 
 The full runs are kept in a work folder, each under its model's recorded behaviour. A build that is stopped
 goes on where it was, and a model is fitted again only when its results have moved (see tools/behaviour.py).
-A model that is not named keeps what the example already has. Packing adds the total over industries.
+A model that is not named keeps what the example already has. Packing adds the census divisions, and the total
+over industries.
 """
 
 import argparse
@@ -29,6 +30,7 @@ from sae_core.runs.settings import RunSettings
 from sae_core.runs.versions import behaviour, digest
 from sae_core.sampling.settings import SamplerSettings
 from sae_core.survey import Survey, read_survey, save_survey, select
+from tools.examples.divisions import DIVISION, fit_in_divisions, survey_in_divisions
 
 EXAMPLE = "jolts"
 TOTAL = "All four industries"
@@ -46,7 +48,7 @@ _ESTIMATE_BITS = 20
 
 def why_stale(run: Run) -> list[str]:
     """How a packed run differs from what a full build would make today. Empty if it is current."""
-    survey, made_with = read_survey(EXAMPLE), run.record["behaviour"]
+    survey, made_with = survey_in_divisions(read_survey(EXAMPLE)), run.record["behaviour"]
     reasons = [f"{name} is missing" for name in MODELS if name not in made_with]
     reasons += [
         f"{name} has changed" for name in MODELS if made_with.get(name) not in (None, behaviour(name))
@@ -58,7 +60,15 @@ def why_stale(run: Run) -> list[str]:
     return reasons
 
 
-def build(survey: Survey, settings: RunSettings, work: Path, out: Path, jobs: int | None = None) -> None:
+def build(
+    survey: Survey,
+    settings: RunSettings,
+    work: Path,
+    out: Path,
+    jobs: int | None = None,
+    *,
+    divisions: bool = False,
+) -> None:
     """Fit the models of `settings` where the work folder lacks them, and pack each as it ends."""
     for model in settings.models:
         alone = replace(settings, models=(model,))
@@ -72,12 +82,15 @@ def build(survey: Survey, settings: RunSettings, work: Path, out: Path, jobs: in
             if old.packed and _is_of_the_same_cells(old, run):
                 sources = dict.fromkeys(old.settings.models, old)
         sources[model] = run
-        pack({name: sources[name] for name in MODELS if name in sources}, out)
+        pack({name: sources[name] for name in MODELS if name in sources}, out, divisions=divisions)
         print(f"{model}: {notices.tally(run.record['fits'])}, in full in {path}", flush=True)
 
 
-def pack(sources: Mapping[str, Run], out: Path) -> None:
-    """Make `out` a packed run of each model's fits in its source, which is a full run or a packed one."""
+def pack(sources: Mapping[str, Run], out: Path, *, divisions: bool = False) -> None:
+    """Make `out` a packed run of each model's fits in its source, which is a full run or a packed one.
+
+    With `divisions`, its states are summed to the census divisions as well.
+    """
     if out.exists() and not Run(out).packed:
         raise InputError(f"{out} holds a run that is not packed. Choose another folder.")
     fits, cells, parameters, codes, behaviours = [], [], [], [], {}
@@ -86,14 +99,17 @@ def pack(sources: Mapping[str, Run], out: Path) -> None:
             raise InputError(f"{run.path} is not a run of counts with every fit done, so cannot be packed.")
         own = [entry for entry in run.record["fits"] if entry["model"] == model]
         fits += own
-        cells.append(_rows_of(run, folder.CELLS, own))
+        rows, coded = _coded(run, _rows_of(run, folder.CELLS, own), divisions=divisions)
+        cells.append(rows)
         parameters.append(_rows_of(run, folder.PARAMETERS, own))
-        codes.append(_codes_of(run, cells[-1]))
+        codes.append(coded)
         behaviours[model] = run.record["behaviour"][model] if run.packed else behaviour(model)
     newest = min(sources.values(), key=lambda run: run.packed)
     total = TOTAL if len(newest.survey.industries) == 4 else None
     record = newest.record | replace(newest.settings, models=tuple(sources), all_industries=total).to_record()
+    survey = survey_in_divisions(newest.survey) if divisions else newest.survey
     record |= {
+        "input": record["input"] | {"levels": list(survey.levels[1:-1])},
         "id": EXAMPLE_ID,
         "seconds": sum(entry["seconds"] for entry in fits),
         "warnings": [*notices.fit_warnings(fits), *newest.survey.warnings],
@@ -105,13 +121,13 @@ def pack(sources: Mapping[str, Run], out: Path) -> None:
     ready = out.with_name(f".{out.name}")
     atomic.remove(ready)
     with atomic.replacing(ready) as draft:
-        save_survey(newest.survey, draft / folder.INPUT)
+        save_survey(survey, draft / folder.INPUT)
         write_codes(np.concatenate(codes), draft / folder.DRAWS)
         table = pd.concat(cells, ignore_index=True)
         table["estimate"] = AreaTree.of(table).sums(_rounded(table["estimate"].to_numpy(), _ESTIMATE_BITS))
         if "extrapolated" in table:
             table["extrapolated"] = table["extrapolated"].fillna("")
-        table = final.finish(draft, table, newest.survey, record)
+        table = final.finish(draft, table, survey, record)
         atomic.write_json(draft / folder.RECORD, record)
         _write_table(table, {name: _BITS[name] for name in _BITS if name in table}, draft / folder.CELLS)
         table = pd.concat(parameters, ignore_index=True)
@@ -141,19 +157,29 @@ def write_codes(codes: np.ndarray, file: Path) -> None:
         packed.create_dataset("above_least", data=codes - least[:, None, None], chunks=chunks, **filters)
 
 
-def _codes_of(run: Run, cells: pd.DataFrame) -> np.ndarray:
+def _coded(run: Run, cells: pd.DataFrame, *, divisions: bool) -> tuple[pd.DataFrame, np.ndarray]:
+    """Some of a run's cells, with any that are added, and their codes."""
     if run.packed:
-        return draws_file.read_packed(run.path / folder.DRAWS, cells.index.to_numpy())
-    parts = []
-    for key, rows in cells.groupby("fit", sort=False):
-        theta = draws_file.read_theta(folder.fit_folder(run.path, key) / folder.DRAWS, range(len(rows)))
+        codes = draws_file.read_packed(run.path / folder.DRAWS, cells.index.to_numpy())
+        if not divisions or DIVISION in run.survey.levels:
+            return cells, codes
+        packed = codes * (cells["estimate"].to_numpy() / codes.mean(axis=(1, 2)))[:, None, None]
+    tables, parts = [], []
+    for key, rows in cells.reset_index(drop=True).groupby("fit", sort=False):
+        if run.packed:
+            theta = AreaTree.of(rows).sums(packed[rows.index].transpose(1, 2, 0))
+        else:
+            theta = draws_file.read_theta(folder.fit_folder(run.path, key) / folder.DRAWS, range(len(rows)))
         if theta.shape[0] != CHAINS or theta.shape[1] < DRAWS:
             raise InputError(f"A run needs {CHAINS} chains of {DRAWS} draws or more to be packed.")
-        theta = theta[:, np.arange(DRAWS) * theta.shape[1] // DRAWS]
-        if not np.allclose(AreaTree.of(rows).sums(theta), theta, rtol=1e-9):
+        kept = np.arange(DRAWS) * theta.shape[1] // DRAWS
+        if not np.allclose(AreaTree.of(rows).sums(theta[:, kept]), theta[:, kept], rtol=1e-9):
             raise InputError(f"{key}: totals are not sums of domains, so cannot be packed.")
-        parts.append(as_codes(theta.transpose(2, 0, 1), rows))
-    return np.concatenate(parts)
+        if divisions:
+            rows, theta = fit_in_divisions(rows, theta)
+        tables.append(rows)
+        parts.append(as_codes(theta[:, kept].transpose(2, 0, 1), rows))
+    return pd.concat(tables), np.concatenate(parts)
 
 
 def _is_of_the_same_cells(old: Run, new: Run) -> bool:
@@ -201,7 +227,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         survey = select(read_survey(EXAMPLE), industries=args.industry, periods=args.periods)
         sampler = SamplerSettings(warmup=args.warmup, draws=args.draws)
         build(
-            survey, RunSettings(tuple(args.model or MODELS), sampler=sampler), args.work, args.out, args.jobs
+            survey,
+            RunSettings(tuple(args.model or MODELS), sampler=sampler),
+            args.work,
+            args.out,
+            args.jobs,
+            divisions=True,
         )
     except (SaeError, OSError) as error:
         print(error, file=sys.stderr)

@@ -6,8 +6,10 @@ import sae_core as sae
 from sae_core.runs import RunSettings, example_run
 from sae_core.sampling.settings import SamplerSettings
 from sae_core.survey import select
+from sae_core.survey.summary import input_layout
 from tools import example_run as tool
-from tools.example_run import as_codes, build, why_stale
+from tools.example_run import as_codes, build, pack, why_stale
+from tools.examples.divisions import DIVISION_OF_STATE
 
 
 @pytest.fixture(scope="module")
@@ -72,6 +74,26 @@ def test_a_packed_run_reads_like_the_whole_one(packed, unbroken):
     sample = whole[:, np.arange(50) * whole.shape[1] // 50].reshape(200, -1)
     assert min(np.corrcoef(ours, theirs)[0, 1] for ours, theirs in zip(draws.T, sample.T, strict=True)) > 0.98
     assert packed.arviz("cs", period="2014-02").posterior["theta"].sel(cell="Maine").shape == (4, 50)
+
+
+def test_divisions_are_packed_as_a_fit_with_that_level_would_give_them(survey, unbroken, packed, tmp_path):
+    table = input_layout(select(survey, periods="2014-02"))
+    table["division"] = table["domain"].map(DIVISION_OF_STATE)
+    refitted = sae.fit(sae.read_survey(table, levels=["division", "region"]), jobs=1, quiet=True).estimates
+    assert (refitted["level"] == "division").sum() == 2
+    pack({"cs": unbroken}, tmp_path / "whole", divisions=True)
+    run = sae.open_run(tmp_path / "whole")
+    cells, draws = run.theta_draws("cs", periods="2014-02")
+    pd.testing.assert_frame_equal(cells, refitted, rtol=1e-3)
+    np.testing.assert_allclose(draws.mean(axis=0), cells["estimate"], rtol=1e-12)
+    assert run.fits["key"].equals(unbroken.fits["key"])
+    assert run.survey.levels == ("domain", "division", "region", "nation")
+
+    for source in (packed, run):
+        pack({"cs": source}, tmp_path / "again", divisions=True)
+        again = sae.open_run(tmp_path / "again").estimates
+        np.testing.assert_allclose(again["estimate"], run.estimates["estimate"], rtol=1e-5)
+        np.testing.assert_allclose(again["se"], run.estimates["se"], rtol=0.3)
 
 
 def test_staleness_is_noticed(packed, monkeypatch):
