@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
+from sae_core.areas import area_label
 from sae_core.charts.parts import listed
 from sae_core.charts.review_figures import across_areas_chart, over_time_chart
 from sae_core.charts.theme import model_label
@@ -102,7 +103,8 @@ def show_changes(run: Run, of_one_area: bool) -> None:
     seasonal = len(spans) > 1 and span != "year" and not method
     subject, note = f"Change over the {span}", f"{seasons.note(chosen)} {time_note(cells, seasonal)}".strip()
     season = "Not seasonally adjusted" if seasonal else seasons.label(chosen)
-    if area is not None:
+    if level is not None and area is not None:
+        area = area_label(level, area)
         for _, row in where(table, period=period).iterrows():
             say_difference(row, f"{area}, from {row['base_period']} to {period}", scale)
         table = by_period(table).iloc[::-1].reset_index(drop=True)
@@ -123,7 +125,8 @@ def show_comparisons(run: Run) -> None:
         cells = pick_industry_and_model(run).dropna(subset="estimate")
         cells = where(cells, period=(period := pick_period(cells)))
         areas = {
-            f"{level}:{name}": name for level, name in cells[["level", "domain"]].itertuples(index=False)
+            f"{level}:{name}": area_label(level, name)
+            for level, name in cells[["level", "domain"]].itertuples(index=False)
         }
         nation = next((key for key in areas if key.startswith("nation:")), None)
         against = selection.choose(
@@ -132,6 +135,7 @@ def show_comparisons(run: Run) -> None:
         scale = review_data.pick_rate(run.survey.measure)
     level, area = against.split(":", 1)
     table = change.comparisons(*chosen_draws(run, cells, scale), level, area, scale.measure)
+    area = areas[against]
     count = f"{table['significant'].sum():,} of {len(table):,} differ significantly"
     subject = title(f"{scale.label} less that of {area}", cells, period)
     figure = across_areas_chart(table, subject, listed(scale.definition, count), scale)

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 import streamlit as st
 
-from sae_core.areas import DOMAIN, REGION
+from sae_core.areas import DOMAIN, area_columns, holder_columns
 from sae_core.charts.dots import ranked_chart
 from sae_core.charts.maps import class_breaks, map_chart, quantities, with_quantity
 from sae_core.charts.shapes import Shapes, read_geojson, us_shapes
@@ -24,7 +24,7 @@ from sae_core.ui.display import (
     warn_of_unconverged,
 )
 from sae_core.ui.page import controls, escape, nothing_to_show, page_header
-from sae_core.ui.pickers import pick_industry_and_model, pick_period, slice_name
+from sae_core.ui.pickers import pick_industry_and_model, pick_level, pick_period, slice_name
 from sae_core.ui.questions import QUESTIONS, show_question
 
 _FILE = "shapes.geojson"
@@ -32,10 +32,10 @@ _MOST_MEGABYTES = 50
 _MOST_NAMED = 15
 
 
-def shapes_for(run: Run) -> Shapes | None:
+def shapes_for(run: Run, level: str) -> Shapes | None:
     path = run.path / _FILE
     try:
-        return _shapes(run, run_key(run), path.stat().st_mtime_ns if path.is_file() else None)
+        return _shapes(run, run_key(run), level, path.stat().st_mtime_ns if path.is_file() else None)
     except InputError as error:
         st.warning(escape(error))
         return None
@@ -69,7 +69,9 @@ def offer_upload(run: Run) -> None:
 
 def name_unmatched(cells: pd.DataFrame, shapes: Shapes) -> None:
     """Say which areas the map leaves out."""
-    missing = cells.loc[~cells["domain"].isin(list(shapes.find(cells["domain"]))), ["domain", REGION]]
+    missing = cells.loc[
+        ~cells["domain"].isin(list(shapes.find(cells["domain"]))), ["domain", *area_columns(cells)]
+    ]
     if len(missing):
         more = f" and {len(missing) - _MOST_NAMED:,} more" if len(missing) > _MOST_NAMED else ""
         names = escape("; ".join(missing["domain"].head(_MOST_NAMED)))
@@ -79,15 +81,25 @@ def name_unmatched(cells: pd.DataFrame, shapes: Shapes) -> None:
         download(missing, "areas-without-shapes", "Download their names")
 
 
-def _names(run: Run) -> list[str]:
-    return list(run.estimates.loc[run.estimates["level"] == DOMAIN, "domain"].unique())
+def _names(run: Run, level: str = DOMAIN) -> list[str]:
+    return list(run.estimates.loc[run.estimates["level"] == level, "domain"].unique())
 
 
-@st.cache_resource(max_entries=8, show_spinner="Reading the shapes")
-def _shapes(_run: Run, key: tuple[str, int], uploaded: int | None) -> Shapes | None:
-    if uploaded is None:
-        return us_shapes(_names(_run))
-    return read_geojson(Path(_run.path, _FILE).read_bytes(), _names(_run), _FILE)
+@st.cache_resource(max_entries=16, show_spinner="Reading the shapes")
+def _shapes(_run: Run, key: tuple[str, int], level: str, uploaded: int | None) -> Shapes | None:
+    """The level's own shapes, or else those of the nearest level beneath that has any, merged."""
+    levels = _run.survey.levels
+    for source in levels[levels.index(level) :: -1] if uploaded is None else [DOMAIN]:
+        if uploaded is None:
+            shapes = us_shapes(_names(_run, source))
+        else:
+            shapes = read_geojson(Path(_run.path, _FILE).read_bytes(), _names(_run), _FILE)
+        if shapes and source != level:
+            areas = where(_run.estimates, level=source).drop_duplicates("domain")
+            return shapes.merged(dict(zip(areas["domain"], areas[holder_columns(areas)[level]], strict=True)))
+        if shapes:
+            return shapes
+    return None
 
 
 page_header(
@@ -95,40 +107,38 @@ page_header(
     "Where estimates are high, weak or moving. **Show** also has ranks, chances and your own groups.",
 )
 run = current_run()
-shapes = shapes_for(run)
 
 with (row := controls()):
     every = pick_industry_and_model(run)
-    domains = where(every, level=DOMAIN)
-    period = pick_period(domains)
-    offered = quantities(run.survey.measure, periods_in(domains))
+    period = pick_period(every)
+    offered = quantities(run.survey.measure, periods_in(every))
     default = st.query_params.get("measure")
     labels = {name: quantity.label for name, quantity in offered.items()} | QUESTIONS
     name = selection.choose("Show", "quantity", list(labels), default, format_func=labels.get, width=200)
+    level = DOMAIN if name in ("groups", "shrinkage") else pick_level(every)
+shapes = shapes_for(run, level)
 if name in QUESTIONS:
-    show_question(name, row, run, where(every, period=period), shapes)
+    show_question(name, row, run, where(every, period=period), level, shapes)
     st.stop()
 with row:
     view = selection.switch("View", "view", {"map": "Map", "ranked": "Ranked"}) if shapes else "ranked"
     colours = "period"
-    if view == "map" and len(periods_in(domains)) > 1:
+    if view == "map" and len(periods_in(every)) > 1:
         colours = selection.switch("Colours set by", "colours", {"period": "This period", "all": "All"})
     st.space("stretch")
     offer_upload(run)
 
 quantity = offered[name]
-domains = with_quantity(domains, run.survey.measure, quantity)
-cells = where(domains, period=period)
+areas = with_quantity(where(every, level=level), run.survey.measure, quantity)
+cells = where(areas, period=period)
 if cells[quantity.column].isna().all():
     nothing_to_show(f"No area has this figure{f' for {period}' if period else ''}. {quantity.caution}")
 warn_of_unconverged(cells)
-title = slice_name(quantity.label, cells)
+title = slice_name(quantity.label + f" by {level}" * (level != DOMAIN), cells)
 note = MEANINGS.get(quantity.column, quantity.caution)
 
 if shapes and view == "map":
-    breaks = class_breaks(
-        (domains if colours == "all" else cells)[quantity.column], diverging=quantity.lag > 0
-    )
+    breaks = class_breaks((areas if colours == "all" else cells)[quantity.column], diverging=quantity.lag > 0)
     figure = map_chart(cells, quantity, shapes, breaks, title)
     left, right = st.columns([3, 1])
     with left:

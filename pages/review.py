@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from sae_core.areas import area_label, labelled
 from sae_core.charts.review_figures import flag_chart
 from sae_core.charts.theme import model_label
 from sae_core.errors import InputError
@@ -104,7 +105,9 @@ def show_flags(flags: pd.DataFrame, cells: pd.DataFrame, folder: Path, run: Run)
     chosen = listed.head(1) if chosen.empty else chosen
     flag = chosen.iloc[0].to_dict()
     with right, st.container(gap="xsmall"):
-        heading = escape(place(FLAG_LABELS[flag["flag"]], flag["domain"], flag["period"]))
+        heading = escape(
+            place(FLAG_LABELS[flag["flag"]], area_label(flag["level"], flag["domain"]), flag["period"])
+        )
         st.markdown(f"**{heading}.** {escape(flag['detail'])}")
         if flag["decision"] != "open":
             made = place(flag["decision"].capitalize(), flag["reviewer"], flag["time"][:10])
@@ -180,7 +183,7 @@ def _footer(table: pd.DataFrame, key: str, note: str, simulated: bool) -> None:
 
 def _choose_rows(table: pd.DataFrame, key: str, columns: dict[str, Any], height: Any) -> pd.DataFrame:
     """A choice is a position, so it is dropped when the list changes: a colleague may have shortened it."""
-    shown = table.replace({"flag": FLAG_LABELS, "action": ACTIONS})[list(columns)]
+    shown = labelled(table).replace({"flag": FLAG_LABELS, "action": ACTIONS})[list(columns)]
     contents = pd.util.hash_pandas_object(table[FLAG]).sum()
     event: Any = st.dataframe(
         shown, column_config=columns, hide_index=True, height=height, key=f"table:{key}:{contents}",

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from sae_core.areas import DOMAIN
+from sae_core.areas import DOMAIN, area_label
 from sae_core.charts.dots import estimators_chart, ranked_chart
 from sae_core.charts.parts import listed, period_noun
 from sae_core.charts.series import (
@@ -43,7 +43,7 @@ with controls():
 
 method = seasons.usable(method, cells)
 total = parent(cells, level, area)
-group = total[1] if total else "All areas"
+name, group = area_label(level, area), area_label(*total) if total else "All areas"
 over_time = cells["period"].nunique() > 1
 with st.container(horizontal=True, vertical_alignment="center"):
     views = {"one": "This area", "all": f"All of {escape(group)}" if total else group}
@@ -70,13 +70,13 @@ if view == "one":
     if over_time:
         marked = st.query_params.get("period")
         figure = series_chart(
-            table, focus, scale, listed(area, industry), references=references, marked=marked
+            table, focus, scale, listed(name, industry), references=references, marked=marked
         )
         note = "The bars come from the errors that the survey reported, and the band from the model's."
         if (table["status"] == "imputed").any():
             note += f" A diamond marks a {period_noun(period)} in which nobody was sampled."
     else:
-        figure = estimators_chart(table, focus, scale, listed(area, industry, period), references=references)
+        figure = estimators_chart(table, focus, scale, listed(name, industry, period), references=references)
         note = "This run has one period, so there is no series to draw."
 else:
     table = where(cells, model=focus)

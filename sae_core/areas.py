@@ -91,11 +91,6 @@ class AreaTree:
         return np.diff(self.members.indptr)
 
     @property
-    def depth(self) -> np.ndarray:
-        """How far a list indents each row: not the nation or the largest level, then a step for each."""
-        return np.maximum(len(self.levels) - 2 - self.rank, 0)
-
-    @property
     def totals(self) -> np.ndarray:
         """The rows that are not domains, each before any that holds it."""
         return np.argsort(self.rank, kind="stable")[self.is_domain.sum() :]
@@ -136,6 +131,11 @@ class AreaTree:
 def area_label(level: str, name: str) -> str:
     """An area's name, with its level if the user named that: Washington (state) is not the county."""
     return name if level in (*LEVELS, "") else f"{name} ({level})"
+
+
+def depth_of(level: str, table: pd.DataFrame) -> int:
+    """How far a list indents a level: not the nation or the largest level, and then a step for each."""
+    return max(levels_of(table)[::-1].index(level) - 1, 0)
 
 
 def labelled(table: pd.DataFrame) -> pd.DataFrame:

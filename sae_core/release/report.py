@@ -9,7 +9,7 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from sae_core.areas import NATION, AreaTree, area_label
+from sae_core.areas import NATION, area_label, depth_of
 from sae_core.estimates import CELL, periods_in, where
 from sae_core.measures import Measure
 from sae_core.models.registry import get_model
@@ -84,8 +84,8 @@ def _industry(release: Release, industry: str) -> dict[str, Any]:
     changes = where(release.changes, industry=industry, period=period)
     found = {(row["span"], row["level"], row["domain"]): row for row in _records(changes)}
     shown = [span for span in spans(cells["period"]) if span in set(changes["span"])]
-    for row, depth in zip(rows, AreaTree.of(table).depth, strict=True):
-        row["depth"] = depth
+    for row in rows:
+        row["depth"] = depth_of(row["level"], table)
         row["changes"] = [found.get((span, row["level"], row["domain"])) for span in shown]
     nation = where(release.history, industry=industry, level=NATION)
     chart = sketch(nation[nation["step"] <= table["step"].iloc[0]], release.measure, 720, 80)

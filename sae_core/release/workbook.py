@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 import xlsxwriter
 
-from sae_core.areas import DOMAIN
+from sae_core.areas import DOMAIN, REGION, area_label, depth_of, holder_columns
 from sae_core.errors import InputError
 from sae_core.estimates import periods_in
 from sae_core.models.registry import get_model
@@ -70,7 +70,8 @@ def _publication(writer: "_Writer", release: Release) -> None:
     """Areas down and periods across. A mark is part of the number's format, so that the number still adds."""
     cells, (published, _) = release.cells, _forms(release)
     periods = periods_in(cells)
-    labels = [_INDUSTRY, _AREA[1]] if (cells["industry"] != "").any() else [_AREA[1]]
+    labels = [_INDUSTRY] * int((cells["industry"] != "").any())
+    labels.append(_AREA[1]._replace(width=_AREA[1].width + 8 * (len(holder_columns(cells)) - 1)))
     columns = [*labels, *(Column(period, period or "Estimate", published) for period in periods)]
     sheet = writer.sheet(
         "Publication", "Rounded estimates", method.legend(release), columns, len(cells) // len(periods)
@@ -82,9 +83,8 @@ def _publication(writer: "_Writer", release: Release) -> None:
         bold = level != DOMAIN
         if len(labels) > 1:
             sheet.write_string(row, 0, industry, writer.format(_TEXT, bold=bold))
-        sheet.write_string(
-            row, len(labels) - 1, domain, writer.format(_TEXT, bold=bold, indent=int(not bold))
-        )
+        look = writer.format(_TEXT, bold=bold, indent=depth_of(level, cells))
+        sheet.write_string(row, len(labels) - 1, area_label(level, domain), look)
         for period, value, marks, hidden in own[["period", "published", "marks", "suppressed"]].itertuples(
             index=False
         ):
@@ -95,9 +95,13 @@ def _publication(writer: "_Writer", release: Release) -> None:
 
 def _figures(writer: "_Writer", release: Release) -> None:
     measure, (published, unrounded) = release.measure, _forms(release)
+    holders = [
+        Column(column, level[:1].upper() + level[1:], width=13 if column == REGION else 20)
+        for level, column in holder_columns(release.cells).items()
+    ]
     quality = [Column("cv", "CV", _SHARE, 9), Column("status", "Status"), Column("marks", "Marks", width=9)]
     columns = [
-        *_CELL, Column("region", "Region"), Column("published", "Published", published),
+        *_CELL, *holders, Column("published", "Published", published),
         Column("estimate", "Estimate", unrounded), *_interval(unrounded), *quality,
         Column("direct", "Direct", unrounded),
         Column("direct_se", "Direct standard error", unrounded), Column("n", "Respondents", _WHOLE, 15),

@@ -113,9 +113,10 @@ def show_table(
 
     With `link`, choosing a cell opens the series of its row, or whatever `follow` does with the row.
     """
+    shown = labelled(table) if "level" in table and table["level"].nunique() > 1 else table
     with st.container(gap="xxsmall"):
         event: Any = st.dataframe(
-            labelled(table)[list(columns)], column_config=dict(columns), hide_index=True, height=height,
+            shown[list(columns)], column_config=dict(columns), hide_index=True, height=height,
             placeholder="–", key=f"table:{key}", on_select="rerun" if link else "ignore",
             selection_mode="single-cell",
         )  # fmt: skip

@@ -112,10 +112,17 @@ def pick_area(
     return areas[current]
 
 
+def pick_level(cells: pd.DataFrame) -> str:
+    """A level that has several areas: by default the domains."""
+    sizes = cells.groupby("level")["domain"].nunique()
+    levels = [level for level in levels_of(cells)[:-1] if sizes.get(level, 0) > 1] or [DOMAIN]
+    return selection.choose("Of each", "areas", levels, width=110) if len(levels) > 1 else levels[0]
+
+
 def pick_total(estimates: pd.DataFrame) -> tuple[str, str]:
     """An area above the domains: by default the one that holds the area in the URL."""
     totals = estimates[estimates["level"] != DOMAIN]
-    if totals["domain"].nunique() == 1:
+    if totals["domain"].nunique() == totals["level"].nunique() == 1:
         return totals["level"].iloc[0], totals["domain"].iloc[0]
     return pick_area(totals, parent(estimates, DOMAIN, st.query_params.get("area", "")), "Total", quiet=True)
 

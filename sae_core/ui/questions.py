@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from sae_core.areas import DOMAIN, NATION, levels_of
+from sae_core.areas import NATION, area_label
 from sae_core.charts.dots import ranked_chart
 from sae_core.charts.maps import Quantity, map_chart
 from sae_core.charts.parts import listed
@@ -32,16 +32,18 @@ _CHANCE_BREAKS = (0.05, 0.2, 0.4, 0.6, 0.8, 0.95)
 _PICKED = "The areas picked"
 
 
-def show_question(name: str, row: Any, run: Run, cells: pd.DataFrame, shapes: Shapes | None) -> None:
+def show_question(
+    name: str, row: Any, run: Run, cells: pd.DataFrame, level: str, shapes: Shapes | None
+) -> None:
     if cells["estimate"].isna().all():
         nothing_to_show("There are no estimates here.")
     display.warn_of_unconverged(cells)
     if name == "groups":
         _show_groups(row, run, cells)
     elif name == "rank":
-        _show_ranks(row, run, cells)
+        _show_ranks(row, run, cells, level)
     else:
-        _show_chances(row, run, cells, shapes)
+        _show_chances(row, run, cells, level, shapes)
 
 
 def _ranking(
@@ -54,10 +56,8 @@ def _ranking(
     return table.merge(some[[*CELL, "n", "status"]]).sort_values("rank", ignore_index=True)
 
 
-def _show_ranks(row: Any, run: Run, cells: pd.DataFrame) -> None:
-    levels = [level for level in levels_of(cells)[:-1] if (cells["level"] == level).sum() > 1] or [DOMAIN]
+def _show_ranks(row: Any, run: Run, cells: pd.DataFrame, level: str) -> None:
     with row:
-        level = selection.choose("Of each", "ranked", levels, width=130) if len(levels) > 1 else levels[0]
         scale = review_data.pick_rate(run.survey.measure)
     table = _ranking(run, cells, scale, level)
     places = {"estimate": "rank", "lower": "rank_lower", "upper": "rank_upper"}
@@ -71,7 +71,7 @@ def _show_ranks(row: Any, run: Run, cells: pd.DataFrame) -> None:
     display.show_chart(figure, table, "ranks", note=note, link=True, simulated=run.simulated)
 
 
-def _show_chances(row: Any, run: Run, cells: pd.DataFrame, shapes: Shapes | None) -> None:
+def _show_chances(row: Any, run: Run, cells: pd.DataFrame, level: str, shapes: Shapes | None) -> None:
     known, areas = cells.dropna(subset="estimate"), area_names(cells.dropna(subset="estimate"))
     offered = {f"{level}:{name}": text for text, (level, name) in areas.items()}
     nation = next((key for key in offered if key.startswith(f"{NATION}:")), None)
@@ -88,9 +88,12 @@ def _show_chances(row: Any, run: Run, cells: pd.DataFrame, shapes: Shapes | None
             above = _pick_figure(scale, scale.convert(known["estimate"], known["offset"]))
             what = f"{above * (100 if scale.is_rate else 1):z,.10g}{scale.unit}"
         else:
-            level, _, what = against.partition(":")
-            above, what = (level, what), "the nation's" if level == NATION else f"that of {what}"
-    table = _ranking(run, cells, scale, DOMAIN, above)
+            kind, _, what = against.partition(":")
+            above, what = (
+                (kind, what),
+                "the nation's" if kind == NATION else f"that of {area_label(kind, what)}",
+            )
+    table = _ranking(run, cells, scale, level, above)
     table = table.sort_values("probability_above", ascending=False, ignore_index=True)
     chances = table["probability_above"]
     if chances.isna().all():
