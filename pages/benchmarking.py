@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from sae_core.areas import area_label
 from sae_core.charts.benchmarking import average_chart, stack_chart, totals_against_direct
 from sae_core.estimates import CELL, members, on_scale, where
 from sae_core.models.registry import MODELS
@@ -48,7 +49,7 @@ if total["direct"].isna().all():
 if run.settings.controls and (total["status"] == "controlled").any():
     subtitle = "The areas were moved to meet published totals, the least certain of them most"
 warn_of_unconverged(parts)
-title = slice_name(name, cells)
+title = slice_name(area_label(level, name), cells)
 figure = (
     stack_chart(parts, total, title, subtitle)
     if measure.adds_up

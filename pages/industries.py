@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from sae_core.areas import area_label
 from sae_core.charts.dots import estimators_chart
 from sae_core.charts.parts import listed
 from sae_core.charts.series import series_chart
@@ -44,7 +45,10 @@ if totals.empty:
     nothing_to_show("These industries have no period in common, so they have no total.")
 
 totals = on_scale(totals, scale)
-title = listed(area, industries[0] if len(industries) == 1 else f"total of {len(industries)} industries")
+title = listed(
+    area_label(level, area),
+    industries[0] if len(industries) == 1 else f"total of {len(industries)} industries",
+)
 note = "There is a direct total only where every industry was sampled."
 if not measure.adds_up:
     note = f"The total is the mean of the industries, weighted by their sizes. {note}"
