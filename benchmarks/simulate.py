@@ -156,9 +156,9 @@ def mv_plus(world: World) -> Survey:
     spectrum += draw("own_season", abs(0.03 * rng.standard_t(2))) ** 2 * np.sum(
         (cosines.T @ harmonics) ** 2, 1
     )
-    carry = draw("carry", special.expit(rng.normal(-0.5, 1.5)))
+    carry = draw("carry", 0.95 * special.expit(rng.normal(-0.5, 1.5)))
     carried = carry * lasting("rho_error", 0.7)
-    effect = series(spectrum) + np.sqrt(_small(world, 0.8)) * series(carried + 1 - carry)
+    effect = series(spectrum) + np.sqrt(_small(world, 1)) * series(carried + 1 - carry)
     theta = world.counts(mu + effect)[:, : world.domains]
     noise = np.log1p(1 / world.n)
     return _plus_survey(

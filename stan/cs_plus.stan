@@ -91,7 +91,8 @@ model {
   lean ~ normal(-0.1, 0.2);
   vector[M] expected = lambda[cell] + shift(rep_vector(kappa, M), lean, surprise, convexity, leaning);
   target += quasi_log_likelihood(half_deviance(family, y, expected, rarity, constant) .* unit_precision,
-                                 scale + alpha * doubt + log1m(square(kappa) * explained) * has_surprise, degrees);
+                                 scale + alpha * doubt + log1m(square(kappa) * explained) * has_surprise,
+                                 degrees, power);
   if (A > 0) {
     total_y ~ normal(totals(weight .* rate_of(family, lambda), member, first_member, controlled), total_se);
   }

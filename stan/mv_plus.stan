@@ -4,7 +4,7 @@
 //   trend: a random walk with t3 steps      season: yearly harmonics      blip: normal, and new each period
 //   effect_d: a constant of spread tau, an AR(1) with steps tau_step, fresh noise tau_fresh, the domain's own
 //             harmonics, and the chance variation q_d of a small population
-//   jump: 0, or with the chance `jump_chance` Normal(-bend / 2, 1)
+//   jump: 0, or with the chance `jump_chance` Normal(0, 2^2)
 //
 //   unbiased = lambda + error_dt - bend (1 - inside) noise_d / 2
 //   y ~ quasi-likelihood(centre = unbiased + shift(k_d, lean), s, degrees)
@@ -53,8 +53,8 @@ data {
   vector[M] balance_weight;
   real balance_total;             // the estimates, so weighted
   // The estimates that lie so far from their neighbours in time that they may have jumped.
-  real<lower=0, upper=1> jump_chance;
   int<lower=0> J;
+  vector<lower=0, upper=1>[J] jump_chance;
   array[J] int<lower=1, upper=M> far;
   array[N] int<lower=1, upper=J + 1> own_jump;    // each cell's place among them, or J + 1
   vector[J] far_link;             // with half an event added
@@ -67,6 +67,12 @@ data {
   matrix[T, D] surprise_anchor;
   matrix[T, D] leaning_anchor;
   vector<lower=0>[D] anchor_precision;    // at the prior means of scale and alpha, with all the error inside
+  // The waves are anchored as if no period were missing. In a precise domain the sampler makes that so, by
+  // drawing an estimate for each gap. These filled estimates integrate out, and change no posterior.
+  int<lower=0> F;
+  array[F] int<lower=1, upper=T * D> filled;
+  array[F] int<lower=1, upper=D> filled_domain;
+  array[T * D] int<lower=1, upper=F + 1> own_filled;      // each grid cell's place among them, or F + 1
   real common_scatter;            // a rough log of the share of the error that is inside
   vector[D] scatter_anchor;
   vector<lower=0>[D] scatter_anchor_precision;
@@ -79,7 +85,8 @@ transformed data {
   vector[T] first_wave = one_hot_vector(T, 1);
   matrix[T, S] season_waves = waves' * seasons;
   vector[T] season_spectrum = square(season_waves) * ones_vector(S);
-  vector[J] jump_mean = -0.5 * bend[domain[far]];
+  vector[J] jumped_variance = 4 + far_variance;
+  vector[J] jump_pull = 4 ./ jumped_variance;
 }
 parameters {
   vector[P] z_beta;
@@ -106,11 +113,12 @@ parameters {
   vector[S] z_season;
   vector[T] z_trend;
   vector[T] z_blip;
+  vector[F] z_filled;
   vector[T * D] z_sum;
   vector[A > 0 ? T * D : 0] z_split;      // only a benchmark tells effect from error
 }
 transformed parameters {
-  real carry = inv_logit(logit_carry);
+  real carry = 0.95 * inv_logit(logit_carry);     // some error is always new
   real inside = (1 - carry) * (1 - normal_share);
   real kappa = tanh(atanh_kappa);
   real blip_variance = square(level_fresh) + 1e-8;        // never zero, to divide by
@@ -137,6 +145,7 @@ transformed parameters {
   vector[T] blip;
   vector[R] region_effect;
   matrix[T, D] amplitude;         // of a domain's effect plus its normal error
+  vector[F] filled_error;         // of each filled estimate, in standard errors
   real log_jacobian;
   {
     vector[2] placed_alpha = anchored([z_alpha]', [0.9]', [4]',
@@ -156,6 +165,10 @@ transformed parameters {
     matrix[T, D] evidence = inv(variance + rep_matrix(unmeasured', T));
     matrix[T, D] rough = anchor - to_matrix(design_anchor * beta, T, D) - diag_post_multiply(surprise_anchor, k)
                          - lean * leaning_anchor;
+    vector[F] reach = sqrt(unmeasured + q + square(tau_fresh) + square(tau_step))[filled_domain];
+    if (F > 0) {
+      rough += waves' * to_matrix(append_row(reach .* z_filled, 0)[own_filled], T, D);
+    }
     vector[D] raised = 0.5 * sqrt(T) * (1 - inside) * bend .* noise;
     matrix[T, 2] common = common_anchor(rough, evidence);
     common[1, 1] += evidence[1] * raised / common[1, 2];
@@ -186,6 +199,11 @@ transformed parameters {
     amplitude = pull .* rough + spread .* to_matrix(z_sum, T, D);
     log_jacobian = jacobian_of(placed_alpha) + jacobian_of(placed_noisiness) + jacobian_of(placed_season) + jacobian_of(placed_trend)
                    + jacobian_of(placed_blip) + jacobian_of(placed_regions) + sum(log(spread));
+    if (F > 0) {
+      vector[F] filled_se = sqrt(unmeasured[filled_domain]);
+      filled_error = to_vector(waves * (rough - amplitude))[filled] ./ filled_se;
+      log_jacobian += sum(log(reach ./ filled_se));
+    }
   }
 }
 model {
@@ -211,7 +229,7 @@ model {
   tau_step ~ lognormal(log(step_centre), 1);
   tau_fresh ~ student_t(2, 0, 0.03);
   own_season ~ student_t(2, 0, 0.03);
-  log_c ~ normal(0, 0.8);
+  log_c ~ normal(0, 1);
   logit_rho ~ normal(logit_rho_centre, 1);
   logit_rho_error ~ normal(logit_rho_centre, 0.7);
   logit_carry ~ normal(-0.5, 1.5);
@@ -230,15 +248,15 @@ model {
   vector[M] log_multiple = (log(inside) + scale + alpha * domain_doubt + noisiness)[domain]
                            + log1m(square(kappa) * explained) * has_surprise;
   vector[M] steady = quasi_log_likelihood(half_deviance(family, y, expected, rarity, constant) .* unit_precision,
-                                          log_multiple, degrees);
+                                          log_multiple, degrees, power);
   target += steady;
   vector[J] jump = zeros_vector(J);
   real balance = balance_total - dot_product(balance_weight, rate_of(family, unbiased));
   if (J > 0) {
-    vector[J] residual = far_link - expected[far] - jump_mean;
-    vector[J] log_odds = jump_log_odds(jump_chance, residual, far_variance, far_log_jacobian - steady[far]);
+    vector[J] residual = far_link - expected[far];
+    vector[J] log_odds = jump_log_odds(jump_chance, residual, jumped_variance, far_log_jacobian - steady[far]);
     target += log1p_exp(log_odds);
-    jump = inv_logit(log_odds) .* (jump_mean + residual ./ (1 + far_variance));
+    jump = inv_logit(log_odds) .* jump_pull .* residual;
     balance -= dot_product(inv_logit(log_odds) .* balance_weight[far], y[far] - rate_of(family, unbiased[far]));
   }
   target += std_normal_lpdf(balance);
@@ -249,6 +267,7 @@ model {
     total_y ~ normal(totals(weight .* rate_of(family, linked), member, first_member, controlled), total_se);
   }
 
+  filled_error ~ std_normal();
   target += log_jacobian;
 }
 generated quantities {
@@ -275,11 +294,10 @@ generated quantities {
       vector[J] log_multiple = (log(inside) + scale + alpha * domain_doubt + noisiness)[domain[far]]
                                + log1m(square(kappa) * explained) * has_surprise[far];
       vector[J] steady = quasi_log_likelihood(half_deviance(family, y[far], expected, rarity, constant[far])
-                                              .* unit_precision[far], log_multiple, degrees[far]);
-      vector[J] residual = far_link - expected - jump_mean;
-      vector[J] chance = inv_logit(jump_log_odds(jump_chance, residual, far_variance, far_log_jacobian - steady));
-      vector[J] jump = to_vector(normal_rng(jump_mean + residual ./ (1 + far_variance),
-                                            sqrt(far_variance ./ (1 + far_variance))));
+                                              .* unit_precision[far], log_multiple, degrees[far], power[far]);
+      vector[J] residual = far_link - expected;
+      vector[J] chance = inv_logit(jump_log_odds(jump_chance, residual, jumped_variance, far_log_jacobian - steady));
+      vector[J] jump = to_vector(normal_rng(jump_pull .* residual, sqrt(jump_pull .* far_variance)));
       lambda += append_row(to_vector(bernoulli_rng(chance)) .* jump, 0)[own_jump];
     }
   }

@@ -9,6 +9,7 @@ array[M] int<lower=1, upper=N> cell;
 vector[M] y;
 vector[M] log_dispersion;         // log s, before the corrections that are learnt here
 vector<lower=0>[M] degrees;       // k
+vector<lower=0>[M] power;         // p: 1/2, unless an estimate is at a bound
 real<lower=0> scale_sd;           // the standard error of the common level of log s
 // With e the rough standard error of an estimate's link, and u the surprise in its reported variance:
 real kappa_centre;

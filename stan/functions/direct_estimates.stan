@@ -42,11 +42,12 @@ vector half_deviance(int family, vector y, vector linked, real rarity, vector co
   return constant - y .* linked + log1p_exp(linked);
 }
 
-// Takes d / (k s0), log(s / s0) and degrees k, where s0 is any fixed dispersion. Gives each estimate's log
-// likelihood, less a constant: the extended quasi-likelihood s^(-1/2) exp(-d / s) of Nelder and Pregibon (1987),
-// with 1 / s averaged over a gamma of shape k. For a level it is Student's t.
-vector quasi_log_likelihood(vector misfit, vector log_multiple, vector degrees) {
-  return -0.5 * log_multiple - (degrees + 0.5) .* log1p(misfit .* exp(-log_multiple));
+// Takes d / (k s0), log(s / s0), degrees k and powers p, where s0 is any fixed dispersion. Gives each estimate's
+// log likelihood, less a constant: s^-p exp(-d / s), with 1 / s averaged over a gamma of shape k. With p = 1/2
+// that is the extended quasi-likelihood of Nelder and Pregibon (1987), and for a level it is Student's t. With
+// p = 0 it is the probability of a zero, or of a whole share.
+vector quasi_log_likelihood(vector misfit, vector log_multiple, vector degrees, vector power) {
+  return -power .* log_multiple - (degrees + power) .* log1p(misfit .* exp(-log_multiple));
 }
 
 // Takes the correlation of an estimate's error with the surprise in its variance, and how far the errors lean.

@@ -12,10 +12,10 @@ vector on_grid(matrix series, vector by_period, vector by_domain) {
   return to_vector(series + rep_matrix(by_period, rows(by_domain)) + rep_matrix(by_domain', rows(by_period)));
 }
 
-// Takes the prior chance of a jump of variance 1, the links of estimates less their means after one, their
-// variances, and what turns their normal log density into a ratio to that with no jump. Gives the log odds.
-vector jump_log_odds(real chance, vector residual, vector variance, vector log_ratio) {
-  return logit(chance) + log_ratio - 0.5 * (log1p(variance) + square(residual) ./ (1 + variance));
+// Takes the prior chance of a jump, the links of estimates less their centres, the variances of those after a
+// jump, and what turns their normal log density into a ratio to that with no jump. Gives the log odds.
+vector jump_log_odds(vector chance, vector residual, vector variance, vector log_ratio) {
+  return logit(chance) + log_ratio - 0.5 * (log(variance) + square(residual) ./ variance);
 }
 
 // Takes the sum of two independent normal parts, its variance, that of the second part, and scores. Gives the

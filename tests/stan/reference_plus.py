@@ -20,18 +20,20 @@ def link_variance(given, log_linearised):
 
 
 def quasi_likelihood(given, centre, dispersion):
-    """The log of each estimate's s^(-1/2) exp(-d / s), with 1 / s averaged over its gamma."""
+    """The log of each estimate's s^-p exp(-d / s), with 1 / s averaged over its gamma."""
     b = given.rarity
     variance = {1: lambda t: 1, 2: lambda t: t * (b + t) / (b + 1), 3: lambda t: t * (1 - t)}[given.family]
 
-    def one(y, rate, s, k):
+    def one(y, rate, s, k, p):
         d = integrate.quad(lambda t: (t - y) / variance(t), y, rate)[0]
         precision = np.exp(np.linspace(-40, 5, 4000)) / s
-        terms = stats.gamma.logpdf(precision, k, scale=1 / (k * s)) + 1.5 * np.log(precision) - d * precision
+        terms = (
+            stats.gamma.logpdf(precision, k, scale=1 / (k * s)) + (1 + p) * np.log(precision) - d * precision
+        )
         # The program leaves out what a perfect fit would score at s = 1, which depends on k alone.
-        return special.logsumexp(terms) + np.log(45 / 3999) - np.log(special.poch(k, 0.5) / np.sqrt(k))
+        return special.logsumexp(terms) + np.log(45 / 3999) - np.log(special.poch(k, p) / k**p)
 
-    return np.array(list(map(one, given.y, rate_of(given, centre), dispersion, given.degrees)))
+    return np.array(list(map(one, given.y, rate_of(given, centre), dispersion, given.degrees, given.power)))
 
 
 def shifted(given, linked, kappa, lean):
@@ -105,7 +107,7 @@ def mv_plus(table, p):
     def autoregression(logit):
         return special.expit(logit) ** abs(steps[:, None] - steps)
 
-    carry, rho = special.expit(p["logit_carry"]), special.expit(p["logit_rho"])
+    carry, rho = 0.95 * special.expit(p["logit_carry"]), special.expit(p["logit_rho"])
     inside = (1 - carry) * (1 - given.normal_share)
     fresh, constant = np.eye(periods), np.ones((periods, periods))
     about_mean = fresh - constant / periods
@@ -133,13 +135,13 @@ def mv_plus(table, p):
     estimates = quasi_likelihood(given, centre, s * (1 - kappa**2 * given.explained * given.has_surprise))
 
     far, jumped, jump = given.far - 1, np.zeros(len(cell)), np.zeros(len(mu))
-    jump_mean, both = -given.bend[own[far]] / 2, 1 + given.far_variance
-    if_jumped = stats.norm.logpdf(given.far_link, centre[far] + jump_mean, np.sqrt(both))
-    if_jumped += np.log(2 * np.pi) / 2 + given.far_log_jacobian - given.log_dispersion[far] / 2
+    both = 4 + given.far_variance
+    if_jumped = stats.norm.logpdf(given.far_link, centre[far], np.sqrt(both))
+    if_jumped += np.log(2 * np.pi) / 2 + given.far_log_jacobian - (given.power * given.log_dispersion)[far]
     if_jumped += np.log(given.jump_chance)
     estimates[far] = np.logaddexp(np.log1p(-given.jump_chance) + estimates[far], if_jumped)
     jumped[far] = np.exp(if_jumped - estimates[far])
-    jump[cell[far]] = jumped[far] * (jump_mean + (given.far_link - centre[far] - jump_mean) / both)
+    jump[cell[far]] = jumped[far] * (given.far_link - centre[far]) * 4 / both
     explained = (1 - jumped) * rate_of(given, unbiased) + jumped * given.y
 
     if given.A:
@@ -164,7 +166,7 @@ def mv_plus(table, p):
         + normal_priors(
             p, logit_rho=(logit_rho, 1), logit_rho_error=(logit_rho, 0.7), logit_carry=(-0.5, 1.5)
         )
-        + normal_priors(p, log_c=(0, 0.8), lean=(0, 0.5), by_thinness=(1, 1.5))
+        + normal_priors(p, log_c=(0, 1), filled_error=(0, 1), lean=(0, 0.5), by_thinness=(1, 1.5))
         + normal_priors(p, season=(0, p["common_season"]), blip=(0, np.hypot(p["level_fresh"], 1e-4)))
         + normal_priors(p, noisiness=(p["by_thinness"] * given.thinness, p["omega"] * given.noise_room))
         + stats.norm.logpdf(p["trend"][0], 0, 2)

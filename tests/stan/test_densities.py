@@ -27,6 +27,7 @@ NATURAL = {
         "trend",
         "blip",
         "region_effect",
+        "filled_error",
         "amplitude",
         "z_split",
     ),
@@ -109,6 +110,18 @@ def test_an_estimate_that_may_have_jumped(benchmark):
         return reference_plus.mv_plus(plain, natural)
 
     assert disagreement("mv-plus", table, formula=formula, benchmark=benchmark) < TOLERANCE
+
+
+def test_the_gaps_of_precise_domains():
+    table = table_of(ORDINARY[:7], range(4))
+    table["variance"] /= 400
+    table.loc[[2, 9, 11], ["estimate", "variance"]] = np.nan
+
+    def formula(plain, natural):
+        assert plain.given["F"] >= 3
+        return reference_plus.mv_plus(plain, natural)
+
+    assert disagreement("mv-plus", table, formula=formula) < TOLERANCE
 
 
 def test_seasons_in_a_series_longer_than_a_year():

@@ -77,7 +77,7 @@ def test_a_half_deviance_is_its_distributions_log_likelihood_ratio(family, rates
 def test_for_a_level_the_quasi_likelihood_is_students_t():
     error, dispersion, k = np.array([0.0, 0.5, 9.0]), np.array([1.0, 0.3, 2.0]), np.full(3, 2.5)
     data = {"misfit": error**2 / 2 / k, "multiple": np.log(dispersion), "k": k}
-    found = evaluate("vector[3]", "quasi_log_likelihood(misfit, multiple, k)", **data)
+    found = evaluate("vector[3]", "quasi_log_likelihood(misfit, multiple, k, rep_vector(0.5, 3))", **data)
     np.testing.assert_allclose(found, stats.t.logpdf(error, 5, scale=dispersion**0.5) - stats.t.logpdf(0, 5))
 
 

@@ -22,6 +22,8 @@ DOUBT_TAIL = 0.4
 """What full doubt adds to the variance of a cell's log dispersion."""
 UNDERSTATED = 0.9
 """The prior mean of α, as in the programs."""
+EDGE_POWER = 0.54
+"""The p of a zero at which sparse Poisson counts give an unbiased estimate of s."""
 _MOST_DEGREES = 100.0
 
 
@@ -50,6 +52,7 @@ class Evidence:
         self.direct = self.family.standard(_direct_rates(fit))
         self.y = self.direct * (1 - smoothed.extra_zeros)
         """Where zeros are commoner than the family allows, the other estimates are that much too high."""
+        self.at_bound = np.isin(self.y, self.family.bounds)
         self.to_value = (fit.cells.size / fit.cells.scale)[fit.cells.domains]
         """For all the domain cells: from a rate per 1 of the offset to the input's scale."""
         self.baseline = self.family.baseline(fit.regression.has_intercept)
@@ -137,6 +140,7 @@ class Evidence:
             "y": self.y,
             "log_dispersion": self.log_dispersion,
             "degrees": self.degrees,
+            "power": np.where(self.at_bound, EDGE_POWER * self.family.discreteness, 0.5),
             "scale_sd": self.smoothed.level_sd,
             **self._skewness_data(usual),
             **self._benchmark_data(),

@@ -42,6 +42,11 @@ class Family(ABC):
         """What a difference of standardised links is multiplied by to be one of the rate's own links."""
         return 1.0
 
+    @property
+    def discreteness(self) -> float:
+        """1 where a zero is one of a few possible counts, and 0 where it stands apart from a continuum."""
+        return 1.0
+
     def unstandardised(self, linked: np.ndarray) -> np.ndarray:
         """The link of a standardised rate, as that of the rate itself."""
         return linked + np.log(self.unit)
@@ -154,6 +159,10 @@ class Amount(Family):
     measure, link_name, bounds, code, skew = COUNT, "log", (0.0, np.inf), 2, 0.2
     rarity: float = 1.0
     """b. Rates well below it vary as rare events do, and rates well above it as skewed amounts do."""
+
+    @property
+    def discreteness(self) -> float:
+        return self.rarity / (self.rarity + 1)
 
     def link(self, rate: np.ndarray) -> np.ndarray:
         return np.log(rate)

@@ -23,7 +23,7 @@ class MultivariatePlus(base.PlusModel):
     name = "mv-plus"
     label = "MV+"
     summary = "For counts, shares or means over several periods. Each area also borrows from its own past."
-    outputs = ("lambda", "beta", "region_effect", "level", "effect_variance", "alpha", "noisiness")
+    outputs = ("lambda", "beta", "region_effect", "level", "effect_variance", "alpha", "noisiness", "carry")
     joint = True
     always_intercept = True
 
@@ -31,14 +31,16 @@ class MultivariatePlus(base.PlusModel):
         evidence, panel = self.evidence(fit), Panel.of(fit)
         (periods, domains), seen, design = panel.shape, panel.part(fit.sampled), _slopes(evidence)
         usual = evidence.steadied(seen.domain, domains)
-        far = _far_from_neighbours(evidence, seen)
+        chance = _chance_of_jump(evidence, seen)
         region = np.zeros(domains, dtype=int)
         region[panel.domain] = fit.cells.region[fit.cells.domains]
         data = evidence.data(usual[seen.domain]) | base.region_data(region) | panel.data()
-        data |= _domain_data(evidence, panel, usual) | _jump_data(evidence, far)
+        data |= _domain_data(evidence, panel, usual) | _jump_data(evidence, chance)
         data |= _balance_data(evidence, usual[seen.domain], data["leaning"])
+        # A domain that is always at a bound fits any dispersion, and must not be rewarded for a small one.
+        data["power"] *= (seen.domain_mean(evidence.at_bound.astype(float)) < 1)[seen.domain]
         data |= {"P": design.shape[1], "design": design, "domain": seen.domain + 1}
-        rough = RoughPanel(evidence, panel, far)
+        rough = RoughPanel(evidence, panel, far=chance > 0)
         data |= rough.anchors(data)
         by_cells, by_domains = 1 / np.sqrt(1 + data["M"]), 1 / np.sqrt(domains)
         return data, [
@@ -58,6 +60,7 @@ class MultivariatePlus(base.PlusModel):
             scores("z_season", data["S"]),
             scores("z_trend", periods),
             scores("z_blip", periods),
+            scores("z_filled", data["F"]),
             scores("z_sum", periods * domains),
             scores("z_split", periods * domains if data["A"] else 0),
         ]
@@ -80,8 +83,8 @@ class MultivariatePlus(base.PlusModel):
         spreads = ["level_step", "level_fresh", "tau_step", "tau_fresh"]
         spreads += ["common_season", "own_season"] * bool(Panel.of(fit).seasons.any())
         values = {name: evidence.family.link_unit * abs(draws[name]) for name in spreads}
-        values |= {name: special.expit(draws[f"logit_{name}"]) for name in ("rho", "rho_error", "carry")}
-        values |= {name: draws[name] for name in ("omega", "by_thinness")}
+        values |= {name: special.expit(draws[f"logit_{name}"]) for name in ("rho", "rho_error")}
+        values |= {name: draws[name] for name in ("carry", "omega", "by_thinness")}
         return [
             Parameter("common_level", level, {"step": fit.cells.named_periods[1]}),
             *self.shared_parameters(evidence, draws, first=1),
@@ -123,9 +126,9 @@ def _balance_data(evidence: Evidence, usual: np.ndarray, leaning: np.ndarray) ->
     return {"balance_weight": weight, "balance_total": weight @ evidence.direct}
 
 
-def _far_from_neighbours(evidence: Evidence, seen: Panel) -> np.ndarray:
-    """Which estimates are so far from the median of their nearest periods that they may have jumped."""
-    linked, precision = evidence.own
+def _chance_of_jump(evidence: Evidence, seen: Panel) -> np.ndarray:
+    """For each estimate. It is zero unless the estimate is far from the median of its nearest periods."""
+    linked, family = evidence.own[0], evidence.family
     cells = pd.DataFrame({"time": seen.time, "domain": seen.domain, "left": linked})
     for key in ("domain", "time"):
         cells["left"] -= cells.groupby(key)["left"].transform("median")
@@ -134,16 +137,27 @@ def _far_from_neighbours(evidence: Evidence, seen: Panel) -> np.ndarray:
         [cells.groupby("domain")["left"].shift(lag) for lag in (-3, -2, -1, 0, 1, 2, 3)], axis=1
     )
     residual = (cells["left"] - nearby.median(axis=1)).to_numpy()
-    usual_change = np.median(residual**2 * precision) / special.chdtri(1, 0.5)
-    return residual**2 * precision > FAR**2 * max(usual_change, 1)
+    nearby_rate = family.rate(linked - residual)
+    deviance = 2 * family.half_deviance(evidence.y, nearby_rate) / evidence.dispersion
+    precision = family.information(nearby_rate) / evidence.dispersion
+    # True values move too. Their variance is the least at which the precise cells' upper quartile is usual.
+    weight, usual = precision / (precision + 10), special.chdtri(1, 0.25)
+    for variance in np.geomspace(1e-5, 4, 40):
+        score = deviance / (1 + precision * variance)
+        if weight @ (score > usual) <= weight.sum() / 4:
+            break
+    # Where an estimate is far more precise than its neighbours' forecast, chains could not cross between a
+    # jump and none. A jump leaves it where it is in either case, so it is taken as all but certain.
+    return (score > FAR**2) * np.where(precision * variance > 1, 1 - 1e-9, JUMP_CHANCE)
 
 
-def _jump_data(evidence: Evidence, far: np.ndarray) -> dict[str, Any]:
+def _jump_data(evidence: Evidence, chance: np.ndarray) -> dict[str, Any]:
+    far = chance > 0
     linked, precision = (values[far] for values in evidence.own)
     own_jump = np.full(len(evidence.fit.sampled), far.sum() + 1)
     own_jump[np.flatnonzero(evidence.fit.sampled)[far]] = np.arange(1, far.sum() + 1)
     return {
-        "jump_chance": JUMP_CHANCE,
+        "jump_chance": chance[far],
         "J": int(far.sum()),
         "far": np.flatnonzero(far) + 1,
         "own_jump": own_jump,

@@ -16,6 +16,8 @@ from sae_core.models.regression import RoughFit
 
 _YEARLY_CORRELATION, _YEARLY_STEP = 0.6, 0.15
 """The centres of the priors on an autocorrelation and on a step, over a year."""
+_PRECISE = 2.0
+"""A domain is precise if its usual change has this many times the variance of its estimates."""
 _ROUNDS = 12
 _ROUGH_SPREADS = np.geomspace(0.01, 1, 7)
 
@@ -108,19 +110,27 @@ class RoughPanel:
         self._seen = seen = panel.part(evidence.fit.sampled)
         self._design = np.column_stack([panel.domain_mean(column) for column in evidence.design.T])
         usual = evidence.family.link(evidence.steadied(seen.domain, panel.domains))
-        own, level = np.broadcast_to(usual - evidence.baseline, panel.shape), np.zeros((len(panel.steps), 1))
+        own, own_precision = evidence.own
+        fitted = usual + seen.grid(~far * (own - usual[seen.domain]) * own_precision / (own_precision + 10))
+        self.step = self.fresh = 0.1
         for _ in range(_ROUNDS):
-            self._linked = evidence.baseline + (own + level)[seen.time, seen.domain]
+            self._linked, before = fitted[seen.time, seen.domain], fitted
             score, precision = (seen.grid(~far * values) for values in evidence.linearised(self._linked))
-            move = (score.sum(axis=1) - level[:, 0] / 4) / (precision.sum(axis=1) + 1)
-            move = np.clip(move, -1, 1)[:, None]
-            level, score = level + move, score - precision * move
             self._precision = np.maximum(precision.mean(axis=0), 1e-12)
-            working = own + np.clip(score / self._precision, -3, 3)
+            working = fitted + np.clip(score / self._precision, -3, 3)
+            weight = 1 / (1 / self._precision + self.step**2 + self.fresh**2)
+            level = np.average(working - working.mean(axis=0), axis=1, weights=weight, keepdims=True)
+            target = evidence.baseline + level + self._smoothed(working - level - evidence.baseline)
             # The step is cut for a domain whose precision varies, so that no period overshoots.
             step = self._precision / np.maximum(precision.max(axis=0), 1e-12)
-            own = own + step * (self._smoothed(working) - own)
-        self._anchor, self._cell_precision = working + level, precision[seen.time, seen.domain]
+            fitted = fitted + step * (target - fitted)
+        has_data = precision > 0
+        when_seen = self._precision / np.maximum(has_data.mean(axis=0), 1e-12)
+        is_precise = has_data.any(axis=0) & (when_seen * (self.step**2 + self.fresh**2) > _PRECISE)
+        self._filled = np.flatnonzero((is_precise & ~has_data).ravel(order="F"))
+        self._precision = np.where(is_precise, when_seen, self._precision)
+        self._anchor = before - evidence.baseline + np.clip(score / self._precision, -3, 3)
+        self._cell_precision = precision[seen.time, seen.domain]
         self.level_step = max(0.02, float(np.abs(np.diff(level[:, 0])).sum()) / len(level) / 2)
 
     def anchors(self, data: dict[str, Any]) -> dict[str, np.ndarray]:
@@ -132,7 +142,13 @@ class RoughPanel:
         periods = np.bincount(seen.domain, minlength=seen.domains)
         scatter = (np.bincount(seen.domain, misfit / misfit.mean(), seen.domains) + 1) / (periods + 1)
         design = [(waves.T @ self._panel.grid(column)).ravel(order="F") for column in data["design"].T]
+        own_filled = np.full(self._anchor.size, len(self._filled) + 1)
+        own_filled[self._filled] = np.arange(1, len(self._filled) + 1)
         return self._slopes() | {
+            "F": len(self._filled),
+            "filled": self._filled + 1,
+            "filled_domain": self._filled // len(waves) + 1,
+            "own_filled": own_filled,
             "design_anchor": np.column_stack(design),
             "anchor": waves.T @ self._anchor,
             "surprise_anchor": waves.T @ seen.grid(data["surprise"]),
