@@ -41,6 +41,8 @@ if view == "gain":
     note += " The gain is the model's own estimate, and holds as far as the model does."
     figure = gain_chart(gain, PRESETS[preset].caution_cv, slice_name("What modelling bought", cells))
     show_chart(figure, gain.cells, "gain", note=note, simulated=run.simulated)
+elif cells["industry"].iloc[0] == run.total_industry:
+    nothing_to_show("The total is a sum of industries, and is not itself shrunk. Choose one of them.")
 else:
     cells = with_precisions(cells, measure)
     subtitle = "The thinner an area's sample, the more its estimate leans on the regression"

@@ -41,6 +41,8 @@ KINDS = {
 INPUT_FLAGS = [name for name, kind in KINDS.items() if kind.tier == 0]
 """These are about the table, whichever model is fitted to it."""
 
+_OF_A_FIT = ("outside", "collapsed", "tiny_variance", "overruled", "direct_suffices")
+"""The total over industries is not fitted, so these are raised on its parts alone."""
 _WORST = 5
 """Trusting tiny variances is one fault of a model, so only an industry's worst few need a look."""
 _SHOWN = ["model", *CELL, "n", "direct", "estimate", "se"]
@@ -58,6 +60,8 @@ def flag_cells(cells: pd.DataFrame, thresholds: Thresholds, measure: Measure = P
     found |= _surprises(cells, measure, thresholds, found) | _qualities(cells, measure, thresholds)
     changed = cells.get("changed_input", pd.Series("", cells.index))
     found["changed_input"] = pd.DataFrame({"excess": np.inf, "detail": changed[changed != ""]})
+    if "is_total" in cells:
+        found |= {name: found[name][~cells["is_total"][found[name].index]] for name in _OF_A_FIT}
     flags = pd.concat([table.assign(flag=name) for name, table in found.items()]).join(cells[_SHOWN])
 
     size = weights(cells) if measure.may_be_negative else measure.amount(cells["estimate"], weights(cells))

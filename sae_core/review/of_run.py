@@ -77,6 +77,7 @@ def cells_of(run: Run, model: str) -> pd.DataFrame:
     cells = cells.merge(
         table[[*CELL, *(predictor.column for predictor in run.survey.predictors)]], how="left"
     )
+    cells["is_total"] = cells["industry"] == run.total_industry
     changed = _changed_inputs(run)
     cells["changed_input"] = [changed.get(cell, "") for cell in cell_index(cells)] if changed else ""
     return with_steps(run, cells.assign(converged=cells["converged"].eq(True)))
