@@ -1,7 +1,7 @@
 """The total over industries: which industries are its parts, and its rows and draws."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -160,6 +160,20 @@ def total_rows(parts: pd.DataFrame, survey: Survey, label: str) -> pd.DataFrame:
         "total",
     )
     return rows
+
+
+def summed_inputs(survey: Survey, parts: Sequence[str], label: str) -> pd.DataFrame:
+    """The total's domains as a survey's table, with its parts' predictors by offset, and any truth."""
+    rows = survey.table[survey.table["industry"].isin(parts) & (survey.table["level"] == DOMAIN)]
+    predictors, offset = [predictor.column for predictor in survey.predictors], rows["offset"]
+    amounts = rows[predictors].mul(offset, axis=0).assign(offset=offset)
+    if "truth" in rows:
+        amounts["truth"] = survey.measure.amount(rows["truth"], offset)
+    sums = amounts.groupby([rows[name] for name in AREA]).sum(skipna=False).reset_index()
+    sums[predictors] = sums[predictors].div(sums["offset"], axis=0)
+    if "truth" in rows:
+        sums["truth"] = survey.measure.value(sums["truth"], sums["offset"])
+    return sums.assign(industry=label)
 
 
 def summed_draws(

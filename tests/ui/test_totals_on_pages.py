@@ -3,9 +3,8 @@
 import pytest
 
 import sae_core as sae
-from sae_core.errors import InputError
 from tests.runs.test_totals import INDUSTRIES, MONTHS, controls
-from tests.ui.dashboard import NOT_A_NUMBER, control, figures, said, visit, words
+from tests.ui.dashboard import NOT_A_NUMBER, figures, said, visit, words
 from tests.ui.made_up import STATE_REGIONS, made_up_run, made_up_survey
 
 STATES = dict(list(STATE_REGIONS.items())[:9])
