@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from sae_core.areas import area_label
+from sae_core.areas import LEVELS, NATION, area_label
 from sae_core.charts.parts import listed
 from sae_core.charts.review_figures import across_areas_chart, over_time_chart
 from sae_core.charts.theme import model_label
@@ -79,7 +79,15 @@ def time_note(cells: pd.DataFrame, within_year: bool = False) -> str:
     return f"{change.NOT_ADJUSTED} {note}" if within_year else note
 
 
-def show_changes(run: Run, of_one_area: bool) -> None:
+def pick_levels(run: Run) -> list[str] | None:
+    """One level and the nation, where there are too many levels for a chart to name all their areas."""
+    if len(run.survey.levels) <= len(LEVELS) or not run.survey.has_offsets:
+        return None
+    levels = {level: escape(level) for level in run.survey.levels[:-1]}
+    return [selection.inline_switch("Of each", "areas", levels), NATION]
+
+
+def show_changes(run: Run, of_one_area: bool, levels: list[str] | None) -> None:
     with controls():
         cells = pick_industry_and_model(run).dropna(subset="estimate")
         spans = change.spans(cells["period"])
@@ -94,7 +102,10 @@ def show_changes(run: Run, of_one_area: bool) -> None:
         nothing_to_show("No period here has the one before it, so there is no change to show.")
     method = seasons.usable(method, cells)
     cells = where(
-        cells, level=level, domain=area, period=None if of_one_area else [period, earlier[span][period]]
+        cells,
+        level=level or levels,
+        domain=area,
+        period=None if of_one_area else [period, earlier[span][period]],
     )
     chosen, draws = chosen_draws(run, cells, scale, method)
     table = change.changes(chosen, draws, spans[span], scale.measure)
@@ -120,7 +131,7 @@ def show_changes(run: Run, of_one_area: bool) -> None:
     show_table(table, "change-table", columns, link=True, footer=False)
 
 
-def show_comparisons(run: Run) -> None:
+def show_comparisons(run: Run, levels: list[str] | None) -> None:
     with controls():
         cells = pick_industry_and_model(run).dropna(subset="estimate")
         cells = where(cells, period=(period := pick_period(cells)))
@@ -135,7 +146,7 @@ def show_comparisons(run: Run) -> None:
         scale = review_data.pick_rate(run.survey.measure)
     level, area = against.split(":", 1)
     table = change.comparisons(*chosen_draws(run, cells, scale), level, area, scale.measure)
-    area = areas[against]
+    table, area = where(table, level=levels), areas[against]
     count = f"{table['significant'].sum():,} of {len(table):,} differ significantly"
     subject = title(f"{scale.label} less that of {area}", cells, period)
     figure = across_areas_chart(table, subject, listed(scale.definition, count), scale)
@@ -207,10 +218,14 @@ views = {
     "annual": "Annual averages",
 }
 default = "areas" if len(run.survey.periods) > 1 else "rates"
-view = selection.switch(
-    "View", "view", views | {"revisions": "Revisions"}, default, label_visibility="collapsed"
-)
+with st.container(horizontal=True, vertical_alignment="center"):
+    view = selection.switch(
+        "View", "view", views | {"revisions": "Revisions"}, default, label_visibility="collapsed"
+    )
+    levels = pick_levels(run) if view in ("areas", "rates") else None
 if view in ("areas", "one"):
-    show_changes(run, of_one_area=view == "one")
+    show_changes(run, of_one_area=view == "one", levels=levels)
+elif view == "rates":
+    show_comparisons(run, levels)
 else:
-    {"rates": show_comparisons, "annual": show_averages, "revisions": show_revisions}[view](run)
+    {"annual": show_averages, "revisions": show_revisions}[view](run)

@@ -179,6 +179,8 @@ def test_the_pages_show_every_level(run, monkeypatch):
         assert said in title(app)
         assert not NOT_A_NUMBER.findall(words(app)), page
     assert {"Washington", "Washington (state)"} <= set(control(app, "Against").options)
+    table = visit("change", tab, run=run.id, areas="division").dataframe[0].value
+    assert set(table["domain"]) == {"Nation", *(f"{one} (division)" for one, *_ in STATES.values() if one)}
     # The counties' bare names have no shapes, so the divisions are made from those of the states.
     drawn = figures(visit("map", tab, run=run.id, areas="division"))[0]["data"]
     assert any(trace.get("fill") == "toself" for trace in drawn)

@@ -30,6 +30,7 @@ _COUNTY_KINDS = (
 )
 _STATES_WITH_INDEPENDENT_CITIES = ("24", "29", "32", "51")
 _FIRST_CITY_CODE = "510"
+_DISTRICT_OF_COLUMBIA = "11001"
 _RESOLUTION = 1500
 """Detail finer than this share of the map is dropped: no screen would show it."""
 
@@ -168,6 +169,7 @@ def _us_counties() -> Shapes:
         key = name_key(name)
         kinds = ["" if key.endswith("city") else "city"] if city else county_kinds
         names = [key + kind + state for kind in kinds for state in states[fips[:2]]]
+        names += [key] * (fips == _DISTRICT_OF_COLUMBIA)
         index |= dict.fromkeys([fips, fips.lstrip("0"), f"0500000us{fips}", *names], position)
     borders = [ring for rings in _us_states().outlines for ring in rings]
     return Shapes([rings for *_, rings in counties], index, borders, US_CREDIT, list(redrawn.values()))

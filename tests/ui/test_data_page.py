@@ -47,6 +47,22 @@ def test_the_form_mends_a_table_and_its_mapping_serves_the_next():
     assert survey(app).table["predictor:claims"][0] == pytest.approx(90 / 40000)
 
 
+def test_levels_are_chosen_in_order_and_saved_with_the_mapping():
+    table = b"domain,zone,belt,estimate,se,offset\nA,x,N,12,3,400\nB,z,N,8,2,210\nC,y,S,9,2,305\n"
+    app = data_page("upload")
+    upload(app, "zones.csv", table)
+    app.multiselect("data:table:levels").set_value(["belt", "zone"]).run()
+    assert "with zone before belt" in app.error[0].value
+    app.multiselect("data:table:levels").set_value(["zone", "belt"]).run()
+    assert survey(app).levels == ("domain", "zone", "belt", "nation")
+
+    next(button for button in app.button if button.label == "Save").click().run()
+    app.multiselect("data:table:levels").set_value([]).run()
+    assert survey(app).levels == ("domain", "region", "nation")
+    app.selectbox("data:mapping:saved").set_value("zones").run()
+    assert survey(app).levels == ("domain", "zone", "belt", "nation")
+
+
 def test_respondent_records_become_the_table_to_fit():
     app = data_page("records")
     upload(app, "units.csv", b"domain,stratum,weight,size,count\nA,1,10,20,1\nA,1,10,30,4\n")
