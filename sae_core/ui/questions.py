@@ -17,7 +17,7 @@ from sae_core.charts.shapes import Shapes
 from sae_core.errors import InputError
 from sae_core.estimates import CELL, on_scale, where, with_cvs
 from sae_core.jobs.atomic import write_bytes
-from sae_core.measures import LEVEL, RATE, Scale
+from sae_core.measures import LEVEL, RATE, Measure, Scale
 from sae_core.release import groups, ranks, scope
 from sae_core.runs import Run
 from sae_core.runs.folder import GROUPS
@@ -46,6 +46,12 @@ def show_question(
         _show_chances(row, run, cells, level, shapes)
 
 
+def _rate_scale(measure: Measure) -> Scale:
+    """Of a count's two rates, the one chosen for the ranks, or else on another page."""
+    scale = measure.scales.get(st.query_params.get("rate") or st.query_params.get("measure", ""))
+    return scale if scale and scale.is_comparable else measure.rate_scale
+
+
 def _ranking(
     run: Run, cells: pd.DataFrame, scale: Scale, level: str, above: float | ranks.Area | None = None
 ) -> pd.DataFrame:
@@ -57,8 +63,13 @@ def _ranking(
 
 
 def _show_ranks(row: Any, run: Run, cells: pd.DataFrame, level: str) -> None:
-    with row:
-        scale = review_data.pick_rate(run.survey.measure)
+    measure = run.survey.measure
+    rates = {name: scale.label for name, scale in measure.scales.items() if scale.is_comparable}
+    if len(rates) > 1:
+        with row:
+            default = st.query_params.get("measure")
+            selection.choose("By", "rate", list(rates), default, format_func=rates.get, width=140)
+    scale = _rate_scale(measure)
     table = _ranking(run, cells, scale, level)
     places = {"estimate": "rank", "lower": "rank_lower", "upper": "rank_upper"}
     drawn = table.assign(**{name: table[column].astype(float) for name, column in places.items()})
@@ -78,21 +89,16 @@ def _show_chances(row: Any, run: Run, cells: pd.DataFrame, level: str, shapes: S
     offered = {"figure": "A figure"} | offered
     with row:
         against = selection.choose(
-            "Above", "against", list(offered), nation, format_func=offered.get, width=160
+            "Above", "against", list(offered), nation, format_func=offered.get, width=140
         )
-        # The row has no room to choose between a count's two rates, so a link from another page does.
-        scale = run.survey.measure.scales.get(st.query_params.get("measure", ""))
-        scale = scale if scale and scale.is_comparable else run.survey.measure.rate_scale
+        scale = _rate_scale(run.survey.measure)
         above: float | ranks.Area
         if against == "figure":
             above = _pick_figure(scale, scale.convert(known["estimate"], known["offset"]))
             what = f"{above * (100 if scale.is_rate else 1):z,.10g}{scale.unit}"
         else:
-            kind, _, what = against.partition(":")
-            above, what = (
-                (kind, what),
-                "the nation's" if kind == NATION else f"that of {area_label(kind, what)}",
-            )
+            kind, _, name = against.partition(":")
+            above, what = (kind, name), "the nation" if kind == NATION else area_label(kind, name)
     table = _ranking(run, cells, scale, level, above)
     table = table.sort_values("probability_above", ascending=False, ignore_index=True)
     chances = table["probability_above"]
@@ -131,7 +137,7 @@ def _pick_figure(scale: Scale, rates: pd.Series) -> float:
     )
     figure = st.number_input(
         f"Figure ({scale.unit.strip()})" if scale.unit else "Figure",
-        step=10.0 ** (1 - decimals), format="%g", key="selection:figure", width=130,
+        step=10.0 ** (1 - decimals), format="%g", key="selection:figure", width=120,
         on_change=lambda: selection.update(figure=f"{st.session_state['selection:figure']:.10g}"),
     )  # fmt: skip
     return figure / shown
@@ -171,7 +177,7 @@ def _show_groups(row: Any, run: Run, cells: pd.DataFrame) -> None:
         display.show_chart(figure, table, "groups", note=note, simulated=run.simulated)
     with right:
         columns = {"domain": "Group"} | display.estimate_columns(now, measure.scale, direct=False)
-        display.show_table(now, "group-table", columns, footer=False)
+        display.show_table(now.drop(columns="level"), "group-table", columns, footer=False)
 
 
 def _groups_file(run: Run) -> pd.DataFrame | None:

@@ -20,7 +20,8 @@ from sae_core.release.tables import Release
 from sae_core.release.workbook import workbook_bytes
 from sae_core.review import decisions, of_run
 from sae_core.review.thresholds import Thresholds
-from tests.ui.made_up import STATE_REGIONS, made_up_run
+from sae_core.runs.recontrol import control
+from tests.ui.made_up import STATE_REGIONS, made_up_run, made_up_survey
 
 MONTHS = [f"{2017 + month // 12}-{month % 12 + 1:02}" for month in range(60)]
 WAVE = np.sin(np.arange(60) * np.pi / 6)
@@ -216,3 +217,25 @@ def test_the_sheet_adds_up_and_a_suppressed_cell_stays_so(mixed):
     assert month.loc["Nation", "Change on the period before"] == pytest.approx(expected)
     table = sae.adjust(mixed, method="stl")
     assert table.loc[table["suppressed"], adjusted.FIGURES].isna().to_numpy().tolist() == [[True] * 5]
+
+
+@pytest.mark.parametrize("measure", [Measure(), Measure("share", 100)])
+def test_adjusted_industries_add_up_to_the_adjusted_total_in_each_draw(tmp_path, measure):
+    survey = made_up_survey({"A": "All", "B": "All"}, MONTHS[:48], ["Farms", "Shops"], measure=measure)
+    table = survey.table
+    wave = WAVE[table["step"] % 12] * np.where(table["industry"] == "Farms", 0.4, -0.1)
+    offset = 1e6 * np.exp(wave / 2)
+    level = np.exp(wave + np.random.default_rng(0).normal(0, 0.01, len(table)))
+    table = table.assign(
+        n=80_000.0, offset=offset, estimate=level * (5e4 if measure.adds_up else 5), variance=1.0
+    )
+    fitted = made_up_run(tmp_path / "run", replace(survey, table=table), ["mv"])
+    run = control(fitted, out=tmp_path / "totalled", all_industries="Total")
+    found = {name: adjusted.adjusted_draws(run, "mv", name, "stl") for name in run.industries}
+    amounts = {
+        name: measure.amount(draws, cells["offset"].to_numpy()) for name, (cells, draws) in found.items()
+    }
+    np.testing.assert_allclose(amounts["Total"], amounts["Farms"] + amounts["Shops"], rtol=1e-6)
+    total = where(sae.adjust(run, industries="Total", method="stl"), level="nation")
+    assert total["estimate"].std() < total["unadjusted"].std() / 5
+    assert set(total["seasons"] + " by " + total["method"]) == {"from parts by STL"}
