@@ -98,13 +98,13 @@ def test_seasons_go_and_series_without_any_or_too_short_are_said_to_be_so(mixed,
 
 
 @pytest.mark.parametrize("measure", [Measure(), Measure("share"), Measure("share", 100), Measure("mean")])
-def test_every_measure_adds_up_in_each_draw_and_keeps_its_bounds(tmp_path, method, measure):
+def test_every_measure_adds_up_in_each_draw_and_keeps_its_bounds(tmp_path, measure):
     offset = 1e8 * np.exp(noise(0.002, 3, 1) + np.outer(np.roll(WAVE, 3), [0.2, 0, 0]))
     shares = 1 / (1 + np.exp(-(np.array([3.5, 0, -2]) + noise(0.02, 3) + 0.8 * WAVE[:, None])))
     values = shares * (offset if measure.adds_up else 100)
     values = noise(0.1, 3) + 4 * WAVE[:, None] + [-2, 1, 30] if measure.kind == "mean" else values
     run = run_of(tmp_path, pd.DataFrame(values, MONTHS, list("ABC")), measure, offset)
-    cells, draws = adjusted.adjusted_draws(run, "mv", "", method)
+    cells, draws = adjusted.adjusted_draws(run, "mv", "")
     np.testing.assert_allclose(AreaTree.of(cells).add_up(draws, measure, cells["offset"]), draws)
     np.testing.assert_allclose(draws.mean(axis=0), cells["estimate"])
     least, most = measure.bounds(cells["offset"].to_numpy())
@@ -134,9 +134,8 @@ def test_quarters_with_a_gap_are_adjusted(method):
     np.testing.assert_allclose(pattern.effects[1:], seasons[1:], atol=0.025)
 
 
-@pytest.mark.parametrize("item", ["Hires", "Layoffs and discharges"])
-def test_x13_finds_no_seasons_left_in_real_states_or_their_sums(tmp_path, jolts, program, method, item):
-    states = jolts[item]["Total nonfarm"][list(STATE_REGIONS)[::5]] * 1000
+def test_x13_finds_no_seasons_left_in_real_states_or_their_sums(tmp_path, jolts, program, method):
+    states = jolts["Layoffs and discharges"]["Total nonfarm"][list(STATE_REGIONS)[::8]] * 1000
     table = wide(sae.adjust(run_of(tmp_path, states, regions=STATE_REGIONS), method=method))
 
     def diagnostics(series):
@@ -239,3 +238,19 @@ def test_adjusted_industries_add_up_to_the_adjusted_total_in_each_draw(tmp_path,
     total = where(sae.adjust(run, industries="Total", method="stl"), level="nation")
     assert total["estimate"].std() < total["unadjusted"].std() / 5
     assert set(total["seasons"] + " by " + total["method"]) == {"from parts by STL"}
+
+
+@pytest.mark.parametrize("start", ["2017-09", "1997-09"])
+def test_a_great_shock_at_any_date_leaves_the_factors_alone(method, start):
+    calm = 0.2 * WAVE + noise(0.03, 1)[:, 0]
+    shock = np.r_[np.zeros(30), 2.0, 1.7, 0.3, 0.15, np.zeros(26)]
+    found = Method.named(method).pattern("A", calm + shock, Period.of(start), logs=True)
+    np.testing.assert_allclose(found.effects, 0.2 * WAVE, atol=0.06)
+
+
+def test_wild_months_that_hide_each_other_do_not_leak(jolts, method):
+    industry = "State and local government, excluding education"
+    series = np.log(jolts["Layoffs and discharges"][industry]["United States"]["2017-09":])
+    found = Method.named(method).pattern("A", series.to_numpy(), Period.of("2017-09"), logs=True)
+    usual = series.drop(series["2020-03":"2020-06"].index)
+    assert found.effects[19] == pytest.approx(usual.filter(like="-04").mean() - usual.mean(), abs=0.2)

@@ -28,6 +28,8 @@ FEWEST_YEARS = 3
 _POOLING_LEVEL = 0.001
 """Stricter than a single series' test, since many series are changed on its word."""
 _CONTRADICTS_T = 3.0
+_LOCKDOWNS = range(Period.of("2020-03").step, Period.of("2020-07").step)
+"""Named outright: in a short, noisy series several wild months together hide each other from any search."""
 _NEGLIGIBLE = 0.001
 """Smaller seasons in an offset are the rounding of a smooth trend."""
 
@@ -69,7 +71,7 @@ class Method:
         if not _long_enough(known, per_year):
             return Pattern(effects, TOO_SHORT)
         span, method, note = slice(known[0], known[-1] + 1), STL, ""
-        calm = _without_shocks(series[span], per_year)
+        calm = _without_shocks(series[span], first.shifted(int(known[0])))
         if self.program:
             try:
                 found = x13.seasonal_effects(self.program, calm, first.step + known[0], per_year, logs=logs)
@@ -209,12 +211,18 @@ def _pooled(name: str, series: np.ndarray, first: Period, logs: bool, method: Me
     return pattern._replace(seasons=POOLED, note=note) if pattern.seasons == OWN else None
 
 
-def _without_shocks(series: np.ndarray, per_year: int) -> np.ndarray:
-    """With gaps for periods such as the spring of 2020, which say nothing of seasons, if it has enough."""
-    calm = series.copy()
-    calm[1:-1][outliers.screen(series, per_year).shaken[1:-1]] = np.nan
-    years = np.bincount(np.flatnonzero(~np.isnan(calm)) % per_year, minlength=per_year)
-    return calm if years.min() > 1 else series
+def _without_shocks(series: np.ndarray, first: Period) -> np.ndarray:
+    """With gaps for the periods that say nothing of seasons, as far as it can spare them."""
+
+    def less(series: np.ndarray, shaken: np.ndarray) -> np.ndarray:
+        calm = series.copy()
+        calm[1:-1][shaken[1:-1]] = np.nan
+        years = np.bincount(np.flatnonzero(~np.isnan(calm)) % first.per_year, minlength=first.per_year)
+        return calm if years.min() > 1 else series
+
+    months = (first.step + np.arange(len(series))) * 12 // first.per_year
+    series = less(series, np.isin(months, _LOCKDOWNS))
+    return less(series, outliers.screen(series, first.per_year).shaken)
 
 
 def _contradicts(series: np.ndarray, effects: np.ndarray) -> bool:

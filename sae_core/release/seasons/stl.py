@@ -11,8 +11,6 @@ from sae_core.release.seasons.outliers import screen
 
 _TEST_LEVEL = 0.01
 _SEASONAL_YEARS = 7
-_YEARS_FOR_ROBUST = 5
-"""With fewer, robust weights may pass over most of a month's figures."""
 
 
 def seasonal_effects(series: np.ndarray, per_year: int, *, logs: bool) -> np.ndarray | None:
@@ -25,8 +23,8 @@ def seasonal_effects(series: np.ndarray, per_year: int, *, logs: bool) -> np.nda
     cleaned, chance, _ = screen(series, per_year)
     if min(chance, _qs_chance(cleaned, per_year)) >= _TEST_LEVEL:
         return None
-    robust = len(series) >= _YEARS_FOR_ROBUST * per_year
-    effects = STL(cleaned, per_year, seasonal=_SEASONAL_YEARS, seasonal_deg=0, robust=robust).fit().seasonal
+    # Robust weights on top of that would hold back seasons that change, and leave some in.
+    effects = STL(cleaned, per_year, seasonal=_SEASONAL_YEARS, seasonal_deg=0).fit().seasonal
     if not logs:
         return effects
     years = np.convolve(np.exp(effects), np.full(per_year, 1 / per_year), "valid")
