@@ -87,7 +87,7 @@ def pick_levels(run: Run) -> list[str] | None:
     return [selection.inline_switch("Of each", "areas", levels), NATION]
 
 
-def show_changes(run: Run, of_one_area: bool, levels: list[str] | None) -> None:
+def show_changes(run: Run, of_one_area: bool, levels: list[str] | None, method: str) -> None:
     with controls():
         cells = pick_industry_and_model(run).dropna(subset="estimate")
         spans = change.spans(cells["period"])
@@ -97,7 +97,6 @@ def show_changes(run: Run, of_one_area: bool, levels: list[str] | None) -> None:
             period = pick_period(where(cells, period=list(earlier[span])))
             level, area = pick_area(cells) if of_one_area else (None, None)
             scale = pick_scale(run.survey.measure)
-            method = seasons.pick_adjustment(cells)
     if not earlier:
         nothing_to_show("No period here has the one before it, so there is no change to show.")
     method = seasons.usable(method, cells)
@@ -223,8 +222,9 @@ with st.container(horizontal=True, vertical_alignment="center"):
         "View", "view", views | {"revisions": "Revisions"}, default, label_visibility="collapsed"
     )
     levels = pick_levels(run) if view in ("areas", "rates") else None
+    method = seasons.pick_adjustment(run.survey.table, inline=True) if view in ("areas", "one") else ""
 if view in ("areas", "one"):
-    show_changes(run, of_one_area=view == "one", levels=levels)
+    show_changes(run, of_one_area=view == "one", levels=levels, method=method)
 elif view == "rates":
     show_comparisons(run, levels)
 else:

@@ -12,7 +12,9 @@ from sae_core.ui.context import read_only, run_key
 from sae_core.ui.page import escape
 
 
-def pick_adjustment(cells: pd.DataFrame, label: str = "Seasonally adjusted", *, usually: bool = False) -> str:
+def pick_adjustment(
+    cells: pd.DataFrame, label: str = "Seasonally adjusted", *, usually: bool = False, inline: bool = False
+) -> str:
     """The method chosen, or "" for none. Only months and quarters have the switch."""
     first = parse_period(cells["period"].iloc[0])
     if first is None or first.per_year == 1 or cells["period"].nunique() == 1:
@@ -20,7 +22,11 @@ def pick_adjustment(cells: pd.DataFrame, label: str = "Seasonally adjusted", *, 
     methods = {"no": "No", **({"x13": patterns.X13} if x13.find_program() else {}), "stl": patterns.STL}
     # A link from a machine that has X-13 is still adjusted on one that has not.
     default = list(methods)[1] if usually or "adjusted" in st.query_params else "no"
-    method = selection.switch(label, "adjusted", methods, default)
+    if inline:
+        st.caption(label, width="content")
+    method = selection.switch(
+        label, "adjusted", methods, default, label_visibility="collapsed" if inline else "visible"
+    )
     return "" if method == "no" else method
 
 
