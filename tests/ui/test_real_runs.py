@@ -14,7 +14,7 @@ FITS = {
     "share": ({"measure": Measure("share")}, ["auto"]),
     "percent": ({"measure": Measure("share", 100), "respondents": False, "offsets": False}, ["auto"]),
     "rate": ({"measure": Measure("count", 100_000), "respondents": False}, ["auto"]),
-    "mean": ({"measure": Measure("mean"), "periods": MONTHS}, ["auto"]),
+    "mean": ({"measure": Measure("mean")}, ["auto"]),
 }
 VIEWS = [
     ("series", {"show": "regression"}), ("map", {}), ("imputed", {}), ("shrinkage", {}),
