@@ -12,7 +12,7 @@ from sae_core.sampling.settings import MOST_DIVERGENT
 
 MOST_ATTEMPTS = 4
 """Each doubles the draws."""
-MOST_ATTEMPTS_IF_SMALL = 6
+MOST_ATTEMPTS_IF_SMALL = 8
 """A thin month can have two modes, which only long chains weigh, and it is cheap enough to have them."""
 _SMALL_FIT = 500
 PILOT_WARMUP = 25
@@ -23,6 +23,8 @@ _LARGE_FIT = 5_000
 """Parameters, as is `_SMALL_FIT`."""
 _CAUTION = 0.002
 """The share of divergent transitions above which the next attempt takes smaller steps."""
+_TINY_STEPS = 0.975
+"""The target of acceptance after two rounds of caution."""
 _MOST_STORED_VALUES = 25_000_000
 """Parameters times draws beyond which a longer attempt is thinned, so that it needs no more memory."""
 
@@ -71,7 +73,9 @@ class Chains:
 
     @property
     def exhausted(self) -> bool:
-        return self.attempts >= (MOST_ATTEMPTS_IF_SMALL if self._size < _SMALL_FIT else MOST_ATTEMPTS)
+        # Chains that still diverge have tiny steps by now, and more of those would take very long.
+        is_cheap = self._size < _SMALL_FIT and self.request.target_accept < _TINY_STEPS
+        return self.attempts >= (MOST_ATTEMPTS_IF_SMALL if is_cheap else MOST_ATTEMPTS)
 
     def start(self, chains: int, warmup: int, draws: int, target_accept: float) -> None:
         coordinates = self._target.coordinates

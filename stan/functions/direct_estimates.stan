@@ -44,7 +44,7 @@ vector half_deviance(int family, vector y, vector linked, real rarity, vector co
 
 // Takes d / (k s0), log(s / s0), degrees k and powers p, where s0 is any fixed dispersion. Gives each estimate's
 // log likelihood, less a constant: s^-p exp(-d / s), with 1 / s averaged over a gamma of shape k. With p = 1/2
-// that is the extended quasi-likelihood of Nelder and Pregibon (1987), and for a level it is Student's t. With
+// that is the extended quasi-likelihood, and for a level it is Student's t. With
 // p = 0 it is the probability of a zero, or of a whole share.
 vector quasi_log_likelihood(vector misfit, vector log_multiple, vector degrees, vector power) {
   return -power .* log_multiple - (degrees + power) .* log1p(misfit .* exp(-log_multiple));

@@ -2,7 +2,7 @@
 
 A direct estimate is an average over a few respondents, so its variance is a dispersion s, which falls with
 the sample's size, times a function V of the true rate. The three functions here are those of the normal,
-negative binomial and binomial distributions (Morris, 1982). Rates are standardised, so units change nothing.
+negative binomial and binomial distributions. Rates are standardised, so units change nothing.
 """
 
 from abc import ABC, abstractmethod
