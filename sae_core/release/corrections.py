@@ -1,0 +1,33 @@
+"""What a run's new edits did: its estimates beside those of the run that it follows."""
+
+import numpy as np
+import pandas as pd
+
+from sae_core.areas import AreaTree
+from sae_core.estimates import CELL, where
+from sae_core.release.change import revisions
+from sae_core.review.cells import cell_index
+from sae_core.review.of_run import comparable_model
+from sae_core.runs.run import Run
+from sae_core.survey.edit import FOLLOW
+
+EDITED, ABOVE, OTHER = PARTS = ("Edited", "Total above", "Other")
+
+
+def before_and_after(run: Run, model: str) -> pd.DataFrame | None:
+    """The revisions, with each cell's `part` in them; None where there is no run to compare with.
+
+    First come the cells with a new edit, then the totals above them, and then the others that moved.
+    """
+    before = run.before
+    if before is None or before.estimates.empty or where(run.estimates, model=model).empty:
+        return None
+    cells = where(run.estimates, model=model)
+    known = {edit.id for edit in before.survey.edits}
+    new = {edit.cell for edit in run.survey.edits if edit.id not in known and edit.action != FOLLOW}
+    edited = np.array([cell in new for cell in cell_index(cells)])
+    part = np.select([edited, AreaTree.of(cells).sums(edited) > 0], [EDITED, ABOVE], OTHER)
+    table = revisions(cells, where(before.estimates, model=comparable_model(before, model)))
+    table = table.merge(cells[[*CELL, "se"]].assign(part=part), on=CELL)
+    table = table[(table["part"] != OTHER) | (table["revision"] != 0)]
+    return table.sort_values("part", key=lambda parts: parts.map(PARTS.index), kind="stable", ignore_index=True)

@@ -1,0 +1,238 @@
+"""Correcting or excluding a cell, the refit that follows, and the view of what it changed."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from sae_core.charts.review_figures import before_chart
+from sae_core.errors import SaeError
+from sae_core.estimates import CELL, periods_in, where
+from sae_core.models.registry import get_model
+from sae_core.release.corrections import OTHER, before_and_after
+from sae_core.review.cells import SERIES, place
+from sae_core.runs import Run, journal, succession
+from sae_core.runs.workspace import LONGEST_NAME
+from sae_core.survey import select
+from sae_core.survey.edit import CORRECT, EXCLUDE, FIGURES, FOLLOW, UNDO, Edit, figures_of, in_full
+from sae_core.survey.editing.applying import as_read, error_is_relative, rows_of
+from sae_core.survey.editing.listing import asked, signature
+from sae_core.survey.editing.making import make_edit, read_edits
+from sae_core.survey.wording import counted
+from sae_core.ui import context
+from sae_core.ui.display import download, show_chart, value_column
+from sae_core.ui.page import controls, escape
+from sae_core.ui.selection import go_to, page_link
+
+LABEL = "Correct or exclude"
+_TOTALS = (
+    "Your file is not altered. A direct total above this cell follows the edit if it was the sum of its areas, "
+    "and otherwise stays as given."
+)
+_MOST_LISTED = 12
+
+
+@st.dialog(LABEL, width="medium")
+def edit_dialog(run: Run, model: str, cell: Mapping[Any, Any], periods: Sequence[str] = ()) -> None:
+    """For a cell, or for the same area in any of `periods`."""
+    with controls():
+        st.markdown(f"**{escape(place(cell['domain'], cell['period'] * (len(periods) < 2), cell['industry']))}**")
+        if len(periods) > 1:
+            period = st.selectbox(
+                "Period", periods, periods.index(cell["period"]), label_visibility="collapsed", width=130
+            )
+            cell = {**cell, "period": period}
+    survey, key = as_read(run.survey), tuple(cell[name] for name in CELL)
+    if (row := rows_of(survey).get(key)) is None:
+        st.info("This total is made from its areas, and has no row in the input. Edit one of those.")
+        return
+    was = figures_of(survey.table.iloc[row].to_dict())
+    standing = {edit.cell: edit for edit in succession.edits_of(run) if edit.cell == key}.get(key)
+    standing = None if standing is None or standing.action == UNDO else standing
+    if standing:
+        st.caption(escape(f"{asked(standing)} {signature(standing)}. A new edit takes its place."))
+    offered = {"n": survey.has_respondents, "offset": survey.has_offsets}
+    names = [name for name in FIGURES if offered.get(name, True)]
+    with st.form(f"edit:{key}", border=False, enter_to_submit=False):
+        new = {}
+        for name, column in zip(names, st.columns(len(names)), strict=True):
+            new[name] = column.number_input(
+                FIGURES[name].capitalize(), value=standing.new.get(name) if standing else None, format="%g",
+                placeholder=in_full(was[name]), key=f"edit:{key}:{name}",
+            )  # fmt: skip
+        relative = " The input gave CVs, so a new estimate keeps its CV." * error_is_relative(survey)
+        st.caption(f"The input's figures are in grey: fill in only those that are wrong.{relative} {_TOTALS}")
+        note, reviewer = _note_and_name("edit")
+        with st.container(horizontal=True, vertical_alignment="center"):
+            pressed = {
+                CORRECT: st.form_submit_button("Correct", type="primary"),
+                EXCLUDE: st.form_submit_button(
+                    "Exclude", disabled=was["estimate"] is None, help="Fit as if the cell had no sample."
+                ),
+                UNDO: standing and st.form_submit_button("Undo the edit"),
+            }
+            now = st.checkbox("Refit now", True, help="Untick to make several edits, and refit once.")
+    for action in (action for action in pressed if pressed[action]):
+        given = {name: value for name, value in new.items() if value is not None and action == CORRECT}
+        make = partial(make_edit, survey, cell, action, note, reviewer, **given)
+        _save(run, model, lambda make=make: [make()], refit=now)
+
+
+def show_standing(run: Run, model: str) -> None:
+    """Say so where a run is not the last word on its table."""
+    if later := _later_run(run):
+        with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+            st.markdown(f":orange-badge[Superseded] A later run has newer edits: {escape(later.name)}.")
+            page_link("review", "Open it", run=later.id, view="edits")
+    fitted = {edit.id for edit in later.survey.edits} if later else set()
+    if waiting := [edit for edit in succession.waiting_edits(run) if edit.id not in fitted]:
+        with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+            places = "; ".join(edit.place for edit in waiting[:2]) + "; …" * (len(waiting) > 2)
+            st.markdown(f":orange-badge[Not yet fitted] {counted(len(waiting), 'edit')}: {escape(places)}")
+            pressed = not context.read_only() and st.button("Refit", type="primary")
+        if pressed:
+            _save(run, model, list)
+
+
+def show_edits(run: Run, model: str, cells: pd.DataFrame) -> None:
+    """Before and after, and then every edit with the totals above it."""
+    changed = before_and_after(run, model)
+    if changed is not None and len(changed):
+        _show_before_and_after(run, model, cells, changed)
+    edits = run.edits
+    waiting = succession.waiting_edits(run)
+    if edits.empty and not waiting:
+        st.info("No cell has been edited. Correct or exclude one from its flag, or from its point on Series.")
+    made = [(edit.cell, f"Not yet fitted. {asked(edit)} {signature(edit)}", edit.action) for edit in waiting]
+    newest_first = edits.assign(total=edits["action"] == FOLLOW).sort_values(["total", "time"], ascending=[True, False])
+    made += [
+        (tuple(row[name] for name in CELL), f"{row['summary']} {row['signature']}", row["action"])
+        for row in newest_first.to_dict("records")
+    ]
+    for number, (key, text, action) in enumerate(made[:_MOST_LISTED]):
+        cell = dict(zip(CELL, key, strict=True))
+        with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+            name = place(cell["domain"], cell["period"], cell["industry"])
+            st.markdown(f"**{escape(name)}.** {escape(text)}", width="stretch")
+            if action in (CORRECT, EXCLUDE) and not context.read_only():
+                _undo_button(run, model, cell, number)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        more = f"The first {_MOST_LISTED} of {len(made):,}; the download has all that were fitted."
+        st.caption(more if len(made) > _MOST_LISTED else "", width="stretch")
+        if not context.read_only():
+            _file_button(run, model)
+        if len(edits):
+            download(edits, "edits", "Download the edits", simulated=run.simulated)
+
+
+def _show_before_and_after(run: Run, model: str, cells: pd.DataFrame, changed: pd.DataFrame) -> None:
+    scale, fits, before = run.survey.measure.scale, run.fits, run.before
+    reused = int(fits["reused"].eq(True).sum())
+    far = ((changed["part"] == OTHER) & (changed["standard_errors"].abs() > 1)).sum()
+    versions = " That run was of another version, which may itself move the estimates." * (
+        before is not None and before.record.get("versions") != run.record.get("versions")
+    )
+    st.markdown(
+        f"**Before and after.** Since {escape(run.record['after']['name'])}: "
+        f"{counted(len(fits) - reused, 'fit')} made, and {reused:,} reused. Apart from edited cells and their "
+        f"totals, {counted(far, 'estimate')} moved by over a standard error.{versions}"
+    )
+    headings = {"earlier": "Before", "estimate": "After", "earlier_se": "Error before", "se": "Error after"}
+    columns: dict[str, Any] = {"domain": "Area"}
+    columns |= {name: name.capitalize() for name in ("period", "industry") if changed[name].nunique() > 1}
+    columns |= {
+        name: value_column(heading, scale, changed["estimate"], changed["se"], change=name.endswith("se"))
+        for name, heading in headings.items()
+    }
+    columns["part"] = "Cell"
+    left, right = st.columns([6, 5], gap="medium")
+    event: Any = left.dataframe(
+        changed[list(columns)], column_config=columns, hide_index=True, height=min(318, 38 + 35 * len(changed)),
+        key=f"table:before:{run.id}:{model}", on_select="rerun", selection_mode="single-cell",
+    )  # fmt: skip
+    chosen = changed.iloc[next((row for row, _ in event["selection"]["cells"]), 0)].to_dict()
+    series = where(cells, **{key: chosen[key] for key in SERIES})
+    series = series.merge(changed[[*CELL, "earlier"]], how="left")
+    with right:
+        figure = before_chart(series, run.edits, run.survey.measure, 290)
+        show_chart(figure, changed, "before-and-after", simulated=run.simulated, edits=False)
+
+
+def _note_and_name(key: str) -> tuple[str, str]:
+    with controls():
+        note = st.text_input("Note", key=f"{key}:note", placeholder="Why, and where the right figure is from")
+        name = st.session_state.get("review:name", "")
+        return note, st.text_input("Your name", name, key=f"{key}:reviewer", width=160)
+
+
+def _undo_button(run: Run, model: str, cell: Mapping[str, str], number: int) -> None:
+    key = f"undo:{run.id}:{number}:{list(cell.values())}"
+    with st.popover("Undo", key=key):
+        with st.form(f"{key}:form", border=False, enter_to_submit=False, width=480):
+            note, reviewer = _note_and_name(key)
+            pressed = st.form_submit_button("Undo and refit", type="primary")
+        if pressed:
+            _save(run, model, lambda: [make_edit(run.survey, cell, UNDO, note, reviewer)])
+
+
+def _file_button(run: Run, model: str) -> None:
+    with st.popover("Edits from a file", icon=":material/upload_file:", type="tertiary"):
+        st.caption(
+            "A row for each cell: domain, any period and industry, action (correct, exclude or undo) and note; "
+            "and for a correction any of estimate, se, n and offset."
+        )
+        file = st.file_uploader("The edits", key=f"edits:file:{run.id}", label_visibility="collapsed")
+        reviewer = st.text_input("Your name", st.session_state.get("review:name", ""), key="edits:file:name")
+        if st.button("Apply and refit", type="primary", disabled=file is None) and file:
+            _save(run, model, lambda: read_edits(file.getvalue(), run.survey, file.name, reviewer))
+
+
+def _save(run: Run, model: str, make: Callable[[], list[Edit]], *, refit: bool = True) -> None:
+    """The edits are stored first, so that they outlast a refit that fails."""
+    try:
+        edits = make()
+        journal.record_edits(succession.journals(run, journal.EDITS), edits)
+    except (SaeError, OSError) as error:
+        st.error(escape(f"Nothing was recorded: {error}"))
+        return
+    for edit in edits[:1]:
+        st.session_state["review:name"] = edit.reviewer
+    if not refit:
+        st.rerun()
+    bar = st.progress(0.0, "Finding what changed")
+    try:
+        new = _start_refit(run, model)
+    except (SaeError, OSError) as error:
+        st.error(escape(f"The edit is kept, but the refit could not start. {error}"))
+        return
+    st.caption("You need not wait: the new run is listed on the Fit page.")
+    while not new.job.wait(0.2):
+        progress = new.progress
+        bar.progress(min(max(progress.share, 0.0), 1.0), f"Refitting: {progress.describe()}")
+    go_to("review", run=new.id, view="edits", model=model)
+
+
+def _start_refit(run: Run, model: str) -> Run:
+    survey, settings = run.survey, run.settings
+    if run.packed:  # It has no fits to reuse, so only the model in view is fitted, where it was edited.
+        edited = pd.DataFrame([edit.cell for edit in succession.waiting_edits(run)], columns=CELL)
+        periods = periods_in(edited)
+        span = None if get_model(model).joint or not periods else (periods[0], periods[-1])
+        survey = select(survey, industries=list(edited["industry"].unique()) or None, periods=span)
+        settings = settings.overridden(models=(model,))
+    stem, taken = re.sub(r" \(edit \d+\)$", "", run.name)[: LONGEST_NAME - 14], context.run_names().values()
+    name = next(name for number in range(1, len(taken) + 2) if (name := f"{stem} (edit {number})") not in taken)
+    return context.workspace().start(survey, settings, name=name, after=run, scheduler=context.scheduler())
+
+
+def _later_run(run: Run) -> Run | None:
+    """The newest finished run of the same review that has an edit which this one lacks."""
+    waiting = {edit.id for edit in succession.waiting_edits(run)}
+    for other in context.listed_runs() if waiting else ():
+        same_review = other.record["after"] and other.finished and other.created > run.created
+        if same_review and waiting & {edit.id for edit in context.load_run(other.id).survey.edits}:
+            return other
+    return None
