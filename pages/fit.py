@@ -5,13 +5,14 @@ from functools import partial
 
 import streamlit as st
 
-from sae_core.charts.parts import listed
+from sae_core.charts.parts import listed, period_noun
 from sae_core.charts.theme import model_label
 from sae_core.errors import SaeError
 from sae_core.jobs.progress import duration
 from sae_core.runs import Run
 from sae_core.runs.workspace import LONGEST_NAME
 from sae_core.ui import context, selection
+from sae_core.ui.data_choice import choice
 from sae_core.ui.page import attempt, escape, page_header
 from sae_core.ui.selection import go_to
 
@@ -23,6 +24,7 @@ _BADGES = {
     "cancelled": ":gray-badge[Cancelled]",
     "interrupted": ":orange-badge[Interrupted]",
 }
+_NEXT_HELP = "Fit a new file with this run's mapping, settings, edits and decisions."
 _PAGE_LENGTH = 12
 _REFRESH_SECONDS = 1.5
 
@@ -80,6 +82,7 @@ def _facts(run: Run) -> str:
     return listed(
         f"{run.created.astimezone():%d %b %Y, %H:%M}",
         run.record["input"]["name"],
+        f"after {run.record['after']['name']}" if run.record["after"] else "",
         ", ".join(model_label(model) for model in run.settings.models) + " (auto)" * bool(run.settings.auto),
         tally,
         f"{unconverged:,} not converged" if unconverged else "",
@@ -107,6 +110,8 @@ def _actions(run: Run, state: str) -> None:
     if state == "running":
         button("Cancel", partial(workspace.cancel, run.id))
     elif run.finished:
+        follow = {"view": "next", "after": run.id}
+        st.button(_next(run), key=f"next:{run.id}", on_click=selection.update, kwargs=follow, help=_NEXT_HELP)
         button("Repeat", partial(workspace.repeat, run.id, scheduler=scheduler))
     else:
         button("Resume", partial(workspace.resume, run.id, scheduler=scheduler))
@@ -122,6 +127,11 @@ def _actions(run: Run, state: str) -> None:
             f"from {escape(run.path)}? This cannot be undone."
         )
         button("Delete for good", partial(_delete, run.id))
+
+
+def _next(run: Run) -> str:
+    period = run.record["fits"][0]["period"].partition(":")[0]
+    return f"Next {period_noun(period)}" if period else "Next file"
 
 
 def _delete(run_id: str) -> None:
@@ -140,8 +150,17 @@ else:
     runs = context.listed_runs()
     running = sum(run.state == "running" for run in runs)
     views = {"new": "New fit", "runs": f"Runs ({running} under way)" if running else "Runs"}
-    if selection.switch("View", "view", views, label_visibility="collapsed") == "runs":
+    # A file that is to follow a run still does, after a visit to the Data page.
+    after = st.query_params.get("after") or choice().slot("table").extra.get("follows")
+    earlier = next((run for run in runs if run.id == after), None)
+    views |= {"next": _next(earlier)} if earlier else {}
+    view = selection.switch("View", "view", views, "next", label_visibility="collapsed")
+    if view == "runs":
         run_list(runs)
+    elif view == "next" and earlier:
+        from sae_core.ui.next_period import next_form
+
+        next_form(context.load_run(earlier.id))
     else:
         from sae_core.ui.fit_form import fit_form
 

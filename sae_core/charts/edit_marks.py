@@ -9,6 +9,7 @@ import plotly.graph_objects as go
 from sae_core.charts import parts, theme
 from sae_core.estimates import CELL
 from sae_core.measures import Scale
+from sae_core.survey.editing.listing import in_force
 
 _COLOUR = "#B3261E"
 _MOST_LABELLED = 6
@@ -16,7 +17,7 @@ _MOST_LABELLED = 6
 
 def mark_edits(figure: go.Figure, cells: pd.DataFrame, edits: pd.DataFrame, scale: Scale) -> go.Figure:
     """`figure` is the series of `cells`. A figure that was far off is an arrow at the chart's edge."""
-    own = cells.drop_duplicates(CELL)[[*CELL, "offset"]].merge(edits[edits["replaced"]].drop(columns="offset"))
+    own = cells.drop_duplicates(CELL)[[*CELL, "offset"]].merge(in_force(edits).drop(columns="offset"))
     if own.empty:
         return figure
     read = scale.convert(own["original_estimate"], own["original_offset"].fillna(own["offset"]))

@@ -10,6 +10,7 @@ import plotly.graph_objects as go
 from sae_core.areas import area_label, labelled
 from sae_core.charts import parts, theme
 from sae_core.charts.dots import MOST_NAMED_ROWS, estimators_chart
+from sae_core.charts.edit_marks import mark_edits
 from sae_core.charts.series import series_chart
 from sae_core.estimates import on_scale
 from sae_core.measures import RATE, Measure, Scale
@@ -17,7 +18,7 @@ from sae_core.measures import RATE, Measure, Scale
 _ROWS_IN_A_COLUMN = 28
 
 
-def flag_chart(series: pd.DataFrame, flag: Mapping[Any, Any], measure: Measure, height: int) -> go.Figure:
+def flag_chart(series: pd.DataFrame, flag: Mapping[Any, Any], measure: Measure, height: int, edits: pd.DataFrame | None = None) -> go.Figure:
     """A wrong offset leaves the counts as they were, so that flag is drawn as rates."""
     scale = measure.rate_scale if flag["flag"] in ("suspect_offset", "outside") else measure.scale
     cells, title = (
@@ -27,9 +28,20 @@ def flag_chart(series: pd.DataFrame, flag: Mapping[Any, Any], measure: Measure, 
     if len(series) == 1:
         return estimators_chart(cells, flag["model"], scale, title)
     figure = series_chart(cells, flag["model"], scale, title, height=height)
+    figure = figure if edits is None else mark_edits(figure, cells, edits, scale)
     day = parts.calendar(series["period"])[flag["period"]]
     line = {"color": theme.INK, "width": 1, "dash": "dot"}
     return figure.add_shape(type="line", x0=day, x1=day, yref="paper", y0=0, y1=1, line=line, layer="below")
+
+
+def before_chart(series: pd.DataFrame, edits: pd.DataFrame, measure: Measure, height: int) -> go.Figure:
+    """One area's estimates, beside those that the run before gave: the column `earlier`."""
+    scale, first = measure.scale, series.iloc[0]
+    cells, title = on_scale(series, scale), parts.listed(first["domain"], first["industry"])
+    if len(series) == 1:
+        return estimators_chart(cells, first["model"], scale, title, references=["earlier"])
+    figure = series_chart(cells, first["model"], scale, title, references=["earlier"], height=height)
+    return mark_edits(figure, cells, edits, scale)
 
 
 def across_areas_chart(table: pd.DataFrame, title: str, subtitle: str, scale: Scale) -> go.Figure:

@@ -18,10 +18,11 @@ from sae_core.measures import Measure, Scale, count_text
 from sae_core.survey.types import Predictor
 
 _SYNTHETIC = Predictor("synthetic_rate").column
-REFERENCES = {"synthetic": "Synthetic", "regression": "Regression", "truth": "Truth"}
+REFERENCES = {"synthetic": "Synthetic", "regression": "Regression", "truth": "Truth", "earlier": "Before"}
 _REFERENCE_LINES = {
     "synthetic": {"color": theme.SYNTHETIC, "dash": "dash", "width": 1.5},
     "regression": {"color": theme.MUTED, "dash": "dashdot", "width": 1.5},
+    "earlier": {"color": theme.MUTED, "dash": "dash", "width": 1.8},
     "truth": {"color": theme.TRUTH, "dash": "dot", "width": 1.8},
 }
 MOST_PANELS = 60

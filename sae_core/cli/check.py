@@ -11,9 +11,12 @@ from sae_core.models.registry import MODEL_NAMES
 if TYPE_CHECKING:
     import pandas as pd
 
+    from sae_core.runs.run import Run
+
 HELP = "run the publication checks, and list what needs a look"
 
 _WIDTH = 110
+_MOST_EDITS = 10
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,15 +36,17 @@ def run(args: argparse.Namespace) -> int:
     from sae_core.estimates import where
     from sae_core.models.registry import get_model
     from sae_core.review import of_run
-    from sae_core.review.decisions import read_decisions, with_decisions
+    from sae_core.review.decisions import with_decisions
+    from sae_core.review.gain import gain_sentence
 
     thresholds = thresholds_from(args)
     checked = run_at(args.run)
     industries, periods = scope_from(args, checked)
-    decisions = read_decisions(of_run.decisions_folder(checked))
+    decisions = of_run.decisions_of(checked)
     models = list(dict.fromkeys(args.model or of_run.models_of(checked)))
     flagged = {model: of_run.flags_of(checked, model, thresholds, industries) for model in models}
     _say(checked.name + " (simulated data)" * checked.simulated)
+    _print_edits(checked, industries)
     failed = 0
     for model in models:
         checks = of_run.checks_of(checked, model, industries, periods)
@@ -49,10 +54,30 @@ def run(args: argparse.Namespace) -> int:
         _print_checks(
             checks, get_model(model).label, everything=args.all or len(models) == len(industries) == 1
         )
+        cells = where(of_run.cells_of(checked, model), industry=industries, period=periods)
+        if gain := gain_sentence(cells, checked.survey.measure, thresholds):
+            print()
+            _say(f"{get_model(model).label}: {gain}")
         flags = where(flagged[model], period=periods)
         _print_flags(with_decisions(flags, decisions), get_model(model).label, args.top)
     print(f"\n{failed} {'check' if failed == 1 else 'checks'} failed." if failed else "\nNo check failed.")
     return 1 if failed else 0
+
+
+def _print_edits(checked: "Run", industries: list[str]) -> None:
+    from sae_core.estimates import where
+    from sae_core.review.cells import place
+    from sae_core.runs.succession import waiting_warning
+
+    edits = where(checked.edits, industry=industries)
+    if len(edits):
+        print("\nEdits, and the direct totals above them:")
+    for edit in edits.head(_MOST_EDITS).itertuples():
+        _say(f"{place(edit.domain, edit.period, edit.industry)}. {edit.summary} {edit.signature}", "  ")
+    if len(edits) > _MOST_EDITS:
+        print(f"  The report has {len(edits) - _MOST_EDITS:,} more.")
+    if waiting := waiting_warning(checked):
+        _say(waiting)
 
 
 def _print_checks(checks: "pd.DataFrame", model: str, *, everything: bool) -> None:

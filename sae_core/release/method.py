@@ -9,9 +9,15 @@ from sae_core.release import change
 from sae_core.release.tables import MARKS, MASK, Release
 from sae_core.review.cells import place
 from sae_core.review.thresholds import LABELS
+from sae_core.runs import succession
 from sae_core.version import __version__
 
 SIMULATED = "Simulated data. These are not estimates for any real place."
+
+EDITS = (
+    "The input file is unaltered. An excluded cell is imputed. A direct total that was the sum of its domains "
+    "moves with a correction, and is not used after an exclusion; any other stays as given."
+)
 
 _BENCHMARKS = {
     "fit": "The direct estimates of regions and the nation enter the fit. Totals are {totals}, "
@@ -64,6 +70,7 @@ def method(release: Release) -> list[tuple[str, str]]:
     )
     return [
         ("Model", f"{model.label}. {model.summary}"),
+        *[("What it bought", release.gain)] * bool(release.gain),
         ("Measure", f"{_MEASURES[measure.kind]}. {units(release)}".strip()),
         (
             "Estimates",
@@ -91,6 +98,7 @@ def method(release: Release) -> list[tuple[str, str]]:
             f"{rule}A suppressed cell still counts in its totals and annual averages, from which it "
             "can be worked out: this withholds weak figures, and does not protect confidential ones.",
         ),
+        *[("Edits", EDITS)] * bool(len(release.edits)),
         (
             "Sources",
             "Savitsky, Gershunskaya and Crankshaw, “Joint Point and Variance Estimation under a Hierarchical "
@@ -108,7 +116,9 @@ def warnings(release: Release) -> list[str]:
         for fit in fits.itertuples()
         for text in (fit.warnings if fit.state == "done" else [fit.error or "It was not run."])
     ]
-    return [*release.run.survey.warnings, *said]
+    run = release.run
+    taken_over = succession.warnings(run.path, run.survey) if run.before else []
+    return [*filter(None, [succession.waiting_warning(run)]), *taken_over, *run.survey.warnings, *said]
 
 
 def record(release: Release) -> list[tuple[str, str]]:

@@ -21,6 +21,7 @@ from sae_core.review.cells import SERIES, place
 from sae_core.review.decisions import ACTIONS
 from sae_core.review.flags import KINDS
 from sae_core.review.grading import GRADES
+from sae_core.runs.succession import waiting_warning
 
 MOST_LISTED = 25
 _INDUSTRIES_ACROSS = 6
@@ -61,6 +62,9 @@ def report_html(release: Release) -> str:
         tally=flags["flag"].value_counts(),
         suppressed=cells["suppressed"].sum(),
         decisions=_decisions(release.decisions),
+        edits=_records(release.edits),
+        edits_note=method.EDITS,
+        waiting=waiting_warning(release.run),
         industries=[_industry(release, name) for name in cells["industry"].unique()],
         revisions=None if revisions is None else _records(revisions.head(MOST_LISTED)),
         form=f",.{decimals_of(release.unit)}f",

@@ -10,5 +10,6 @@ suspects     inputs that look mis-keyed
 surprises    estimates that look wrong, though their inputs may be right
 flags        every flag on a cell, worst first
 decisions    what reviewers decided, kept with the run
+gain         what modelling bought
 of_run       all of these, applied to a run
 """

@@ -1,5 +1,6 @@
 """What reviewers decided about flags and cells, kept in a journal of the run."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -15,8 +16,8 @@ ACTIONS = {"accept": "Accepted", "reopen": "Reopened", "suppress": "Suppressed",
 FLAG = ["model", *CELL, "flag"]
 
 
-def record(folder: Path, action: str, subjects: pd.DataFrame, note: str, reviewer: str = "") -> None:
-    """Store one decision on some flags, or on their cells."""
+def record(folder: Path | Sequence[Path], action: str, subjects: pd.DataFrame, note: str, reviewer: str = "") -> None:
+    """Store one decision on some flags, or on their cells, in a folder or in a run's journals."""
     if action not in ACTIONS:
         raise InputError(f"action is {action!r}, but must be one of {', '.join(ACTIONS)}.")
     if not note.strip():

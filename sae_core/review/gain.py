@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sae_core.areas import DOMAIN
 from sae_core.measures import Measure
 from sae_core.review.thresholds import Thresholds
 
@@ -75,6 +76,12 @@ def modelling_gain(cells: pd.DataFrame, measure: Measure, thresholds: Thresholds
     multiple = np.average(ratio, weights=n) if counted else ratio.median()
     limit = smoothed[compared].median() if measure.may_be_negative else thresholds.suppress_cv
     return Gain(measure, table, float(limit), float(multiple), float(n.sum()) if counted else np.nan)
+
+
+def gain_sentence(cells: pd.DataFrame, measure: Measure, thresholds: Thresholds) -> str:
+    """Of the fitted domains among one model's cells. Empty where none has a sampling error to compare with."""
+    gain = modelling_gain(cells[(cells["level"] == DOMAIN) & cells["estimate"].notna()], measure, thresholds)
+    return gain.sentence if gain.cells["before"].notna().any() and gain.limit > 0 else ""
 
 
 def smoothed_errors(cells: pd.DataFrame) -> pd.Series:

@@ -8,6 +8,7 @@ by putting their files together. The latest entry on a matter holds.
 import json
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
@@ -23,15 +24,23 @@ HEADER = ["time", "action", "reviewer", "note"]
 
 
 def append(
-    folder: Path, action: str, subjects: Sequence[Mapping[Any, Any]], note: str, reviewer: str
+    folders: Sequence[Path], action: str, subjects: Sequence[Mapping[Any, Any]], note: str, reviewer: str
 ) -> None:
-    """Store one entry. A subject may have a header of its own, which then stands for the entry's."""
-    folder.mkdir(parents=True, exist_ok=True)
+    """Store one entry in the first of a run's `journals`, and in the last, where the others' readers find it.
+
+    A subject may have a header of its own, which then stands for the entry's.
+    """
     now = datetime.now(UTC)
     # The count puts an entry after all that its maker could see, whatever the clocks say.
-    name = f"{len(_files([folder])):06}-{now:%Y%m%dT%H%M%S%f}-{uuid.uuid4().hex}.json"
+    name = f"{len(_files(folders)):06}-{now:%Y%m%dT%H%M%S%f}-{uuid.uuid4().hex}.json"
     header = dict(zip(HEADER, (now.isoformat(timespec="seconds"), action, reviewer, note), strict=True))
-    atomic.write_json(folder / name, {"format": FORMAT, **header, "subjects": subjects})
+    entry = {"format": FORMAT, **header, "subjects": subjects}
+    folders[0].mkdir(parents=True, exist_ok=True)
+    atomic.write_json(folders[0] / name, entry)
+    for shared in folders[1:][-1:]:
+        with suppress(OSError):  # That run may be someone else's, or have been deleted.
+            shared.mkdir(exist_ok=True)
+            atomic.write_json(shared / name, entry)
 
 
 def read(*folders: Path) -> list[dict[str, Any]]:
@@ -45,13 +54,13 @@ def merge(folders: Iterable[Path], into: Path) -> None:
         atomic.write_bytes(into / path.name, path.read_bytes())
 
 
-def record_edits(folder: Path, edits: Sequence[Edit]) -> None:
+def record_edits(folders: Sequence[Path], edits: Sequence[Edit]) -> None:
     """All of them or none. What became of an edit belongs to a run's input, and is not kept here."""
     if edits:
         subjects = [
             {k: v for k, v in asdict(edit).items() if k not in ("state", "replaced")} for edit in edits
         ]
-        append(folder, "edit", subjects, "", "")
+        append(folders, "edit", subjects, "", "")
 
 
 def read_edits(*folders: Path) -> list[Edit]:

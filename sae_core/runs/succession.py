@@ -11,7 +11,7 @@ import numpy as np
 from sae_core.errors import InputError
 from sae_core.estimates import CELL
 from sae_core.jobs import atomic
-from sae_core.runs import folder, journal
+from sae_core.runs import folder, journal, notices
 from sae_core.runs.run import Run
 from sae_core.survey.columns.predictors import DEFAULT
 from sae_core.survey.edit import (
@@ -72,7 +72,7 @@ def journals(run: Run, kind: str) -> list[Path]:
     """
     folders, seen = [run.journal(kind)], {run.record["id"]}
     while (parent := run.parent) and parent.record["id"] not in seen:
-        if parent.record["input"]["sha256"] != run.record["input"]["sha256"]:
+        if parent.record["input"].get("sha256") != run.record["input"].get("sha256"):
             break
         run = parent
         seen.add(run.record["id"])
@@ -89,6 +89,13 @@ def waiting_edits(run: Run) -> list[Edit]:
     """The standing edits that a run's estimates do not yet reflect."""
     fitted = {edit.id for edit in run.survey.edits}
     return [edit for edit in {edit.cell: edit for edit in edits_of(run)}.values() if edit.id not in fitted]
+
+
+def waiting_warning(run: Run) -> str:
+    """For whatever reports a run's estimates; empty if they reflect every edit."""
+    waiting = waiting_edits(run)
+    said = f"These estimates do not reflect {counted(len(waiting), 'edit')} made since: {_places(waiting)}."
+    return f"{said} A later run has them, or a refit will." if waiting else ""
 
 
 def edited(survey: Survey, earlier: Run | None, edits: Sequence[Edit] = ()) -> Survey:
@@ -131,7 +138,7 @@ def hand_over(path: Path, survey: Survey, earlier: Run | None) -> None:
         if (shapes := earlier.path / folder.SHAPES).exists():
             atomic.write_bytes(path / folder.SHAPES, shapes.read_bytes())
         _reopen_changed(path / journal.DECISIONS, earlier.survey, survey)
-    journal.record_edits(path / journal.EDITS, _not_among(journal.read_edits(path / journal.EDITS), survey))
+    journal.record_edits([path / journal.EDITS], _not_among(journal.read_edits(path / journal.EDITS), survey))
 
 
 def _not_among(edits: Sequence[Edit], survey: Survey) -> list[Edit]:
@@ -156,6 +163,18 @@ def notes(path: Path, survey: Survey) -> list[str]:
 
 def warnings(path: Path, survey: Survey) -> list[str]:
     """What a run could not take over."""
+    run = Run(path)
+    said = doubts(survey, run.before)
+    began = run.record["created"][:19]
+    reopened = [row for row in journal.read(path / journal.DECISIONS) if row.get(CHANGED) and row["time"] >= began]
+    if reopened:
+        places = _some([", ".join(filter(None, [row[name] for name in ("domain", "period")])) for row in reopened])
+        said.append(f"{counted(len(reopened), 'accepted flag')} reopened, since the input has changed: {places}.")
+    return said
+
+
+def doubts(survey: Survey, earlier: Run | None) -> list[str]:
+    """The warnings that are known before a run is made."""
     said = []
     if stale := [edit for edit in survey.edits if edit.state == STALE]:
         said.append(
@@ -167,23 +186,15 @@ def warnings(path: Path, survey: Survey) -> list[str]:
         said.append(
             f"{counted(len(gone), 'edit')} not applied, since the input lacks the cell: {_places(gone)}."
         )
-    if (path / folder.BEFORE).exists():
-        before = Run(path / folder.BEFORE)
-        reopened = [row for row in _changed_acceptances(path) if row[CHANGED]]
-        if reopened:
-            places = listed(
-                dict.fromkeys(", ".join(filter(None, [row["domain"], row["period"]])) for row in reopened), 3
-            )
-            said.append(
-                f"{counted(len(reopened), 'accepted flag')} reopened, since the input has changed: {places}."
-            )
-        said += _wholesale_change(before, survey)
-    return said
+    return said + (_wholesale_change(earlier, survey) if earlier else [])
 
 
 def _places(edits: Sequence[Edit]) -> str:
-    more = f" and {len(edits) - 3:,} more" * (len(edits) > 3)
-    return "; ".join(edit.place for edit in edits[:3]) + more
+    return _some([edit.place for edit in edits])
+
+
+def _some(places: Sequence[str]) -> str:
+    return notices.some_of(list(dict.fromkeys(places)), "; ", most=3)
 
 
 def _reopen_changed(decisions: Path, before: Survey, survey: Survey) -> None:
@@ -203,15 +214,7 @@ def _reopen_changed(decisions: Path, before: Survey, survey: Survey) -> None:
             note += f"{read or fitted}."
             reopened.append({name: row[name] for name in subject} | {"note": note, CHANGED: bool(read)})
     if reopened:
-        journal.append(decisions, "reopen", reopened, "", "")
-
-
-def _changed_acceptances(path: Path) -> list[dict[str, Any]]:
-    """Those that were reopened when this run began."""
-    created = folder.read_record(path)["created"][:19]
-    return [
-        row for row in journal.read(path / journal.DECISIONS) if CHANGED in row and row["time"] >= created
-    ]
+        journal.append([decisions], "reopen", reopened, "", "")
 
 
 def _changes(before: Survey, after: Survey, cells: Sequence[tuple[str, ...]]) -> list[str]:

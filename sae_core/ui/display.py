@@ -11,8 +11,12 @@ import streamlit as st
 from sae_core.areas import labelled
 from sae_core.charts.parts import Precision, listed
 from sae_core.charts.theme import model_label
+from sae_core.estimates import CELL
 from sae_core.measures import Measure, Scale
+from sae_core.survey.editing.listing import in_force
 from sae_core.survey.files.writing import csv_bytes
+from sae_core.ui.context import current_run_id, load_run, showing_example
+from sae_core.ui.page import escape
 from sae_core.ui.selection import open_series
 
 MEANINGS = {
@@ -37,6 +41,7 @@ NO_TOTALS = (
     "gave no sizes (offsets) to weight them by. To have totals, add a column of sizes and fit again."
 )
 
+_MOST_EDITS = 3
 _PLOT_CONFIG = {
     "displaylogo": False,
     "modeBarButtons": [["zoom2d", "resetScale2d", "toImage"]],
@@ -64,22 +69,32 @@ def show_chart(
     note: str = "",
     link: bool = False,
     simulated: bool = False,
+    edits: bool = True,
+    on_click: Callable[[dict[str, Any]], None] | None = None,
 ) -> None:
     """A chart, over a note in Markdown and a download of its table.
 
     With `link`, a click opens a series: a point's `customdata`, or its first item, is a position in `table`.
+    Or `on_click` is given the point, once. With `edits`, any edit to a cell of the table is told beneath.
     """
     subtitle = figure.layout.title.subtitle.text or ""
     if simulated and "simulated" not in f"{figure.layout.title.text} {subtitle}".lower():
         # In the figure itself, so that a saved picture says so too.
         figure.layout.title.subtitle.text = listed("Simulated data", subtitle)
     alt = html.unescape(figure.layout.title.text or "") or None
+
+    def clicked() -> None:
+        if on_click and (points := st.session_state[f"chart:{key}"]["selection"]["points"]):
+            on_click(points[0])
+
     with st.container(gap=None):
         event = st.plotly_chart(
             figure, theme=None, key=f"chart:{key}", config=_PLOT_CONFIG, alt=alt,
-            on_select="rerun" if link else "ignore", selection_mode="points",
+            on_select=clicked if on_click else "rerun" if link else "ignore", selection_mode="points",
         )  # fmt: skip
         _footer(table, key, note, simulated)
+        if edits:
+            _tell_edits(table)
     if link and (row := clicked_row(event)) is not None and 0 <= row < len(table):
         open_series(table.iloc[row].to_dict())
 
@@ -196,6 +211,21 @@ def warn_of_unconverged(cells: pd.DataFrame) -> None:
             f"({models}). Do not publish them; Diagnostics says more.",
             icon=":material/warning:",
         )
+
+
+def _tell_edits(table: pd.DataFrame) -> None:
+    if showing_example() or not {"model", *CELL} <= set(table):
+        return
+    edits = in_force(load_run(current_run_id()).edits)
+    edits = edits.merge(table[CELL].drop_duplicates().astype("str")) if len(edits) else edits
+    told = [
+        f"**{escape(listed(edit['domain'], edit['period']))}.** {escape(edit['summary'])} {escape(edit['signature'])}"
+        for edit in edits.head(_MOST_EDITS).to_dict("records")
+    ]
+    if len(edits) > _MOST_EDITS:
+        told.append(f"Review lists {len(edits) - _MOST_EDITS:,} more edited cells.")
+    if told:
+        st.caption("  \n".join(told))
 
 
 def _footer(table: pd.DataFrame, key: str, note: str, simulated: bool) -> None:

@@ -54,6 +54,7 @@ def next_form(earlier: Run) -> None:
         except (SaeError, OSError) as error:
             st.error(escape(f"The fit could not start. {error}"))
         else:
+            choice().slot("table").extra.clear()
             selection.update(view="runs", after=None)
             st.rerun()
 
@@ -63,9 +64,11 @@ def _new_table(earlier: Run) -> Survey | None:
     chosen, mapping = choice(), succession.mapping_of(earlier)
     if chosen.slot("table").extra.get("after") != earlier.id:
         chosen.slots = {key: slot for key, slot in chosen.slots.items() if key.partition(":")[0] != "table"}
-        chosen.slot("table").start_from(mapping)
         chosen.slot("table").extra["after"] = earlier.id
-    slot, chosen.source = chosen.slot("table"), "upload"
+    slot = chosen.slot("table")
+    if slot.data is not None and "follows" not in slot.extra:
+        slot.start_from(mapping)
+        slot.extra["follows"], chosen.source = earlier.id, "upload"
     tables = [data_form.uploaded(slot, "The new file, with the earlier periods too")]
     for number, name in enumerate(mapping.join, 1):
         label = f"The table to join, as {escape(Path(name).name)} was"

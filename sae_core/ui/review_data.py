@@ -18,6 +18,7 @@ from sae_core.runs import Run
 from sae_core.ui import selection
 from sae_core.ui.context import current_run_id, load_run, run_key, run_names
 
+_BEFORE = "before"
 _BY_KEY: dict[str, Any] = {
     "hash_funcs": {Run: run_key},
     "show_spinner": False,
@@ -45,13 +46,15 @@ def draws(run: Run, model: str, industry: str) -> tuple[pd.DataFrame, np.ndarray
 
 
 def pick_earlier_run(label: str, *, optional: bool = False) -> Run | None:
-    """Another run, to take revisions from; None if there is none, or none is wanted."""
-    names = {key: name for key, name in run_names().items() if key != current_run_id()}
+    """A run to take revisions from, by default the one that this follows; or None."""
+    before = load_run(current_run_id()).before
+    others = {key: name for key, name in run_names().items() if key != current_run_id()}
+    names = others if before is None else {_BEFORE: f"{before.name} (followed)"} | others
     if not names:
         return None
     names = {"": "None"} | names if optional else names
-    chosen = selection.choose(label, "earlier-run", list(names), format_func=names.get, width=230)
-    return load_run(chosen) if chosen else None
+    chosen = selection.choose(label, "earlier-run", list(names), _BEFORE, format_func=names.get, width=230)
+    return before if chosen == _BEFORE else load_run(chosen) if chosen else None
 
 
 def pick_rate(measure: Measure) -> Scale:

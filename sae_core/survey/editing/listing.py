@@ -7,6 +7,7 @@ import pandas as pd
 from sae_core.estimates import CELL
 from sae_core.survey.edit import (
     ABSENT,
+    APPLIED,
     CORRECT,
     EXCLUDE,
     FIGURES,
@@ -26,6 +27,7 @@ from sae_core.survey.types import Survey
 NUMBERS = [f"{prefix}{name}" for name in FIGURES for prefix in ("original_", "")]
 _WORDS = ["action", "state", "outcome", "summary", "note", "reviewer", "time", "signature"]
 _DONE = {CORRECT: "Corrected", EXCLUDE: "Excluded", UNDO: "Undone"}
+_KEPT = "Total kept"
 
 
 def edits_table(survey: Survey) -> pd.DataFrame:
@@ -42,6 +44,11 @@ def edits_table(survey: Survey) -> pd.DataFrame:
     ]
     table = pd.DataFrame(listed, columns=[*CELL, *_WORDS, *NUMBERS])
     return table.astype(dict.fromkeys([*CELL, *_WORDS], "str") | dict.fromkeys(NUMBERS, float))
+
+
+def in_force(edits: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the cells that were not fitted as the input has them."""
+    return edits[(edits["state"] == APPLIED) & (edits["outcome"] != _KEPT)]
 
 
 def asked(edit: Edit) -> str:
@@ -62,8 +69,8 @@ def _listed(edit: Edit, now: Figures) -> dict[str, Any]:
     note, signed = edit.note, signature(edit)
     if edit.action == FOLLOW:
         moved = differences(edit.was, now)
-        outcome = "Total kept" if same(edit.was["estimate"], now["estimate"]) else "Total moved"
-        outcome = "Total not used" if outcome == "Total moved" and now["estimate"] is None else outcome
+        outcome = "Total not used" if now["estimate"] is None else "Total moved"
+        outcome = _KEPT if same(edit.was["estimate"], now["estimate"]) else outcome
         summary, signed = f"{outcome}{f': {moved}' * bool(moved)}.", note
     elif edit.state == ABSENT:
         outcome, summary = "Not applied", f"Not applied, since the input lacks the cell. {asked(edit)}"
