@@ -23,8 +23,9 @@ def record(folder: Path | Sequence[Path], action: str, subjects: pd.DataFrame, n
     if not note.strip():
         raise InputError("A decision needs a note that says why.")
     chosen = _flag_keys(subjects) if action in ("accept", "reopen") else subjects[CELL]
+    folders = [folder] if isinstance(folder, Path) else folder
     journal.append(
-        folder, action, chosen.drop_duplicates().to_dict("records"), note.strip(), reviewer.strip()
+        folders, action, chosen.drop_duplicates().to_dict("records"), note.strip(), reviewer.strip()
     )
 
 
