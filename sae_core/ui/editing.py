@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from sae_core.charts.parts import calendar
 from sae_core.charts.review_figures import before_chart
 from sae_core.errors import SaeError
 from sae_core.estimates import CELL, periods_in, where
@@ -33,6 +34,7 @@ _TOTALS = (
     "and otherwise stays as given."
 )
 _MOST_LISTED = 12
+_POINT = "edits:point"
 
 
 @st.dialog(LABEL, width="medium")
@@ -79,6 +81,23 @@ def edit_dialog(run: Run, model: str, cell: Mapping[Any, Any], periods: Sequence
         given = {name: value for name, value in new.items() if value is not None and action == CORRECT}
         make = partial(make_edit, survey, cell, action, note, reviewer, **given)
         _save(run, model, lambda make=make: [make()], refit=now)
+
+
+def remember_point(point: Mapping[str, Any]) -> None:
+    """For a click on the chart of a series."""
+    st.session_state[_POINT] = point["x"]
+
+
+def edit_point(run: Run, model: str, series: pd.DataFrame, *, pressed: bool) -> None:
+    """Open the dialog at the point that was clicked or, if its button was pressed, at the period in view."""
+    periods, clicked = periods_in(series), st.session_state.pop(_POINT, None)
+    period = st.query_params.get("period")
+    if clicked is not None:
+        days = calendar(periods)[periods]
+        period = str((days - (pd.Timestamp(clicked) if isinstance(clicked, str) else clicked)).abs().idxmin())
+    if pressed or clicked is not None:
+        cell = series.iloc[0].to_dict() | {"period": period if period in periods else periods[-1]}
+        edit_dialog(run, model, cell, periods)
 
 
 def show_standing(run: Run, model: str) -> None:

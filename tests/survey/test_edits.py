@@ -14,7 +14,7 @@ OFFSETS = np.array([1000.0, 2000, 3000, 4000])
 
 def table(values=TRUE, total=None, **columns):
     rows = pd.DataFrame(
-        {"domain": list("ABCD"), "level": "domain", "estimate": values, "se": 20.0, "n": 10, "offset": OFFSETS}
+        {"domain": list("ABCD"), "level": "domain", "estimate": np.array(values, float), "se": 20.0, "n": 10, "offset": OFFSETS}
     ).assign(**columns)
     if total is not None:
         rows.loc[4] = {"domain": "All", "level": "nation", "estimate": total, "se": 40, "n": 40, "offset": 10_000}
