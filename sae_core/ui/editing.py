@@ -94,7 +94,7 @@ def edit_point(run: Run, model: str, series: pd.DataFrame, *, pressed: bool) -> 
     period = st.query_params.get("period")
     if clicked is not None:
         days = calendar(periods)[periods]
-        period = str((days - (pd.Timestamp(clicked) if isinstance(clicked, str) else clicked)).abs().idxmin())
+        period = next(iter(days.index[days == str(clicked).removesuffix(" 00:00")]), period)
     if pressed or clicked is not None:
         cell = series.iloc[0].to_dict() | {"period": period if period in periods else periods[-1]}
         edit_dialog(run, model, cell, periods)
