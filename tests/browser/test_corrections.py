@@ -26,7 +26,7 @@ def test_an_error_is_found_corrected_and_still_noted_next_month(page, address, w
     march = sae.fit(survey, "cs-plus", out=workspace.path / "March", jobs=1, quiet=True)
 
     visit(page, f"{address}/review", run=march.id)
-    expect(page.get_by_text("Suspect estimate · Ohio · 2014-02")).to_be_visible()
+    expect(page.get_by_text("Suspect estimate, Ohio, 2014-02")).to_be_visible()
     press(page, "Correct or exclude")
     dialog = page.get_by_role("dialog")
     dialog.get_by_label("Estimate").fill(f"{right:g}")
