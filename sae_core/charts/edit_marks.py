@@ -39,5 +39,5 @@ def mark_edits(figure: go.Figure, cells: pd.DataFrame, edits: pd.DataFrame, scal
     if len(own) <= _MOST_LABELLED:
         sides = np.where(days.index.get_indexer(own["period"]) >= len(days) / 2, "middle left", "middle right")
         labels = [f" was {scale.text(value)} " if np.isfinite(value) else " was blank " for value in read]
-        marks |= {"mode": "markers+text", "text": labels, "textposition": sides, "textfont": {"color": _COLOUR}}
+        marks |= {"showlegend": False, "mode": "markers+text", "text": labels, "textposition": sides, "textfont": {"color": _COLOUR}}
     return figure.add_trace(marks)

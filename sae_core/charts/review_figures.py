@@ -40,7 +40,7 @@ def before_chart(series: pd.DataFrame, edits: pd.DataFrame, measure: Measure, he
     cells, title = on_scale(series, scale), parts.listed(first["domain"], first["industry"])
     if len(series) == 1:
         return estimators_chart(cells, first["model"], scale, title, references=["earlier"])
-    figure = series_chart(cells, first["model"], scale, title, references=["earlier"], height=height)
+    figure = series_chart(cells.assign(n=np.nan), first["model"], scale, title, references=["earlier"], height=height)
     return mark_edits(figure, cells, edits, scale)
 
 

@@ -17,7 +17,8 @@ EDITED, ABOVE, OTHER = PARTS = ("Edited", "Total above", "Other")
 def before_and_after(run: Run, model: str) -> pd.DataFrame | None:
     """The revisions, with each cell's `part` in them; None where there is no run to compare with.
 
-    First come the cells with a new edit, then the totals above them, and then the others that moved.
+    First come the cells with a new edit, then the totals above them, and then the others. Any of
+    these last that is the same as it was has not `moved`.
     """
     before = run.before
     if before is None or before.estimates.empty or where(run.estimates, model=model).empty:
@@ -26,8 +27,12 @@ def before_and_after(run: Run, model: str) -> pd.DataFrame | None:
     known = {edit.id for edit in before.survey.edits}
     new = {edit.cell for edit in run.survey.edits if edit.id not in known and edit.action != FOLLOW}
     edited = np.array([cell in new for cell in cell_index(cells)])
-    part = np.select([edited, AreaTree.of(cells).sums(edited) > 0], [EDITED, ABOVE], OTHER)
+    above = AreaTree.of(cells).sums(edited) > 0
+    if run.total_industry:
+        areas = cell_index(cells).droplevel("industry")
+        above |= areas.isin(areas[above]) & (cells["industry"] == run.total_industry).to_numpy()
+    part = np.select([edited, above], [EDITED, ABOVE], OTHER)
     table = revisions(cells, where(before.estimates, model=comparable_model(before, model)))
     table = table.merge(cells[[*CELL, "se"]].assign(part=part), on=CELL)
-    table = table[(table["part"] != OTHER) | (table["revision"] != 0)]
+    table["moved"] = (table["part"] != OTHER) | (table["revision"] != 0)
     return table.sort_values("part", key=lambda parts: parts.map(PARTS.index), kind="stable", ignore_index=True)

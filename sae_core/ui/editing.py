@@ -118,9 +118,9 @@ def show_standing(run: Run, model: str) -> None:
 
 def show_edits(run: Run, model: str, cells: pd.DataFrame) -> None:
     """Before and after, and then every edit with the totals above it."""
-    changed = before_and_after(run, model)
-    if changed is not None and len(changed):
-        _show_before_and_after(run, model, cells, changed)
+    revised = before_and_after(run, model)
+    if revised is not None and revised["moved"].any():
+        _show_before_and_after(run, model, cells, revised)
     edits = run.edits
     waiting = succession.waiting_edits(run)
     if edits.empty and not waiting:
@@ -147,7 +147,8 @@ def show_edits(run: Run, model: str, cells: pd.DataFrame) -> None:
             download(edits, "edits", "Download the edits", simulated=run.simulated)
 
 
-def _show_before_and_after(run: Run, model: str, cells: pd.DataFrame, changed: pd.DataFrame) -> None:
+def _show_before_and_after(run: Run, model: str, cells: pd.DataFrame, revised: pd.DataFrame) -> None:
+    changed = revised[revised["moved"]]
     scale, fits, before = run.survey.measure.scale, run.fits, run.before
     reused = int(fits["reused"].eq(True).sum())
     far = ((changed["part"] == OTHER) & (changed["standard_errors"].abs() > 1)).sum()
@@ -159,24 +160,24 @@ def _show_before_and_after(run: Run, model: str, cells: pd.DataFrame, changed: p
         f"{counted(len(fits) - reused, 'fit')} made, and {reused:,} reused. Apart from edited cells and their "
         f"totals, {counted(far, 'estimate')} moved by over a standard error.{versions}"
     )
-    headings = {"earlier": "Before", "estimate": "After", "earlier_se": "Error before", "se": "Error after"}
+    headings = {"earlier": "Before", "estimate": "After", "earlier_se": "SE before", "se": "SE after"}
     columns: dict[str, Any] = {"domain": "Area"}
-    columns |= {name: name.capitalize() for name in ("period", "industry") if changed[name].nunique() > 1}
+    columns |= {name: name.capitalize() for name in ("period", "industry") if cells[name].nunique() > 1}
     columns |= {
         name: value_column(heading, scale, changed["estimate"], changed["se"], change=name.endswith("se"))
         for name, heading in headings.items()
     }
     columns["part"] = "Cell"
-    left, right = st.columns([6, 5], gap="medium")
+    left, right = st.columns([5, 4], gap="medium")
     event: Any = left.dataframe(
         changed[list(columns)], column_config=columns, hide_index=True, height=min(318, 38 + 35 * len(changed)),
         key=f"table:before:{run.id}:{model}", on_select="rerun", selection_mode="single-cell",
     )  # fmt: skip
     chosen = changed.iloc[next((row for row, _ in event["selection"]["cells"]), 0)].to_dict()
     series = where(cells, **{key: chosen[key] for key in SERIES})
-    series = series.merge(changed[[*CELL, "earlier"]], how="left")
+    series = series.merge(revised[[*CELL, "earlier"]], how="left")
     with right:
-        figure = before_chart(series, run.edits, run.survey.measure, 290)
+        figure = before_chart(series, run.edits, run.survey.measure, 300)
         show_chart(figure, changed, "before-and-after", simulated=run.simulated, edits=False)
 
 

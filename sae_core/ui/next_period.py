@@ -7,6 +7,7 @@ import streamlit as st
 from sae_core.charts.theme import model_label
 from sae_core.errors import InputError, SaeError
 from sae_core.runs import Run, succession
+from sae_core.runs.controls import with_totals_chosen
 from sae_core.runs.workspace import LONGEST_NAME
 from sae_core.survey import Survey
 from sae_core.survey.edit import APPLIED, FOLLOW
@@ -42,14 +43,19 @@ def next_form(earlier: Run) -> None:
         st.warning(escape(warning))
     if len(warnings) > _MOST_WARNINGS:
         st.caption(f"{len(warnings) - _MOST_WARNINGS:,} more warnings are on the Data page.")
+    newer = None
+    if published := earlier.settings.controls:
+        label = f"Newer controls, in place of {escape(published.name)}, which otherwise stand"
+        newer = st.file_uploader(label, key="next:controls")
     with controls():
         name = st.text_input("Name of the run", placeholder="Optional", max_chars=LONGEST_NAME, width=320)
         pressed = st.button("Start the fit", type="primary", icon=":material/play_arrow:")
     if pressed:
         try:
             with st.spinner("Planning the fits"):
+                settings = with_totals_chosen(earlier.settings, survey, None, newer)
                 context.workspace().start(
-                    survey, earlier.settings, name=name, after=earlier, scheduler=context.scheduler()
+                    survey, settings, name=name, after=earlier, scheduler=context.scheduler()
                 )
         except (SaeError, OSError) as error:
             st.error(escape(f"The fit could not start. {error}"))
