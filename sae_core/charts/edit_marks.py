@@ -15,6 +15,15 @@ _COLOUR = "#B3261E"
 _MOST_LABELLED = 6
 
 
+def clickable(figure: go.Figure) -> go.Figure:
+    """A click selects the nearest trace's point, and a bare line has none, so lines get unseen markers."""
+    figure.update_traces(
+        {"mode": "lines+markers", "marker": {"opacity": 0}},
+        selector=lambda trace: trace.type == "scatter" and trace.mode == "lines" and trace.hoverinfo != "skip",
+    )
+    return figure.update_layout(dragmode="zoom")
+
+
 def mark_edits(figure: go.Figure, cells: pd.DataFrame, edits: pd.DataFrame, scale: Scale) -> go.Figure:
     """`figure` is the series of `cells`. A figure that was far off is an arrow at the chart's edge."""
     own = cells.drop_duplicates(CELL)[[*CELL, "offset"]].merge(in_force(edits).drop(columns="offset"))
