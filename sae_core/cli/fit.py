@@ -141,6 +141,10 @@ def run(args: argparse.Namespace) -> int:
         )
     record = result.record
     print(f"{notices.tally(record['fits'])} in {duration(record['seconds'])}.", file=sys.stderr)
+    if earlier and args.edits:
+        from sae_core.release.corrections import in_words
+
+        print(*in_words(result), sep="\n", file=sys.stderr)
     if result.state != "failed":
         print(out / ESTIMATES)
     return 0 if result.state == "done" else 1

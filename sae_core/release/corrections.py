@@ -6,12 +6,13 @@ import pandas as pd
 from sae_core.areas import AreaTree
 from sae_core.estimates import CELL, where
 from sae_core.release.change import revisions
-from sae_core.review.cells import cell_index
-from sae_core.review.of_run import comparable_model
+from sae_core.review.cells import cell_index, place
+from sae_core.review.of_run import comparable_model, default_model
 from sae_core.runs.run import Run
 from sae_core.survey.edit import FOLLOW
 
 EDITED, ABOVE, OTHER = PARTS = ("Edited", "Total above", "Other")
+_MOST_SAID = 8
 
 
 def before_and_after(run: Run, model: str) -> pd.DataFrame | None:
@@ -36,3 +37,17 @@ def before_and_after(run: Run, model: str) -> pd.DataFrame | None:
     table = table.merge(cells[[*CELL, "se"]].assign(part=part), on=CELL)
     table["moved"] = (table["part"] != OTHER) | (table["revision"] != 0)
     return table.sort_values("part", key=lambda parts: parts.map(PARTS.index), kind="stable", ignore_index=True)
+
+
+def in_words(run: Run) -> list[str]:
+    """A line for each edited cell and each total above one, under the run's best model."""
+    model, scale = default_model(run), run.survey.measure.scale
+    if (table := before_and_after(run, model)) is None:
+        return []
+    rows = table[table["part"] != OTHER].to_dict("records")
+    lines = [
+        f"{place(model, row['domain'], row['period'], row['industry'])}: "
+        f"{scale.text(row['earlier'])} before, {scale.text(row['estimate'])} after."
+        for row in rows[:_MOST_SAID]
+    ]
+    return lines + [f"The workbook has {len(rows) - _MOST_SAID:,} more."] * (len(rows) > _MOST_SAID)
