@@ -35,5 +35,5 @@ def test_before_and_after_and_the_note_are_shown_for_any_measure(measure, period
     assert "Seen on the form" in words(visit("series", tab, run=second.id, area="b"))
 
     monkeypatch.setenv("SAE_READ_ONLY", "1")
-    assert not visit("review", tab, run=second.id, view="edits").button
+    assert all(button.disabled for button in visit("review", tab, run=second.id, view="edits").button)
     assert "A later run has newer edits" in words(visit("review", tab, run=first.id))
