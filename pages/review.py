@@ -20,13 +20,13 @@ from sae_core.release.tables import Release
 from sae_core.release.workbook import workbook_bytes
 from sae_core.review import of_run
 from sae_core.review.cells import SERIES, place
-from sae_core.review.decisions import ACTIONS, FLAG, read_decisions, record, with_decisions
+from sae_core.review.decisions import ACTIONS, FLAG, record, with_decisions
 from sae_core.review.flags import KINDS
 from sae_core.review.grading import GRADES
 from sae_core.review.thresholds import LABELS, PRESET_LABELS, PRESETS, Thresholds, read_thresholds
-from sae_core.runs import Run
+from sae_core.runs import Run, journal, succession
 from sae_core.survey.wording import counted
-from sae_core.ui import review_data, seasons, selection
+from sae_core.ui import editing, review_data, seasons, selection
 from sae_core.ui.context import current_run, read_only
 from sae_core.ui.display import download, figures, show_chart
 from sae_core.ui.page import controls, escape, nothing_to_show, page_header
@@ -87,7 +87,7 @@ def _store(name: str) -> None:
     selection.update(**{_PARAMETERS[name]: st.session_state[f"threshold:{name}"].strip()})
 
 
-def show_flags(flags: pd.DataFrame, cells: pd.DataFrame, folder: Path, run: Run) -> None:
+def show_flags(flags: pd.DataFrame, cells: pd.DataFrame, folders: Sequence[Path], run: Run) -> None:
     simulated = run.simulated
     left, right = st.columns([6, 7], gap="medium")
     with left:
@@ -113,18 +113,21 @@ def show_flags(flags: pd.DataFrame, cells: pd.DataFrame, folder: Path, run: Run)
             made = place(flag["decision"].capitalize(), flag["reviewer"], flag["time"][:10])
             st.caption(escape(f"{made}: {flag['note']}"))
         actions = [action for state in chosen["decision"].unique() for action in _NEXT_ACTIONS[state]]
-        _decision_form(folder, chosen, list(dict.fromkeys(actions)), flag)
+        if _decision_form(folders, chosen, list(dict.fromkeys(actions)), flag):
+            editing.edit_dialog(run, flag["model"], flag)
         series = where(cells, **{key: flag[key] for key in SERIES})
         if series["estimate"].notna().any():
             show_chart(
-                flag_chart(series, flag, run.survey.measure, 345),
+                flag_chart(series, flag, run.survey.measure, 345, run.edits),
                 series,
                 "flagged-series",
                 simulated=simulated,
             )
 
 
-def show_decisions(decisions: pd.DataFrame, cells: pd.DataFrame, folder: Path, simulated: bool) -> None:
+def show_decisions(
+    decisions: pd.DataFrame, cells: pd.DataFrame, folders: Sequence[Path], simulated: bool
+) -> None:
     """Here any cell can be suppressed or released, whether or not it has a flag."""
     chosen = decisions
     if decisions.empty:
@@ -140,7 +143,7 @@ def show_decisions(decisions: pd.DataFrame, cells: pd.DataFrame, folder: Path, s
         _footer(decisions, "decisions", "Newest first; the latest holds. Choose one to undo it.", simulated)
     for action, undo in (("suppress", "release"), ("accept", "reopen")):
         if len(undone := chosen[chosen["action"] == action]):
-            _decision_form(folder, undone, [undo])
+            _decision_form(folders, undone, [undo])
             return
     if not read_only():
         st.markdown("**Suppress any cell**")
@@ -148,7 +151,7 @@ def show_decisions(decisions: pd.DataFrame, cells: pd.DataFrame, folder: Path, s
             cells = where(cells, industry=pick_industry(cells))
             cells = where(cells, period=pick_period(cells))
             level, area = pick_area(cells)
-        _decision_form(folder, where(cells, level=level, domain=area), ["suppress"])
+        _decision_form(folders, where(cells, level=level, domain=area), ["suppress"])
 
 
 def show_outcome() -> None:
@@ -193,12 +196,14 @@ def _choose_rows(table: pd.DataFrame, key: str, columns: dict[str, Any], height:
 
 
 def _decision_form(
-    folder: Path, chosen: pd.DataFrame, actions: Sequence[str], flag: dict[Any, Any] | None = None
-) -> None:
+    folders: Sequence[Path], chosen: pd.DataFrame, actions: Sequence[str], flag: dict[Any, Any] | None = None
+) -> bool:
+    """Whether the reviewer asked to edit the flag's cell."""
+    edit = False
     if read_only():
         if flag:
             series_link(flag)
-        return
+        return edit
     # Kept apart from its box, which Streamlit forgets whenever it is not drawn.
     st.session_state.setdefault("review:reviewer", st.session_state.get("review:name", ""))
     with st.form("decision", border=False, enter_to_submit=False), st.container(gap="xsmall"):
@@ -215,17 +220,19 @@ def _decision_form(
             for action in actions:
                 label = _BUTTONS[action] + (f"s ({len(chosen):,})" if len(chosen) > 1 else "")
                 # The rows travel with the button, so the decision is on what its maker saw.
-                st.form_submit_button(label, on_click=_decide, args=(folder, action, chosen))
+                st.form_submit_button(label, on_click=_decide, args=(folders, action, chosen))
             if flag:
+                edit = st.form_submit_button(editing.LABEL, disabled=len(chosen) > 1)
                 st.space("stretch")
-                series_link(flag)
+                series_link(flag, "Series")
+    return edit
 
 
-def _decide(folder: Path, action: str, chosen: pd.DataFrame) -> None:
+def _decide(folders: Sequence[Path], action: str, chosen: pd.DataFrame) -> None:
     state = st.session_state
     state["review:name"] = state["review:reviewer"]
     try:
-        record(folder, action, chosen, state["review:note"], state["review:reviewer"])
+        record(folders, action, chosen, state["review:note"], state["review:reviewer"])
     except (InputError, OSError) as error:
         state[_OUTCOME] = error
     else:
@@ -322,8 +329,8 @@ with row:
 if isinstance(thresholds, InputError):
     nothing_to_show(escape(f"{thresholds} Change it under Thresholds."))
 
-folder = of_run.decisions_folder(run)
-decisions = read_decisions(folder)
+folders = succession.journals(run, journal.DECISIONS)
+decisions = of_run.decisions_of(run)
 flags = where(review_data.flags(run, model, thresholds), industry=industries, period=periods)
 flags = with_decisions(flags, decisions)
 checks = where(review_data.checks(run, model, periods), industry=industries)
@@ -336,18 +343,27 @@ with row:
         }
     )
 
-views = {"flags": "Flags", "checks": "Checks", "decisions": "Decisions", "export": "Report and workbook"}
+views = {
+    "flags": "Flags",
+    "checks": "Checks",
+    "decisions": "Decisions",
+    "edits": "Edits",
+    "export": "Report and workbook",
+}
 view = selection.switch("View", "view", views, label_visibility="collapsed")
 show_outcome()
+editing.show_standing(run, model)
 if view == "flags":
-    show_flags(flags, review_data.cells(run, model), folder, run)
+    show_flags(flags, review_data.cells(run, model), folders, run)
+elif view == "edits":
+    editing.show_edits(run, model, review_data.cells(run, model))
 elif view == "checks":
     show_checks(checks, run.simulated)
 elif view == "decisions":
     show_decisions(
         decisions,
         where(review_data.cells(run, model), industry=industries, period=periods),
-        folder,
+        folders,
         run.simulated,
     )
 else:

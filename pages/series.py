@@ -4,6 +4,7 @@ import streamlit as st
 
 from sae_core.areas import DOMAIN, area_label
 from sae_core.charts.dots import estimators_chart, ranked_chart
+from sae_core.charts.edit_marks import clickable, mark_edits
 from sae_core.charts.parts import listed, period_noun
 from sae_core.charts.series import (
     MOST_PANELS,
@@ -15,8 +16,8 @@ from sae_core.charts.series import (
 )
 from sae_core.charts.theme import model_label
 from sae_core.estimates import members, on_scale, parent, where
-from sae_core.ui import seasons, selection
-from sae_core.ui.context import current_run, showing_example
+from sae_core.ui import editing, seasons, selection
+from sae_core.ui.context import current_run, read_only, showing_example
 from sae_core.ui.display import download, show_chart, warn_of_unconverged
 from sae_core.ui.page import controls, escape, nothing_to_show, page_header
 from sae_core.ui.pickers import models_in, pick_area, pick_industry, pick_model, pick_scale
@@ -62,6 +63,10 @@ with st.container(horizontal=True, vertical_alignment="center"):
             "Also show", "show", [name for name in REFERENCES if name in own and own[name].notna().any()], [],
             widget=st.pills, selection_mode="multi", format_func=REFERENCES.get, label_visibility="collapsed",
         )  # fmt: skip
+    editable = view == "one" and not read_only()
+    if editable:
+        st.space("stretch")
+    pressed = editable and st.button(editing.LABEL, icon=":material/edit:", type="tertiary")
 
 if view == "one":
     table = on_scale(seasons.adjusted_cells(run, where(own, model=models), method), scale)
@@ -72,9 +77,11 @@ if view == "one":
         figure = series_chart(
             table, focus, scale, listed(name, industry), references=references, marked=marked
         )
+        figure = clickable(mark_edits(figure, table, run.edits, scale))
         note = "The bars come from the errors that the survey reported, and the band from the model's."
         if (table["status"] == "imputed").any():
             note += f" A diamond marks a {period_noun(period)} in which nobody was sampled."
+        note += " Click a point to correct it." * editable
     else:
         figure = estimators_chart(table, focus, scale, listed(name, industry, period), references=references)
         note = "This run has one period, so there is no series to draw."
@@ -102,5 +109,11 @@ if method:
     in_focus = where(table, model=focus).dropna(subset="seasons")
     figure.layout.title.subtitle.text = listed(figure.layout.title.subtitle.text, seasons.label(in_focus))
     note = f"{seasons.note(in_focus)} {note}"
+editing.show_standing(run, focus)
 warn_of_unconverged(table)
-show_chart(figure, table, f"series-{view}", note=note, link=view == "all", simulated=run.simulated)
+on_click = editing.remember_point if editable and over_time else None
+show_chart(
+    figure, table, f"series-{view}", note=note, link=view == "all", simulated=run.simulated, on_click=on_click
+)
+if editable:
+    editing.edit_point(run, focus, table, pressed=pressed)

@@ -19,7 +19,9 @@ def clickable(figure: go.Figure) -> go.Figure:
     """A click selects the nearest trace's point, and a bare line has none, so lines get unseen markers."""
     figure.update_traces(
         {"mode": "lines+markers", "marker": {"opacity": 0}},
-        selector=lambda trace: trace.type == "scatter" and trace.mode == "lines" and trace.hoverinfo != "skip",
+        selector=lambda trace: (
+            trace.type == "scatter" and trace.mode == "lines" and trace.hoverinfo != "skip"
+        ),
     )
     return figure.update_layout(dragmode="zoom")
 
@@ -46,7 +48,15 @@ def mark_edits(figure: go.Figure, cells: pd.DataFrame, edits: pd.DataFrame, scal
         hovertext=said, hovertemplate="%{hovertext}<extra></extra>", legendrank=7, cliponaxis=False,
     )  # fmt: skip
     if len(own) <= _MOST_LABELLED:
-        sides = np.where(days.index.get_indexer(own["period"]) >= len(days) / 2, "middle left", "middle right")
+        sides = np.where(
+            days.index.get_indexer(own["period"]) >= len(days) / 2, "middle left", "middle right"
+        )
         labels = [f" was {scale.text(value)} " if np.isfinite(value) else " was blank " for value in read]
-        marks |= {"showlegend": False, "mode": "markers+text", "text": labels, "textposition": sides, "textfont": {"color": _COLOUR}}
+        marks |= {
+            "showlegend": False,
+            "mode": "markers+text",
+            "text": labels,
+            "textposition": sides,
+            "textfont": {"color": _COLOUR},
+        }
     return figure.add_trace(marks)

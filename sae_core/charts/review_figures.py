@@ -18,7 +18,13 @@ from sae_core.measures import RATE, Measure, Scale
 _ROWS_IN_A_COLUMN = 28
 
 
-def flag_chart(series: pd.DataFrame, flag: Mapping[Any, Any], measure: Measure, height: int, edits: pd.DataFrame | None = None) -> go.Figure:
+def flag_chart(
+    series: pd.DataFrame,
+    flag: Mapping[Any, Any],
+    measure: Measure,
+    height: int,
+    edits: pd.DataFrame | None = None,
+) -> go.Figure:
     """A wrong offset leaves the counts as they were, so that flag is drawn as rates."""
     scale = measure.rate_scale if flag["flag"] in ("suspect_offset", "outside") else measure.scale
     cells, title = (
@@ -40,7 +46,9 @@ def before_chart(series: pd.DataFrame, edits: pd.DataFrame, measure: Measure, he
     cells, title = on_scale(series, scale), parts.listed(first["domain"], first["industry"])
     if len(series) == 1:
         return estimators_chart(cells, first["model"], scale, title, references=["earlier"])
-    figure = series_chart(cells.assign(n=np.nan), first["model"], scale, title, references=["earlier"], height=height)
+    figure = series_chart(
+        cells.assign(n=np.nan), first["model"], scale, title, references=["earlier"], height=height
+    )
     return mark_edits(figure, cells, edits, scale)
 
 

@@ -46,7 +46,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="auto",
         help="the method of the workbook's seasonally adjusted sheet (default: X-13 if installed, else STL)",
     )
-    parser.add_argument("--against", metavar="RUN", help="add the revisions since this earlier run")
+    parser.add_argument(
+        "--against", metavar="RUN", help="add the revisions since this run (default: the one that it follows)"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -71,7 +73,7 @@ def run(args: argparse.Namespace) -> int:
         openings_rate=args.openings_rate,
         suppress_unreliable=args.suppress_unreliable,
         seasonal=None if args.seasonal == "none" else args.seasonal,
-        earlier=run_at(args.against) if args.against else None,
+        earlier=run_at(args.against) if args.against else reported.before,
     )
     if args.suppress_unreliable and release.measure.may_be_negative:
         print("warning: a mean has no CV, so --suppress-unreliable masks nothing.", file=sys.stderr)

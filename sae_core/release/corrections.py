@@ -36,7 +36,9 @@ def before_and_after(run: Run, model: str) -> pd.DataFrame | None:
     table = revisions(cells, where(before.estimates, model=comparable_model(before, model)))
     table = table.merge(cells[[*CELL, "se"]].assign(part=part), on=CELL)
     table["moved"] = (table["part"] != OTHER) | (table["revision"] != 0)
-    return table.sort_values("part", key=lambda parts: parts.map(PARTS.index), kind="stable", ignore_index=True)
+    return table.sort_values(
+        "part", key=lambda parts: parts.map(PARTS.index), kind="stable", ignore_index=True
+    )
 
 
 def in_words(run: Run) -> list[str]:

@@ -15,7 +15,7 @@ from sae_core.version import __version__
 SIMULATED = "Simulated data. These are not estimates for any real place."
 
 EDITS = (
-    "The input file is unaltered. An excluded cell is imputed. A direct total that was the sum of its domains "
+    "The file is unaltered. An excluded cell is imputed. A direct total that was the sum of its domains "
     "moves with a correction, and is not used after an exclusion; any other stays as given."
 )
 

@@ -16,10 +16,12 @@ from sae_core.release.rounding import round_both_ways, usual_unit
 from sae_core.release.seasons import adjusted, patterns
 from sae_core.review import of_run
 from sae_core.review.cells import cell_index
-from sae_core.review.decisions import read_decisions, suppressed_cells, with_decisions
+from sae_core.review.decisions import suppressed_cells, with_decisions
 from sae_core.review.flags import error_ratios, flag_cells
+from sae_core.review.gain import gain_sentence
 from sae_core.review.thresholds import Thresholds
 from sae_core.runs.run import Run
+from sae_core.survey.editing.listing import NUMBERS
 
 MASK = "(S)"
 MARKS = {"i": "imputed", "E": "use with caution", "F": "unreliable", "!": "its fit did not converge"}
@@ -82,7 +84,16 @@ class Release:
 
     @cached_property
     def decisions(self) -> pd.DataFrame:
-        return read_decisions(of_run.decisions_folder(self.run))
+        return of_run.decisions_of(self.run)
+
+    @cached_property
+    def edits(self) -> pd.DataFrame:
+        """Of every period, since changes and joint fits reach into the others."""
+        return self._masked(where(self.run.edits, industry=self.industries), [*NUMBERS, "summary"])
+
+    @cached_property
+    def gain(self) -> str:
+        return gain_sentence(where(self._all_cells, period=self.periods), self.measure, self.thresholds)
 
     @cached_property
     def history(self) -> pd.DataFrame:
@@ -171,6 +182,8 @@ class Release:
             return None
         before = where(self.earlier.estimates, model=self.earlier_model)
         table = change.revisions(where(self._all_cells, period=self.periods), before)
+        if table.empty and self.earlier.path.parent == self.run.path:
+            return None  # It is the run that this one follows, which nobody asked to compare with.
         if table.empty:
             raise InputError(f"{self.earlier.name} has no estimate of any cell of {self.run.name}.")
         figures = [

@@ -19,6 +19,7 @@ from sae_core.release.seasons import adjusted, patterns
 from sae_core.release.tables import MASK, Release
 from sae_core.review.decisions import ACTIONS
 from sae_core.review.flags import KINDS
+from sae_core.survey.edit import FIGURES
 
 _MOST_ROWS = 1_048_576
 _HEADER_ROW = 3
@@ -205,6 +206,21 @@ def _review(writer: "_Writer", release: Release) -> None:
         "Oldest first; the latest on a flag or a cell holds." if len(decisions) else "None has been recorded."
     )
     writer.table("Notes", "Reviewers' decisions", decisions, columns, note)
+
+    if len(release.edits):
+        figures = [
+            Column(prefix + name, f"{heading.capitalize()} {when}", _WHOLE if name == "n" else unrounded, 14)
+            for name, heading in FIGURES.items()
+            for prefix, when in (("original_", "before"), ("", "as fitted"))
+        ]
+        columns = [
+            *_CELL,
+            Column("outcome", "Edit", width=15),
+            *made,
+            *figures,
+            Column("summary", "In words", _PROSE, 70),
+        ]
+        writer.table("Edits", "Edits to the input", release.edits, columns, method.EDITS)
 
 
 class _Writer:

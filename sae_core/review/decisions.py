@@ -16,7 +16,9 @@ ACTIONS = {"accept": "Accepted", "reopen": "Reopened", "suppress": "Suppressed",
 FLAG = ["model", *CELL, "flag"]
 
 
-def record(folder: Path | Sequence[Path], action: str, subjects: pd.DataFrame, note: str, reviewer: str = "") -> None:
+def record(
+    folder: Path | Sequence[Path], action: str, subjects: pd.DataFrame, note: str, reviewer: str = ""
+) -> None:
     """Store one decision on some flags, or on their cells, in a folder or in a run's journals."""
     if action not in ACTIONS:
         raise InputError(f"action is {action!r}, but must be one of {', '.join(ACTIONS)}.")

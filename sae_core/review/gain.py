@@ -79,7 +79,7 @@ def modelling_gain(cells: pd.DataFrame, measure: Measure, thresholds: Thresholds
 
 
 def gain_sentence(cells: pd.DataFrame, measure: Measure, thresholds: Thresholds) -> str:
-    """Of the fitted domains among one model's cells. Empty where none has a sampling error to compare with."""
+    """Of the fitted domains among one model's cells. Empty where none has a sampling error."""
     gain = modelling_gain(cells[(cells["level"] == DOMAIN) & cells["estimate"].notna()], measure, thresholds)
     return gain.sentence if gain.cells["before"].notna().any() and gain.limit > 0 else ""
 

@@ -168,12 +168,20 @@ def warnings(path: Path, survey: Survey) -> list[str]:
     if run.before and (controls := run.settings.controls) and controls == run.before.settings.controls:
         known = {*run.before.survey.periods, *(row.period for row in controls.rows)}
         if new := [period for period in survey.periods if period not in known]:
-            said.append(f"The controls are the earlier run's, {controls.name}, and have nothing for {_some(new)}.")
+            said.append(
+                f"The controls are the earlier run's, {controls.name}, and have nothing for {_some(new)}."
+            )
     began = run.record["created"][:19]
-    reopened = [row for row in journal.read(path / journal.DECISIONS) if row.get(CHANGED) and row["time"] >= began]
+    reopened = [
+        row for row in journal.read(path / journal.DECISIONS) if row.get(CHANGED) and row["time"] >= began
+    ]
     if reopened:
-        places = _some([", ".join(filter(None, [row[name] for name in ("domain", "period")])) for row in reopened])
-        said.append(f"{counted(len(reopened), 'accepted flag')} reopened, since the input has changed: {places}.")
+        places = _some(
+            [", ".join(filter(None, [row[name] for name in ("domain", "period")])) for row in reopened]
+        )
+        said.append(
+            f"{counted(len(reopened), 'accepted flag')} reopened, since the input has changed: {places}."
+        )
     return said
 
 

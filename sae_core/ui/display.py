@@ -82,14 +82,18 @@ def show_chart(
         # In the figure itself, so that a saved picture says so too.
         figure.layout.title.subtitle.text = listed("Simulated data", subtitle)
     alt = html.unescape(figure.layout.title.text or "") or None
+    # A new key clears the selection, so that the same point can be clicked again.
+    clicks = st.session_state.get(f"clicks:{key}", 0)
+    widget = f"chart:{key}" + f":{clicks}" * bool(clicks)
 
     def clicked() -> None:
-        if on_click and (points := st.session_state[f"chart:{key}"]["selection"]["points"]):
+        if on_click and (points := st.session_state[widget]["selection"]["points"]):
+            st.session_state[f"clicks:{key}"] = clicks + 1
             on_click(points[0])
 
     with st.container(gap=None):
         event = st.plotly_chart(
-            figure, theme=None, key=f"chart:{key}", config=_PLOT_CONFIG, alt=alt,
+            figure, theme=None, key=widget, config=_PLOT_CONFIG, alt=alt,
             on_select=clicked if on_click else "rerun" if link else "ignore", selection_mode="points",
         )  # fmt: skip
         _footer(table, key, note, simulated)
@@ -219,7 +223,8 @@ def _tell_edits(table: pd.DataFrame) -> None:
     edits = in_force(load_run(current_run_id()).edits)
     edits = edits.merge(table[CELL].drop_duplicates().astype("str")) if len(edits) else edits
     told = [
-        f"**{escape(listed(edit['domain'], edit['period']))}.** {escape(edit['summary'])} {escape(edit['signature'])}"
+        f"**{escape(listed(edit['domain'], edit['period']))}.** "
+        f"{escape(edit['summary'])} {escape(edit['signature'])}"
         for edit in edits.head(_MOST_EDITS).to_dict("records")
     ]
     if len(edits) > _MOST_EDITS:

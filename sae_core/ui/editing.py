@@ -30,7 +30,7 @@ from sae_core.ui.selection import go_to, page_link
 
 LABEL = "Correct or exclude"
 _TOTALS = (
-    "Your file is not altered. A direct total above this cell follows the edit if it was the sum of its areas, "
+    "Your file is not altered. A direct total above follows the edit if it was the sum of its areas, "
     "and otherwise stays as given."
 )
 _MOST_LISTED = 12
@@ -41,7 +41,9 @@ _POINT = "edits:point"
 def edit_dialog(run: Run, model: str, cell: Mapping[Any, Any], periods: Sequence[str] = ()) -> None:
     """For a cell, or for the same area in any of `periods`."""
     with controls():
-        st.markdown(f"**{escape(place(cell['domain'], cell['period'] * (len(periods) < 2), cell['industry']))}**")
+        st.markdown(
+            f"**{escape(place(cell['domain'], cell['period'] * (len(periods) < 2), cell['industry']))}**"
+        )
         if len(periods) > 1:
             period = st.selectbox(
                 "Period", periods, periods.index(cell["period"]), label_visibility="collapsed", width=130
@@ -124,9 +126,11 @@ def show_edits(run: Run, model: str, cells: pd.DataFrame) -> None:
     edits = run.edits
     waiting = succession.waiting_edits(run)
     if edits.empty and not waiting:
-        st.info("No cell has been edited. Correct or exclude one from its flag, or from its point on Series.")
+        st.info("No cell has been edited. Correct or exclude one from its flag, or on the Series page.")
     made = [(edit.cell, f"Not yet fitted. {asked(edit)} {signature(edit)}", edit.action) for edit in waiting]
-    newest_first = edits.assign(total=edits["action"] == FOLLOW).sort_values(["total", "time"], ascending=[True, False])
+    newest_first = edits.assign(total=edits["action"] == FOLLOW).sort_values(
+        ["total", "time"], ascending=[True, False]
+    )
     made += [
         (tuple(row[name] for name in CELL), f"{row['summary']} {row['signature']}", row["action"])
         for row in newest_first.to_dict("records")
@@ -139,7 +143,7 @@ def show_edits(run: Run, model: str, cells: pd.DataFrame) -> None:
             if action in (CORRECT, EXCLUDE) and not context.read_only():
                 _undo_button(run, model, cell, number)
     with st.container(horizontal=True, vertical_alignment="center"):
-        more = f"The first {_MOST_LISTED} of {len(made):,}; the download has all that were fitted."
+        more = f"The first {_MOST_LISTED} of {len(made):,}; the download has the rest."
         st.caption(more if len(made) > _MOST_LISTED else "", width="stretch")
         if not context.read_only():
             _file_button(run, model)
@@ -170,8 +174,9 @@ def _show_before_and_after(run: Run, model: str, cells: pd.DataFrame, revised: p
     columns["part"] = "Cell"
     left, right = st.columns([5, 4], gap="medium")
     event: Any = left.dataframe(
-        changed[list(columns)], column_config=columns, hide_index=True, height=min(318, 38 + 35 * len(changed)),
+        changed[list(columns)], column_config=columns, hide_index=True,
         key=f"table:before:{run.id}:{model}", on_select="rerun", selection_mode="single-cell",
+        height=min(318, 38 + 35 * len(changed)),
     )  # fmt: skip
     chosen = changed.iloc[next((row for row, _ in event["selection"]["cells"]), 0)].to_dict()
     series = where(cells, **{key: chosen[key] for key in SERIES})
@@ -183,8 +188,13 @@ def _show_before_and_after(run: Run, model: str, cells: pd.DataFrame, revised: p
 
 def _note_and_name(key: str) -> tuple[str, str]:
     with controls():
-        note = st.text_input("Note", key=f"{key}:note", placeholder="Why, and where the right figure is from")
-        name = st.session_state.get("review:name", "")
+        note = st.text_input(
+            "Note",
+            st.session_state.get("review:note", ""),
+            key=f"{key}:note",
+            placeholder="Why, and where the right figure is from",
+        )
+        name = st.session_state.get("review:reviewer") or st.session_state.get("review:name", "")
         return note, st.text_input("Your name", name, key=f"{key}:reviewer", width=160)
 
 
@@ -201,7 +211,7 @@ def _undo_button(run: Run, model: str, cell: Mapping[str, str], number: int) -> 
 def _file_button(run: Run, model: str) -> None:
     with st.popover("Edits from a file", icon=":material/upload_file:", type="tertiary"):
         st.caption(
-            "A row for each cell: domain, any period and industry, action (correct, exclude or undo) and note; "
+            "A row per cell: domain, any period and industry, action (correct, exclude or undo) and note; "
             "and for a correction any of estimate, se, n and offset."
         )
         file = st.file_uploader("The edits", key=f"edits:file:{run.id}", label_visibility="collapsed")
@@ -244,7 +254,9 @@ def _start_refit(run: Run, model: str) -> Run:
         survey = select(survey, industries=list(edited["industry"].unique()) or None, periods=span)
         settings = settings.overridden(models=(model,))
     stem, taken = re.sub(r" \(edit \d+\)$", "", run.name)[: LONGEST_NAME - 14], context.run_names().values()
-    name = next(name for number in range(1, len(taken) + 2) if (name := f"{stem} (edit {number})") not in taken)
+    name = next(
+        name for number in range(1, len(taken) + 2) if (name := f"{stem} (edit {number})") not in taken
+    )
     return context.workspace().start(survey, settings, name=name, after=run, scheduler=context.scheduler())
 
 

@@ -26,9 +26,9 @@ _MOST_WARNINGS = 5
 def next_form(earlier: Run) -> None:
     models = listed(map(model_label, earlier.settings.models))
     st.markdown(
-        f"Follow **{escape(earlier.name)}** with a new file. It is read the same way, and fitted by {models} with "
-        "the same settings. Edits and decisions carry over, unchanged fits are reused, and revisions are measured "
-        "against that run."
+        f"Follow **{escape(earlier.name)}** with a new file. It is read the same way, and fitted by "
+        f"{models} with the same settings. Edits and decisions carry over, unchanged fits are reused, and "
+        "revisions are measured against that run."
     )
     if (survey := _new_table(earlier)) is None:
         return

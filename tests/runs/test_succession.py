@@ -56,7 +56,12 @@ def made(table, keyed, tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("SAE_WORKSPACE", str(home / "workspace"))
         assert main([*command, str(home / "wrong"), "--column=estimate=q7", "--model=cs", "--seed=7"]) == 0
-        assert main([*command, str(home / "right"), f"--after={home / 'wrong'}", f"--edits={home / 'edits.csv'}"]) == 0
+        assert (
+            main(
+                [*command, str(home / "right"), f"--after={home / 'wrong'}", f"--edits={home / 'edits.csv'}"]
+            )
+            == 0
+        )
     return home
 
 
@@ -80,7 +85,13 @@ def test_the_exports_show_the_edit_and_the_revisions_once_the_earlier_run_is_gon
     assert original == 100 * run.edits["estimate"].item()
     assert main(["report", str(run.path), "--out", str(home / "report.html")]) == 0
     report = (home / "report.html").read_text(encoding="utf-8")
-    for text in ("=Keyed &lt;twice&gt; over", "Ana", f"{original:,.0f}", "revisions since wrong", "With modelling"):
+    for text in (
+        "=Keyed &lt;twice&gt; over",
+        "Ana",
+        f"{original:,.0f}",
+        "revisions since wrong",
+        "With modelling",
+    ):
         assert text in report
     sheet = openpyxl.load_workbook(io.BytesIO(workbook_bytes(Release(run, "cs", Thresholds()))))["Edits"]
     assert {NOTE, "Ana", original, run.edits["time"].item()} <= {each.value for each in sheet[5]}

@@ -14,10 +14,24 @@ OFFSETS = np.array([1000.0, 2000, 3000, 4000])
 
 def table(values=TRUE, total=None, **columns):
     rows = pd.DataFrame(
-        {"domain": list("ABCD"), "level": "domain", "estimate": np.array(values, float), "se": 20.0, "n": 10, "offset": OFFSETS}
+        {
+            "domain": list("ABCD"),
+            "level": "domain",
+            "estimate": np.array(values, float),
+            "se": 20.0,
+            "n": 10,
+            "offset": OFFSETS,
+        }
     ).assign(**columns)
     if total is not None:
-        rows.loc[4] = {"domain": "All", "level": "nation", "estimate": total, "se": 40, "n": 40, "offset": 10_000}
+        rows.loc[4] = {
+            "domain": "All",
+            "level": "nation",
+            "estimate": total,
+            "se": 40,
+            "n": 40,
+            "offset": 10_000,
+        }
     return rows
 
 
@@ -32,7 +46,12 @@ def cell(survey, domain):
 
 @pytest.mark.parametrize(
     ("total", "expected", "outcome"),
-    [(1920, 1020, "Total moved"), (1950, 1050, "Total moved"), (1020, 1020, "Total kept"), (1100, 1100, "Total kept")],
+    [
+        (1920, 1020, "Total moved"),
+        (1950, 1050, "Total moved"),
+        (1020, 1020, "Total kept"),
+        (1100, 1100, "Total kept"),
+    ],
 )
 def test_a_total_follows_a_correction_only_if_it_held_the_error(total, expected, outcome):
     edited = edit(read_survey(table([1000, *TRUE[1:]], total), measure="count"), estimate=100)

@@ -14,11 +14,18 @@ from tests.ui.made_up import made_up_run, made_up_survey
 @pytest.mark.parametrize(
     ("measure", "periods"), [(Measure("mean"), ("",)), (Measure("share", 100), ("Wave 9", "Wave 10"))]
 )
-def test_before_and_after_and_the_note_are_shown_for_any_measure(measure, periods, tab, tmp_path, monkeypatch):
+def test_before_and_after_and_the_note_are_shown_for_any_measure(
+    measure, periods, tab, tmp_path, monkeypatch
+):
     monkeypatch.setenv("SAE_WORKSPACE", str(tmp_path))
     survey = made_up_survey(dict.fromkeys("abcdef", ""), periods, measure=measure, offsets=False)
     first = made_up_run(tmp_path / "first", survey, name="First")
-    rows = {"domain": ["a", "b"], "period": periods[-1], "action": ["correct", "exclude"], "estimate": [7, None]}
+    rows = {
+        "domain": ["a", "b"],
+        "period": periods[-1],
+        "action": ["correct", "exclude"],
+        "estimate": [7, None],
+    }
     edits = read_edits(pd.DataFrame(rows).assign(note="Seen on the form", reviewer="Ana"), survey)
     journal.record_edits(succession.journals(first, journal.EDITS), edits)
     assert "2 edits" in words(visit("review", tab, run=first.id))
