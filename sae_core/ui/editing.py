@@ -161,7 +161,7 @@ def _show_before_and_after(run: Run, model: str, cells: pd.DataFrame, revised: p
     )
     st.markdown(
         f"**Before and after.** Since {escape(run.record['after']['name'])}: "
-        f"{counted(len(fits) - reused, 'fit')} made, and {reused:,} reused. Apart from edited cells and their "
+        f"{counted(len(fits) - reused, 'fit')} made, and {reused:,} reused. Besides edited cells and their "
         f"totals, {counted(far, 'estimate')} moved by over a standard error.{versions}"
     )
     headings = {"earlier": "Before", "estimate": "After", "earlier_se": "SE before", "se": "SE after"}
