@@ -74,7 +74,7 @@ class Constraints:
         from scipy.optimize import linprog
 
         if len(empty := np.flatnonzero(np.diff(self.sums.indptr) == 0)):
-            return [f"{self._named([row])} has no domains in that industry and period." for row in empty]
+            return [f"{self._named([int(row)])} has no domains in that industry and period." for row in empty]
         used = np.unique(self.sums.indices)
         sums, unit = self.sums[:, used], (np.abs(self.targets).max() or 1.0) / 1e6
         miss = sparse.csr_array(np.ones((len(self.targets), 1)))

@@ -31,9 +31,13 @@ def with_totals_chosen(
     settings: RunSettings, survey: Survey, all_industries: str | None, controls: Source | None
 ) -> RunSettings:
     """The settings with whichever of the two is given, in the survey's own spellings."""
-    settings = settings.overridden(all_industries=all_industries)
+    before, settings = settings.all_industries, settings.overridden(all_industries=all_industries)
     label = industries.label_in(survey, settings.all_industries)
-    read = None if controls is None else read_controls(controls, survey, label)
+    read = settings.controls if controls is None else read_controls(controls, survey, label)
+    if read and controls is None and label:
+        # Controls that are kept follow the total to its new label.
+        rows = (row._replace(industry=label) if row.industry == before else row for row in read.rows)
+        read = replace(read, rows=tuple(rows))
     return settings.overridden(all_industries=label, controls=read)
 
 
@@ -54,7 +58,7 @@ def read_controls(source: Source, survey: Survey, label: str | None) -> Controls
             + " To control the sum over industries, give it a label (--all-industries LABEL)."
             * ("industry" in lacking)
         )
-    fields = Fields(raw, Roles(columns), ReadOptions(), findings)
+    fields = Fields(raw, Roles({**columns}), ReadOptions(), findings)
     table = pd.DataFrame({role: fields.labels(role) for role in ("domain", "industry", "level")})
     findings.places = table[["domain", "industry"]]
     has_periods = (fields.text("period").str.strip() != "").any() or len(survey.periods) > 1

@@ -296,7 +296,7 @@ class _Sitting:
 
     def _write_tables(self, entries: list[folder.Record]) -> None:
         path, survey = self._path, self._survey
-        record = folder.read_record(path) | {"fits": entries}
+        record: folder.Record = folder.read_record(path) | {"fits": entries}
         cells = final.finish(
             path, folder.gather(path, entries, folder.CELLS), survey, record, self._of_totals
         )
