@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -26,8 +27,8 @@ from sae_core.review.grading import GRADES
 from sae_core.review.thresholds import LABELS, PRESET_LABELS, PRESETS, Thresholds, read_thresholds
 from sae_core.runs import Run, journal, succession
 from sae_core.survey.wording import counted
-from sae_core.ui import editing, review_data, seasons, selection
-from sae_core.ui.context import current_run, read_only
+from sae_core.ui import downloads, editing, review_data, seasons, selection
+from sae_core.ui.context import current_run, read_only, run_key
 from sae_core.ui.display import download, figures, show_chart
 from sae_core.ui.page import controls, escape, nothing_to_show, page_header
 from sae_core.ui.pickers import pick_area, pick_industry, pick_period
@@ -289,6 +290,13 @@ def show_export(release: Release) -> None:
             seasonal=seasonal or None,
         )
 
+    try:
+        chosen = fresh()
+        _ = chosen.revisions  # It can be refused, and an error on the click would go unseen.
+    except InputError as error:
+        nothing_to_show(escape(str(error)))
+    version = run_key(chosen.run), chosen.model, st.query_params.to_dict(), chosen.decisions.to_csv()
+    offer = partial(downloads.download, cells=chosen.size, version=version)
     name = "estimates-simulated" if release.run.simulated else "estimates"
     left, right = st.columns(2)
     with left.container(border=True, height="stretch"):
@@ -296,19 +304,13 @@ def show_export(release: Release) -> None:
             "**Report.** One page that opens offline and prints: the checks, the worst flags, the decisions, "
             "and the newest period's estimates with their changes."
         )
-        st.download_button(
-            "Download the report", lambda: report_html(fresh()), f"{name}.html", "text/html",
-            on_click="ignore", icon=":material/description:",
-        )  # fmt: skip
+        offer("report", lambda: report_html(fresh()), f"{name}.html", "text/html", ":material/description:")
     with right.container(border=True, height="stretch"):
         st.markdown(
             "**Workbook.** Every period: rounded figures, estimates with their errors, changes, flags, "
             "checks, notes and method. A long run takes a while to write."
         )
-        st.download_button(
-            "Download the workbook", lambda: workbook_bytes(fresh()), f"{name}.xlsx", _XLSX,
-            on_click="ignore", icon=":material/table:",
-        )  # fmt: skip
+        offer("workbook", lambda: workbook_bytes(fresh()), f"{name}.xlsx", _XLSX, ":material/table:")
     st.caption("Both cover the model, industries and periods chosen above, and mask the suppressed cells.")
 
 
@@ -323,7 +325,7 @@ with row:
         model = selection.choose(
             "Model", "model", models, of_run.default_model(run), format_func=model_label, width=112
         )
-    industries = pick_one_or_all("Industry", "only-industry", run.survey.industries, 250)
+    industries = pick_one_or_all("Industry", "only-industry", run.industries, 250)
     periods = pick_one_or_all("Period", "only-period", run.survey.periods[::-1], 120)
     thresholds = pick_thresholds()
 if isinstance(thresholds, InputError):

@@ -16,6 +16,7 @@ from sae_core.charts.series import (
 )
 from sae_core.charts.theme import model_label
 from sae_core.estimates import members, on_scale, parent, where
+from sae_core.runs.industries import summed_inputs
 from sae_core.ui import editing, seasons, selection
 from sae_core.ui.context import current_run, read_only, showing_example
 from sae_core.ui.display import download, show_chart, warn_of_unconverged
@@ -33,7 +34,9 @@ run = current_run()
 
 with controls():
     industry = pick_industry(run.estimates)
-    cells = with_references(where(run.estimates, industry=industry), run.survey.table, run.survey.measure)
+    is_total = industry == run.total_industry
+    inputs = summed_inputs(run.survey, run.parts, industry) if is_total else run.survey.table
+    cells = with_references(where(run.estimates, industry=industry), inputs, run.survey.measure)
     level, area = pick_area(cells, (DOMAIN, typical_thin_domain(cells)))
     scale = pick_scale(run.survey.measure)
     own = where(cells, level=level, domain=area)
@@ -63,7 +66,7 @@ with st.container(horizontal=True, vertical_alignment="center"):
             "Also show", "show", [name for name in REFERENCES if name in own and own[name].notna().any()], [],
             widget=st.pills, selection_mode="multi", format_func=REFERENCES.get, label_visibility="collapsed",
         )  # fmt: skip
-    editable = view == "one" and not read_only()
+    editable = view == "one" and not read_only() and (not is_total or industry in run.survey.industries)
     if editable:
         st.space("stretch")
     pressed = editable and st.button(editing.LABEL, icon=":material/edit:", type="tertiary")

@@ -7,7 +7,7 @@ from sae_core.measures import COUNT, MEAN, SHARE
 from sae_core.models.registry import get_model
 from sae_core.release import change
 from sae_core.release.tables import MARKS, MASK, Release
-from sae_core.review.cells import place
+from sae_core.review.cells import place, total_noun
 from sae_core.review.thresholds import LABELS
 from sae_core.runs import succession
 from sae_core.version import __version__
@@ -79,6 +79,7 @@ def method(release: Release) -> list[tuple[str, str]]:
             "An imputed cell had no respondents.",
         ),
         ("Totals", totals if release.has_totals else "There are none, since the input gives no offsets."),
+        *_totals_and_controls(release),
         *[("Rates", f"{release.rate_scale.definition}.")] * measure.adds_up,
         (
             "Changes",
@@ -88,7 +89,8 @@ def method(release: Release) -> list[tuple[str, str]]:
         ),
         (
             "Rounding",
-            f"Published figures are {unit}, each rounded up or down so that parts add up to their totals. "
+            f"Published figures are {unit}, each rounded up or down so that parts add up to their totals"
+            f"{', over areas and over industries' * bool(release.run.total_industry)}. "
             "Rates and changes come from unrounded figures."
             if measure.adds_up
             else f"Published figures are rounded to {unit}. Totals and changes come from unrounded figures.",
@@ -107,6 +109,24 @@ def method(release: Release) -> list[tuple[str, str]]:
     ]
 
 
+def _totals_and_controls(release: Release) -> list[tuple[str, str]]:
+    run, topics = release.run, []
+    if run.total_industry:
+        text = (
+            f"{run.total_industry} is the {total_noun(release.measure)} of {'; '.join(run.parts)}. Its "
+            "intervals come from their draws, with the industries taken as independent."
+        )
+        topics.append(("Industries", text))
+    if controls := run.settings.controls:
+        text = (
+            f"Every draw was moved to meet the published figures in {controls.name} (SHA-256 "
+            f"{controls.sha256}), the least certain cells most. Those figures are taken as free of error, so "
+            "intervals leave out any that they have."
+        )
+        topics.append(("Controls", text))
+    return topics
+
+
 def warnings(release: Release) -> list[str]:
     """Those of the input, and of the fits that are reported."""
     fits = where(release.run.fits, model=release.model, industry=release.industries)
@@ -118,7 +138,13 @@ def warnings(release: Release) -> list[str]:
     ]
     run = release.run
     taken_over = succession.warnings(run.path, run.survey) if run.before else []
-    return [*filter(None, [succession.waiting_warning(run)]), *taken_over, *run.survey.warnings, *said]
+    return [
+        *filter(None, [succession.waiting_warning(run)]),
+        *taken_over,
+        *run.final_warnings,
+        *run.survey.warnings,
+        *said,
+    ]
 
 
 def record(release: Release) -> list[tuple[str, str]]:

@@ -74,6 +74,11 @@ class Release:
         return OPENINGS_RATE if self.openings_rate else self.measure.rate_scale
 
     @property
+    def size(self) -> int:
+        """The cells that are worked through, whichever periods are reported."""
+        return len(self._all_cells)
+
+    @property
     def has_totals(self) -> bool:
         return self.run.survey.has_offsets
 
