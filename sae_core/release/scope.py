@@ -35,7 +35,7 @@ def asked_for(
     if cells.empty:
         raise InputError(f"{run.name} has no estimates for those periods. `sae check` says why.")
     found = cells.groupby(["model", "industry"], sort=False)["period"].unique()
-    return [(*key, list(labels)) for key, labels in zip(found.index, found, strict=True)]
+    return [(name, industry, list(labels)) for (name, industry), labels in found.items()]
 
 
 def is_suppressed(run: Run, cells: pd.DataFrame) -> np.ndarray:

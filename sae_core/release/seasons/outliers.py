@@ -62,7 +62,7 @@ def screen(series: np.ndarray, per_year: int) -> Screened:
     return Screened(
         values - design[:, per_year - 1 :] @ coefficients[per_year - 1 :],
         special.fdtrc(per_year - 1, spare, ratio),
-        ((after >= 0) & (after <= per_year // 4)).any(axis=1),
+        ((after >= 0) & (after <= per_year // 4)).sum(axis=1) > 0,
     )
 
 

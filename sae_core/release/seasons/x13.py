@@ -92,8 +92,8 @@ def run_spec(program: str, spec: str) -> tuple[np.ndarray, dict[str, list[str]]]
             raise X13Error(f"it did not run: {error}") from None
         files = {path.name: path.read_text(encoding="latin-1") for path in folder.iterdir()}
     said = files.get("series.err", "") + files.get("series_err.html", "") + done.stdout.decode("latin-1")
-    if error := re.search(r"ERROR:(.*?)(\n\s*\n|$)", re.sub(r"<[^>]*>|&nbsp;", "", said), re.DOTALL):
-        raise X13Error(" ".join(error[1].split()))
+    if message := re.search(r"ERROR:(.*?)(\n\s*\n|$)", re.sub(r"<[^>]*>|&nbsp;", "", said), re.DOTALL):
+        raise X13Error(" ".join(message[1].split()))
     if done.returncode:
         raise X13Error(f"it ended with status {done.returncode}.")
     try:
