@@ -42,8 +42,6 @@ with controls():
     own = where(cells, level=level, domain=area)
     focus = pick_model(own)
     method = seasons.pick_adjustment(cells)
-    st.space("stretch")
-    download(run.estimates, "estimates", "All estimates of this run", simulated=run.simulated)
 
 method = seasons.usable(method, cells)
 total = parent(cells, level, area)
@@ -66,7 +64,9 @@ with st.container(horizontal=True, vertical_alignment="center"):
             "Also show", "show", [name for name in REFERENCES if name in own and own[name].notna().any()], [],
             widget=st.pills, selection_mode="multi", format_func=REFERENCES.get, label_visibility="collapsed",
         )  # fmt: skip
-    editable = view == "one" and not read_only() and (not is_total or industry in run.survey.industries)
+    # Edits are of the input, which adjusted figures are not.
+    editable = view == "one" and not (read_only() or method)
+    editable = editable and (not is_total or industry in run.survey.industries)
     if editable:
         st.space("stretch")
     pressed = editable and st.button(editing.LABEL, icon=":material/edit:", type="tertiary")
@@ -80,7 +80,7 @@ if view == "one":
         figure = series_chart(
             table, focus, scale, listed(name, industry), references=references, marked=marked
         )
-        figure = clickable(mark_edits(figure, table, run.edits, scale))
+        figure = figure if method else clickable(mark_edits(figure, table, run.edits, scale))
         note = "The bars come from the errors that the survey reported, and the band from the model's."
         if (table["status"] == "imputed").any():
             note += f" A diamond marks a {period_noun(period)} in which nobody was sampled."
@@ -118,5 +118,6 @@ on_click = editing.remember_point if editable and over_time else None
 show_chart(
     figure, table, f"series-{view}", note=note, link=view == "all", simulated=run.simulated, on_click=on_click
 )
+download(run.estimates, "estimates", "All estimates of this run", simulated=run.simulated)
 if editable:
     editing.edit_point(run, focus, table, pressed=pressed)
