@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -252,7 +253,7 @@ def _start_refit(run: Run, model: str) -> Run:
         periods = periods_in(edited)
         span = None if get_model(model).joint or not periods else (periods[0], periods[-1])
         survey = select(survey, industries=list(edited["industry"].unique()) or None, periods=span)
-        settings = settings.overridden(models=(model,))
+        settings = replace(settings, models=(model,), auto="", all_industries=None, controls=None)
     stem, taken = re.sub(r" \(edit \d+\)$", "", run.name)[: LONGEST_NAME - 14], context.run_names().values()
     name = next(
         name for number in range(1, len(taken) + 2) if (name := f"{stem} (edit {number})") not in taken
