@@ -141,7 +141,7 @@ def build_survey(
         )
         table, omitted = _completed(table, predictors, fields)
     # The next file may be read from another folder.
-    joins = [Path(name).absolute() for name in options.join] or [table.name for table in joined]
+    joins = [str(Path(name).absolute()) for name in options.join] or [table.name for table in joined]
     return Survey(
         table=table,
         predictors=tuple(predictors),

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -80,10 +79,9 @@ def edit_dialog(run: Run, model: str, cell: Mapping[Any, Any], periods: Sequence
                 UNDO: standing and st.form_submit_button("Undo the edit"),
             }
             now = st.checkbox("Refit now", True, help="Untick to make several edits, and refit once.")
-    for action in (action for action in pressed if pressed[action]):
+    if action := next((action for action in pressed if pressed[action]), None):
         given = {name: value for name, value in new.items() if value is not None and action == CORRECT}
-        make = partial(make_edit, survey, cell, action, note, reviewer, **given)
-        _save(run, model, lambda make=make: [make()], refit=now)
+        _save(run, model, lambda: [make_edit(survey, cell, action, note, reviewer, **given)], refit=now)
 
 
 def remember_point(point: Mapping[str, Any]) -> None:

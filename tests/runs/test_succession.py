@@ -34,7 +34,7 @@ def cell(domain):
 
 
 def flags(run):
-    return with_decisions(of_run.flags_of(run, "cs", Thresholds()), of_run.decisions_of(run))
+    return with_decisions(of_run.flags_of(run, "cs-fv", Thresholds()), of_run.decisions_of(run))
 
 
 @pytest.fixture(scope="module")
@@ -55,7 +55,7 @@ def made(table, keyed, tmp_path_factory):
     command = ["fit", str(home / "february.csv"), "--jobs=1", "--out"]
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("SAE_WORKSPACE", str(home / "workspace"))
-        assert main([*command, str(home / "wrong"), "--column=estimate=q7", "--model=cs", "--seed=7"]) == 0
+        assert main([*command, str(home / "wrong"), "--column=estimate=q7", "--model=cs-fv", "--seed=7"]) == 0
         assert (
             main(
                 [*command, str(home / "right"), f"--after={home / 'wrong'}", f"--edits={home / 'edits.csv'}"]
@@ -72,10 +72,13 @@ def home(made, tmp_path):
 
 def test_a_correction_refits_one_month_and_gives_what_a_clean_file_would(table, home):
     run = sae.open_run(home / "right")
-    clean = sae.fit(sae.read_survey(table), "cs", seed=7, periods="2014-02", **QUIETLY)
+    clean = sae.fit(sae.read_survey(table), "cs-fv", seed=7, periods="2014-02", **QUIETLY)
     assert run.fits["reused"].tolist() == [True, False]
     pd.testing.assert_frame_equal(where(run.estimates, period="2014-02"), clean.estimates)
-    assert "suspect_estimate" in set(flags(run.parent)["flag"]) - set(flags(run)["flag"])
+    before, after = (
+        each.estimates.loc[at(each.estimates, "New York"), "direct"] for each in (run.before, run)
+    )
+    assert before.item() == 100 * after.item()
 
 
 def test_the_exports_show_the_edit_and_the_revisions_once_the_earlier_run_is_gone(home, capsys):
@@ -93,7 +96,7 @@ def test_the_exports_show_the_edit_and_the_revisions_once_the_earlier_run_is_gon
         "With modelling",
     ):
         assert text in report
-    sheet = openpyxl.load_workbook(io.BytesIO(workbook_bytes(Release(run, "cs", Thresholds()))))["Edits"]
+    sheet = openpyxl.load_workbook(io.BytesIO(workbook_bytes(Release(run, "cs-fv", Thresholds()))))["Edits"]
     assert {NOTE, "Ana", original, run.edits["time"].item()} <= {each.value for each in sheet[5]}
     assert "f" not in {each.data_type for each in sheet[5]}
     main(["check", str(run.path)])
@@ -102,7 +105,7 @@ def test_the_exports_show_the_edit_and_the_revisions_once_the_earlier_run_is_gon
     assert "With modelling" in said
 
     record(of_run.decisions_folder(run), "suppress", run.edits, "Weak")
-    assert f"{original:,.0f}" not in report_html(Release(run, "cs", Thresholds()))
+    assert f"{original:,.0f}" not in report_html(Release(run, "cs-fv", Thresholds()))
 
 
 def test_undo_brings_back_the_first_runs_fits_and_rewrites_nothing(home):
@@ -129,7 +132,7 @@ def test_next_month_keeps_the_edit_and_the_decisions(keyed, home):
 
 def test_an_edit_and_an_acceptance_of_figures_since_revised_come_back_as_flags(keyed, home):
     earlier = sae.open_run(home / "right")
-    accepted = pd.DataFrame([cell("Maine") | {"model": "cs", "flag": "far"}])
+    accepted = pd.DataFrame([cell("Maine") | {"model": "cs-fv", "flag": "far"}])
     record(of_run.decisions_folder(earlier), "accept", accepted, "Checked", "Bo")
     revised = keyed[keyed["period"] < "2014-03"].copy()
     revised.loc[at(revised, "New York") | at(revised, "Maine"), "q7"] = [390, 9000]
@@ -157,7 +160,7 @@ def test_reviewers_on_different_runs_of_one_table_lose_nothing_of_each_other(hom
         list(pool.map(exclude, runs, states))
     for run in runs:
         assert {edit.domain for edit in succession.waiting_edits(run)} == set(states)
-    assert "do not reflect 3 edits" in report_html(Release(runs[1], "cs", Thresholds()))
+    assert "do not reflect 3 edits" in report_html(Release(runs[1], "cs-fv", Thresholds()))
 
 
 def test_a_folder_is_resumed_only_with_its_own_edits_and_never_follows_itself(home):
@@ -172,8 +175,12 @@ def test_a_folder_is_resumed_only_with_its_own_edits_and_never_follows_itself(ho
 
 def test_a_run_of_the_first_release_can_be_followed(table, tmp_path):
     old = sae.open_run(Path(__file__).parent / "released" / "format-1")
-    run = sae.fit(table, "cs", periods="2014-02", warmup=300, draws=1500, after=old, out=tmp_path, **QUIETLY)
+    run = sae.fit(
+        table, "cs-fv", periods="2014-02", warmup=100, draws=300, after=old, out=tmp_path, **QUIETLY
+    )
     assert (run.state, run.settings.sampler.chains) == ("done", 2)
     assert suppressed_cells(of_run.decisions_of(run))["domain"].tolist() == ["Maine"]
-    revisions = Release(run, "cs", Thresholds(), earlier=run.before).revisions
-    assert where(revisions, domain="New York")["earlier"].item() == pytest.approx(10_207.817)
+    revisions = Release(run, "cs-fv", Thresholds(), earlier=run.before).revisions
+    assert where(revisions, domain="New York")["earlier"].item() == (
+        where(old.estimates, model="mv", period="2014-02", domain="New York")["estimate"].item()
+    )

@@ -120,7 +120,7 @@ def _follow(
     if not applied or (table["level"] == DOMAIN).all():
         return []
     tree, outcomes = AreaTree.of(table), []
-    for total in np.flatnonzero(tree.sums(table.index.isin(list(applied))) * ~tree.is_domain):
+    for total in np.flatnonzero(tree.sums(table.index.isin(list(applied))) * ~tree.is_domain).tolist():
         row, domains = table.iloc[total].to_dict(), tree.domains_in(total)
         if total in applied:
             continue
