@@ -1,6 +1,7 @@
 """What a user would do without these models. Each takes a survey, and gives figures for its table's rows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from scipy.optimize import minimize_scalar
 
 from sae_core.errors import FitError
-from sae_core.measures import COUNT, INTERVAL_Z, MEAN
+from sae_core.measures import COUNT, INTERVAL_Z, MEAN, Measure
 from sae_core.survey.types import Predictor, Survey
 
 VERSION = "2"
@@ -20,6 +21,7 @@ LABELS = {
     FAY_HERRIOT: "Fay-Herriot",
     COMMON_FACTOR: "Common factor",
 }
+SYNTHETIC_RATE = Predictor("synthetic_rate")
 _ROUNDS = 25
 
 
@@ -37,46 +39,73 @@ def direct(survey: Survey) -> pd.DataFrame:
     )
 
 
+@dataclass(eq=False)
+class Rates:
+    """One period's domains, as rates per 1 of the offset."""
+
+    measure: Measure
+    rate: np.ndarray
+    variance: np.ndarray
+    n: np.ndarray
+    offset: np.ndarray
+    effort: np.ndarray
+    """n, or else the offset."""
+    exact: np.ndarray
+    x: np.ndarray
+    national_rate: float
+    given: np.ndarray | None
+    """The synthetic rate, if there is one."""
+
+
+def design_matrix(domains: pd.DataFrame, predictors: Sequence[Predictor]) -> np.ndarray:
+    columns = [domains[one.column].to_numpy(float) for one in predictors]
+    x = [np.log(column) if one.logged else column for one, column in zip(predictors, columns, strict=True)]
+    return np.column_stack([np.ones(len(domains)), *(one - one.mean() for one in x if np.ptp(one))])
+
+
 def synthetic(survey: Survey) -> pd.DataFrame:
     """The synthetic rate, or else a regression's, brought to the nation's direct estimate."""
+    return _by_period(survey, lambda period: period.figures(synthetic_rates(period)))
 
-    def estimate(period: _Period) -> pd.DataFrame:
-        given = period.rows.get(Predictor("synthetic_rate").column)
-        rate = (
-            _regression(period, survey.measure.kind) if given is None else given.to_numpy()[period.is_domain]
-        )
-        average = np.average(rate, weights=period.offset)
-        if survey.measure.kind == MEAN:
-            return period.figures(rate + period.national_rate - average)
-        return period.figures(rate * period.national_rate / average)
 
-    return _by_period(survey, estimate)
+def synthetic_rates(period: Rates) -> np.ndarray:
+    rate = _regression(period, period.measure.kind) if period.given is None else period.given
+    average = np.average(rate, weights=period.offset)
+    if period.measure.kind == MEAN:
+        return rate + period.national_rate - average
+    return rate * period.national_rate / average
 
 
 def fay_herriot(survey: Survey) -> pd.DataFrame:
-    """The EBLUP of the rate, by REML, with smoothed variances. Zeros count as any other estimate does.
+    """The EBLUP of the rate, by REML, with smoothed variances. Zeros count as any other estimate does."""
+    return _by_period(survey, lambda period: period.figures(*fay_herriot_rates(period)))
+
+
+def fay_herriot_rates(period: Rates) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rates, and the two parts of their errors (see Eblup).
 
     A count's errors grow with its rate, so it is modelled as a multiple of a log-linear regression's.
     """
-
-    def estimate(period: _Period) -> pd.DataFrame:
-        scale = _regression(period, COUNT) if survey.measure.kind == COUNT else np.ones(len(period.rate))
-        noise = _smoothed(period, period.variance / scale**2)
-        fit = eblup(period.rate / scale, period.x, noise)
-        return period.figures(scale * fit.estimate, scale**2 * fit.own_variance, scale[:, None] * fit.shared)
-
-    return _by_period(survey, estimate)
+    scale = _regression(period, COUNT) if period.measure.kind == COUNT else np.ones(len(period.rate))
+    fit = eblup(period.rate / scale, period.x, smoothed(period, period.variance / scale**2))
+    return scale * fit.estimate, scale**2 * fit.own_variance, scale[:, None] * fit.shared
 
 
 def common_factor(survey: Survey) -> pd.DataFrame:
     """A domain's average rate times the period's common factor; for a mean, plus. It has no interval."""
     periods = [_Period(survey, rows) for _, rows in survey.table.groupby("step")]
+    rates = common_factor_rates(periods)
+    return pd.concat(period.figures(rate) for period, rate in zip(periods, rates, strict=True))
+
+
+def common_factor_rates(periods: Sequence[Rates]) -> np.ndarray:
+    """[period, domain]. Every period has the same domains."""
     rate, offset, effort = (
         np.array([getattr(one, name) for one in periods]) for name in ("rate", "offset", "effort")
     )
     seen = np.isfinite(rate)
     rate, offset, effort = (np.where(seen, values, 0) for values in (rate, offset, effort))
-    additive = survey.measure.kind == MEAN
+    additive = periods[0].measure.kind == MEAN
     factor = np.full((len(rate), 1), 0.0 if additive else 1.0)
 
     def fitted(given: np.ndarray, weight: np.ndarray, axis: int) -> np.ndarray:
@@ -86,12 +115,11 @@ def common_factor(survey: Survey) -> pd.DataFrame:
     for _ in range(_ROUNDS):
         average = fitted(factor, effort, 0)
         factor = fitted(average, offset, 1)
-    rates = np.where(
+    return np.where(
         seen.any(axis=0),
         average + factor if additive else average * factor,
         [[one.national_rate] for one in periods],
     )
-    return pd.concat(period.figures(rate) for period, rate in zip(periods, rates, strict=True))
 
 
 BASELINES: dict[str, Callable[[Survey], pd.DataFrame]] = {
@@ -138,8 +166,8 @@ def eblup(y: np.ndarray, x: np.ndarray, noise: np.ndarray) -> Eblup:
     return Eblup(trust * np.nan_to_num(y) + (1 - trust) * (x @ beta), variance, own, shared)
 
 
-class _Period:
-    """One period's domains, as rates per 1 of the offset."""
+class _Period(Rates):
+    """Those of a period of a study's survey, with the way back to all its rows."""
 
     def __init__(self, survey: Survey, rows: pd.DataFrame) -> None:
         self.measure, self.rows = survey.measure, rows
@@ -153,14 +181,9 @@ class _Period:
         self.exact = rows["controlled"].to_numpy(bool)[self.is_domain]
         self.n = rows["n"].to_numpy(float)[self.is_domain]
         self.effort = self.n if survey.has_respondents else self.offset
-        columns = [rows[one.column].to_numpy(float)[self.is_domain] for one in survey.predictors]
-        x = [
-            np.log(column) if one.logged else column
-            for one, column in zip(survey.predictors, columns, strict=True)
-        ]
-        self.x = np.column_stack(
-            [np.ones(len(self.rate)), *(column - column.mean() for column in x if np.ptp(column))]
-        )
+        self.x = design_matrix(rows[self.is_domain], survey.predictors)
+        given = rows.get(SYNTHETIC_RATE.column)
+        self.given = None if given is None else given.to_numpy()[self.is_domain]
 
     def figures(
         self, rate: np.ndarray, own: np.ndarray | None = None, shared: np.ndarray | None = None
@@ -204,7 +227,7 @@ def _with_limits(figures: pd.DataFrame) -> pd.DataFrame:
     return figures.assign(lower=figures["estimate"] - reach, upper=figures["estimate"] + reach)
 
 
-def _regression(period: _Period, kind: str) -> np.ndarray:
+def _regression(period: Rates, kind: str) -> np.ndarray:
     """Each domain's expected rate: linear for a mean, else log-linear. The better sampled count for more."""
     seen = np.isfinite(period.rate)
     x, y, weight = period.x[seen], period.rate[seen], period.effort[seen]
@@ -225,7 +248,7 @@ def _log_linear(x: np.ndarray, y: np.ndarray, weight: np.ndarray) -> np.ndarray:
     return beta
 
 
-def _smoothed(period: _Period, variance: np.ndarray) -> np.ndarray:
+def smoothed(period: Rates, variance: np.ndarray) -> np.ndarray:
     """c / n, with c pooled by degrees of freedom; with no n, the power of the offset that fits best."""
     usable = np.isfinite(variance) & ~period.exact & ~(period.n < 2)
     if (variance[usable] > 0).sum() < 3:

@@ -1,0 +1,1 @@
+"""Ranks models and predictors on a table whose truth is unknown."""

@@ -1,0 +1,87 @@
+"""From the names that a user gives to the models and sets of predictors to be tried."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from sae_core.errors import InputError
+from sae_core.models.registry import choose_model, get_model
+from sae_core.runs.settings import AUTO
+from sae_core.study.baselines import BASELINES
+from sae_core.study.evaluation.candidates import NO_PREDICTOR
+from sae_core.survey.columns.fields import findings_on
+from sae_core.survey.columns.predictors import Covariate, parse_covariate
+from sae_core.survey.columns.numbers import NumberText
+from sae_core.survey.files.sources import Source, load_table
+from sae_core.survey.options import ReadOptions
+from sae_core.survey.reader import arranged, build_survey, choose_columns, load_joined
+from sae_core.survey.types import Survey, select
+from sae_core.survey.wording import quoted
+
+Names = tuple[str, ...]
+Choice = str | Sequence[str]
+"""A set of predictors: a name, names joined by +, a list of names, or "none"."""
+
+
+def model_names(survey: Survey, wanted: str | Iterable[str] | None) -> list[str]:
+    """Baselines may be named too, but are always tried."""
+    wanted = [wanted] if isinstance(wanted, str) else list(wanted or [AUTO])
+    names = [choose_model(survey)[0] if name == AUTO else name for name in wanted if name not in BASELINES]
+    for name in names:
+        if refusal := get_model(name).refusal(survey):
+            raise InputError(f"{survey.name}: {refusal}")
+    return list(dict.fromkeys(names))
+
+
+def predictor_sets(survey: Survey, wanted: Iterable[Choice] | None) -> list[Names]:
+    """No predictor comes first, wanted or not. By default each of the survey's follows, and then all."""
+    own = tuple(dict.fromkeys(one.source for one in survey.predictors))
+    sets: list[Names] = [()]
+    for choice in [*own, own] if wanted is None else wanted:
+        chosen = select(survey, predictors=_names(choice, choice in own)).predictors
+        sets.append(tuple(dict.fromkeys(one.source for one in chosen)))
+    return list(dict.fromkeys(sets))
+
+
+def read_with_candidates(
+    source: Source, options: ReadOptions, wanted: Sequence[Choice] | None
+) -> tuple[Survey, list[Choice] | None]:
+    """The table with every column that a set names, and the sets. Its own predictors are one more set."""
+    raw, joined = load_table(source, options), load_joined(options.join)
+    if not wanted:
+        return build_survey(raw, options, joined), None
+    findings = findings_on(raw)
+    table = arranged(raw, options, joined, findings)[0]
+    sets: list[Sequence[Covariate | None]] = [choose_columns(table, options, findings)[1]]
+    for choice in wanted:
+        names = _names(choice, isinstance(choice, str) and choice in table.cells)
+        sets.append([parse_covariate(name, table, findings) for name in names])
+    if findings.refused:
+        raise findings.error()
+    covariates: dict[str, Covariate] = {}
+    for one in (one for some in sets for one in some if one):
+        plain = Covariate(one.column)
+        if one != plain and covariates.get(one.column, plain) not in (plain, one):
+            raise InputError(
+                f"{quoted(one.column)} is given both as {quoted(covariates[one.column])} and as "
+                f"{quoted(one)}, but a column can enter in one way only. Copy it under another name."
+            )
+        covariates[one.column] = covariates.get(one.column, one) if one == plain else one
+
+    unlogged = []
+    for column, one in covariates.items():
+        values = NumberText(table.cells[column])
+        if one.logged and one.kind != "category" and values.is_numeric:
+            if (values.values(options.decimal or "point") <= 0).any():
+                covariates[column] = replace(one, logged=False)
+                unlogged.append(f"{quoted(column)} is not always above zero, so it enters without its logarithm.")
+    survey = build_survey(raw, options.changed(covariates=list(map(str, covariates.values()))), joined)
+    names_of_sets: list[Choice] = [[one.predictor.name for one in some if one] for some in sets]
+    return replace(survey, notes=(*survey.notes, *unlogged)), names_of_sets
+
+
+def _names(choice: Choice, is_a_name: bool) -> list[str]:
+    if not isinstance(choice, str):
+        return list(choice)
+    if is_a_name:
+        return [choice]
+    return [] if choice.lower() == NO_PREDICTOR else [name.strip() for name in choice.split("+") if name.strip()]

@@ -1,0 +1,311 @@
+"""An evaluation's folder, and the work that fills it, here or in the background."""
+
+import hashlib
+import io
+import os
+import secrets
+import sys
+import tempfile
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sae_core.errors import InputError
+from sae_core.jobs import atomic
+from sae_core.jobs.job import JOB, Job
+from sae_core.jobs.pool import check_workers
+from sae_core.jobs.worker import Outcome
+from sae_core.models.problem import Problem
+from sae_core.models.registry import get_model
+from sae_core.runs.plan import fit_seed
+from sae_core.runs.versions import code_version, digest
+from sae_core.sampling.engines import DEFAULT_ENGINE, get_engine
+from sae_core.study.baselines import BASELINES
+from sae_core.study.evaluation import choices, scores
+from sae_core.study.evaluation.candidates import DRAWS, Candidate, estimates, label, line_up
+from sae_core.study.evaluation.trials import PARTS, Table, Trial
+from sae_core.survey.files.sources import Source
+from sae_core.survey.files.writing import csv_bytes, unguard
+from sae_core.survey.options import ReadOptions
+from sae_core.survey.store import load_survey, save_survey
+from sae_core.survey.types import Survey, select
+from sae_core.survey.vocabulary import totals_by_name
+from sae_core.survey.wording import counted, quoted
+
+FORMAT = 1
+RECORD, SCORES, INPUT, FITS = "evaluation.json", "scores.csv", "input", "fits"
+EVALUATIONS = "evaluations"
+"""The folder of a workspace that holds the dashboard's evaluations."""
+LEAST_DOMAINS = 2 * PARTS
+NOUN = "trials"
+_FEW_DOMAINS = 25
+_BASELINE_COST = 0.05
+
+
+def evaluate(
+    survey: Survey | Source,
+    model: str | Iterable[str] | None = None,
+    candidates: str | Sequence[choices.Choice] | None = None,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    industries: str | Sequence[str] | None = None,
+    periods: str | tuple[str, str] | None = None,
+    seed: int = 1,
+    engine: str = DEFAULT_ENGINE,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    quiet: bool = False,
+) -> pd.DataFrame:
+    """Rank models and sets of predictors, beside the baselines. Gives the table of scores.csv, best first.
+
+    survey      From `read_survey`, with every candidate among its `covariates`; or a file or DataFrame that
+                needs no options to be read.
+    model       A model's name, or several; by default "auto".
+    candidates  Sets of predictors, each a name, "a+b" or a list. By default each of the survey's, and all
+                together. Having none is always tried.
+    out         A folder: new, empty, or an earlier evaluation's, whose fits are reused where they can be.
+
+    The others are as in `fit`. The table's `attrs` has the "conclusion" in words, and any "warnings".
+    """
+    wanted = [candidates] if isinstance(candidates, str) else candidates
+    if not isinstance(survey, Survey):
+        survey, wanted = choices.read_with_candidates(survey, ReadOptions(), wanted)
+    survey = select(survey, industries=industries, periods=periods)
+    check_workers(jobs, scheduler)
+    record = _record(survey, model, wanted, seed, engine)
+    with tempfile.TemporaryDirectory(prefix="sae-") as scratch:
+        path = Path(out or scratch).expanduser()
+        _check_usable(path)
+        with Job(path).claim():
+            _set_up(path, survey, record)
+            if not quiet:
+                for warning in record["warnings"]:
+                    print(f"warning: {warning}", file=sys.stderr)
+            table = _complete(path, survey, record, jobs, scheduler, quiet)
+    table.attrs = {"conclusion": scores.conclusion(table), "warnings": record["warnings"]}
+    return table
+
+
+def _record(
+    survey: Survey,
+    model: str | Iterable[str] | None,
+    wanted: Sequence[choices.Choice] | None,
+    seed: int,
+    engine: str,
+) -> dict[str, Any]:
+    """The settings. Raises InputError for whatever would stop the work, before anything is written."""
+    get_engine(engine).version()
+    return {
+        "format": FORMAT,
+        "created": datetime.now(UTC).isoformat(),
+        "input": survey.name,
+        "simulated": survey.simulated,
+        "models": choices.model_names(survey, model),
+        "predictors": choices.predictor_sets(survey, wanted),
+        "seed": seed,
+        "engine": engine,
+        "warnings": _tables(survey)[1],
+    }
+
+
+def _tables(survey: Survey) -> tuple[dict[str, Table], list[str]]:
+    """Those of the industries that can be evaluated, and what the user should know of them and the rest."""
+    totals = totals_by_name(survey.industries) if len(survey.industries) > 1 else []
+    tables, warnings = {}, [f"{quoted(name)} is a total over industries, and is left out." for name in totals]
+    for industry in (name for name in survey.industries if name not in totals):
+        table, where = Table.of(survey, industry), f"in {quoted(industry)} " * bool(industry)
+        domains = len(set(table.domain[table.variance > 0])) if len(table.survey.table) else 0
+        if domains < LEAST_DOMAINS:
+            warnings.append(
+                f"{counted(domains, 'domain')} {where}can be split, but an evaluation needs {LEAST_DOMAINS} "
+                "with a variance above zero and two respondents or more."
+            )
+            continue
+        tables[industry] = table
+        if domains < _FEW_DOMAINS:
+            warnings.append(f"Only {domains} domains {where}can be split, so the standard errors are rough.")
+    if not tables:
+        raise InputError("\n".join(f"{survey.name}: {warning}" for warning in warnings))
+    return tables, warnings
+
+
+def _check_usable(path: Path) -> None:
+    if path.exists() and not path.is_dir():
+        raise InputError(f"{path} is a file, but an evaluation needs a folder.")
+    others = (one for one in path.glob("*") if one.name != JOB and not one.name.startswith(atomic.UNFINISHED))
+    if not (path / RECORD).exists() and any(others):
+        raise InputError(f"{path} holds other files, and is not an evaluation. Name a new or empty folder.")
+
+
+def _set_up(path: Path, survey: Survey, record: dict[str, Any]) -> None:
+    (path / SCORES).unlink(missing_ok=True)
+    path.mkdir(parents=True, exist_ok=True)
+    atomic.write_json(path / RECORD, record)
+    save_survey(survey, path / INPUT)
+
+
+class _Task(NamedTuple):
+    candidate: Candidate
+    industry: str
+    survey: Survey
+    trials: list[Trial]
+    seed: int
+    engine: str
+
+    @property
+    def is_model(self) -> bool:
+        return self.candidate.model not in BASELINES
+
+    def key(self, code: str) -> str:
+        """Two tasks with one key give the same result."""
+        survey = self.survey
+        rows = Problem(self.industry, "", survey.table, survey.predictors, (), survey.measure).fingerprint()
+        given = hashlib.sha256(np.array(self.trials).tobytes()).hexdigest()
+        return digest(code, rows, given, self.industry, self.seed, DRAWS)[:24]
+
+
+def _try(task: _Task, progress: Callable[[float], None]) -> tuple[np.ndarray, str]:
+    return estimates(task.candidate, Table(task.survey), task.trials, task.seed, progress, task.engine)
+
+
+def _complete(
+    path: Path, survey: Survey, record: dict[str, Any], jobs: int | None, scheduler: str | None, quiet: bool
+) -> pd.DataFrame:
+    """Make the fits that the folder lacks, and write the scores. The caller has claimed the folder."""
+    tables, seed, engine = _tables(survey)[0], record["seed"], record["engine"]
+    candidates = line_up(record["models"], list(map(tuple, record["predictors"])), len(survey.periods) > 1)
+    codes = {name: code_version(name, engine) for name in record["models"]}
+    trials, tasks = {}, []
+    for industry, table in tables.items():
+        rng = np.random.default_rng(fit_seed(seed, "trials", industry, ""))
+        trials[industry] = table.thinned(rng), table.held_out(rng)
+        every = [trial for some in trials[industry] for trial in some]
+        for one in candidates:
+            part = select(table.survey, predictors=one.predictors)
+            batches = [every] if one.model in BASELINES else [[trial] for trial in every]
+            tasks += [_Task(one, industry, part, batch, seed, engine) for batch in batches]
+
+    (path / FITS).mkdir(exist_ok=True)
+    files = {
+        number: path / FITS / f"{task.key(codes[task.candidate.model])}.npy"
+        for number, task in enumerate(tasks)
+        if task.is_model
+    }
+    found = {number: np.load(file) for number, file in files.items() if file.exists()}
+    waiting = [number for number in range(len(tasks)) if number not in found]
+    errors: dict[Candidate, str] = {}
+
+    def keep(index: int, outcome: Outcome) -> None:
+        number = waiting[index]
+        task = tasks[number]
+        nothing = np.full((len(task.trials), 2, len(task.survey.table)), np.nan)
+        found[number], error = (nothing, outcome.error) if outcome.error else outcome.value
+        if outcome.traceback:
+            print(outcome.traceback, file=sys.stderr)
+        if error:
+            errors[task.candidate] = f"A fit failed: {error}"
+        elif number in files:
+            np.save(content := io.BytesIO(), found[number])
+            atomic.write_bytes(files[number], content.getvalue())
+
+    work = [tasks[number] for number in waiting]
+    Job(path).map(
+        _try, work, keep, costs=list(map(_cost, work)), done=len(found), noun=NOUN,
+        jobs=jobs, scheduler=scheduler, quiet=quiet,
+    )  # fmt: skip
+
+    gathered: dict[tuple[Candidate, str], list[np.ndarray]] = {}
+    for number, task in enumerate(tasks):
+        gathered.setdefault((task.candidate, task.industry), []).extend(found[number])
+    shrunk, held = {}, {}
+    for one in candidates:
+        parts = [(tables[name], *trials[name], np.array(gathered[one, name])) for name in tables]
+        shrunk[one] = scores.joined([scores.shrinking(t, thin, f[:-PARTS]) for t, thin, _, f in parts])
+        held[one] = scores.joined([scores.imputing(t, out, f[-PARTS:]) for t, _, out, f in parts])
+    result = scores.score_table(shrunk, held, errors)
+    atomic.write_bytes(path / SCORES, csv_bytes(result))
+    return result
+
+
+def _cost(task: _Task) -> float:
+    if not task.is_model:
+        return _BASELINE_COST * len(task.survey.table)
+    return get_model(task.candidate.model).cost(Problem(task.industry, "", task.survey.table))
+
+
+def failures(table: pd.DataFrame) -> list[str]:
+    """What went wrong with each candidate that had a fit fail."""
+    rows = table[table["note"] != ""]
+    return [f"{label(row['model'], row['predictors'])}. {row['note']}" for row in rows.to_dict("records")]
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """One in a workspace. Its id is its folder's name."""
+
+    path: Path
+    record: dict[str, Any]
+
+    @property
+    def name(self) -> str:
+        created = datetime.fromisoformat(self.record["created"]).astimezone()
+        return f"{self.record['input']}, {created:%d %b %Y, %H:%M:%S}"
+
+    @property
+    def job(self) -> Job:
+        return Job(self.path)
+
+    @property
+    def scores(self) -> pd.DataFrame | None:
+        """None until it has finished."""
+        if not (self.path / SCORES).exists():
+            return None
+        texts = dict.fromkeys(("predictors", "note"), str)
+        table = pd.read_csv(self.path / SCORES, converters=texts)
+        return table.assign(predictors=unguard(table["predictors"]))
+
+    def resume(self, scheduler: str | None = None) -> None:
+        self.job.start(carry_on, str(self.path.absolute()), scheduler)
+
+    def delete(self) -> None:
+        self.job.cancel()
+        atomic.remove_together([self.path])
+
+
+def list_evaluations(workspace: Path) -> dict[str, Evaluation]:
+    """By id, newest first."""
+    found = []
+    for file in (workspace / EVALUATIONS).glob(f"[!.]*/{RECORD}"):
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            if (record := atomic.read_json(file))["format"] <= FORMAT:
+                found.append((record["created"], file.parent.name, Evaluation(file.parent, record)))
+    return {name: evaluation for _, name, evaluation in sorted(found, reverse=True)}
+
+
+def start_evaluation(
+    workspace: Path,
+    survey: Survey,
+    models: Sequence[str],
+    candidates: Sequence[choices.Choice],
+    seed: int = 1,
+    scheduler: str | None = None,
+) -> Evaluation:
+    """Begin one in a process of its own, and return at once."""
+    record = _record(survey, models, candidates, seed, DEFAULT_ENGINE)
+    evaluation = Evaluation(workspace / EVALUATIONS / secrets.token_hex(4), record)
+    _set_up(evaluation.path, survey, record)
+    evaluation.resume(scheduler)
+    return evaluation
+
+
+def carry_on(folder: str, scheduler: str | None) -> None:
+    """What the process behind a background evaluation does."""
+    path = Path(folder)
+    with Job(path).claim():
+        _complete(path, load_survey(path / INPUT), atomic.read_json(path / RECORD), None, scheduler, True)

@@ -1,0 +1,102 @@
+"""Starting an evaluation of models and predictors, following it, and its scores."""
+
+import pandas as pd
+import streamlit as st
+
+from sae_core.charts.evaluation import gap_chart
+from sae_core.errors import SaeError
+from sae_core.models.registry import MODELS, choose_model
+from sae_core.study.evaluation import choices, running, scores
+from sae_core.study.evaluation.running import Evaluation
+from sae_core.study.replicate import method_label
+from sae_core.ui import context, selection
+from sae_core.ui.display import show_chart
+from sae_core.ui.fit_form import choose_rows, table_to_fit
+from sae_core.ui.page import attempt, controls, escape
+from sae_core.ui.study_jobs import job_buttons, job_progress
+
+NEW = "new"
+_VIEWS = {"sampled": "", "unsampled": scores.IMPUTING}
+
+
+def evaluations() -> None:
+    """The form for a new one, or one of the workspace's."""
+    known = running.list_evaluations(context.workspace().path)
+    names = {} if context.read_only() else {NEW: "New evaluation"}
+    names |= {name: one.name for name, one in known.items() if not context.read_only() or one.scores is not None}
+    if not names:
+        st.info("There is no finished evaluation to show.")
+        return
+    row = controls()
+    with row:
+        chosen = NEW
+        if known:
+            chosen = selection.choose(
+                "Evaluation", "evaluation", list(names), format_func=names.get, width=340,
+                label_visibility="collapsed",
+            )  # fmt: skip
+    if chosen == NEW:
+        _form()
+        return
+    evaluation = known[chosen]
+    at_work, table = evaluation.job.running, evaluation.scores
+    with row:
+        if table is not None:
+            labels = {name: scores.QUESTIONS[prefix] for name, prefix in _VIEWS.items()}
+            prefix = _VIEWS[selection.switch("Scores for", "cells", labels, label_visibility="collapsed")]
+        job_buttons(evaluation, "evaluation", running=at_work, finished=table is not None)
+    if table is not None:
+        _results(evaluation, table, prefix)
+    elif at_work:
+        job_progress(evaluation.job, running.NOUN)
+    else:
+        st.warning(f"This evaluation has not finished. {escape(evaluation.job.error)}")
+
+
+def _form() -> None:
+    whole = table_to_fit()
+    key = f"evaluate:{whole.sha256}:{len(whole.table)}"
+    left, right = st.columns([3, 2], gap="large")
+    right.markdown(
+        "Which model, and which predictors, suit this table? Each candidate is fitted with part of every "
+        "sample withheld, and again with whole areas withheld, and is scored on what it did not see. "
+        "The direct, synthetic and Fay-Herriot estimates are scored beside them.\n\n"
+        "Each model and set of predictors takes 10 or 15 short fits. For a long panel, start with one "
+        "industry and a year or two. To offer more predictors here, choose them on the Data page."
+    )
+    with left:
+        survey = choose_rows(whole, key)
+        models = st.pills(
+            "Models", [name for name, model in MODELS.items() if not model.refusal(survey)],
+            default=[choose_model(survey)[0]], selection_mode="multi", format_func=method_label,
+            key=f"{key}:models",
+        )  # fmt: skip
+        offered = {"+".join(names): names for names in choices.predictor_sets(survey, None) if names}
+        sets = st.multiselect(
+            "Sets of predictors", list(offered), list(offered), accept_new_options=True, key=f"{key}:sets",
+            help="Type names joined by + for another set. Having no predictor is always tried.",
+        )  # fmt: skip
+        with controls():
+            seed = st.number_input("Seed", 0, 2**31 - 1, 1, width=140)
+            pressed = st.button("Start the evaluation", type="primary", disabled=not models)
+    if not pressed:
+        return
+    try:
+        wanted = [offered.get(name, name) for name in sets]
+        path = context.workspace().path
+        started = running.start_evaluation(path, survey, models, wanted, seed, context.scheduler())
+    except (SaeError, OSError) as error:
+        left.error(escape(f"The evaluation could not start. {error}"))
+    else:
+        selection.update(evaluation=started.path.name)
+        st.rerun()
+
+
+def _results(evaluation: Evaluation, table: pd.DataFrame, prefix: str) -> None:
+    simulated = evaluation.record["simulated"]
+    st.markdown(f"**{escape(scores.conclusion(table, prefix))}**")
+    chart = gap_chart(scores.in_order(table, prefix), f"{scores.QUESTIONS[prefix]}: how far behind the best")
+    show_chart(chart, table, "scores", note=escape(scores.MEANING), simulated=simulated)
+    st.dataframe(scores.readable(table, prefix), hide_index=True, height="content")
+    for warning in (*evaluation.record["warnings"], *running.failures(table)):
+        st.warning(escape(warning))
