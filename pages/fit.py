@@ -150,6 +150,7 @@ else:
     runs = context.listed_runs()
     running = sum(run.state == "running" for run in runs)
     views = {"new": "New fit", "runs": f"Runs ({running} under way)" if running else "Runs"}
+    views["evaluate"] = "Which model?"
     # A file that is to follow a run still does, after a visit to the Data page.
     after = st.query_params.get("after") or choice().slot("table").extra.get("follows")
     earlier = next((run for run in runs if run.id == after), None)
@@ -157,6 +158,10 @@ else:
     view = selection.switch("View", "view", views, "next", label_visibility="collapsed")
     if view == "runs":
         run_list(runs)
+    elif view == "evaluate":
+        from sae_core.ui.evaluation import evaluations
+
+        evaluations()
     elif view == "next" and earlier:
         from sae_core.ui.next_period import next_form
 

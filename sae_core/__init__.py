@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from sae_core.runs.fitting import fit
     from sae_core.runs.recontrol import control
     from sae_core.runs.run import Run, open_run
+    from sae_core.study.evaluation.running import evaluate
     from sae_core.survey import read_survey
     from sae_core.survey.records import direct
     from sae_core.survey.types import Survey
@@ -30,6 +31,7 @@ else:
         rank="release.ranks",
         control="runs.recontrol",
         direct="survey.records",
+        evaluate="study.evaluation.running",
         fit="runs.fitting",
         Run="runs.run",
         open_run="runs.run",
@@ -46,6 +48,7 @@ __all__ = [
     "adjust",
     "control",
     "direct",
+    "evaluate",
     "fit",
     "groups",
     "open_run",

@@ -27,6 +27,7 @@ COMMANDS: list[str] = [
     "adjust",
     "groups",
     "rank",
+    "evaluate",
     "study",
 ]
 

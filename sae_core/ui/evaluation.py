@@ -12,7 +12,7 @@ from sae_core.study.replicate import method_label
 from sae_core.ui import context, selection
 from sae_core.ui.display import show_chart
 from sae_core.ui.fit_form import choose_rows, table_to_fit
-from sae_core.ui.page import attempt, controls, escape
+from sae_core.ui.page import controls, escape
 from sae_core.ui.study_jobs import job_buttons, job_progress
 
 NEW = "new"
@@ -22,11 +22,7 @@ _VIEWS = {"sampled": "", "unsampled": scores.IMPUTING}
 def evaluations() -> None:
     """The form for a new one, or one of the workspace's."""
     known = running.list_evaluations(context.workspace().path)
-    names = {} if context.read_only() else {NEW: "New evaluation"}
-    names |= {name: one.name for name, one in known.items() if not context.read_only() or one.scores is not None}
-    if not names:
-        st.info("There is no finished evaluation to show.")
-        return
+    names = {NEW: "New evaluation"} | {name: one.name for name, one in known.items()}
     row = controls()
     with row:
         chosen = NEW

@@ -35,12 +35,12 @@ _ENGINE_LABELS = {"stanli": "stanli (built in)", "cmdstan": "CmdStan (installed 
 
 
 def fit_form() -> None:
-    whole = _table_to_fit()
+    whole = table_to_fit()
     # Choices made for one table mean nothing for the next.
     key = f"fit:{whole.sha256}:{len(whole.table)}"
     left, right = st.columns([2, 3], gap="large")
     with left:
-        survey = _choose_part(whole, key)
+        survey = _choose_predictors(choose_rows(whole, key), key)
         benchmark = _choose_benchmark(whole, key)
         name = st.text_input(
             "Name of the run", placeholder="Optional", max_chars=LONGEST_NAME, key=f"{key}:name"
@@ -69,7 +69,7 @@ def fit_form() -> None:
             _start(survey, settings, name)
 
 
-def _table_to_fit() -> Survey:
+def table_to_fit() -> Survey:
     """The table read on the Data page, or else the input of the run in view. Says which."""
     survey, origin = current_survey(), "as read on the Data page"
     if survey is None:
@@ -92,7 +92,7 @@ def _figures(survey: Survey) -> str:
     )
 
 
-def _choose_part(survey: Survey, key: str) -> Survey:
+def choose_rows(survey: Survey, key: str) -> Survey:
     industries = None
     if len(survey.industries) > 1:
         industries = st.multiselect(
@@ -104,6 +104,10 @@ def _choose_part(survey: Survey, key: str) -> Survey:
             first = st.selectbox("From", periods, key=f"{key}:from")
             last = st.selectbox("To", periods[periods.index(first) :][::-1], key=f"{key}:to")
         survey = select(survey, periods=(first, last))
+    return survey
+
+
+def _choose_predictors(survey: Survey, key: str) -> Survey:
     if names := [predictor.name for predictor in survey.predictors]:
         kept = st.multiselect(
             "Predictors", names, names, placeholder="None: the intercept alone", key=f"{key}:x"

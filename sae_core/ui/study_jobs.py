@@ -3,11 +3,13 @@
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from sae_core.jobs.job import Job
 from sae_core.jobs.progress import Progress
 from sae_core.measures import SHARE
 from sae_core.sampling.settings import SamplerSettings
 from sae_core.study.designs import DESIGNS
 from sae_core.study.designs.design import Design, FileDesign
+from sae_core.study.evaluation.running import Evaluation
 from sae_core.study.names import DIALS, GROUPS, SWITCHES
 from sae_core.study.replicate import QUICK_SAMPLER, StudySettings, auto_model, method_label, suitable_models
 from sae_core.study.running import Study, start_study, task_noun
@@ -84,30 +86,35 @@ def follow(study: Study, row: DeltaGenerator) -> Summary | None:
     running = study.job.running
     finished = not running and study.finished
     if running:
-        _progress(study)
+        job_progress(study.job, task_noun(DESIGNS[study.record["design"]]))
     elif not finished:
         reason = f" {escape(study.job.error)}".rstrip()
         st.warning(f"This study has not finished. Any scores are of the replicates it has so far.{reason}")
-    if not context.read_only():
-        with row:
-            if running:
-                st.button("Stop", on_click=attempt, args=(study.job.cancel,))
-            elif not finished:
-                st.button("Resume", on_click=attempt, args=(lambda: study.resume(context.scheduler()),))
-            with st.popover("Delete", key=f"deleting:{study.path.name}"):
-                st.markdown("Delete this study and all its results? This cannot be undone.")
-                st.button("Delete for good", on_click=attempt, args=(study.delete,))
+    with row:
+        job_buttons(study, "study", running=running, finished=finished)
     if running:
         return None
     return read_summary(study.path) if finished else _so_far(study, str(study.path), study.results)
 
 
+def job_buttons(work: Study | Evaluation, noun: str, *, running: bool, finished: bool) -> None:
+    if context.read_only():
+        return
+    if running:
+        st.button("Stop", on_click=attempt, args=(work.job.cancel,))
+    elif not finished:
+        st.button("Resume", on_click=attempt, args=(lambda: work.resume(context.scheduler()),))
+    with st.popover("Delete", key=f"deleting:{work.path.name}"):
+        st.markdown(f"Delete this {noun} and all its results? This cannot be undone.")
+        st.button("Delete for good", on_click=attempt, args=(work.delete,))
+
+
 @st.fragment(run_every=2)
-def _progress(study: Study) -> None:
-    if not study.job.running:
+def job_progress(job: Job, noun: str) -> None:
+    if not job.running:
         st.rerun()
-    progress = study.job.progress or Progress()
-    told = progress.describe(task_noun(DESIGNS[study.record["design"]])) if progress.total else "starting"
+    progress = job.progress or Progress()
+    told = progress.describe(noun) if progress.total else "starting"
     st.progress(min(max(progress.share, 0.0), 1.0), f"{progress.share:.0%} · {told}")
 
 

@@ -81,7 +81,10 @@ def estimates(
     model, scale = get_model(candidate.model), table.to_rate
     for number, (trial, figures) in enumerate(zip(trials, found, strict=True)):
         cells = survey.table.assign(
-            estimate=trial.rate / scale, variance=trial.variance / scale**2, n=trial.n, row=np.arange(len(scale))
+            estimate=trial.rate / scale,
+            variance=trial.variance / scale**2,
+            n=trial.n,
+            row=np.arange(len(scale)),
         )
         problems = split(replace(survey, table=cells), model)
         for done, problem in enumerate(problems, start=number * len(problems)):

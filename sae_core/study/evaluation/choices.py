@@ -9,8 +9,8 @@ from sae_core.runs.settings import AUTO
 from sae_core.study.baselines import BASELINES
 from sae_core.study.evaluation.candidates import NO_PREDICTOR
 from sae_core.survey.columns.fields import findings_on
-from sae_core.survey.columns.predictors import Covariate, parse_covariate
 from sae_core.survey.columns.numbers import NumberText
+from sae_core.survey.columns.predictors import Covariate, parse_covariate
 from sae_core.survey.files.sources import Source, load_table
 from sae_core.survey.options import ReadOptions
 from sae_core.survey.reader import arranged, build_survey, choose_columns, load_joined
@@ -70,10 +70,10 @@ def read_with_candidates(
     unlogged = []
     for column, one in covariates.items():
         values = NumberText(table.cells[column])
-        if one.logged and one.kind != "category" and values.is_numeric:
-            if (values.values(options.decimal or "point") <= 0).any():
-                covariates[column] = replace(one, logged=False)
-                unlogged.append(f"{quoted(column)} is not always above zero, so it enters without its logarithm.")
+        numbers = one.logged and one.kind != "category" and values.is_numeric
+        if numbers and (values.values(options.decimal or "point") <= 0).any():
+            covariates[column] = replace(one, logged=False)
+            unlogged.append(f"{quoted(column)} is not always above zero, so it enters without its logarithm.")
     survey = build_survey(raw, options.changed(covariates=list(map(str, covariates.values()))), joined)
     names_of_sets: list[Choice] = [[one.predictor.name for one in some if one] for some in sets]
     return replace(survey, notes=(*survey.notes, *unlogged)), names_of_sets
@@ -84,4 +84,6 @@ def _names(choice: Choice, is_a_name: bool) -> list[str]:
         return list(choice)
     if is_a_name:
         return [choice]
-    return [] if choice.lower() == NO_PREDICTOR else [name.strip() for name in choice.split("+") if name.strip()]
+    return (
+        [] if choice.lower() == NO_PREDICTOR else [name.strip() for name in choice.split("+") if name.strip()]
+    )

@@ -116,7 +116,9 @@ def _ranked(candidates: Sequence[Losses]) -> pd.DataFrame:
     rank = score.rank(method="first").astype("Int64")
     gaps = sums - sums[np.argmin(score.fillna(np.inf))]
     gap, gap_se = gaps.sum(axis=1), se(gaps)
-    verdict = np.select([~ranked, rank.fillna(0) == 1, gap > CLEAR_GAP * gap_se], [FAILED, BEST, WORSE], CLOSE)
+    verdict = np.select(
+        [~ranked, rank.fillna(0) == 1, gap > CLEAR_GAP * gap_se], [FAILED, BEST, WORSE], CLOSE
+    )
 
     claimed, actual = (
         np.array([by_domain(getattr(one, name)) for one in candidates]) for name in ("claimed", "actual")

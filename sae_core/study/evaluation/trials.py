@@ -96,7 +96,9 @@ class Table:
         size = self.whole.n
         if not self.survey.has_respondents:
             rate, kind = self.whole.rate, self.survey.measure.kind
-            size = (rate * (1 - rate) if kind == SHARE else 1) / np.where(self.variance, self.variance, np.nan)
+            size = (rate * (1 - rate) if kind == SHARE else 1) / np.where(
+                self.variance, self.variance, np.nan
+            )
         return np.where(size > 0, size, np.min(size, where=size > 0, initial=1e300))
 
     def rates(self, trial: Trial, rows: np.ndarray, x: np.ndarray) -> baselines.Rates:
