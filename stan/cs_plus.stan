@@ -1,6 +1,8 @@
 // CS+: one period. A domain's link lambda is a regression, its region's effect and an effect of its own.
 //
-//   mu = baseline + beta . z + region - bend q / 2        region ~ Normal(0, (region_ratio tau)^2)
+//   mu = baseline + beta . z + region + spatial - bend q / 2
+//   region ~ Normal(0, (region_ratio tau)^2)
+//   spatial = patterns . pattern, or 0 with no neighbours  pattern ~ Normal(0, tau_spatial^2)
 //   t^2 = tau^2 + q                                       q = link_variance(c small)
 //   lambda ~ Normal(mu, t^2), or in an outlying domain Normal(mu - bend w / 2, t^2 + w)
 //   1 / w = 1 / (12 t^2) + 0.7
@@ -20,6 +22,7 @@ data {
   int<lower=1> N;                 // domain cells, sampled or not
   #include data/aggregates.stan
   #include data/plus.stan
+  #include data/neighbours.stan
   array[N] int<lower=1, upper=R + 1> region;
   vector<lower=0>[M] doubt;       // near 1 where a sample is too thin for its respondents' tails
   vector[N] log_small;
@@ -44,6 +47,8 @@ parameters {
   real atanh_kappa;
   real lean;
   vector[R] z_region;
+  vector<lower=0>[K > 0 ? 1 : 0] tau_spatial;
+  vector[K] z_pattern;
   real logit_outlying;
   vector[N] z_rate;
 }
@@ -51,21 +56,32 @@ transformed parameters {
   // The sampler's coordinates. Nothing here changes the posterior.
   vector[P] beta = beta_anchor + beta_anchor_root * z_beta;
   vector[R] region_effect;
+  vector[K] pattern;
+  vector[spatial_domains] spatial_effect;
   vector[N] lambda;
-  real log_jacobian;
+  real log_jacobian = 0;
   {
     vector[N] q = link_variance(family, log_c + log_small);
     vector[N] t2 = (square(tau) + q) .* (1 + anchor_widening);
     vector[N] fixed = baseline + design * beta - 0.5 * bend * q;
     vector[N] measured = anchor_precision .* exp(-scale - (alpha - 0.9) * doubt[own]);
     vector[N] rough = anchor - (tanh(atanh_kappa) * surprise + lean * leaning)[own];
+    if (K > 0) {
+      vector[K + 1] placed_pattern = anchored(z_pattern, zeros_vector(K), rep_vector(inv_square(tau_spatial[1]), K),
+                                              pattern_anchor - pattern_anchor_slopes * (beta - beta_anchor),
+                                              sum(measured ./ (1 + measured .* t2)) * pattern_anchor_share);
+      pattern = value_of(placed_pattern);
+      spatial_effect = spread_out(patterns * pattern, knot_weight, knot, first_knot);
+      fixed += spatial_effect;
+      log_jacobian = jacobian_of(placed_pattern);
+    }
     vector[R + 1] placed_regions = anchored_regions(z_region, region_ratio * tau, rough - fixed,
                                                     measured ./ (1 + measured .* t2), in_region, first_in_region);
     region_effect = segment(placed_regions, 1, R);
     vector[N + 1] placed_lambda = anchored(z_rate, fixed + append_row(region_effect, 0)[region], inv(t2),
                                            rough, measured);
     lambda = value_of(placed_lambda);
-    log_jacobian = jacobian_of(placed_regions) + jacobian_of(placed_lambda);
+    log_jacobian += jacobian_of(placed_regions) + jacobian_of(placed_lambda);
   }
 }
 model {
@@ -79,6 +95,11 @@ model {
   tau ~ lognormal(log(0.3), 0.6);
   region_ratio ~ lognormal(log(0.45), 0.6);
   region_effect ~ normal(0, region_ratio * tau);
+  if (K > 0) {
+    tau_spatial ~ lognormal(log(0.1), 1);
+    pattern ~ normal(0, tau_spatial[1]);
+    effect -= spatial_effect;
+  }
   log_c ~ normal(0, 1.5);
   logit_outlying ~ normal(-2.5, 1);
   vector[N] usual = -0.5 * (log(t2) + square(effect) ./ t2);

@@ -1,7 +1,8 @@
 // MV+: all periods together. For domain d in period t:
 //
-//   lambda = baseline + trend_t + season_t + blip_t + beta . z + region + effect_dt + jump_dt
+//   lambda = baseline + trend_t + season_t + blip_t + beta . z + region + spatial_d + effect_dt + jump_dt
 //   trend: a random walk with t3 steps      season: yearly harmonics      blip: normal, and new each period
+//   spatial: patterns . pattern, or 0 with no neighbours; pattern ~ Normal(0, tau_spatial^2)
 //   effect_d: a constant of spread tau, an AR(1) with steps tau_step, fresh noise tau_fresh, the domain's own
 //             harmonics, and the chance variation q_d of a small population
 //   jump: 0, or with the chance `jump_chance` Normal(0, 2^2)
@@ -29,6 +30,7 @@ data {
   int<lower=1> N;                 // domain cells, sampled or not
   #include data/aggregates.stan
   #include data/plus.stan
+  #include data/neighbours.stan
   int<lower=1> T;                 // periods that have rows
   int<lower=1> D;                 // domains
   array[N] int<lower=1, upper=T * D> place;       // in the grid, counted down each domain's periods
@@ -98,6 +100,8 @@ parameters {
   real atanh_kappa;
   real lean;
   vector[R] z_region;
+  vector<lower=0>[K > 0 ? 1 : 0] tau_spatial;
+  vector[K] z_pattern;
   real<lower=0> level_step;
   real level_fresh;               // this, own_season and tau_fresh count only by their squares
   real<lower=0> common_season;
@@ -144,9 +148,11 @@ transformed parameters {
   vector[T] trend;
   vector[T] blip;
   vector[R] region_effect;
+  vector[K] pattern;
+  vector[spatial_domains] spatial_effect;
   matrix[T, D] amplitude;         // of a domain's effect plus its normal error
   vector[F] filled_error;         // of each filled estimate, in standard errors
-  real log_jacobian;
+  real log_jacobian = 0;
   {
     vector[2] placed_alpha = anchored([z_alpha]', [0.9]', [4]',
                                       [0.9 + (common_scatter - log(inside) - scale) / mean(domain_doubt)]',
@@ -168,6 +174,15 @@ transformed parameters {
     vector[F] reach = sqrt(unmeasured + q + square(tau_fresh) + square(tau_step))[filled_domain];
     if (F > 0) {
       rough += waves' * to_matrix(append_row(reach .* z_filled, 0)[own_filled], T, D);
+    }
+    if (K > 0) {
+      vector[K + 1] placed_pattern = anchored(z_pattern, zeros_vector(K), rep_vector(inv_square(tau_spatial[1]), K),
+                                              pattern_anchor - pattern_anchor_slopes * (beta - beta_anchor),
+                                              T * sum(evidence[1]) * pattern_anchor_share);
+      pattern = value_of(placed_pattern);
+      spatial_effect = spread_out(patterns * pattern, knot_weight, knot, first_knot);
+      rough -= sqrt(T) * first_wave * spatial_effect';
+      log_jacobian = jacobian_of(placed_pattern);
     }
     vector[D] raised = 0.5 * sqrt(T) * (1 - inside) * bend .* noise;
     matrix[T, 2] common = common_anchor(rough, evidence);
@@ -197,8 +212,8 @@ transformed parameters {
     matrix[T, D] pull = variance .* evidence;
     matrix[T, D] spread = sqrt(diag_post_multiply(pull, unmeasured));
     amplitude = pull .* rough + spread .* to_matrix(z_sum, T, D);
-    log_jacobian = jacobian_of(placed_alpha) + jacobian_of(placed_noisiness) + jacobian_of(placed_season) + jacobian_of(placed_trend)
-                   + jacobian_of(placed_blip) + jacobian_of(placed_regions) + sum(log(spread));
+    log_jacobian += jacobian_of(placed_alpha) + jacobian_of(placed_noisiness) + jacobian_of(placed_season) + jacobian_of(placed_trend)
+                    + jacobian_of(placed_blip) + jacobian_of(placed_regions) + sum(log(spread));
     if (F > 0) {
       vector[F] filled_se = sqrt(unmeasured[filled_domain]);
       filled_error = to_vector(waves * (rough - amplitude))[filled] ./ filled_se;
@@ -224,6 +239,11 @@ model {
   season ~ normal(0, common_season);
   region_ratio ~ lognormal(log(0.45), 0.6);
   region_effect ~ normal(0, region_ratio * tau);
+  if (K > 0) {
+    tau_spatial ~ lognormal(log(0.1), 1);
+    pattern ~ normal(0, tau_spatial[1]);
+    regional += spatial_effect;
+  }
 
   tau ~ lognormal(log(0.3), 0.6);
   tau_step ~ lognormal(log(step_centre), 1);
@@ -276,6 +296,9 @@ generated quantities {
   vector[N] lambda;
   {
     vector[D] regional = append_row(region_effect, 0)[region];
+    if (K > 0) {
+      regional += spatial_effect;
+    }
     vector[T * D] z;
     if (A > 0) {
       z = z_split;

@@ -39,6 +39,7 @@ class Cells:
     whole: np.ndarray
     """False for an aggregate that lacks one of its domains."""
     warnings: tuple[str, ...]
+    neighbours: tuple[tuple[str, str], ...] = ()
 
     @classmethod
     def of(cls, problem: Problem) -> "Cells":
@@ -55,7 +56,7 @@ class Cells:
         offset = np.where(np.isnan(offset), tree.sums(offset), offset)
         controlled = table["controlled"].eq(True).to_numpy() & ~np.isnan(y)
         whole, warnings = _whole_aggregates(problem, table, tree)
-        cells = cls(table, tree, problem.measure, y, variance, n, offset, controlled, whole, warnings)
+        cells = cls(table, tree, problem.measure, y, variance, n, offset, controlled, whole, warnings, problem.neighbours)
         if len(cells.sampled_domains) < LEAST_SAMPLED_DOMAINS:
             raise FitError(
                 f"a fit needs at least {LEAST_SAMPLED_DOMAINS} sampled domains, "

@@ -152,6 +152,7 @@ class Model(ABC):
     needs_n: ClassVar[bool] = True
     always_intercept: ClassVar[bool] = False
     uses_phi_scale: ClassVar[bool] = False
+    uses_neighbours: ClassVar[bool] = False
     default_benchmark: ClassVar[str] = "fit"
     aggregates_like_domains: ClassVar[bool] = True
     """Whether benchmarked aggregates take the domains' likelihood, or one with their variance known."""

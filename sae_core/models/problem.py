@@ -34,9 +34,11 @@ class Problem:
     predictors: tuple[Predictor, ...] = ()
     absences: tuple[Absence, ...] = ()
     measure: Measure = field(default_factory=Measure)
+    neighbours: tuple[tuple[str, str], ...] = ()
+    """Pairs of domains, each given once. Some may name a domain that this fit lacks."""
 
     def fingerprint(self) -> str:
-        """A hash of all that a fit reads from the data, and of nothing else, such as row numbers."""
+        """A hash of all that a fit reads from the survey, and of nothing else, such as row numbers."""
         figures = self.table[_FIGURES + [predictor.column for predictor in self.predictors]]
         names = self.table[_LABELS + area_columns(self.table)].to_numpy().tolist()
         labels = (names, self.predictors, self.absences, self.measure)

@@ -13,7 +13,7 @@ from sae_core.areas import NATION, area_label
 from sae_core.charts.dots import ranked_chart
 from sae_core.charts.maps import Quantity, map_chart
 from sae_core.charts.parts import listed
-from sae_core.charts.shapes import Shapes
+from sae_core.survey.shapes import Shapes
 from sae_core.errors import InputError
 from sae_core.estimates import CELL, on_scale, where, with_cvs
 from sae_core.jobs.atomic import write_bytes

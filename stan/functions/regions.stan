@@ -11,3 +11,11 @@ vector anchored_regions(vector z, real spread, vector residual, vector precision
                   totals(precision .* residual, in_region, first_in_region, zeros_vector(R)) ./ evidence,
                   evidence);
 }
+
+// Takes values at the knots, and each domain's knots with their weights. Gives the domains' weighted sums.
+// It is csr_matrix_times_vector, which is fifty times slower on stanli.
+vector spread_out(vector at_knots, vector knot_weight, array[] int knot, array[] int first_knot) {
+  int D = size(first_knot) - 1;
+  vector[size(knot) + 1] running = append_row(0, cumulative_sum(knot_weight .* at_knots[knot]));
+  return running[first_knot[2 : D + 1]] - running[first_knot[1 : D]];
+}

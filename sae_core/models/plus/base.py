@@ -66,6 +66,7 @@ class PlusModel(Model):
 
     measures = MEASURES
     needs_n = False
+    uses_neighbours = True
     default_benchmark = "none"
     aggregates_like_domains = False
     target_accept = 0.8
@@ -156,6 +157,8 @@ class PlusModel(Model):
         ]
         if draws["region_effect"].size:
             parameters.append(Parameter("tau_region", unit * draws["tau"] * draws["region_ratio"], {}))
+        if draws["spatial_effect"].size:
+            parameters.append(Parameter("tau_spatial", unit * draws["tau_spatial"][:, 0], {}))
         values = {"c": np.exp(draws["log_c"]), "kappa": np.tanh(draws["atanh_kappa"])}
         values |= {name: draws[name] for name in ("scale", "alpha", "lean")}
         parameters += [Parameter(name, value, {}) for name, value in values.items()]

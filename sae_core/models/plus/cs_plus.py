@@ -8,6 +8,7 @@ from scipy import special
 from sae_core.models.model import Draws, FitInput, Parameter
 from sae_core.models.plus import base
 from sae_core.models.plus.evidence import UNDERSTATED, Evidence
+from sae_core.models.plus.spatial import spatial_input
 from sae_core.models.regression import RoughFit
 from sae_core.sampling.coordinates import Coordinate, scores
 
@@ -20,13 +21,15 @@ class CrossSectionalPlus(base.PlusModel):
     summary = (
         "For counts, shares or means in one period. Each area borrows from its predictors and its region."
     )
-    outputs = ("lambda", "beta", "region_effect")
+    outputs = ("lambda", "beta", "region_effect", "spatial_effect")
 
     def stan_input(self, fit: FitInput) -> tuple[dict[str, Any], list[Coordinate]]:
         evidence = self.evidence(fit)
         family = evidence.family
         rough, anchors = _rough_fit(evidence)
-        data = evidence.data(np.array(family.pooled)) | base.region_data(fit.cells.region[fit.cells.domains])
+        names, region = fit.cells.table["domain"].iloc[fit.cells.domains], fit.cells.region[fit.cells.domains]
+        of_map, spatial = spatial_input(fit.cells, names, evidence.design, rough, fit.sampled, region)
+        data = evidence.data(np.array(family.pooled)) | base.region_data(region) | of_map
         data |= base.whitened(rough.beta, (rough.design.T * rough.weight) @ rough.design)
         for name, values in anchors.items():
             data[name] = np.zeros(data["N"])
@@ -42,6 +45,7 @@ class CrossSectionalPlus(base.PlusModel):
         alpha = Coordinate("alpha", UNDERSTATED, 1 / np.sqrt(5 + np.sum(data["doubt"] ** 2) / 4))
         return data, [
             *base.shared_coordinates(data, rough, alpha),
+            *spatial,
             Coordinate("logit_outlying", -2.5, min(0.9, 15 / np.sqrt(data["M"]))),
             scores("z_rate", data["N"]),
         ]
@@ -50,6 +54,8 @@ class CrossSectionalPlus(base.PlusModel):
         family = evidence.family
         small = family.link_variance(np.exp(draws["log_c"][:, None] + _log_small(evidence)))
         mean = evidence.baseline + draws["beta"] @ evidence.design.T + base.regional(evidence.fit, draws)
+        if draws["spatial_effect"].size:
+            mean += draws["spatial_effect"]
         mean -= family.bend(np.array(family.pooled)) * small / 2
         return mean, draws["tau"][:, None] ** 2 + small
 

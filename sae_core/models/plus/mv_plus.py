@@ -10,6 +10,7 @@ from sae_core.models.model import Draws, FitInput, Parameter
 from sae_core.models.plus import base
 from sae_core.models.plus.evidence import UNDERSTATED, Evidence
 from sae_core.models.plus.panel import Panel, RoughPanel
+from sae_core.models.plus.spatial import spatial_input
 from sae_core.sampling.coordinates import Coordinate, scores
 
 JUMP_CHANCE = 0.002
@@ -23,7 +24,10 @@ class MultivariatePlus(base.PlusModel):
     name = "mv-plus"
     label = "MV+"
     summary = "For counts, shares or means over several periods. Each area also borrows from its own past."
-    outputs = ("lambda", "beta", "region_effect", "level", "effect_variance", "alpha", "noisiness", "carry")
+    outputs = (
+        "lambda", "beta", "region_effect", "spatial_effect", "level", "effect_variance", "alpha", "noisiness",
+        "carry",
+    )  # fmt: skip
     joint = True
     always_intercept = True
 
@@ -41,10 +45,14 @@ class MultivariatePlus(base.PlusModel):
         data["power"] *= (seen.domain_mean(evidence.at_bound.astype(float)) < 1)[seen.domain]
         data |= {"P": design.shape[1], "design": design, "domain": seen.domain + 1}
         rough = RoughPanel(evidence, panel, far=chance > 0)
-        data |= rough.anchors(data)
+        names = fit.cells.table["domain"].iloc[fit.cells.domains[np.unique(panel.domain, return_index=True)[1]]]
+        between = np.column_stack([panel.domain_mean(column) for column in design.T])
+        of_map, spatial = spatial_input(fit.cells, names, between, rough.regression, np.full(domains, True), region)
+        data |= rough.anchors(data) | of_map
         by_cells, by_domains = 1 / np.sqrt(1 + data["M"]), 1 / np.sqrt(domains)
         return data, [
             *base.shared_coordinates(data, rough.regression, scores("z_alpha")),
+            *spatial,
             Coordinate("level_step", rough.level_step, 0.2 + 1 / np.sqrt(periods), lower=0),
             Coordinate("level_fresh", 0.02, max(0.02, rough.level_step / 3)),
             Coordinate("common_season", 0.1, 0.6, lower=0),
@@ -68,6 +76,8 @@ class MultivariatePlus(base.PlusModel):
     def prior_moments(self, evidence: Evidence, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
         mean = evidence.baseline + draws["level"][:, Panel.of(evidence.fit).time]
         mean += draws["beta"] @ _slopes(evidence).T + base.regional(evidence.fit, draws)
+        if draws["spatial_effect"].size:
+            mean += draws["spatial_effect"][:, Panel.of(evidence.fit).domain]
         return mean, draws["effect_variance"][:, None]
 
     def log_multiple(self, evidence: Evidence, draws: Draws) -> np.ndarray:

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
-from itertools import pairwise
+from itertools import combinations, pairwise
 from typing import Any
 
 import numpy as np
@@ -95,6 +95,18 @@ def us_shapes(names: Sequence[str]) -> Shapes | None:
         if len(load().find(names)) > needed * len(names):
             return load()
     return None
+
+
+def us_neighbours(names: Sequence[str]) -> list[tuple[str, str]] | None:
+    """The pairs of these US states or counties whose outlines share an arc. None if they are neither."""
+    if (shapes := us_shapes(names)) is None:
+        return None
+    named = {position: name for name, position in shapes.find(names).items()}
+    layer = "states" if shapes is _us_states() else "counties"
+    (current, pairs), (_, older_pairs) = (_atlas_borders(file, layer) for file in (_ATLAS, _OLDER_ATLAS))
+    pairs |= {pair for pair in older_pairs if not current.issuperset(pair)}
+    positions = ([shapes.index[code] for code in pair] for pair in sorted(pairs))
+    return [(named[one], named[other]) for one, other in positions if one in named and other in named]
 
 
 def oriented(polygon: Sequence[np.ndarray]) -> list[np.ndarray]:
@@ -195,6 +207,17 @@ def _atlas_areas(file: str, layer: str) -> list[tuple[str, str, list[np.ndarray]
         )
         for area in atlas["objects"][layer]["geometries"]
     ]
+
+
+def _atlas_borders(file: str, layer: str) -> tuple[set[str], set[tuple[str, str]]]:
+    """The codes of the areas, and the pairs of them that have an arc in common."""
+    areas = json.loads((DATA_DIR / "shapes" / file).read_bytes())["objects"][layer]["geometries"]
+    sides: dict[int, set[str]] = {}
+    for area in areas:
+        for number in (number for polygon in polygons(area, "arcs") for ring in polygon for number in ring):
+            sides.setdefault(max(number, ~number), set()).add(area["id"])
+    pairs = {pair for codes in sides.values() for pair in combinations(sorted(codes), 2)}
+    return {area["id"] for area in areas}, pairs
 
 
 def _dissolved(rings: list[np.ndarray]) -> list[np.ndarray]:

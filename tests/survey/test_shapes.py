@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sae_core.charts.shapes import read_geojson, us_shapes
+from sae_core.survey.shapes import read_geojson, us_shapes
 from sae_core.errors import InputError
 from sae_core.survey.columns.geography import STATES
 
