@@ -8,11 +8,11 @@ import streamlit as st
 from sae_core.areas import DOMAIN, area_columns, holder_columns
 from sae_core.charts.dots import ranked_chart
 from sae_core.charts.maps import class_breaks, map_chart, quantities, with_quantity
-from sae_core.survey.shapes import Shapes, read_geojson, us_shapes
 from sae_core.errors import InputError
 from sae_core.estimates import periods_in, where
 from sae_core.jobs.atomic import write_bytes
 from sae_core.runs import Run
+from sae_core.survey.shapes import Shapes, read_geojson, us_shapes
 from sae_core.ui import selection
 from sae_core.ui.context import current_run, read_only, run_key, showing_example
 from sae_core.ui.display import (

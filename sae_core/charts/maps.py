@@ -12,10 +12,10 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from sae_core.charts import parts, theme
-from sae_core.survey.shapes import Shapes
 from sae_core.estimates import CELL, on_scale, with_cvs
 from sae_core.measures import RATE, Measure, Scale, count_text
 from sae_core.periods import Period
+from sae_core.survey.shapes import Shapes
 
 _NO_VALUE = "#CFCFCF"
 

@@ -60,6 +60,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=BENCHMARKS,
         help="how the direct estimates of regions and the nation are used (default: each model's own)",
     )
+    what.add_argument(
+        "--neighbours",
+        metavar="FILE|map",
+        help="spatial effects for CS+ and MV+, from a file with the columns domain and neighbour, "
+        "or from the shapes of US states or counties",
+    )
 
     review = parser.add_argument_group("corrections, and next month")
     review.add_argument("--edits", metavar="FILE", help="cells to correct or exclude, each with a note")
@@ -127,6 +133,7 @@ def run(args: argparse.Namespace) -> int:
             intercept=args.intercept,
             phi_scale=args.phi_scale,
             benchmark=args.benchmark,
+            neighbours=args.neighbours,
             chains=args.chains,
             warmup=args.warmup,
             draws=args.draws,

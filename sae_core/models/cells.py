@@ -56,7 +56,19 @@ class Cells:
         offset = np.where(np.isnan(offset), tree.sums(offset), offset)
         controlled = table["controlled"].eq(True).to_numpy() & ~np.isnan(y)
         whole, warnings = _whole_aggregates(problem, table, tree)
-        cells = cls(table, tree, problem.measure, y, variance, n, offset, controlled, whole, warnings, problem.neighbours)
+        cells = cls(
+            table,
+            tree,
+            problem.measure,
+            y,
+            variance,
+            n,
+            offset,
+            controlled,
+            whole,
+            warnings,
+            problem.neighbours,
+        )
         if len(cells.sampled_domains) < LEAST_SAMPLED_DOMAINS:
             raise FitError(
                 f"a fit needs at least {LEAST_SAMPLED_DOMAINS} sampled domains, "

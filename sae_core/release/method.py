@@ -26,6 +26,10 @@ _BENCHMARKS = {
     "exact": "Totals are {totals}. Estimates are adjusted to the input's own totals, and the squared "
     "adjustment is added to each variance.",
 }
+NEIGHBOURS = (
+    "Each area also borrows from its neighbours, through a spatial effect (an intrinsic autoregression) "
+    "whose size is learnt from the data."
+)
 _MEASURES = {
     COUNT: "Each figure is a count or an amount, zero or more",
     SHARE: "Each figure is a part of a known whole, which neither it nor its limits can exceed",
@@ -70,6 +74,7 @@ def method(release: Release) -> list[tuple[str, str]]:
     )
     return [
         ("Model", f"{model.label}. {model.summary}"),
+        *[("Neighbours", NEIGHBOURS)] * bool(release.run.settings.neighbours and model.uses_neighbours),
         *[("What it bought", release.gain)] * bool(release.gain),
         ("Measure", f"{_MEASURES[measure.kind]}. {units(release)}".strip()),
         (

@@ -162,6 +162,8 @@ def _difference(path: Path, survey: Survey, fits: Sequence[PlannedFit], after: R
         return f"its input, {record['input']['name']}, had other contents"
     if record.get("controls") != planned.get("controls"):
         return f"its controls, {old['controls']}, had other contents"
+    if record.get("neighbours", {}).get("pairs") != planned.get("neighbours", {}).get("pairs"):
+        return f"its neighbours, {old['neighbours']}, had other pairs"
     if after and (record["after"] or {}).get("id") != after.record["id"]:
         return f"it does not follow {after.name}"
     if record["input"].get("edits", []) != planned["input"]["edits"]:

@@ -27,6 +27,7 @@ from sae_core.models.solve import solve
 from sae_core.runs import destination, final, folder, notices, succession
 from sae_core.runs.controls import with_totals_chosen
 from sae_core.runs.draws_file import draws_bytes
+from sae_core.runs.neighbours import neighbour_warnings, with_neighbours
 from sae_core.runs.plan import PlannedFit, check_memory, plan_fits, schedule
 from sae_core.runs.run import Run, open_run
 from sae_core.runs.settings import AUTO, RunSettings, default_model, unused_options
@@ -55,6 +56,7 @@ def fit(
     intercept: bool | None = None,
     phi_scale: float | None = None,
     benchmark: str | None = None,
+    neighbours: Source | None = None,
     chains: int | None = None,
     warmup: int | None = None,
     draws: int | None = None,
@@ -83,6 +85,8 @@ def fit(
     intercept, phi_scale, benchmark
                  The models' options, by default True and 0.1. `benchmark` is "fit", "none" or "exact"; by
                  default each model's own.
+    neighbours   Spatial effects for CS+ and MV+: a file or DataFrame with the columns domain and neighbour,
+                 or "map" for the US states or counties that share a border. "none" drops those of `after`.
     chains, warmup, draws
                  The length of a fit's first attempt; by default 4 chains, of each model's own length.
     engine       "stanli" (the default) or "cmdstan".
@@ -127,6 +131,7 @@ def fit(
         draws=draws,
         engine=engine,
     )
+    settings = with_neighbours(settings, whole, neighbours)
     settings = with_totals_chosen(settings, whole, all_industries, controls).resolved(survey)
     if model is None and asked not in (None, AUTO) and not quiet:
         chosen, reason = choose_model(survey)
@@ -171,7 +176,8 @@ def complete_run(
         for note in filter(None, [*survey.notes, fits[0].settings.auto]):
             say(f"note: {note}")
         foreseen = notices.fit_warnings([destination.pending_entry(fit) for fit in fits])
-        standing = [*unused_options(fits[0].settings), *survey.warnings]
+        of_map = neighbour_warnings(settings.neighbours, survey) * any(fit.problem.neighbours for fit in fits)
+        standing = [*unused_options(fits[0].settings), *of_map, *survey.warnings]
         warn([*of_totals, *standing])
         warn(foreseen)
         destination.set_up(path, survey, fits, name, after=after)

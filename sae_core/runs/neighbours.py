@@ -39,11 +39,14 @@ def neighbour_warnings(neighbours: Neighbours | None, survey: Survey) -> list[st
     domains = set(_domains(survey))
     joined = {name for pair in neighbours.pairs if domains.issuperset(pair) for name in pair}
     if not joined:
-        return [f"{neighbours.name} joins no two of the domains that are fitted, so there is no spatial effect."]
+        return [
+            f"{neighbours.name} joins no two of the domains that are fitted, so there is no spatial effect."
+        ]
     alone = sorted(domains - joined)
     islands = (
         f"No neighbour in {neighbours.name if neighbours.sha256 else 'the map'} for "
-        f"{counted(len(alone), 'domain')}: {listed(map(quoted, alone), 5)}. Such a domain is fitted as an island."
+        f"{counted(len(alone), 'domain')}: {listed(map(quoted, alone), 5)}. "
+        "Such a domain is fitted as an island."
     )
     return [*neighbours.warnings, *[islands] * bool(alone)]
 
@@ -71,15 +74,20 @@ def _from_map(survey: Survey) -> Neighbours:
 
 
 def _from_file(source: Source, survey: Survey) -> Neighbours:
-    raw = load_table(source, ReadOptions(), "neighbours" if isinstance(source, pd.DataFrame | bytes) else None)
+    raw = load_table(
+        source, ReadOptions(), "neighbours" if isinstance(source, pd.DataFrame | bytes) else None
+    )
     findings = findings_on(raw)
     columns = {
-        role: (column,) for role, names in _HEADERS.items() for name in names if (column := find_column(name, raw))
+        role: (column,)
+        for role, names in _HEADERS.items()
+        for name in names
+        if (column := find_column(name, raw))
     }
     if lacking := [role for role in _HEADERS if role not in columns]:
         raise findings.error(
-            f"there is no column {listed(lacking, last='or')}. A table of neighbours has a pair of areas in each "
-            f"row, under domain and neighbour, and this one has {listed(map(quoted, raw.cells.columns))}."
+            f"there is no column {listed(lacking, last='or')}. A table of neighbours has a pair of areas "
+            f"in each row, under domain and neighbour. This one has {listed(map(quoted, raw.cells.columns))}."
         )
     fields = Fields(raw, Roles(columns), ReadOptions(), findings)
     written = pd.DataFrame({role: fields.labels(role) for role in _HEADERS})
@@ -94,8 +102,13 @@ def _from_file(source: Source, survey: Survey) -> Neighbours:
     strange = written.where((written != "") & ~written.isin(list(known))).stack().dropna().drop_duplicates()
     unknown = ""
     if len(strange):
-        places = (f"{quoted(name)} (row {row})" for row, name in zip(strange.index.get_level_values(0), strange, strict=True))
-        unknown = f"{survey.name} has no domain {listed(places, 5, 'or')}. {did_you_mean(strange.iloc[0], domains)}"
+        places = (
+            f"{quoted(name)} (row {row})"
+            for row, name in zip(strange.index.get_level_values(0), strange, strict=True)
+        )
+        unknown = (
+            f"{survey.name} has no domain {listed(places, 5, 'or')}. {did_you_mean(strange.iloc[0], domains)}"
+        )
     if not usable.any():
         raise findings.error(f"no row joins two different domains. {unknown}".strip())
     if unknown:

@@ -108,6 +108,8 @@ def _planned(model: Model, problem: Problem, settings: RunSettings, code: str, s
         benchmark=settings.options.benchmark or model.default_benchmark,
         phi_scale=float(settings.options.phi_scale) if model.uses_phi_scale else ModelOptions.phi_scale,
     )
+    if settings.neighbours and model.uses_neighbours:
+        problem = replace(problem, neighbours=settings.neighbours.pairs)
     try:
         prepared = prepare(problem, model, options)
         given, warnings = _fingerprint(prepared.target), prepared.warnings

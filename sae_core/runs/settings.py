@@ -39,6 +39,16 @@ class Controls:
 
 
 @dataclass(frozen=True)
+class Neighbours:
+    name: str
+    sha256: str
+    """Of their file; empty where they come from the map."""
+    pairs: tuple[tuple[str, str], ...] = field(repr=False)
+    """Domains as the survey names them, each pair once."""
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class RunSettings:
     """The choices that decide a run's estimates. Where it runs, and on how many cores, are not among them."""
 
@@ -52,6 +62,7 @@ class RunSettings:
     all_industries: str | None = None
     """The label of the total over industries. Neither it nor the controls have any effect on a fit."""
     controls: Controls | None = None
+    neighbours: Neighbours | None = None
 
     def __post_init__(self) -> None:
         if not self.models:
@@ -94,6 +105,13 @@ class RunSettings:
             settings["controls"] = self.controls.name
             rows = [row._asdict() for row in self.controls.rows]
             record["controls"] = {"sha256": self.controls.sha256, "rows": rows}
+        if self.neighbours:
+            settings["neighbours"] = self.neighbours.name
+            record["neighbours"] = {
+                "sha256": self.neighbours.sha256,
+                "pairs": [list(pair) for pair in self.neighbours.pairs],
+                "warnings": list(self.neighbours.warnings),
+            }
         return record
 
     @classmethod
@@ -107,6 +125,12 @@ class RunSettings:
         if stored := record.get("controls"):
             rows = tuple(Control(**row) for row in stored["rows"])
             controls = Controls(settings["controls"], stored["sha256"], rows)
+        neighbours = None
+        if stored := record.get("neighbours"):
+            pairs = tuple((one, other) for one, other in stored["pairs"])
+            neighbours = Neighbours(
+                settings["neighbours"], stored["sha256"], pairs, tuple(stored["warnings"])
+            )
         return cls(
             tuple(settings["models"]),
             record["seed"],
@@ -116,6 +140,7 @@ class RunSettings:
             record.get("auto", ""),
             all_industries=settings.get("all_industries"),
             controls=controls,
+            neighbours=neighbours,
         )
 
 
@@ -126,7 +151,13 @@ def default_model(survey: Survey) -> str:
 
 def unused_options(settings: RunSettings) -> list[str]:
     """A warning for each option that was set, but that some of the models take no notice of."""
-    deaf = [model.label for model in map(get_model, settings.models) if not model.uses_phi_scale]
+    models, warnings = list(map(get_model, settings.models)), []
+    deaf = [model.label for model in models if not model.uses_phi_scale]
     if deaf and settings.options.phi_scale != ModelOptions.phi_scale:
-        return [f"--phi-scale is ignored by {', '.join(deaf)}: it sets the prior on phi in CS alone."]
-    return []
+        warnings.append(f"--phi-scale is ignored by {', '.join(deaf)}: it sets the prior on phi in CS alone.")
+    deaf = [model.label for model in models if not model.uses_neighbours]
+    if deaf and settings.neighbours:
+        warnings.append(
+            f"--neighbours is ignored by {', '.join(deaf)}: only CS+ and MV+ have spatial effects."
+        )
+    return warnings

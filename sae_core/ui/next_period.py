@@ -8,6 +8,7 @@ from sae_core.charts.theme import model_label
 from sae_core.errors import InputError, SaeError
 from sae_core.runs import Run, succession
 from sae_core.runs.controls import with_totals_chosen
+from sae_core.runs.neighbours import with_neighbours
 from sae_core.runs.workspace import LONGEST_NAME
 from sae_core.survey import Survey
 from sae_core.survey.edit import APPLIED, FOLLOW
@@ -54,6 +55,7 @@ def next_form(earlier: Run) -> None:
         try:
             with st.spinner("Planning the fits"):
                 settings = with_totals_chosen(earlier.settings, survey, None, newer)
+                settings = with_neighbours(settings, survey, None)
                 context.workspace().start(
                     survey, settings, name=name, after=earlier, scheduler=context.scheduler()
                 )

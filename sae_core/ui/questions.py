@@ -13,7 +13,6 @@ from sae_core.areas import NATION, area_label
 from sae_core.charts.dots import ranked_chart
 from sae_core.charts.maps import Quantity, map_chart
 from sae_core.charts.parts import listed
-from sae_core.survey.shapes import Shapes
 from sae_core.errors import InputError
 from sae_core.estimates import CELL, on_scale, where, with_cvs
 from sae_core.jobs.atomic import write_bytes
@@ -22,6 +21,7 @@ from sae_core.release import groups, ranks, scope
 from sae_core.runs import Run
 from sae_core.runs.folder import GROUPS
 from sae_core.survey.files.writing import csv_bytes
+from sae_core.survey.shapes import Shapes
 from sae_core.ui import display, review_data, selection
 from sae_core.ui.context import read_only, showing_example
 from sae_core.ui.page import escape, nothing_to_show

@@ -9,10 +9,10 @@ from sae_core.charts.maps import class_breaks, map_chart, quantities
 from sae_core.charts.parts import calendar
 from sae_core.charts.precision import shrinkage_chart, with_precisions
 from sae_core.charts.series import series_chart
-from sae_core.survey.shapes import us_shapes
 from sae_core.estimates import on_scale, where, with_cvs
 from sae_core.measures import LEVEL, Measure, count_text, percent_text
 from sae_core.models.registry import MODEL_NAMES
+from sae_core.survey.shapes import us_shapes
 from tests.ui.made_up import made_up_run, made_up_survey
 
 

@@ -66,7 +66,24 @@ def shared_priors(given, p):
 
 
 def regional(given, p):
-    return np.append(p.get("region_effect", []), 0)[given.region - 1]
+    return np.append(p.get("region_effect", []), 0)[given.region - 1] + p.get("spatial_effect", 0)
+
+
+def spatial_covariance(names, pairs):
+    """That of an intrinsic autoregression, scaled to a typical variance of one, and of each part's mean."""
+    joined = np.array([[(a, b) in pairs or (b, a) in pairs for b in names] for a in names], dtype=float)
+    within = np.linalg.pinv(np.diag(joined.sum(axis=1)) - joined, 1e-10, hermitian=True)
+    same_part = np.linalg.matrix_power(joined + np.eye(len(names)), len(names)) > 0
+    return within / stats.gmean(np.diag(within)[joined.any(axis=1)]) + same_part / same_part.sum(axis=1)
+
+
+def spatial_prior(table, names, p):
+    if not table.neighbours:
+        return 0.0
+    covariance = p["tau_spatial"] ** 2 * spatial_covariance(list(names), table.neighbours)
+    return stats.multivariate_normal.logpdf(p["spatial_effect"], cov=covariance) + np.sum(
+        lognormal_priors(p, tau_spatial=(0.1, 1))
+    )
 
 
 def cs_plus(table, p):
@@ -82,6 +99,7 @@ def cs_plus(table, p):
     return (
         shared_priors(given, p)
         + normal_priors(p, log_c=(0, 1.5), logit_outlying=(-2.5, 1), lean=(-0.1, 0.2))
+        + spatial_prior(table, table.domains["domain"], p)
         + np.log(effects).sum()
         + quasi_likelihood(given, shifted(given, p["lambda"][given.cell - 1], kappa, p["lean"]), s).sum()
         + benchmarks(given, p["lambda"])
@@ -172,6 +190,7 @@ def mv_plus(table, p):
         + stats.norm.logpdf(p["trend"][0], 0, 2)
         + stats.t.logpdf(np.diff(p["trend"]), 3, scale=p["level_step"] * np.sqrt(np.diff(steps))).sum()
         + stats.t.logpdf([p["level_fresh"] / 0.02, p["tau_fresh"] / 0.03, p["own_season"] / 0.03], 2).sum()
+        + spatial_prior(table, sorted(set(table.domains["domain"])), p)
         + amplitudes
         + estimates.sum()
         + stats.norm.logpdf(given.balance_total, given.balance_weight @ explained)

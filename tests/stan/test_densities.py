@@ -18,7 +18,7 @@ NATURAL = {
     "cs": ("beta", "lambda", "phi"),
     "cs-fv": ("beta", "lambda"),
     "mv": ("beta", "gamma", "lambda", "phi"),
-    "cs-plus": ("beta", "region_effect", "lambda"),
+    "cs-plus": ("beta", "region_effect", "spatial_effect", "lambda"),
     "mv-plus": (
         "beta",
         "alpha",
@@ -27,6 +27,7 @@ NATURAL = {
         "trend",
         "blip",
         "region_effect",
+        "spatial_effect",
         "filled_error",
         "amplitude",
         "z_split",
@@ -53,14 +54,15 @@ def transcription(name):
     return own.NATURAL, own.transcription
 
 
-def disagreement(name, table, *, formula=None, change_data=None, measure=COUNTS, **options):
+def disagreement(name, table, *, formula=None, change_data=None, measure=COUNTS, neighbours=(), **options):
     """How far Stan's log density less SciPy's varies over random points. It should be a constant."""
     options = ModelOptions(**options)
-    prepared = prepare(replace(problem_of(table, name), measure=measure), MODELS[name], options)
+    problem = replace(problem_of(table, name), measure=measure, neighbours=neighbours)
+    prepared = prepare(problem, MODELS[name], options)
     data = change_data(prepared.target.data) if change_data else None
     density = NaturalDensity(MODELS[name], prepared, transcription(name)[0], data)
     plain = reference.Table(table, options.intercept, prepared.benchmark == "fit")
-    plain.given = prepared.target.data
+    plain.given, plain.neighbours = prepared.target.data, neighbours
     differences = []
     for start in starting_points(prepared.target.coordinates, 3, np.random.default_rng(7)):
         natural, log_density = density.at(start)
@@ -110,6 +112,19 @@ def test_an_estimate_that_may_have_jumped(benchmark):
         return reference_plus.mv_plus(plain, natural)
 
     assert disagreement("mv-plus", table, formula=formula, benchmark=benchmark) < TOLERANCE
+
+
+@pytest.mark.parametrize("name", ["cs-plus", "mv-plus"])
+@pytest.mark.parametrize("benchmark", ["none", "fit"])
+def test_a_spatial_effect_on_a_map_in_two_parts_with_an_island(name, benchmark):
+    table = table_of([*AWKWARD[:8], *ORDINARY[7:]], STEPS[name][:2])
+    pairs = (("A1", "A2"), ("A2", "A3"), ("A1", "A3"), ("A3", "B1"), ("B1", "A5 unsampled"), ("A4", "B2"))
+
+    def spoiled(data):
+        assert data["K"] == 8
+        return data | {key: data[key] * 1.3 + 0.05 for key in data if key.startswith("pattern_anchor")}
+
+    assert disagreement(name, table, neighbours=pairs, change_data=spoiled, benchmark=benchmark) < TOLERANCE
 
 
 def test_the_gaps_of_precise_domains():

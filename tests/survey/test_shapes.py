@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sae_core.survey.shapes import read_geojson, us_shapes
 from sae_core.errors import InputError
 from sae_core.survey.columns.geography import STATES
+from sae_core.survey.shapes import read_geojson, us_shapes
 
 
 def square(x, y, side=1):

@@ -45,9 +45,13 @@ class MultivariatePlus(base.PlusModel):
         data["power"] *= (seen.domain_mean(evidence.at_bound.astype(float)) < 1)[seen.domain]
         data |= {"P": design.shape[1], "design": design, "domain": seen.domain + 1}
         rough = RoughPanel(evidence, panel, far=chance > 0)
-        names = fit.cells.table["domain"].iloc[fit.cells.domains[np.unique(panel.domain, return_index=True)[1]]]
+        names = fit.cells.table["domain"].iloc[
+            fit.cells.domains[np.unique(panel.domain, return_index=True)[1]]
+        ]
         between = np.column_stack([panel.domain_mean(column) for column in design.T])
-        of_map, spatial = spatial_input(fit.cells, names, between, rough.regression, np.full(domains, True), region)
+        of_map, spatial = spatial_input(
+            fit.cells, names, between, rough.regression, np.full(domains, True), region
+        )
         data |= rough.anchors(data) | of_map
         by_cells, by_domains = 1 / np.sqrt(1 + data["M"]), 1 / np.sqrt(domains)
         return data, [

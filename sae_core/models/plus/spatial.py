@@ -74,13 +74,19 @@ def spatial_input(
     domains = pd.Index(cells.table["domain"][cells.tree.is_domain]).unique()
     found = patterns(tuple(domains), cells.neighbours) if cells.neighbours else None
     if found is None:
-        reach, at_knots, anchors = sparse.csr_array((0, 0)), np.zeros((0, 0)), np.zeros((0, 1 + len(design.T)))
+        reach, at_knots, anchors = (
+            sparse.csr_array((0, 0)),
+            np.zeros((0, 0)),
+            np.zeros((0, 1 + len(design.T))),
+        )
         information, spread = np.zeros(0), Coordinate("tau_spatial", np.zeros(0), lower=0, reported=False)
     else:
         reach = found.reach[domains.get_indexer(pd.Index(names))]
         columns = np.column_stack([rough.residual, design[seen]])
         fits = [
-            _rough_patterns(Patterns(reach[np.flatnonzero(seen)], found.at_knots), rough, own, columns, region[seen])
+            _rough_patterns(
+                Patterns(reach[np.flatnonzero(seen)], found.at_knots), rough, own, columns, region[seen]
+            )
             for own in _OWN_SHARES
         ]
         _, at_knots, information, anchors, spread = min(fits, key=lambda fit: fit[0])
