@@ -8,8 +8,8 @@ from sae_core.areas import DOMAIN
 from sae_core.errors import SaeError
 from sae_core.models.options import ModelOptions
 from sae_core.models.registry import MODELS, choose_model
-from sae_core.runs import controls
-from sae_core.runs.settings import AUTO, RunSettings, unused_options
+from sae_core.runs import controls, neighbours
+from sae_core.runs.settings import AUTO, Neighbours, RunSettings, unused_options
 from sae_core.runs.workspace import LONGEST_NAME
 from sae_core.sampling.engines import DEFAULT_ENGINE, ENGINES, why_unavailable
 from sae_core.sampling.settings import SamplerSettings
@@ -31,6 +31,12 @@ _BENCHMARK_HELP = (
     "**Fit** is the paper's way, and is right when the totals come from another source. "
     "**None** avoids counting the same respondents twice. **Exact** is for totals that are already published."
 )
+_NEIGHBOURS = {
+    neighbours.NONE: "Nowhere: no spatial effects",
+    neighbours.MAP: "The map: US states or counties that share a border",
+    "file": "A file of pairs",
+}
+_FLAG_NAMES = {"--phi-scale": "The spread of the prior on φ", "--neighbours": "The choice of neighbours"}
 _ENGINE_LABELS = {"stanli": "stanli (built in)", "cmdstan": "CmdStan (installed separately)"}
 
 
@@ -48,6 +54,8 @@ def fit_form() -> None:
         launch = st.container()
         with st.expander("Totals: over industries, and published"):
             totals, bad_totals = _choose_totals(whole, key)
+        with st.expander("Neighbours: spatial effects"):
+            pairs, bad_pairs = _choose_neighbours(whole, key)
         with st.expander("Sampler and other settings"):
             options, sampler, seed, engine = _choose_settings(benchmark)
     with right:
@@ -55,8 +63,10 @@ def fit_form() -> None:
 
     with launch:
         settings = RunSettings(tuple(models or [AUTO]), seed, options, sampler, engine).resolved(survey)
-        settings = replace(settings, all_industries=totals.all_industries, controls=totals.controls)
-        problem = "Choose at least one model." if not models else bad_totals
+        settings = replace(
+            settings, all_industries=totals.all_industries, controls=totals.controls, neighbours=pairs
+        )
+        problem = "Choose at least one model." if not models else bad_totals or bad_pairs
         problem = problem or ("" if engine == DEFAULT_ENGINE else why_unavailable(engine))
         with st.container(horizontal=True, vertical_alignment="center"):
             pressed = st.button(
@@ -64,7 +74,8 @@ def fit_form() -> None:
             )
             st.caption(_size(survey, settings.models if models else (), settings.all_industries))
         for warning in [problem] if problem else unused_options(settings):
-            st.warning(escape(warning.replace("--phi-scale", "The spread of the prior on φ")))
+            flag, space, rest = warning.partition(" ")
+            st.warning(escape(_FLAG_NAMES.get(flag, flag) + space + rest))
         if pressed:
             _start(survey, settings, name)
 
@@ -157,6 +168,35 @@ def _choose_totals(survey: Survey, key: str) -> tuple[RunSettings, str]:
         return RunSettings(), str(error)
     if chosen.controls:
         st.caption(f"Controls read: {len(chosen.controls.rows):,}. Fits that exist already are reused.")
+    return chosen, ""
+
+
+def _choose_neighbours(survey: Survey, key: str) -> tuple[Neighbours | None, str]:
+    """The neighbours, and what is wrong with them."""
+    choice = st.selectbox(
+        "Take neighbours from",
+        list(_NEIGHBOURS),
+        format_func=_NEIGHBOURS.__getitem__,
+        help="CS+ and MV+ then let each area borrow from those around it, as far as the data bear that out.",
+        key=f"{key}:neighbours",
+    )
+    upload = None
+    if choice == "file":
+        upload = st.file_uploader(
+            "Pairs of neighbours",
+            EXTENSIONS,
+            help="Columns: domain and neighbour. A pair given once holds both ways.",
+            key=f"{key}:pairs",
+        )
+        if upload is None:
+            return None, "Upload the file of neighbours, or do without them."
+    try:
+        chosen = neighbours.with_neighbours(RunSettings(), survey, upload or choice).neighbours
+    except SaeError as error:
+        return None, str(error)
+    if chosen:
+        read = f"Pairs of neighbours: {len(chosen.pairs):,}."
+        st.caption(escape(" ".join([read, *neighbours.neighbour_warnings(chosen, survey)])))
     return chosen, ""
 
 
