@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from sae_core.models.options import ModelOptions
+from sae_core.models.problem import split
 from sae_core.models.registry import MODELS
 from sae_core.models.solve import prepare
 from sae_core.survey import read_survey
@@ -50,6 +51,20 @@ def test_the_unit_of_the_count_changes_nothing(model):
     )
     for name in ones.keys() - {"weight"}:
         np.testing.assert_allclose(many[name], ones[name], atol=1e-9, err_msg=name)
+
+
+def test_one_odd_respondent_makes_no_jump():
+    rng = np.random.default_rng(1)
+
+    def cell(domain, year):
+        if (domain, year) == (2, 3):
+            return {"n": 1, "offset": 400, "estimate": 400, "se": 0}
+        events = rng.poisson(2)
+        return {"n": 5, "offset": 400, "estimate": 5 * events, "se": 5 * np.sqrt(events)}
+
+    model = MODELS["mv-plus"]
+    (problem,) = split(panel(cell, measure="count"), model)
+    assert prepare(problem, model, ModelOptions()).target.data["J"] == 0
 
 
 def test_a_closure_is_followed_down():

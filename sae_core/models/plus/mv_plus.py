@@ -160,9 +160,12 @@ def _chance_of_jump(evidence: Evidence, seen: Panel) -> np.ndarray:
         score = deviance / (1 + precision * variance)
         if weight @ (score > usual) <= weight.sum() / 4:
             break
+    # One odd respondent makes no jump. The cell's own reported error must rule its neighbours' rate out too.
+    reported = evidence.smoothed.reported * family.variance(evidence.y)
+    is_clear = evidence.at_bound | ((evidence.y - nearby_rate) ** 2 > FAR**2 * reported)
     # Where an estimate is far more precise than its neighbours' forecast, chains could not cross between a
     # jump and none. A jump leaves it where it is in either case, so it is taken as all but certain.
-    return (score > FAR**2) * np.where(precision * variance > 1, 1 - 1e-9, JUMP_CHANCE)
+    return (is_clear & (score > FAR**2)) * np.where(precision * variance > 1, 1 - 1e-9, JUMP_CHANCE)
 
 
 def _jump_data(evidence: Evidence, chance: np.ndarray) -> dict[str, Any]:
