@@ -77,7 +77,9 @@ class Measure:
         """What one value is called in a sentence."""
         if self.per is None:
             return self.kind
-        return "rate" if self.kind == COUNT else {1: "proportion", 100: "percentage"}.get(self.per, "rate")
+        return (
+            "rate" if self.kind == COUNT else {1.0: "proportion", 100.0: "percentage"}.get(self.per, "rate")
+        )
 
     @property
     def may_be_negative(self) -> bool:
