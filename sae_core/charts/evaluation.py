@@ -5,7 +5,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from sae_core.charts import parts, theme
-from sae_core.study.evaluation.scores import BEST, CLEAR_GAP, CLOSE, WORSE
+from sae_core.study.evaluation.scores import BEST, CLOSE, WORSE
 
 _COLOURS = {BEST: theme.CATEGORIES[0], CLOSE: theme.CATEGORIES[1], WORSE: theme.MUTED}
 _LONGEST_NAME = 44
@@ -15,8 +15,8 @@ def gap_chart(rows: pd.DataFrame, title: str) -> go.Figure:
     """From `scores.in_order`. A bar that reaches zero is too close to call."""
     rows, traces = rows.assign(place=np.arange(len(rows))), []
     for verdict, some in rows.groupby("verdict", sort=False):
-        colour, gap, reach = _COLOURS[str(verdict)], some["gap"], CLEAR_GAP * some["gap_se"]
-        bars = parts.error_bars(gap, gap - reach, gap + reach, colour, 2)
+        colour, gap = _COLOURS[str(verdict)], some["gap"]
+        bars = parts.error_bars(gap, some["gap_lower"], gap, colour, 2)
         names = [theme.escape(name) for name in some["label"]]
         hover = {"text": names, "hovertemplate": "%{text}: %{x:.2f}<extra></extra>"}
         name = str(verdict).capitalize()
@@ -27,5 +27,5 @@ def gap_chart(rows: pd.DataFrame, title: str) -> go.Figure:
         "yaxis": parts.name_axis(labels, ticktext=labels, showgrid=False),
         "shapes": [parts.rule(x=0)],
     }
-    subtitle = f"Bars reach {CLEAR_GAP:g} standard errors of the difference"
+    subtitle = "A bar runs down to the least that the gap is likely to be"
     return theme.style(go.Figure(traces, layout), title, subtitle, height=150 + max(22 * len(rows), 160))

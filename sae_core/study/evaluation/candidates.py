@@ -139,7 +139,7 @@ def _common_factor(table: Table, trial: Trial) -> np.ndarray:
     row[table.wave, table.domain] = np.arange(len(table.wave))
     periods = []
     for rows in row:
-        present = np.isin(np.arange(len(table.wave)), rows[rows >= 0])
-        periods.append(table.rates(trial._replace(rate=np.where(present, trial.rate, np.nan)), rows, row))
-        periods[-1].rate[rows < 0] = np.nan
+        period, present = table.rates(trial, rows, row), table.rates(trial, rows[rows >= 0], row)
+        rate = np.where(rows >= 0, period.rate, np.nan)
+        periods.append(replace(period, rate=rate, national_rate=present.national_rate))
     return baselines.common_factor_rates(periods)[table.wave, table.domain]

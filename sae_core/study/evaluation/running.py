@@ -267,8 +267,8 @@ class Evaluation:
         if not (self.path / SCORES).exists():
             return None
         texts = dict.fromkeys(("predictors", "note"), str)
-        table = pd.read_csv(self.path / SCORES, converters=texts)
-        return table.assign(predictors=unguard(table["predictors"]))
+        table = pd.read_csv(self.path / SCORES, dtype=texts, keep_default_na=False, na_values=[""])
+        return table.assign(predictors=unguard(table["predictors"]), note=table["note"].fillna(""))
 
     def resume(self, scheduler: str | None = None) -> None:
         self.job.start(carry_on, str(self.path.absolute()), scheduler)

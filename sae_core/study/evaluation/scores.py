@@ -16,7 +16,7 @@ from sae_core.survey.wording import listed
 
 BEST, CLOSE, WORSE, FAILED = "best", "too close to call", "worse", "not scored"
 CLEAR_GAP = 2.0
-"""In standard errors of the paired difference."""
+"""In standard errors of the paired difference, where the domains' differences are not skewed."""
 MOST_MISSING = 0.1
 """A candidate with no estimate for more of the cells is not ranked. Fewer are left out for all alike."""
 IMPUTING = "impute_"
@@ -116,9 +116,8 @@ def _ranked(candidates: Sequence[Losses]) -> pd.DataFrame:
     rank = score.rank(method="first").astype("Int64")
     gaps = sums - sums[np.argmin(score.fillna(np.inf))]
     gap, gap_se = gaps.sum(axis=1), se(gaps)
-    verdict = np.select(
-        [~ranked, rank.fillna(0) == 1, gap > CLEAR_GAP * gap_se], [FAILED, BEST, WORSE], CLOSE
-    )
+    lower = gap - _clear_gap(gaps) * gap_se
+    verdict = np.select([~ranked, rank.fillna(0) == 1, lower > 0], [FAILED, BEST, WORSE], CLOSE)
 
     claimed, actual = (
         np.array([by_domain(getattr(one, name)) for one in candidates]) for name in ("claimed", "actual")
@@ -128,13 +127,23 @@ def _ranked(candidates: Sequence[Losses]) -> pd.DataFrame:
     # A ratio near zero is held up, or the coverage would be 100% with no error.
     least, most = _coverage(np.maximum(ratio, 0) + reach), _coverage(ratio - reach)
     return pd.DataFrame(
-        {"rank": rank, "score": score, "score_se": se(sums), "gap": gap, "gap_se": gap_se}
+        {"rank": rank, "score": score, "score_se": se(sums), "gap": gap, "gap_se": gap_se, "gap_lower": lower}
     ).assign(
         verdict=verdict,
         coverage=_coverage(ratio),
         coverage_se=(most - least) / 2,
         cells=np.where(ranked, cells.sum(), 0),
     )
+
+
+def _clear_gap(gaps: np.ndarray) -> np.ndarray:
+    """CLEAR_GAP by Hall's (1992) correction. A few gross errors raise a gap's standard error with the gap."""
+    centred = gaps - gaps.mean(axis=1, keepdims=True)
+    skew = np.sum(centred**3, axis=1) / (np.sum(centred**2, axis=1) ** 1.5).clip(1e-300)
+    skew = skew.clip(0)
+    shifted = CLEAR_GAP - skew / 6
+    root = np.cbrt(1 + skew * shifted)
+    return 3 * shifted / (root**2 + root + 1)
 
 
 def _coverage(ratio: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """One industry's direct estimates, and the lesser tables made from them to try candidates on."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -118,13 +119,17 @@ class Table:
         """What a sample of each cell's size gives, whatever its own estimate. Raises FitError."""
         if np.count_nonzero(self.variance) < PARTS:
             raise FitError(f"fewer than {PARTS} domains have a usable variance.")
-        level = np.ones(len(self.domain))
+        x = baselines.design_matrix(self.survey.table, self.survey.predictors)
+        level, rates = np.ones(len(x)), self.rates(self.whole, np.arange(len(x)), x)
         if self.survey.measure.kind == COUNT:
-            # In a panel, the other periods say how large a domain's rate is.
-            rate, seen = np.nan_to_num(self.whole.rate), np.isfinite(self.whole.rate)
+            # A count's errors grow with its rate, which the predictors and the other periods foretell.
+            rate, seen = np.nan_to_num(rates.rate), np.isfinite(rates.rate)
+            level *= rate[seen].mean()
+            with suppress(FitError, np.linalg.LinAlgError), np.errstate(all="ignore"):
+                foretold = baselines.synthetic_rates(rates).clip(level / 3, rate.max())
+                level = foretold if np.isfinite(foretold).all() else level
             others, periods = (np.bincount(self.domain, one)[self.domain] - one for one in (rate, seen))
-            level = ((others / rate[seen].mean() + 1) / (periods + 1)) ** self.power
-        rates = self.rates(self.whole, np.arange(len(level)), np.empty(0))
+            level = ((others + level) / (periods + 1) / level.mean()) ** self.power
         return level * baselines.smoothed(rates, np.where(self.scored, self.variance / level, np.nan))
 
     @cached_property
@@ -172,7 +177,7 @@ class Table:
 
     def held_out(self, rng: np.random.Generator) -> list[Trial]:
         """Each domain is unsampled, in all periods, in one trial. Every trial loses some of each size."""
-        order = np.argsort(np.bincount(self.domain, self.scored / self.usual_variance), kind="stable")
+        order = np.argsort(np.bincount(self.domain, self.scored * self.size), kind="stable")
         group = np.empty(len(order), int)
         group[order] = np.concatenate([rng.permutation(PARTS) for _ in order[::PARTS]])[: len(order)]
         held = [(group[self.domain] == part) & ~self.exact for part in range(PARTS)]
