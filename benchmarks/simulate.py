@@ -176,7 +176,9 @@ def _regression(world: World, slope: np.ndarray) -> np.ndarray:
 
 
 def _small(world: World, spread: float) -> np.ndarray:
-    return np.log1p(world.draw("c", world.rng.lognormal(0, spread)) * SAMPLING_FRACTION / world.n)
+    """It goes by a domain's size, which has 1,000 for each respondent, sampled or not."""
+    c = world.draw("c", world.rng.lognormal(0, spread))
+    return np.log1p(c * SAMPLING_FRACTION * 1000 / world.offset)
 
 
 def _plus_survey(world: World, mean: np.ndarray, inside: np.ndarray | float) -> Survey:
