@@ -93,7 +93,9 @@ def test_an_unsampled_cell_has_the_variance_of_a_sample_of_one(model):
 def test_predictive_probabilities_follow_the_residuals(model):
     result = awkward(model)
     pit = result.cells.set_axis(result.estimates["domain"]).iloc[: len(AWKWARD)]
-    assert pit.loc["B5 zero", "pit_direct"] < 0.2 < pit.loc["A1", "pit_direct"] < 0.8
+    # Nothing lies below a zero, and a tie counts half.
+    assert pit.loc["B5 zero", "pit_direct"] == pytest.approx(pit.loc["B5 zero", "p_zero"] / 2, abs=0.02)
+    assert max(pit.loc["B5 zero", "pit_direct"], 0.2) < pit.loc["A1", "pit_direct"] < 0.8
     assert pit.loc[["A5 unsampled", "B7 controlled"], "pit_direct"].isna().all()
     assert np.isnan(pit.loc["B4 dust", "pit_cv2"])
     if model != "cs-fv":

@@ -59,7 +59,8 @@ def test_a_short_fit_is_run_again_longer():
     assert diagnostics.draws == 40 * 2 ** (diagnostics.attempts - 1)
 
 
-def test_a_small_fit_that_stays_too_short_is_flagged():
+def test_a_small_fit_that_stays_too_short_is_flagged(monkeypatch):
+    monkeypatch.setattr("sae_core.sampling.convergence.LEAST_ESS", 4_000)  # out of reach of its 512 draws
     result = solved(TABLE, "cs", draws=4, chains=1)
     assert not result.diagnostics.converged
     assert result.diagnostics.attempts == MOST_ATTEMPTS_IF_SMALL
