@@ -78,7 +78,7 @@ def _from_file(source: Source, survey: Survey) -> Neighbours:
         source, ReadOptions(), "neighbours" if isinstance(source, pd.DataFrame | bytes) else None
     )
     findings = findings_on(raw)
-    columns = {
+    columns: dict[str, tuple[str, ...]] = {
         role: (column,)
         for role, names in _HEADERS.items()
         for name in names

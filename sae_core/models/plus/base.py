@@ -124,13 +124,16 @@ class PlusModel(Model):
         noise = family.link_variance(dispersion / family.information(rate))
         rate, dispersion = rate[:, fit.sampled], dispersion[:, fit.sampled]
         dispersion = dispersion * evidence.degrees / rng.gamma(evidence.degrees, size=rate.shape)
-        p_zero = family.chance_of_zero(rate, dispersion * smoothed.lumpiness).mean(axis=0)
+        # The smoothing fitted the zeros. The likelihood's heavier tails only trust each of them less.
+        p_zero = family.chance_of_zero(rate, np.exp(smoothed.log_dispersion) * smoothed.lumpiness).mean(
+            axis=0
+        )
         below = family.chance_below(evidence.y, rate, dispersion).mean(axis=0)
         extra = smoothed.extra_zeros
         return Description(
             regression=evidence.values(family.mean(mean, spread).mean(axis=0)),
             shrinkage=self.shrinkage(draws["lambda"], noise, spread),
-            pit_direct=np.where((evidence.y == 0) & (extra > 0), p_zero / 2, extra + (1 - extra) * below),
+            pit_direct=np.where(evidence.y == family.bounds[0], p_zero / 2, extra + (1 - extra) * below),
             pit_cv2=special.gammainc(
                 smoothed.shape, smoothed.shape * smoothed.reported / np.exp(smoothed.log_dispersion)
             ),
