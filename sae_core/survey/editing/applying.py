@@ -34,7 +34,7 @@ _SHARE_OF_THE_CHANGE = 0.1
 """So is one whose gap from the sum is this small beside what the edit changes."""
 _FOLLOWED = "It held the edited figure of {places}, and so {outcome}."
 _BEFORE_EDITS = " (This is of the file, before its edits.)"
-_KEPT = "It was not made from the edited figure of {places}, and stays as given."
+_KEPT = "It is not the sum of its domains' figures, so the edit of {places} leaves it as given."
 
 
 def with_edits(survey: Survey, edits: Iterable[Edit]) -> Survey:
