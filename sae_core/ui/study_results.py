@@ -37,14 +37,7 @@ def across_populations(summaries: Summaries, row: DeltaGenerator) -> None:
 def population_tables(summaries: Summaries, row: DeltaGenerator) -> None:
     names = {"errors": "Errors", "coverage": "Coverage", "extremes": "Worst cells and times"}
     with row:
-        shown = selection.choose(
-            "Score",
-            "score",
-            list(names),
-            format_func=names.__getitem__,
-            width=200,
-            label_visibility="collapsed",
-        )
+        shown = _pick_score(names)
         method = AUTO if shown == "errors" else _pick_model(summaries)
     table, note = {
         "errors": lambda: (
@@ -58,6 +51,12 @@ def population_tables(summaries: Summaries, row: DeltaGenerator) -> None:
         "extremes": lambda: (populations.extremes(summaries, method), _EXTREMES),
     }[shown]()
     _show_text(table, f"study-populations-{shown}", note)
+
+
+def _pick_score(names: dict[str, str]) -> str:
+    return selection.choose(
+        "Score", "score", list(names), format_func=names.__getitem__, width=200, label_visibility="collapsed"
+    )
 
 
 def _pick_model(summaries: Summaries) -> str:
@@ -110,14 +109,7 @@ def overview(summary: Summary, row: DeltaGenerator) -> None:
 def score_tables(summary: Summary, row: DeltaGenerator) -> None:
     names = tables.SCORES | {_SAMPLE: "Respondents"}
     with row:
-        measure = selection.choose(
-            "Score",
-            "score",
-            list(names),
-            format_func=names.__getitem__,
-            width=200,
-            label_visibility="collapsed",
-        )
+        measure = _pick_score(names)
         view = _pick_view(summary) if measure != _SAMPLE else ""
     table = tables.sample_sizes(summary) if measure == _SAMPLE else tables.by_group(summary, measure, view)
     if table.shape[1] == 1:
