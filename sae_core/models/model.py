@@ -22,7 +22,7 @@ from sae_core.sampling.coordinates import Coordinate
 from sae_core.survey.types import Survey
 
 Draws = Mapping[str, np.ndarray]
-"""Variables of a Stan program, with the draws of all chains along the first axis."""
+"""A model's variables, with the draws of all chains along the first axis."""
 
 _COMMENT_OR_SPACE = re.compile(r"//.*|\s+")
 
@@ -155,6 +155,10 @@ class Model(ABC):
     always_intercept: ClassVar[bool] = False
     uses_phi_scale: ClassVar[bool] = False
     uses_neighbours: ClassVar[bool] = False
+    uses_priors: ClassVar[bool] = False
+    """Whether it takes the options `priors` and `size`."""
+    uses_variances: ClassVar[bool] = False
+    uses_sampler: ClassVar[bool] = True
     default_benchmark: ClassVar[str] = "fit"
     aggregates_like_domains: ClassVar[bool] = True
     """Whether benchmarked aggregates take the domains' likelihood, or one with their variance known."""
@@ -190,6 +194,10 @@ class Model(ABC):
             )
         return ""
 
+    def constants(self, options: ModelOptions) -> list[dict[str, Any]]:
+        """A row for each constant that a user can set: name, centre, spread, form, meaning and replaced."""
+        return []
+
     @abstractmethod
     def stan_input(self, fit: FitInput) -> tuple[dict[str, Any], list[Coordinate]]:
         """The program's data and parameters. Raises FitError where the model cannot be fitted."""
@@ -219,3 +227,34 @@ class Model(ABC):
     @abstractmethod
     def parameters(self, fit: FitInput, draws: Draws) -> list[Parameter]:
         """What the parameter table shows."""
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Independent draws, and how far they can be trusted."""
+
+    draws: Draws
+    """A value that is the same in every draw can be a view made by `np.broadcast_to`."""
+    converged: bool = True
+    """Whether the optimum was reached."""
+    approximation_error: float = 0.0
+    """How far the estimates may be from the exact posterior's, in standard errors. Zero if it is exact."""
+    warnings: tuple[str, ...] = ()
+
+
+class SolvedModel(Model):
+    """A model that is solved by algebra. It has no Stan program, and its draws are independent."""
+
+    outputs = ()
+    uses_sampler = False
+    draws = 250
+
+    def fingerprint(self) -> str:
+        return hashlib.sha256(self.name.encode()).hexdigest()
+
+    def stan_input(self, fit: FitInput) -> tuple[dict[str, Any], list[Coordinate]]:
+        return {}, []
+
+    @abstractmethod
+    def solution(self, fit: FitInput, count: int, rng: np.random.Generator) -> Solution:
+        """With `count` draws. Raises FitError where the model cannot be fitted."""

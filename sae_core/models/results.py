@@ -124,8 +124,8 @@ def estimates_table(model: Model, cells: Cells, figures: pd.DataFrame) -> pd.Dat
     return table[estimate_columns(table)]
 
 
-def parameter_table(parameters: list[Parameter], chains: int, period: str) -> pd.DataFrame:
-    """A row per scalar. `period` is the fit's own, for those that do not change over time."""
+def parameter_table(parameters: list[Parameter], period: str, chains: int | None = None) -> pd.DataFrame:
+    """A row per scalar. `period` is the fit's own. Without `chains`, the draws are independent."""
     rows = []
     for parameter in parameters:
         for labels in itertools.product(*parameter.axes.values()):
@@ -136,4 +136,6 @@ def parameter_table(parameters: list[Parameter], chains: int, period: str) -> pd
     lower, upper = np.quantile(values, INTERVAL_QUANTILES, axis=0)
     table = pd.DataFrame(rows, columns=["parameter", "label", "period"])
     table = table.assign(mean=values.mean(axis=0), sd=values.std(axis=0, ddof=1), lower=lower, upper=upper)
+    if chains is None:
+        return table.assign(rhat=1.0, ess_bulk=float(len(values)))
     return pd.concat([table, convergence.mixing(values.reshape(chains, -1, len(rows)))], axis=1)

@@ -12,7 +12,7 @@ from sae_core.measures import INTERVAL_QUANTILES
 from sae_core.models import results
 from sae_core.models.benchmark import exact_targets, true_values
 from sae_core.models.cells import Cells
-from sae_core.models.model import Draws, FitInput, Model
+from sae_core.models.model import Draws, FitInput, Model, Parameter, SolvedModel
 from sae_core.models.options import ModelOptions
 from sae_core.models.problem import Problem
 from sae_core.models.regression import Centres, Regression
@@ -26,6 +26,9 @@ from sae_core.survey.wording import counted, listed
 
 WILDEST_DRAW = 20
 """How many times its upper limit a draw of a count or a share may be."""
+MOST_APPROXIMATION_ERROR = 0.5
+"""In standard errors. A solved fit that may be further than this from its exact posterior has failed."""
+_COMPARE = "Do not publish it. Look for an extreme value in the input, and compare another model."
 _UNSETTLED_RHAT = 1.1
 """Above it the chains may not have found the posterior yet, and their draws so far are dropped."""
 
@@ -91,66 +94,141 @@ def solve(
     progress: Progress | None = None,
     retry: bool = True,
 ) -> FitResult:
-    """Sample until the fit converges or the attempts run out, and summarise the draws.
+    """Draw from the posterior, and summarise the draws.
 
-    Without `retry` there is one attempt. The results depend on `seed`, never on `threads`. Raises FitError
-    where no fit can be made.
+    A sampler runs until it converges or its attempts run out; without `retry` it has one attempt. The
+    results depend on `seed`, never on `threads`. Raises FitError where no fit can be made.
     """
     started = time.perf_counter()
     rng = np.random.default_rng(seed)
     prepared = prepare(problem, model, options)
     fit, cells = prepared.fit, prepared.fit.cells
+    if isinstance(model, SolvedModel):
+        drawn = _independent(fit, model, sampler, rng, problem.period)
+    else:
+        chains = Chains(prepared.target, engine, rng, threads, progress)
+        drawn = _sampled(fit, model, sampler, chains, retry, problem.period)
 
     def by_chain(values: np.ndarray) -> np.ndarray:
         return values.reshape(sampler.chains, -1, *values.shape[1:])
 
-    chains = Chains(prepared.target, engine, rng, threads, progress)
-    chains.start(
-        sampler.chains, sampler.warmup or model.warmup, sampler.draws or model.draws, model.target_accept
-    )
-    while True:
-        draws = pooled(chains)
-        latent = _without_wild_draws(cells, model.latent(fit, draws))
-        rows, judged = _varying(cells, latent)
-        mixing = convergence.mixing(by_chain(judged)).fillna({"rhat": np.inf, "ess_bulk": 0.0})
-        parameters = model.parameters(fit, draws)
-        parameter_table = results.parameter_table(parameters, sampler.chains, problem.period)
-        rhat, ess = mixing["rhat"].to_numpy(), mixing["ess_bulk"].to_numpy()
-        converged = convergence.has_converged(rhat, ess, parameter_table["rhat"].max())
-        smaller_steps_may_help = chains.divergent_share > MOST_DIVERGENT and chains.attempts < MOST_ATTEMPTS
-        if not retry or chains.exhausted or (converged and not smaller_steps_may_help):
-            break
-        del draws, latent, judged, parameters
-        chains.lengthen(keep=max(rhat.max(), parameter_table["rhat"].max()) < _UNSETTLED_RHAT)
-
-    mixing = mixing.join(convergence.precision(by_chain(judged)))
-    diagnostics = _diagnostics(
-        chains, converged, mixing.assign(sd=judged.std(axis=0, ddof=1)), parameter_table
-    )
-    theta = true_values(cells, model.realised(fit, draws, latent, rng))
-    del judged, latent
+    draws, parameters, warnings = drawn.draws, drawn.parameters, prepared.warnings + drawn.warnings
+    theta = true_values(cells, model.realised(fit, draws, drawn.latent.pop(), rng))
     variance = model.sampling_variance(fit, draws, theta, rng)
     described = results.described(model, fit, draws, theta, variance, rng)
     variance = results.with_total_variances(fit, variance)
-    variance_ess = float(convergence.bulk_ess(by_chain(variance[:, fit.observed])).min())
+    if model.uses_sampler:
+        warnings += _variance_warnings(by_chain(variance[:, fit.observed]))
     figures, theta = results.point_estimates(cells, theta, prepared.benchmark)
     figures["sampling_variance"] = np.median(variance, axis=0)
+    mixing = _unmixed(figures["se"], len(theta)) if drawn.mixing is None else drawn.mixing
     return FitResult(
         estimates=results.estimates_table(model, cells, figures.join(described)),
-        cells=mixing.set_axis(rows)
-        .reindex(described.index)
-        .join(described[[*results.CELL_FIGURES, "extrapolated"]]),
-        parameters=parameter_table,
+        cells=mixing.reindex(described.index).join(described[[*results.CELL_FIGURES, "extrapolated"]]),
+        parameters=drawn.parameter_table,
         draws={"theta": by_chain(theta), "sampling_variance": by_chain(variance)}
         | {parameter.name: by_chain(parameter.draws) for parameter in parameters},
         dims={"theta": ("cell",), "sampling_variance": ("cell",)}
         | {parameter.name: tuple(parameter.axes) for parameter in parameters},
         coords={axis: labels for parameter in parameters for axis, labels in parameter.axes.items()},
-        sample_stats=chains.samples.stats,
-        diagnostics=diagnostics,
-        warnings=prepared.warnings + _sampler_warnings(chains, diagnostics, parameter_table, variance_ess),
+        sample_stats=drawn.sample_stats,
+        diagnostics=drawn.diagnostics,
+        warnings=warnings,
         seconds=time.perf_counter() - started,
     )
+
+
+@dataclass(frozen=True, eq=False)
+class _Drawn:
+    draws: Draws
+    latent: list[np.ndarray]
+    """One large array, which is taken out when it is used so that its memory is freed."""
+    parameters: list[Parameter]
+    parameter_table: pd.DataFrame
+    mixing: pd.DataFrame | None
+    """By row of the fit. None for independent draws."""
+    sample_stats: dict[str, np.ndarray]
+    diagnostics: Diagnostics
+    warnings: tuple[str, ...]
+
+
+def _independent(
+    fit: FitInput, model: SolvedModel, sampler: SamplerSettings, rng: np.random.Generator, period: str
+) -> _Drawn:
+    """Independent draws have an R-hat of 1 and their own number as their ESS, by construction."""
+    each = sampler.draws or model.draws
+    count = sampler.chains * each
+    solution = model.solution(fit, count, rng)
+    error, warnings = solution.approximation_error, solution.warnings
+    if not solution.converged:
+        warnings += (f"Not converged: the search did not reach the posterior's mode. {_COMPARE}",)
+    elif not error <= MOST_APPROXIMATION_ERROR:
+        warnings += (
+            f"The approximation is poor: estimates may be out by {error:.2f} standard errors. {_COMPARE}",
+        )
+    diagnostics = Diagnostics(
+        converged=solution.converged and error <= MOST_APPROXIMATION_ERROR,
+        attempts=1,
+        chains=sampler.chains,
+        warmup=0,
+        draws=each,
+        max_rhat=1.0,
+        share_rhat_high=0.0,
+        min_ess=float(count),
+        min_tail_ess=float(count),
+        max_mcse_ratio=count**-0.5,
+        divergences=0,
+        min_bfmi=np.nan,
+        max_parameter_rhat=1.0,
+        min_parameter_ess=float(count),
+        approximation_error=error,
+    )
+    parameters = model.parameters(fit, solution.draws)
+    return _Drawn(
+        solution.draws,
+        [model.latent(fit, solution.draws)],
+        parameters,
+        results.parameter_table(parameters, period),
+        None,
+        {"diverging": np.zeros((sampler.chains, each), dtype=bool)},
+        diagnostics,
+        warnings,
+    )
+
+
+def _unmixed(se: pd.Series, count: int) -> pd.DataFrame:
+    se = se[se > 0]
+    return pd.DataFrame(
+        {"rhat": 1.0, "ess_bulk": float(count), "ess_tail": float(count), "mcse": se / count**0.5}
+    )
+
+
+def _sampled(
+    fit: FitInput, model: Model, sampler: SamplerSettings, chains: Chains, retry: bool, period: str
+) -> _Drawn:
+    chains.start(
+        sampler.chains, sampler.warmup or model.warmup, sampler.draws or model.draws, model.target_accept
+    )
+    while True:
+        draws = pooled(chains)
+        latent = _without_wild_draws(fit.cells, model.latent(fit, draws))
+        rows, judged = _varying(fit.cells, latent)
+        judged = judged.reshape(sampler.chains, -1, len(rows))
+        mixing = convergence.mixing(judged).fillna({"rhat": np.inf, "ess_bulk": 0.0})
+        parameters = model.parameters(fit, draws)
+        table = results.parameter_table(parameters, period, sampler.chains)
+        rhat, ess = mixing["rhat"].to_numpy(), mixing["ess_bulk"].to_numpy()
+        converged = convergence.has_converged(rhat, ess, table["rhat"].max())
+        smaller_steps_may_help = chains.divergent_share > MOST_DIVERGENT and chains.attempts < MOST_ATTEMPTS
+        if not retry or chains.exhausted or (converged and not smaller_steps_may_help):
+            break
+        del draws, latent, judged, parameters
+        chains.lengthen(keep=max(rhat.max(), table["rhat"].max()) < _UNSETTLED_RHAT)
+
+    mixing = mixing.join(convergence.precision(judged)).set_axis(rows)
+    diagnostics = _diagnostics(chains, converged, mixing.assign(sd=judged.std(axis=(0, 1), ddof=1)), table)
+    warnings = _sampler_warnings(chains, diagnostics, table)
+    return _Drawn(draws, [latent], parameters, table, mixing, chains.samples.stats, diagnostics, warnings)
 
 
 def pooled(chains: Chains) -> Draws:
@@ -212,9 +290,7 @@ def _diagnostics(
     )
 
 
-def _sampler_warnings(
-    chains: Chains, diagnostics: Diagnostics, parameters: pd.DataFrame, variance_ess: float
-) -> tuple[str, ...]:
+def _sampler_warnings(chains: Chains, diagnostics: Diagnostics, parameters: pd.DataFrame) -> tuple[str, ...]:
     warnings = []
     if not diagnostics.converged:
         rhat = max(diagnostics.max_rhat, diagnostics.max_parameter_rhat)
@@ -233,9 +309,14 @@ def _sampler_warnings(
             f"{poor['rhat'].max():.3f}, bulk ESS down to {poor['ess_bulk'].min():,.0f}), so their own "
             "figures are rough. More draws would help."
         )
-    if variance_ess < LEAST_SIDE_ESS:
-        warnings.append(
-            f"The sampling variances mixed poorly (bulk ESS down to {variance_ess:,.0f}), so they are "
-            "less exact than the estimates. More draws would help."
-        )
     return tuple(warnings)
+
+
+def _variance_warnings(variance: np.ndarray) -> tuple[str, ...]:
+    ess = float(convergence.bulk_ess(variance).min())
+    if not ess < LEAST_SIDE_ESS:
+        return ()
+    return (
+        f"The sampling variances mixed poorly (bulk ESS down to {ess:,.0f}), so they are less exact than "
+        "the estimates. More draws would help.",
+    )

@@ -41,6 +41,8 @@ class Diagnostics:
     min_bfmi: float
     max_parameter_rhat: float = math.nan
     min_parameter_ess: float = math.nan
+    approximation_error: float = math.nan
+    """For a model with no sampler: how far its estimates may be from the exact ones, in standard errors."""
 
 
 def has_converged(rhat: np.ndarray, ess_bulk: np.ndarray, parameter_rhat: float = 1.0) -> bool:
