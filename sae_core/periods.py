@@ -1,7 +1,7 @@
 """A period, which knows its frequency, and the many ways in which people write one.
 
-Tables hold periods by their labels: 2014-01, 2014Q1, 2014, 2015-2019 (a span of years, or a fiscal year such
-as 2009-2010) and Wave 3. `Period.of` is the one way back from a label.
+Tables hold periods by their labels: 2014-01, 2014Q1, 2014H1, 2014, 2015-2019 (a span of years, or a fiscal
+year such as 2009-2010) and Wave 3. `Period.of` is the one way back from a label.
 """
 
 import datetime
@@ -20,10 +20,11 @@ _EXCEL_DAYS = range(29_221, 73_051)  # 1980 to 2099. A smaller number may be a S
 _YEARS = range(1800, 2200)
 _TIME_OF_DAY = re.compile(r"[t ]\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d:?\d\d)?$")
 _GAP = r"[-/._ ,:']*"
+_HALF = "(h|hy|half|half.?year|s|sem|semest(er|re))"
 _FORMS = tuple(
     re.compile(form.replace("~", _GAP).replace("=", "[-/._ ]+"), re.ASCII)
     for form in (
-        r"(?P<year>\d{4})(~(a01|m13|q05|annual))?",
+        r"(?P<year>\d{4})(~(a01|m13|q05|s03|annual))?",
         # Not 2014.1, which may be January, October with its zero lost, or a quarter.
         r"(?P<year>\d{4})(?!\.\d$)(=|~m)(?P<month>\d\d?)",
         r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)?",
@@ -32,6 +33,10 @@ _FORMS = tuple(
         r"(?P<year>\d{4})~q(tr|uarter)?~0?(?P<quarter>\d)",
         r"q(tr|uarter)?~0?(?P<quarter>\d)~(?P<year>\d{4}|\d\d)",
         r"(?P<quarter>\d)q~(?P<year>\d{4}|\d\d)",
+        rf"(?P<year>\d{{4}})~{_HALF}~0?(?P<half>\d)",
+        rf"{_HALF}~0?(?P<half>\d)=(?P<year>\d{{4}}|\d\d)",
+        rf"(?P<half>\d|first|second)(st|nd)?~{_HALF}~(of )?(?P<year>\d{{4}}|\d\d)",
+        rf"(?P<year>\d{{4}})=(?P<half>\d|first|second)(st|nd)?~{_HALF}",
         r"(?P<year>\d{4})~(?P<name>[a-z]+)\.?(~(?P<day>\d\d?))?",
         r"(?P<name>[a-z]+)~(?P<year>\d{4}|\d\d)",
         r"(?P<name>[a-z]+)~(?P<day>\d\d?)(st|nd|rd|th)?[-/, ]+(?P<year>\d{4}|\d\d)",
@@ -42,8 +47,8 @@ _DAY_AND_MONTH = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|(?<!-)\d\d)", r
 _WAVE = re.compile(r"(?:wave|round|cycle|sweep|[wrt])[ _.-]?(\d{1,3})", re.ASCII)
 _SPAN = re.compile(r"((?:18|19|20|21)\d\d) ?(?:[-/_]|to) ?(\d{4}|\d\d)", re.ASCII)
 _FISCAL = re.compile(r"(?:s?fy|sy|fiscal(?: year)?|financial year) ?'?(\d[-/\d]*)|(\d[-/\d]*) ?fy", re.ASCII)
-_MONTH_TO_MONTH = re.compile(r"([a-z]{3,9}) ?(\d{4})? ?(?:-|to) ?([a-z]{3,9}) (\d{4})", re.ASCII)
-_LONGEST_SPAN = 10
+_UNTIL = re.compile(r" ?(?:-|\bto\b|\bthrough\b) ?")
+_LONGEST_SPAN = 30
 
 
 class Frequency(enum.StrEnum):
@@ -51,6 +56,7 @@ class Frequency(enum.StrEnum):
 
     MONTH = "month"
     QUARTER = "quarter"
+    HALF = "half-year"
     YEAR = "year"
     SPAN = "period"
     """Two or more calendar years, in whole or in part."""
@@ -60,14 +66,14 @@ class Frequency(enum.StrEnum):
     @property
     def per_year(self) -> int:
         """The length of the seasonal cycle: 1 where there is none."""
-        return {Frequency.MONTH: 12, Frequency.QUARTER: 4}.get(self, 1)
+        return {Frequency.MONTH: 12, Frequency.QUARTER: 4, Frequency.HALF: 2}.get(self, 1)
 
 
 class Period(NamedTuple):
     year: int
     """A span's first year, or a wave's number."""
     part: int = 1
-    """Which month or quarter of the year."""
+    """Which month, quarter or half of the year."""
     frequency: Frequency = Frequency.YEAR
     years: int = 1
     """How many calendar years a span touches."""
@@ -86,6 +92,7 @@ class Period(NamedTuple):
         return {
             Frequency.MONTH: f"{self.year}-{self.part:02}",
             Frequency.QUARTER: f"{self.year}Q{self.part}",
+            Frequency.HALF: f"{self.year}H{self.part}",
             Frequency.SPAN: f"{self.year}-{self.year + self.years - 1}",
             Frequency.WAVE: f"Wave {self.year}",
         }.get(self.frequency, str(self.year))
@@ -102,6 +109,10 @@ class Period(NamedTuple):
     def shifted(self, steps: int) -> "Period":
         year, part = divmod(self.step + steps, self.per_year)
         return self._replace(year=year, part=part + 1, day=None)
+
+    def within(self, frequency: Frequency) -> "Period":
+        """The quarter, half-year or year in which it starts."""
+        return Period(self.year, (self.part - 1) * frequency.per_year // self.per_year + 1, frequency)
 
     @property
     def months(self) -> range:
@@ -135,29 +146,33 @@ def parse_period(text: str, *, day_first: bool = False, spans: bool = False) -> 
     if match := _SPAN.fullmatch(text):
         start, last = int(match[1]), int(match[2])
         more = last - start if last > 99 else (last - start) % 100
-        if 0 < more < _LONGEST_SPAN and (spans or not 1 <= last <= 12):
+        if 0 < more < (_LONGEST_SPAN if last > 99 else 10) and (spans or not 1 <= last <= 12):
             return Period(start, frequency=Frequency.SPAN, years=more + 1)
-    if match := _MONTH_TO_MONTH.fullmatch(text):
-        return _run_of_months(*match.groups())
     if match := _DAY_AND_MONTH.fullmatch(text):
         first, second, year = match.groups()
         day, month = (first, second) if day_first else (second, first)
         return _period({"year": year, "month": month, "day": day})
     matches = (form.fullmatch(text) for form in _FORMS)
-    return next((_period(match.groupdict()) for match in matches if match), None)
+    return next((_period(match.groupdict()) for match in matches if match), None) or _run(text)
 
 
-def _run_of_months(opening: str, first_year: str | None, closing: str, last_year: str) -> Period | None:
-    """Jan-Mar 2020 or Apr 2019-Mar 2020, as the ONS writes them, if it is a quarter or whole years."""
-    if opening not in _MONTHS or closing not in _MONTHS or int(last_year) not in _YEARS:
-        return None
-    year, month = int(first_year or last_year), _MONTHS[opening]
-    length = 12 * (int(last_year) - year) + _MONTHS[closing] - month + 1
-    if length == 3 and month % 3 == 1:
-        return Period(year, month // 3 + 1, Frequency.QUARTER)
-    if length % 12 or not 0 < (years := int(last_year) - year + 1) <= _LONGEST_SPAN or length <= 0:
-        return None
-    return Period(year, frequency=Frequency.SPAN, years=years) if years > 1 else Period(year)
+def _run(text: str) -> Period | None:
+    """Jan-Mar 2020, Apr 2019-Mar 2020 or 2014/15 to 2016/17, if it is a quarter, a half or whole years."""
+    for until in _UNTIL.finditer(text) if len(text) < 50 and text.count("-") < 6 else ():
+        opening, closing = text[: until.start()], text[until.end() :]
+        closing = text[:2] + closing if re.fullmatch(r"\d\d/\d\d", closing) else closing
+        if not (last := parse_period(closing, spans=True)):
+            continue
+        first = parse_period(f"{opening} {last.year}" if opening in _MONTHS else opening, spans=True)
+        if not first or first.frequency != last.frequency or first.frequency == Frequency.WAVE:
+            continue
+        length, years = last.months.stop - first.months.start, last.year + last.years - first.year
+        for frequency in (Frequency.QUARTER, Frequency.HALF):
+            if length == 12 // frequency.per_year and first.months.start % length == 0:
+                return first.within(frequency)
+        if length > 0 and length % 12 == 0 and years <= _LONGEST_SPAN:
+            return Period(first.year, frequency=Frequency.SPAN if years > 1 else Frequency.YEAR, years=years)
+    return None
 
 
 def _period(parts: dict[str, str]) -> Period | None:
@@ -168,6 +183,9 @@ def _period(parts: dict[str, str]) -> Period | None:
         return None
     if "quarter" in parts:
         return Period(year, int(parts["quarter"]), Frequency.QUARTER) if parts["quarter"] in "1234" else None
+    if "half" in parts:
+        half = {"1": 1, "first": 1, "2": 2, "second": 2}.get(parts["half"])
+        return Period(year, half, Frequency.HALF) if half else None
     if "month" not in parts and "name" not in parts:
         return Period(year)
     month = int(parts["month"]) if "month" in parts else _MONTHS.get(parts["name"], 0)

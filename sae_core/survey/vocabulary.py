@@ -34,7 +34,7 @@ SURVEY_NAMES = {
     "level": "geolevel arealevel geographylevel",
     "period": (
         "date month yearmonth yyyymm ym time timeperiod refperiod refdate quarter qtr mon mth year yr "
-        "fiscalyear financialyear fy schoolyear years wave round"
+        "fiscalyear financialyear fy schoolyear years wave round half halfyear semester"
     ),
     "industry": "industryname sector supersector naics industrycode",
 }

@@ -1,5 +1,6 @@
 """A whole column of periods, or a year beside a month or quarter, read in one consistent way."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Mapping
@@ -14,9 +15,10 @@ from sae_core.survey.vocabulary import tidy, words
 from sae_core.survey.wording import counted, quoted
 
 Reading = Mapping[str, Period | None]
-_FORMS = "a month, quarter or year, such as 2014-01, 2014Q1 or 2014"
-_ANNUAL = r"(?i)\s*(m?13|q0?5|a01|s03|ann(ual)?\.?( av(g|erage)\.?)?|\d{4}[- ]?(m13|q0?5|a01))\s*"
+_FORMS = "a month, quarter, half-year or year, such as 2014-01, 2014Q1, 2014H1 or 2014"
+_ANNUAL = r"(?i)\s*(m?13|q0?5|a01|s03|ann(ual)?\.?( av(g|erage)\.?)?|\d{4}[- ]?(m13|q0?5|s03|a01))\s*"
 _DATES_SHOWING_A_PATTERN = 3
+_LETTERS = {"quarter": "Q", "qtr": "Q", "q": "Q", "half": "H", "halfyear": "H", "semester": "H"}
 
 
 def without_annual_averages(raw: RawTable, roles: Roles, findings: Findings) -> RawTable:
@@ -74,7 +76,7 @@ def _joined(cells: pd.DataFrame, findings: Findings) -> pd.Series:
     name = next(name for name in columns if name != year)
     part = columns[name]
     bare = part.str.fullmatch("[0-9]{1,2}")
-    letter = "Q" if {"quarter", "qtr", "q"} & set(words(name)) else "M"
+    letter = next((_LETTERS[word] for word in words(name) if word in _LETTERS), "M")
     named_month = any(re.match("m$|mm|mo|mth", word) for word in words(name))
     if letter == "M" and not named_month and set(part.unique()) == set("1234"):
         findings.refuse(
@@ -132,17 +134,14 @@ def _in_date_order(written: pd.Series, texts: list[str], order: str | None, find
 
 
 def _coarsened(reading: Reading, findings: Findings) -> Reading:
-    """Dates that are all a quarter or a year apart stand for quarters or years."""
+    """Dates that are whole quarters, half-years or years apart stand for those. So do two months a year."""
     dates = [period for period in reading.values() if period]
-    months = {date.part for date in dates}
-    if len({date.step for date in dates}) < _DATES_SHOWING_A_PATTERN or not all(date.day for date in dates):
+    steps = {date.step for date in dates}
+    if len(steps) < _DATES_SHOWING_A_PATTERN or any(date.frequency != Frequency.MONTH for date in dates):
         return reading
-    if len({month % 3 for month in months}) > 1:
+    apart = math.gcd(12, *(step - dates[0].step for step in steps))
+    frequency = {3: Frequency.QUARTER, 6: Frequency.HALF, 12: Frequency.YEAR}.get(apart)
+    if frequency is None or not (frequency == Frequency.HALF or all(date.day for date in dates)):
         return reading
-    frequency = Frequency.YEAR if len(months) == 1 else Frequency.QUARTER
-    coarse = {
-        text: date and Period(date.year, (date.part - 1) * frequency.per_year // 12 + 1, frequency)
-        for text, date in reading.items()
-    }
     findings.note(f"The dates are whole {frequency}s apart, and were read so.")
-    return coarse
+    return {text: date and date.within(frequency) for text, date in reading.items()}
