@@ -16,8 +16,7 @@ preload.wait()
 
 from sae_core.errors import SaeError
 from sae_core.ui import context, selection
-from sae_core.ui.page import SECTIONS, escape, navigation, run_page
-from sae_core.ui.selection import page_link
+from sae_core.ui.page import escape, navigation, run_page, show_menu
 
 
 def pick_run() -> None:
@@ -34,25 +33,15 @@ def pick_run() -> None:
     )
 
 
-def show_menu() -> None:
-    with st.container(key="menu", gap=None):
-        for section, pages in SECTIONS.items():
-            if section:
-                st.caption(section)
-            for page, (title, icon) in pages.items():
-                label = "Runs" if page == "fit" and context.read_only() else title
-                page_link(page, label, icon=f":material/{icon}:")
-
-
 # A file, because Streamlit fetches emoji and Material page icons from other hosts.
 st.set_page_config(page_icon=str(LOOK / "icon.svg"), layout="wide", initial_sidebar_state=232)
 page = navigation()
-selection.forget_shown()
+selection.start_page()
 st.logo(str(LOOK / "logo.svg"), icon_image=str(LOOK / "icon.svg"), size="large")
 try:
     with st.sidebar:
         pick_run()
-        show_menu()
+        show_menu(context.read_only())
     run_page(page)
 except SaeError as error:
     st.error(escape(error))

@@ -16,7 +16,7 @@ import sae_core as sae
 from sae_core.survey import select
 from tools.browser import PATIENCE_SECONDS, ROOT, SCREEN, find_chromium, serving, settle
 
-PAGES = ("", "series", "map", "totals", "imputed", "precision", "compare")
+PAGES = ("", "series", "map", "totals", "imputed", "shrinkage", "compare")
 MODELS = ("CS", "CS-FV") * 3
 TYPING_SECONDS = 3
 """Between opening the form of a correction and pressing Correct."""

@@ -1,5 +1,6 @@
 """Two models or two runs, and the coefficients of the models that have them for each period."""
 
+import pandas as pd
 import streamlit as st
 
 from sae_core.charts.compare import agreement_chart, coefficients_chart, differences, parameters_over_time
@@ -17,7 +18,6 @@ from sae_core.ui.pickers import (
     choose_model,
     models_in,
     pick_industry,
-    pick_industry_and_model,
     pick_model,
     pick_period_or_all,
 )
@@ -29,22 +29,28 @@ MEANINGS = {
 }
 
 
+def _shared(cells: pd.DataFrame, others: pd.DataFrame, column: str) -> pd.DataFrame:
+    """The cells whose industry, or period, the others have too; or all of them, if there is none."""
+    shared = cells[column].isin(others[column].unique())
+    return cells[shared] if shared.any() else cells
+
+
 def compare_estimates(run: Run) -> None:
     names = {current_run_id(): "This run"} | {
         key: name for key, name in run_names().items() if key != current_run_id()
     }
+    other_id = selection.chosen("other-run", list(names))
+    same_run, other_run = other_id == current_run_id(), load_run(other_id)
     with controls():
-        first = pick_industry_and_model(run)
-        model, industry = first["model"].iloc[0], first["industry"].iloc[0]
-        other_id = selection.choose("Against", "other-run", list(names), format_func=names.get, width=200)
-        same_run = other_id == current_run_id()
-        other_run = load_run(other_id)
-        second = where(other_run.estimates, industry=industry)
+        industry = pick_industry(_shared(run.estimates, other_run.estimates, "industry"))
+        first, second = (where(each.estimates, industry=industry) for each in (run, other_run))
+        first = where(first, model=(model := pick_model(first)))
+        selection.choose("Against", "other-run", list(names), format_func=names.get, width=200)
         others = [name for name in models_in(second) if not (same_run and name == model)]
         if others:
             default = model if model in others else best_model(others)
             other = choose_model(others, default, "Its model", "other-model")
-            period = pick_period_or_all(first)
+            period = pick_period_or_all(_shared(first, where(second, model=other), "period"))
     if not others:
         nothing_to_show(
             "This run has one model. Choose another run to compare it with, or fit a second model."

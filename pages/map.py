@@ -129,7 +129,7 @@ cells = where(areas, period=period)
 if cells[quantity.column].isna().all():
     nothing_to_show(f"No area has this figure{f' for {period}' if period else ''}. {quantity.caution}")
 warn_of_unconverged(cells)
-title = slice_name(quantity.label + f" by {level}" * (level != DOMAIN), cells)
+title = slice_name(quantity.label if level == DOMAIN else f"{quantity.label} by {level}", cells)
 note = MEANINGS.get(quantity.column, quantity.caution)
 
 if shapes and view == "map":

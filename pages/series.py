@@ -86,7 +86,8 @@ if view == "one":
         note = "The bars are the survey's own 90% intervals, and the band is the model's."
         if (table["status"] == "imputed").any():
             note += f" A diamond marks a {period_noun(period)} in which nobody was sampled."
-        note += " Click a point to correct it." * editable
+        if editable:
+            note += " Click a point to correct it."
     else:
         figure = estimators_chart(table, focus, scale, listed(name, industry, period), references=references)
         note = "This run has one period, so there is no series to draw."

@@ -15,7 +15,7 @@ from sae_core.survey.wording import counted
 from sae_core.ui import selection
 from sae_core.ui.context import current_run, fitted_cells, showing_example
 from sae_core.ui.display import MEANINGS, show_chart, warn_of_unconverged
-from sae_core.ui.page import escape, page_header
+from sae_core.ui.page import escape, page_header, update_menu
 from sae_core.ui.pickers import about_models, chosen_thresholds, pick_industry, pick_model
 from sae_core.ui.selection import page_link
 
@@ -62,7 +62,8 @@ def show_change(run: Run, cells: pd.DataFrame, view: dict[str, str]) -> bool:
     scale = run.survey.measure.scale
     value = scale.change_text(found["difference"], scale.decimals([found["value"]], [found["se"]]))
     detail = f"{'Significant' if found['significant'] else 'Not significant'} at the 90% level"
-    detail += ", and not seasonally adjusted" * (len(lags) > 1 and span != "year")
+    if len(lags) > 1 and span != "year":
+        detail += ", and not seasonally adjusted"
     where_to = {"view": "one", "over": span, "area": found["domain"], "level": NATION} | view
     figure_link(f"Change since {escape(found['base_period'])}", value, detail, "change", **where_to)
     return True
@@ -89,11 +90,12 @@ def show_gain(run: Run, areas: pd.DataFrame, thresholds: Thresholds, view: dict[
         "as precise as the median direct estimate" if measure.may_be_negative else "precise enough to publish"
     )
     text = f"**{after:,} of {len(areas):,}** estimates are {standard}, against {before:,} without the model"
-    page_link("precision", text, icon=":material/check_circle:", **view)
+    page_link("shrinkage", text, icon=":material/check_circle:", view="gain", **view)
     if len(known):
         direct, modelled = (precision.scale.text(known[name].median()) for name in ("before", "after"))
         text = f"The median {precision.label} goes from {direct} to **{modelled}**"
-        page_link("precision", text, icon=":material/compress:", **view)
+        page_link("shrinkage", text, icon=":material/straighten:", view="gain", **view)
+    page_link("shrinkage", "See the **shrinkage** by size of area", icon=":material/compress:", **view)
     if len(imputed := where(areas, status="imputed")):
         text = f"The model fills **{counted(len(imputed), 'gap')}** where nobody was sampled"
         most = {"industry": imputed["industry"].mode().iloc[0]}
@@ -141,6 +143,9 @@ cells = where(cells, model=model)
 period = periods_in(cells)[-1]
 view = {"industry": industry, "model": model, "period": period}
 areas, nation = where(cells, period=period, level=DOMAIN), where(cells, level=NATION)
+if len(nation):
+    selection.shown_area(NATION, nation["domain"].iloc[0])
+update_menu()
 warn_of_unconverged(where(cells, period=period))
 
 left, right = st.columns([2, 1], gap="medium")

@@ -1,5 +1,5 @@
-"""A released link, which now opens a view of Precision."""
+"""A released link, which now opens a view of Shrinkage."""
 
 from sae_core.ui.page import merged_into
 
-merged_into("precision", "variances")
+merged_into("shrinkage", "variances")

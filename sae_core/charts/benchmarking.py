@@ -42,7 +42,7 @@ def stack_chart(cells: pd.DataFrame, total: pd.DataFrame, title: str, subtitle: 
     layout: parts.Trace = {"hovermode": "closest", "showlegend": True}
 
     if total["period"].nunique() == 1:
-        names = [parts.short_label(name) for name in stack["domain"]]
+        names = parts.short_labels(stack["domain"])
         bars |= {"orientation": "h", "x": stack["estimate"], "y": np.zeros(len(stack)), "text": names}
         bars |= {"textposition": "inside", "insidetextanchor": "middle", "textfont": {"color": theme.INK}}
         direct |= {"x": total["direct"], "y": [0.7], "error_x": errors | {"thickness": 2}}
@@ -149,10 +149,11 @@ def _stacked(cells: pd.DataFrame) -> pd.DataFrame:
 def _end_labels(stack: pd.DataFrame, top: float) -> list[parts.Trace]:
     """The names of the parts beside the last bar, but for those too thin to point at."""
     labels: list[parts.Trace] = []
-    for part in stack[stack["period"] == stack["period"].iloc[-1]].itertuples():
+    last = stack[stack["period"] == stack["period"].iloc[-1]]
+    for part, name in zip(last.itertuples(), parts.short_labels(last["domain"], 20), strict=True):
         y = part.base + part.estimate / 2
         room = y - labels[-1]["y"] if labels else top
         if min(room, 2 * part.estimate) >= _SHARE_NAMED * top:
             place = {"xref": "paper", "x": 1, "xanchor": "left", "y": y, "showarrow": False}
-            labels.append(place | {"text": parts.short_label(part.domain, 20), "font": {"size": 12}})
+            labels.append(place | {"text": name, "font": {"size": 12}})
     return labels

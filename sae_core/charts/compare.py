@@ -78,7 +78,11 @@ def coefficients_chart(parameters: pd.DataFrame, title: str, subtitle: str) -> g
     plot_height = max(190 * rows, 360)
     traces: list[parts.Trace] = []
     layout: parts.Trace = {"annotations": [], "showlegend": False}
-    for position, ((parameter, label), values) in enumerate(groups):
+    headings = parts.short_labels(
+        parts.listed(_SYMBOLS.get(parameter, parameter.replace("_", " ").capitalize()), label)
+        for (parameter, label), _ in groups
+    )
+    for position, (_, values) in enumerate(groups):
         panel = parts.panel_number(position)
         path = values.set_index("period").reindex(days.index)
         line = {
@@ -95,6 +99,5 @@ def coefficients_chart(parameters: pd.DataFrame, title: str, subtitle: str) -> g
         ]
         x_axis = parts.time_axis(days, 3 if columns > 2 else 6)
         layout |= parts.panel_axes(position, columns, rows, x_axis, {"nticks": 5}, (0.05, 62 / plot_height))
-        heading = parts.listed(_SYMBOLS.get(parameter, parameter.replace("_", " ").capitalize()), label)
-        layout["annotations"].append(parts.panel_title(parts.short_label(heading), panel))
+        layout["annotations"].append(parts.panel_title(headings[position], panel))
     return theme.style(go.Figure(traces, layout), title, subtitle, height=plot_height + 110, headroom=26)

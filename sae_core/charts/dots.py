@@ -65,13 +65,16 @@ def ranked_chart(
     font = {"size": 12 if 14 * rows <= room else 10}
     traces: list[parts.Trace] = []
     layout: parts.Trace = {"hovermode": "closest", "showlegend": bool((cells["status"] == "imputed").any())}
+    labels = parts.short_labels(cells["domain"]) if named else []
     for position in range(count):
-        some = cells.iloc[position * rows : (position + 1) * rows]
+        in_column = slice(position * rows, (position + 1) * rows)
+        some = cells.iloc[in_column]
         panel = parts.panel_number(position)
         traces += [trace | parts.on_panel(panel) for trace in _ranked(some, column, scale, named)]
         x_axis = parts.column_axis(column, scale, showgrid=True, **({"matches": "x"} if position else {}))
         by_rank = {"title": {"text": "Rank"}, "autorange": "reversed", "tickformat": ",d", "showgrid": False}
-        by_name = parts.name_axis(list(some["domain"]), range=[rows - 0.4, -0.6], tickfont=font)
+        names = labels[in_column]
+        by_name = parts.name_axis(names, ticktext=names, range=[rows - 0.4, -0.6], tickfont=font)
         layout |= parts.panel_axes(position, count, 1, x_axis, by_name if named else by_rank, (gap, 0))
     for name in ("Sampled", "Imputed"):
         for trace in [trace for trace in traces if trace["name"] == name and len(trace["x"])][1:]:

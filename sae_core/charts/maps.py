@@ -36,7 +36,7 @@ class Quantity:
 def quantities(measure: Measure, periods: Sequence[str]) -> dict[str, Quantity]:
     """Those that make sense for this measure over these periods, by name."""
     offered = {
-        name: Quantity("estimate", scale.label, measure.rate_scale.label, scale.definition, scale)
+        name: Quantity("estimate", scale.label, scale.label, scale.definition, scale)
         for name, scale in measure.scales.items()
         if scale.is_comparable
     }
@@ -163,7 +163,7 @@ def _change(measure: Measure, period: Period, lag: int) -> Quantity:
 
 def _class_labels(breaks: Sequence[float], quantity: Quantity) -> list[str]:
     scale = quantity.scale
-    unit = "%" * (scale.is_percent and quantity.column != "difference")
+    unit = "%" if scale.is_percent and quantity.column != "difference" else ""
     texts = [f"{limit * (100 if scale.is_rate else 1):z,.10g}{unit}".replace("-", "−") for limit in breaks]
     if not texts:
         return ["All areas"]

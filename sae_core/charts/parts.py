@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from math import gcd
+from os.path import commonprefix
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,9 +56,13 @@ def hover(cells: pd.DataFrame, lines: Mapping[str, Iterable[str]]) -> Trace:
 
     A line that no cell has a figure for is left out.
     """
+    several = "industry" in cells and cells["industry"].nunique() > 1
+    named = labelled(cells if several else cells.assign(industry=""))[
+        ["domain", "industry", "period", "status"]
+    ]
     headings = [
-        f"<b>{escape(domain)}</b> {escape(period)}{' · imputed' if status == 'imputed' else ''}"
-        for domain, period, status in labelled(cells)[["domain", "period", "status"]].itertuples(index=False)
+        f"<b>{escape(domain)}</b> {escape(listed(industry, period, status if status == 'imputed' else ''))}"
+        for domain, industry, period, status in named.itertuples(index=False)
     ]
     given = {label: list(texts) for label, texts in lines.items()}
     details = [
@@ -153,7 +158,7 @@ def name_axis(names: Sequence[str], **more: Any) -> Trace:
     """An axis with names at 0, 1, 2 and on, from the top. As categories, codes would be read as numbers."""
     return {
         "tickvals": list(range(len(names))),
-        "ticktext": [short_label(name) for name in names],
+        "ticktext": short_labels(names),
         "range": [len(names) - 0.4, -0.6],
         "tickfont": {"color": INK},
         "ticklabelstandoff": 6,
@@ -161,7 +166,37 @@ def name_axis(names: Sequence[str], **more: Any) -> Trace:
 
 
 def short_label(name: str, longest: int = LONGEST_LABEL) -> str:
-    return escape(name if len(name) <= longest else name[: longest - 1] + "…")
+    return escape(_cut(name, longest))
+
+
+def short_labels(names: Iterable[str], longest: int = LONGEST_LABEL) -> list[str]:
+    """Short labels that tell the names apart: those that start alike lose their middle, not their end."""
+    names = list(names)
+    labels = _told_apart(set(names), longest)
+    if len(set(labels.values())) < len(labels):
+        labels = {name: name for name in names}
+    return [escape(labels[name]) for name in names]
+
+
+def _told_apart(names: set[str], longest: int) -> dict[str, str]:
+    alike: dict[str, set[str]] = {}
+    for name in names:
+        alike.setdefault(_cut(name, longest), set()).add(name)
+    labels = {}
+    for label, group in alike.items():
+        if len(group) == 1:
+            labels[group.pop()] = label
+            continue
+        shared, room = commonprefix(list(group)), max(longest * 2 // 3, 4)  # noqa: RUF071
+        # From the start of the word in which they first differ, if that leaves room for the difference.
+        start = max(shared.rfind(" ") + 1, len(shared) - room // 2)
+        ends = _told_apart({name[start:] for name in group}, room)
+        labels |= {name: f"{shared[: longest // 3 - 1]}…{ends[name[start:]]}" for name in group}
+    return labels
+
+
+def _cut(name: str, longest: int) -> str:
+    return name if len(name) <= longest else name[: longest - 1] + "…"
 
 
 def calendar(periods: Iterable[str]) -> pd.Series:

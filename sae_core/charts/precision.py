@@ -18,7 +18,7 @@ from sae_core.review.gain import Gain, smoothed_errors
 ENOUGH_RESPONDENTS = 100
 """Above this, Savitsky, Gershunskaya and Crankshaw advise that the direct estimate suffices."""
 SIZES = {"n": "Respondents", "offset": "Domain size", "direct_se": "Reported error"}
-"""What stands for the size of a sample, best first. Most published tables give no respondents."""
+"""What stands for the size of a sample. Most published tables give no respondents."""
 _NO_RESPONDENTS = 0.5  # where a logarithmic axis shows zero
 MOST_IMPUTED_ROWS = 30
 """As many as fit on a laptop's screen."""

@@ -113,14 +113,15 @@ def small_multiples(
     columns = min(areas.ngroups, 3 if areas.ngroups <= 9 else 4 if areas.ngroups <= 12 else 5)
     rows = ceil(areas.ngroups / columns)
     plot_height = max(_PANEL_HEIGHT * rows, 350)
-    shared = (
-        {"range": [0, 1.05 * cells["upper"].quantile(0.995)]} if scale.is_comparable else {"tickformat": "~s"}
-    )
+    low = min(cells["lower"].quantile(0.005), cells["estimate"].min())
+    high = max(cells["upper"].quantile(0.995), cells["estimate"].max())
+    shared = _extent(low, high, scale) if scale.is_comparable else {"tickformat": "~s"}
+    headings = parts.short_labels((name for (name, _), _ in areas), 26)
     y_axis = parts.value_axis(scale, nticks=4, **shared)
 
     traces: list[Trace] = []
     layout: Trace = {"annotations": [], "hovermode": "closest", "legend": {"traceorder": "normal"}}
-    for position, ((name, _), area) in enumerate(areas):
+    for position, (_, area) in enumerate(areas):
         own = _on_calendar(area, focus, days)
         known = by_period(area)
         details = {
@@ -153,9 +154,9 @@ def small_multiples(
             days, 3 if columns > 3 else 5, showticklabels=position + columns >= areas.ngroups, ticks=""
         )
         layout |= parts.panel_axes(position, columns, rows, x_axis, y_axis, (0.045, 36 / plot_height))
-        layout["annotations"].append(parts.panel_title(parts.short_label(name, 26), panel))
+        layout["annotations"].append(parts.panel_title(headings[position], panel))
     scaling = (
-        "one scale for all; a direct estimate may lie above it"
+        "one scale for all; a direct estimate may lie beyond it"
         if scale.is_comparable
         else "each on its own scale"
     )

@@ -13,4 +13,4 @@ def fetch(element: str) -> None:
     addresses = [f"./static/js/{file.name}" for file in _SCRIPTS.glob(f"{element}.*.js")]
     link = 'Object.assign(document.createElement("link"), {rel: "modulepreload", href})'
     script = f"for (const href of {json.dumps(addresses)}) document.head.append({link})"
-    st.html(f'<span class="head-start"></span><script>{script}</script>', unsafe_allow_javascript=True)
+    st.html(f'<span class="script"></span><script>{script}</script>', unsafe_allow_javascript=True)

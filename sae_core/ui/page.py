@@ -3,12 +3,13 @@
 import re
 from collections.abc import Callable
 from contextvars import ContextVar
+from functools import partial
 from typing import Any, NoReturn
 
 import streamlit as st
 
 from sae_core.errors import SaeError
-from sae_core.ui.selection import HOME, forward, page_file
+from sae_core.ui.selection import HOME, forward, link, page_file, subject_in_view
 
 SECTIONS = {
     "": {"summary": ("Summary", "home")},
@@ -16,6 +17,7 @@ SECTIONS = {
     "2 · Fit": {"fit": ("Fit", "play_circle"), "study": ("Study", "science")},
     "3 · Explore": {
         "series": ("Series", "show_chart"),
+        "shrinkage": ("Shrinkage", "compress"),
         "map": ("Map", "map"),
         "change": ("Change", "trending_up"),
         "totals": ("Totals", "functions"),
@@ -23,14 +25,13 @@ SECTIONS = {
     },
     "4 · Review": {
         "review": ("Review", "fact_check"),
-        "precision": ("Precision", "compress"),
         "compare": ("Compare", "compare_arrows"),
         "diagnostics": ("Diagnostics", "monitor_heart"),
     },
     "5 · Publish": {"publish": ("Publish", "publish")},
 }
 """Each page's file stem, which is also its URL path, with its title and icon."""
-MERGED = ("benchmarking", "industries", "shrinkage", "variances")
+MERGED = ("benchmarking", "industries", "precision", "variances")
 """Released paths that are now views of other pages. A server's first visitor can reach only files."""
 _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
 # Streamlit finds links, emoji, icons and arrows after it has undone the backslashes.
@@ -39,6 +40,7 @@ _STILL_READ = re.compile(
 )
 _WORD_JOINER = "\u2060"
 _FRAMED = ContextVar("framed", default=False)
+_MENU = "page:menu"
 
 
 def navigation() -> Any:
@@ -52,11 +54,33 @@ def navigation() -> Any:
     return st.navigation(pages, position="hidden")
 
 
+def show_menu(read_only: bool) -> None:
+    """The links to every page. They are drawn before the page, so that it never appears without them."""
+    st.session_state[_MENU] = redraw = {}
+    with st.container(key="menu", gap=None):
+        for section, pages in SECTIONS.items():
+            if section:
+                st.caption(section)
+            for page, (title, icon) in pages.items():
+                look: Any = {"label": "Runs" if page == "fit" and read_only else title}
+                look["icon"] = f":material/{icon}:"
+                place = st.page_link(page_file(page), query_params=link(page), **look)
+                redraw[page] = partial(place.page_link, page_file(page), **look)
+
+
+def update_menu() -> None:
+    """Have the menu keep to the industry and area in view, where the page chose them and the URL did not."""
+    if subject := subject_in_view():
+        for page, draw in st.session_state.pop(_MENU, {}).items():
+            draw(query_params=link(page, **subject))
+
+
 def run_page(page: Any) -> None:
     """Run what `navigation` gave, inside the frame that app.py has drawn."""
     token = _FRAMED.set(True)
     try:
         page.run()
+        update_menu()
     finally:
         _FRAMED.reset(token)
 
@@ -70,10 +94,10 @@ def page_header(title: str, lead: str = "") -> None:
             st.markdown(lead)
 
 
-def merged_into(page: str, view: str | None = None) -> None:
+def merged_into(page: str, view: str | None = None, **changes: str | None) -> None:
     """All that the script of a MERGED path does."""
     _enter_frame()
-    forward(page, view)
+    forward(page, view, **changes)
 
 
 def _enter_frame() -> None:

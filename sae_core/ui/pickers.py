@@ -38,7 +38,7 @@ def model_name(model: str) -> str:
     """Its label and its name in words, as Markdown. A newer version's run may have a model unknown here."""
     known = MODELS[model] if model in MODEL_NAMES else None
     label, title = (known.label, known.title) if known else (model_label(model), "")
-    return escape(label + f" ({title.lower()})" * bool(title))
+    return escape(f"{label} ({title.lower()})" if title else label)
 
 
 def about_models(models: Iterable[str]) -> str:
@@ -136,7 +136,7 @@ def pick_area(
         selection.update(area=name, level=None if level == DOMAIN else level)
 
     if not quiet:
-        selection.shown("area", areas[current][1])
+        selection.shown_area(*areas[current])
     st.session_state["selection:area"] = current
     st.selectbox(label, list(areas), key="selection:area", on_change=store, width=_width(areas))
     return areas[current]

@@ -25,11 +25,25 @@ SHARED = (
 
 Parameters = Mapping[str, str | Sequence[str] | None]
 _SHOWN = "selection:shown"
+# st.switch_page adds two steps: the old page with the new parameters, and then the new page.
+_ONE_STEP_FOR_EACH_ACTION = """
+if (!window.saeHistory) {
+    const state = window.saeHistory = {acted: false}, push = history.pushState.bind(history);
+    for (const action of ["pointerup", "click", "keydown"]) {
+        addEventListener(action, () => state.acted = true, true);
+    }
+    addEventListener("popstate", () => state.acted = false);
+    history.pushState = (...step) => {
+        state.acted ? push(...step) : history.replaceState(...step);
+        state.acted = false;
+    };
+}"""
 
 
-def carried(**changes: str | Sequence[str] | None) -> dict[str, list[str]]:
-    """The shared part of the selection, for a link. None drops a parameter."""
-    return _merged({name: st.query_params.get_all(name) for name in SHARED}, changes)
+def link(page: str, **changes: str | None) -> dict[str, list[str]]:
+    """The parameters of a link to a page: the shared part of the selection. None drops one."""
+    parameters = _merged({name: st.query_params.get_all(name) for name in SHARED}, changes)
+    return parameters | {"view": [HOME]} if page == HOME and parameters else parameters
 
 
 def update(**changes: str | Sequence[str] | None) -> None:
@@ -37,8 +51,10 @@ def update(**changes: str | Sequence[str] | None) -> None:
     st.query_params.from_dict(_merged(st.session_state.get(_SHOWN, {}), _current(), changes))
 
 
-def forget_shown() -> None:
-    """Start a page with no defaults in view."""
+def start_page() -> None:
+    """Begin with no defaults in view, and with a Back button that undoes one action of the viewer's."""
+    script = f'<span class="script"></span><script>{_ONE_STEP_FOR_EACH_ACTION}</script>'
+    st.html(script, unsafe_allow_javascript=True)
     st.session_state[_SHOWN] = {}
 
 
@@ -46,6 +62,20 @@ def shown(name: str, value: str | Sequence[str]) -> None:
     """Note a value in view, which the next `update` writes to the URL if it is not there."""
     if name in SHARED and value:
         st.session_state.setdefault(_SHOWN, {})[name] = value
+
+
+def shown_area(level: str, name: str) -> None:
+    if st.query_params.get("area", name) == name:
+        shown("area", name)
+        shown("level", "" if level == DOMAIN else level)
+
+
+def subject_in_view() -> dict[str, str]:
+    """The industry and area that the page shows by default, for want of any in the URL."""
+    given, defaults = st.query_params, st.session_state.get(_SHOWN, {})
+    names = [] if "industry" in given else ["industry"]
+    names += [] if "area" in given else ["area", "level"]
+    return {name: defaults[name] for name in names if name in defaults}
 
 
 def arrive_home() -> None:
@@ -115,17 +145,17 @@ def page_file(page: str) -> str:
 
 def page_link(page: str, label: str, *, icon: str | None = None, **changes: str | None) -> None:
     """A link to a page. The label is Markdown."""
-    st.page_link(page_file(page), label=label, icon=icon, query_params=_link(page, changes))
+    st.page_link(page_file(page), label=label, icon=icon, query_params=link(page, **changes))
 
 
 def go_to(page: str, **changes: str | None) -> None:
     """Leave for a page now."""
-    st.switch_page(page_file(page), query_params=_link(page, changes))
+    st.switch_page(page_file(page), query_params=link(page, **changes))
 
 
-def forward(page: str, view: str | None = None) -> None:
+def forward(page: str, view: str | None = None, **changes: str | None) -> None:
     """Leave for the page that now holds this view, with the whole of the link."""
-    st.switch_page(page_file(page), query_params=_merged(_current(), {"view": view} if view else {}))
+    st.switch_page(page_file(page), query_params=_merged(_current(), {"view": view} if view else {}, changes))
 
 
 def series_link(cell: Mapping[Any, Any], label: str = "Open its series") -> None:
@@ -140,11 +170,6 @@ def open_series(cell: Mapping[Any, Any]) -> None:
 
 def _current() -> dict[str, list[str]]:
     return {name: st.query_params.get_all(name) for name in st.query_params}
-
-
-def _link(page: str, changes: Parameters) -> dict[str, list[str]]:
-    parameters = carried(**changes)
-    return parameters | {"view": [HOME]} if page == HOME and parameters else parameters
 
 
 def _seed(name: str, value: object) -> str:

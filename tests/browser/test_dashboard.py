@@ -87,7 +87,8 @@ def test_a_deep_link_shows_its_view_and_the_selection_carries_through_every_page
 
 
 def test_a_click_on_the_map_opens_a_series_whose_data_downloads_and_back_returns(page, address):
-    visit(page, f"{address}/map")
+    visit(page, f"{address}/map", quantity="cv", period="2017-05")
+    left = page.url
     box = page.locator(".nsewdrag").bounding_box()
     in_texas = (box["x"] + 0.48 * box["width"], box["y"] + 0.75 * box["height"])
     page.mouse.move(*in_texas)
@@ -102,7 +103,8 @@ def test_a_click_on_the_map_opens_a_series_whose_data_downloads_and_back_returns
     page.go_back()
     expect(page.get_by_role("heading", level=1)).to_have_text("Map")
     check(page)  # the old click must not fire again
-    expect(page.get_by_role("heading", level=1)).to_have_text("Map")
+    expect(chart_title(page)).to_contain_text("CV · Mining and logging · 2017-05")
+    assert page.url == left
 
 
 def test_an_upload_is_fitted_through_a_reload_and_the_end_of_its_server(page, address, workspace, tmp_path):
@@ -175,7 +177,7 @@ def test_percentages_with_no_respondents_are_uploaded_fitted_by_auto_and_explore
 
     card(page, run).get_by_role("button", name="Open").click()
     expect(page.locator(".gtitle-subtitle").first).to_have_text("Percentage, with 90% intervals")
-    for title in ("Series", "Map", "Change", "Review", "Precision", "Totals", "Diagnostics"):
+    for title in ("Series", "Map", "Change", "Review", "Shrinkage", "Totals", "Diagnostics"):
         follow(page, title)
         assert not NOT_A_NUMBER.findall(page.get_by_test_id("stMain").inner_text()), title
     follow(page, "Map")

@@ -6,9 +6,9 @@ from sae_core.charts import theme
 from sae_core.charts.benchmarking import MOST_PARTS, stack_chart
 from sae_core.charts.diagnostics import rank_counts
 from sae_core.charts.maps import class_breaks, map_chart, quantities
-from sae_core.charts.parts import calendar
+from sae_core.charts.parts import calendar, short_labels
 from sae_core.charts.precision import shrinkage_chart, with_precisions
-from sae_core.charts.series import series_chart
+from sae_core.charts.series import series_chart, small_multiples
 from sae_core.estimates import on_scale, where, with_cvs
 from sae_core.measures import LEVEL, Measure, count_text, percent_text
 from sae_core.models.registry import MODEL_NAMES
@@ -109,3 +109,30 @@ def test_classes_tell_apart_means_that_differ_in_a_late_figure():
 def test_waves_and_spans_lie_on_the_time_axis_in_order_and_with_their_gaps():
     assert list(calendar(["Wave 11", "Wave 9"])) == ["Wave 9", "Wave 10", "Wave 11"]
     assert list(calendar(["2015-2019", "2000-2004", "2005-2009"]))[2:] == ["2010-2014", "2015-2019"]
+
+
+@pytest.mark.parametrize("shift", [-1e6, -20_000, 1e6])
+def test_panels_of_means_have_room_for_every_estimate(cells, shift):
+    some = where(cells, region="West", level="domain")
+    some = some.assign(**{name: some[name] + shift for name in ("estimate", "lower", "upper", "direct")})
+    low, high = small_multiples(some, "mv", Measure("mean").scale, "").layout.yaxis.range
+    assert low < some["estimate"].min() < some["estimate"].max() < high
+    assert high - low < 1.1 * (some["upper"].max() - some["lower"].min())
+
+
+def test_long_names_that_start_alike_get_different_labels():
+    trust = "Royal County Hospitals Foundation Trust"
+    names = [
+        f"{trust} {end}"
+        for end in (
+            "North",
+            "South",
+            "eastern division of acute care, A",
+            "eastern division of acute care, B",
+        )
+    ]
+    names += [trust, "x" * 60 + "1", "x" * 60 + "2", "Ohio"]
+    labels = short_labels(names)
+    assert len(set(labels)) == len(names)
+    assert max(map(len, labels)) <= 32
+    assert (labels[0], labels[-1]) == ("Royal Cou…Trust North", "Ohio")

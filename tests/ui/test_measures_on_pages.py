@@ -13,7 +13,7 @@ STATES = dict(list(STATE_REGIONS.items())[:16])
 VIEWS = [
     ("summary", {}),
     ("series", {}), ("series", {"view": "all"}), ("industries", {}), ("map", {}),
-    ("map", {"quantity": "change"}), ("imputed", {}), ("shrinkage", {}), ("shrinkage", {"view": "areas"}),
+    ("map", {"quantity": "change"}), ("imputed", {}), ("shrinkage", {}), ("shrinkage", {"view": "gain"}),
     ("variances", {}), ("benchmarking", {}), ("compare", {}),
 ]  # fmt: skip
 

@@ -14,7 +14,7 @@ MARKUP = "<b>x</b> **y** %{z} [a](b)"
 VIEWS = [
     ("summary", {"view": "summary"}),
     ("series", {}), ("series", {"view": "all", "measure": "rate"}), ("industries", {}), ("map", {}),
-    ("imputed", {}), ("shrinkage", {}), ("shrinkage", {"view": "areas"}),
+    ("imputed", {}), ("shrinkage", {}), ("shrinkage", {"view": "gain"}),
     ("variances", {"span": "all"}), ("benchmarking", {}), ("compare", {}),
     ("diagnostics", {"view": "chains"}),
 ]  # fmt: skip
@@ -30,6 +30,7 @@ def runs(tmp_path_factory):
     surveys = {
         "states": (states, ("cs", "mv"), {}),
         "bare": (made_up_survey(plain, respondents=False), ("cs-fv",), {}),
+        "mining": (made_up_survey(periods=("2020-02", "2020-05"), industries=("Mining",)), ("cs",), {}),
         "many": (made_up_survey(many), ("cs",), {}),
         "troubled": (made_up_survey(periods=MONTHS), ("cs",), {"converged": False, "failing": ["2020-02"]}),
     }
@@ -67,7 +68,11 @@ def test_names_never_reach_a_chart_as_markup(tab, page, query):
     drawn = json.dumps(figures(app))
     assert "<b>x" not in drawn
     assert "%{z}" not in drawn
-    assert "&lt;b&gt;x" in drawn or page in ("imputed", "diagnostics") or (page, query) == ("shrinkage", {})
+    assert (
+        "&lt;b&gt;x" in drawn
+        or page in ("imputed", "diagnostics")
+        or (page, query) == ("shrinkage", {"view": "gain"})
+    )
 
 
 def test_a_link_chooses_the_series(runs):
@@ -155,6 +160,18 @@ def test_compare_shows_coefficients_only_where_they_move():
 
 def test_runs_with_no_industry_in_common_are_not_compared():
     assert "no estimates for this industry" in said(visit("compare", run="states", other_run="bare"))
+
+
+def test_compare_opens_on_the_newest_period_that_both_runs_have():
+    assert title(visit("compare", run="mining", other_run="states", period="2020-05")).endswith("2020-02")
+    assert title(visit("compare", run="states", other_run="mining")).endswith("Mining · 2020-02")
+
+
+def test_the_table_beside_the_map_names_the_rate_that_is_shown(tab):
+    assert (
+        "Openings rate"
+        in visit("map", tab, run="states", quantity="openings-rate").dataframe[0].proto.columns
+    )
 
 
 def test_diagnostics_lists_the_worst_fit_first_and_explains_it():

@@ -18,7 +18,7 @@ FITS = {
 }
 VIEWS = [
     ("series", {"show": "regression"}), ("map", {}), ("imputed", {}), ("shrinkage", {}),
-    ("shrinkage", {"view": "areas"}), ("variances", {}), ("benchmarking", {}),
+    ("shrinkage", {"view": "gain"}), ("variances", {}), ("benchmarking", {}),
     ("diagnostics", {"view": "chains"}),
 ]  # fmt: skip
 

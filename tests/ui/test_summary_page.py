@@ -11,7 +11,7 @@ from sae_core.review.of_run import decisions_folder, flags_of
 from sae_core.review.thresholds import Thresholds
 from sae_core.runs import example_run
 from sae_core.ui.page import MERGED, SECTIONS
-from tests.ui.dashboard import control, title, visit, words
+from tests.ui.dashboard import control, figures, title, visit, words
 
 
 def links(app):
@@ -50,6 +50,19 @@ def test_a_flag_that_is_decided_no_longer_needs_a_look(tab):
     assert "No flag is waiting" in links(visit("summary", tab))
 
 
+def test_shrinkage_by_size_is_one_click_from_the_summary():
+    app = follow(visit("summary"), "**shrinkage**")
+    assert title(app).startswith("Shrinkage · All four industries")
+    assert "Domain size" in figures(app)[0]["layout"]["xaxis"]["title"]["text"]
+
+
+def test_the_menu_keeps_to_the_industry_and_area_of_the_summary():
+    series = next(
+        link.proto for link in visit("summary").sidebar.get("page_link") if link.proto.page == "series"
+    )
+    assert title(visit("series", **dict(parse_qsl(series.query_string)))) == "Nation · All four industries"
+
+
 def test_a_choice_on_the_summary_stays_there():
     app = visit("summary")
     control(app, "Industry").select("Construction").run()
@@ -60,8 +73,10 @@ def test_a_choice_on_the_summary_stays_there():
     ("path", "query", "page", "chart"),
     [
         ("summary", {"area": "Ohio", "industry": "Construction"}, "Series", "Ohio · Construction"),
-        ("shrinkage", {"against": "offset"}, "Precision", "Shrinkage"),
-        ("variances", {"period": "2016-03"}, "Precision", "Sampling errors · Mining and logging · 2016-03"),
+        ("shrinkage", {"industry": "Construction"}, "Shrinkage", "Shrinkage · Construction"),
+        ("precision", {"against": "offset"}, "Shrinkage", "Shrinkage"),
+        ("precision", {}, "Shrinkage", "What modelling bought"),
+        ("variances", {"period": "2016-03"}, "Shrinkage", "Sampling errors · Mining and logging · 2016-03"),
         ("industries", {"area": "Utah", "industries": "Construction"}, "Totals", "Utah · Construction"),
         ("benchmarking", {"area": "West", "level": "region"}, "Totals", "West"),
     ],
