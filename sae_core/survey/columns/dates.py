@@ -15,7 +15,7 @@ from sae_core.survey.vocabulary import tidy, words
 from sae_core.survey.wording import counted, quoted
 
 Reading = Mapping[str, Period | None]
-_FORMS = "a month, quarter, half-year or year, such as 2014-01, 2014Q1, 2014H1 or 2014"
+_FORMS = "a month, quarter or year, such as 2014-01, 2014Q1 or 2014"
 _ANNUAL = r"(?i)\s*(m?13|q0?5|a01|s03|ann(ual)?\.?( av(g|erage)\.?)?|\d{4}[- ]?(m13|q0?5|s03|a01))\s*"
 _DATES_SHOWING_A_PATTERN = 3
 _LETTERS = {"quarter": "Q", "qtr": "Q", "q": "Q", "half": "H", "halfyear": "H", "semester": "H"}
