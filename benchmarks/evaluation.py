@@ -24,12 +24,12 @@ from scipy import special, stats
 import sae_core as sae
 from sae_core.measures import INTERVAL_Z
 from sae_core.study import monte_carlo as mc
-from sae_core.study.baselines import BASELINES, FAY_HERRIOT
+from sae_core.study.baselines import BASELINES, FAY_HERRIOT, Trial
 from sae_core.study.designs import get_design
 from sae_core.study.evaluation import scores
 from sae_core.study.evaluation.candidates import Candidate, estimates, line_up
 from sae_core.study.evaluation.choices import model_names
-from sae_core.study.evaluation.trials import PARTS, Table, Trial
+from sae_core.study.evaluation.trials import PARTS, Table
 from sae_core.survey.types import Predictor, Survey, select
 
 EXAMPLE = "example"

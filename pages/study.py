@@ -6,7 +6,7 @@ from sae_core.models.registry import MODEL_NAMES
 from sae_core.study import populations
 from sae_core.study.designs import DESIGNS
 from sae_core.study.names import EVERY_REAL
-from sae_core.study.running import list_studies
+from sae_core.study.running import Study
 from sae_core.study.summary import stored_summaries
 from sae_core.study.tables import QUICK_NOTE, troubles
 from sae_core.ui import context, selection, study_results
@@ -34,7 +34,7 @@ page_header(
 stored = stored_summaries()
 own = {
     name: study
-    for name, study in list_studies(context.workspace().path).items()
+    for name, study in Study.listed(context.workspace().path).items()
     if name not in stored and (not context.read_only() or study.finished)
 }
 names = {EVERY_REAL: "All the real populations"} if populations.real(stored) else {}
@@ -74,9 +74,11 @@ if chosen == EVERY_REAL:
     )
     VIEWS_OF_ALL[show][1](stored, options)
 else:
-    design = DESIGNS[own[chosen].record["design"] if chosen in own else chosen]
-    about.caption(design.summary + f" Source: {design.source}." * bool(design.source))
+    design = own[chosen].design if chosen in own else DESIGNS[chosen]
+    about.caption(f"{design.summary} Source: {design.source}." if design.source else design.summary)
     if summary := follow(own[chosen], actions) if chosen in own else stored[chosen]:
         VIEWS[show][1](summary, options)
-        for note in [*troubles(summary), *[QUICK_NOTE] * summary.record.get("quick", False)]:
+        for note in troubles(summary):
             st.caption(escape(note))
+        if summary.record.get("quick"):
+            st.caption(QUICK_NOTE)

@@ -1,14 +1,17 @@
-"""Remakes the stored studies in data/studies and the docs' tables of them, and prints the goals.
+"""Remakes the stored studies in data/studies and the docs' tables of them.
 
 Every fit is kept in the work folder, so it can be stopped and run again, a design or a model at a time.
-A model is fitted again only when its recorded behaviour has changed. Each go stores all that is finished.
+A model is fitted again only when its recorded behaviour has changed. Each go stores all that is finished,
+and keeps the stored scores of any model that is unchanged and that the work folder lacks.
 """
 
 import argparse
+import dataclasses
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from sae_core.errors import InputError, SaeError
@@ -18,6 +21,7 @@ from sae_core.paths import BUNDLE
 from sae_core.runs.versions import code_version
 from sae_core.sampling.settings import SamplerSettings
 from sae_core.study import folder
+from sae_core.study.baselines import BASELINES
 from sae_core.study.designs import DESIGNS
 from sae_core.study.designs.design import Design, FileDesign
 from sae_core.study.names import EVERY_REAL, GROUPS
@@ -27,13 +31,13 @@ from sae_core.study.replicate import (
     StudySettings,
     auto_model,
     is_joint,
-    method_label,
     suitable_models,
 )
+from sae_core.study.replicate import behaviour as version_of
 from sae_core.study.running import lacking, run_study
-from sae_core.study.scoring import summarise
-from sae_core.study.summary import SUMMARY, read_summary, stored_summaries
-from tools import behaviour, study_documents, study_goals
+from sae_core.study.scoring import REFERENCE_MODEL, Results, load_results, score_table, summary_of
+from sae_core.study.summary import SUMMARY, TABLES, Summary, read_summary, stored_summaries
+from tools import behaviour, study_documents
 
 COUNTIES = BUNDLE.parent / "shared" / "data" / "acs_county_poverty.csv"
 PUBLISHED, SIMULATED = "published", "simulated"
@@ -41,18 +45,15 @@ PUBLISHED_MODELS = ("cs", "cs-fv", "mv")
 
 
 def planned_replicates(design: Design, model: str) -> int:
-    """Most for the model that `auto` chooses, and for the simulated designs as many as the first release."""
     if model == auto_model(design):
-        if not design.group:
-            return study_goals.FIRST_RELEASE[design.name][1]
-        return 3 if design.name == "counties" else 8 if design.is_panel else 30
+        return 10 if design.name == "counties" else 50 if design.is_panel else 200
     if design.name == "paper":
         return 200
     if model not in PUBLISHED_MODELS or design.name == "counties":
         return 0
     if design.is_panel:
-        return 2 if is_joint(model) and (design.group or design.name == "monthly") else 0
-    return 10
+        return 1 if is_joint(model) and (design.group or design.name == "monthly") else 0
+    return 5
 
 
 def parse_arguments(argv: list[str] | None) -> argparse.Namespace:
@@ -90,7 +91,7 @@ def main(argv: list[str] | None = None) -> int:
         return 0
     errors = []
     for design in designs:
-        work, summary = args.work / design.name, None
+        work, stored = args.work / design.name, args.checkout / "data" / "studies" / design.name
         try:
             for settings in () if args.pack else _settings(design, args):
                 check_records(settings, args.work)
@@ -99,18 +100,11 @@ def main(argv: list[str] | None = None) -> int:
                     file=sys.stderr,
                     flush=True,
                 )
-                summary, failures = run_study(settings, work, jobs=args.jobs, scheduler=args.scheduler)
-                errors += failures
-            if args.pack and (work / folder.RECORD).is_file():
-                summary = summarise(work)
+                errors += run_study(settings, work, jobs=args.jobs, scheduler=args.scheduler)[1]
+            if (work / folder.RECORD).is_file():
+                store(work, stored)
         except SaeError as error:
             errors.append(f"{design.name}: {error}")
-        if summary:
-            summary.write(args.checkout / "data" / "studies" / design.name)
-            counts = (
-                f"{method_label(name)} {one['replicates']}" for name, one in summary.record["methods"].items()
-            )
-            print(f"Stored {design.name}: {', '.join(counts)}.", file=sys.stderr, flush=True)
     stored_summaries.cache_clear()
     summaries = stored_summaries(args.checkout / "data" / "studies")
     for file in [*args.checkout.glob("README.md"), *args.checkout.glob("docs/*.md")]:
@@ -120,9 +114,69 @@ def main(argv: list[str] | None = None) -> int:
                 atomic.write_bytes(file, fresh.encode())
         except InputError as error:
             errors.append(f"{file.name}: {error}")
-    print(study_documents.markdown(study_goals.goals(summaries)))
-    print(*errors, sep="\n", file=sys.stderr, end="\n" * bool(errors))
+    for problem in errors:
+        print(problem, file=sys.stderr)
     return int(bool(errors))
+
+
+def store(work: Path, stored: Path) -> None:
+    design = folder.read_settings(work).design
+    if results := load_results(work, design):
+        summary = summary_of(results, design, folder.read_record(work))
+        if (stored / SUMMARY).is_file():
+            summary = with_kept(summary, results, read_summary(stored))
+        summary.write(stored)
+        counts = (f"{name} {one['replicates']}" for name, one in summary.record["methods"].items())
+        print(f"Stored {design.name}: {', '.join(counts)}.", file=sys.stderr, flush=True)
+
+
+def with_kept(fresh: Summary, results: Results, stored: Summary) -> Summary:
+    """The fresh scores, and the stored ones of each unchanged model that they lack.
+
+    Only a kept model's RMSE is stored, so its ratios to fresh results are exact but have no standard error.
+    """
+    same_samples = all(fresh.record[key] == stored.record.get(key) for key in ("samples", "seed", "dials"))
+    kept = {
+        name: about
+        for name, about in stored.record["methods"].items()
+        if same_samples
+        and name not in fresh.methods
+        and about["fingerprint"] == version_of(name)
+        and about["replicates"] <= fresh.replicates
+    }
+    methods = fresh.record["methods"] | kept
+    methods = {name: methods[name] for name in (*BASELINES, *MODELS) if name in methods}
+    tables = {}
+    for name in TABLES:
+        old = getattr(stored, name)
+        parts = [getattr(fresh, name), old[old["method"].isin(kept)]]
+        tables[name] = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
+
+    scores = tables["scores"].set_index(["view", "group", "method"])
+    for name, about in kept.items():
+        shared = score_table(_first(results, about["replicates"]), DESIGNS[fresh.design])
+        for (view, group), rows in shared.set_index("method").groupby(["view", "group"]):
+            if (view, group, name) not in scores.index:
+                continue
+            own = scores.loc[view, group, name]
+            rmse = rows["rmse"][rows["cells"] == own["cells"]]
+            if len(simple := rmse[rmse.index.isin(BASELINES) & (rmse > 0)]):
+                best, ratio = simple.idxmin(), own["rmse"] / simple.min()
+                se = own["ratio_best_se"] if np.isclose(ratio, own["ratio_best"], rtol=2e-4) else np.nan
+                scores.loc[(view, group, name), ["best", "ratio_best", "ratio_best_se"]] = best, ratio, se
+            for other in rmse.index if name == REFERENCE_MODEL else ():
+                scores.loc[(view, group, other), "ratio_cs"] = rmse[other] / own["rmse"]
+    tables["scores"] = scores.reset_index()
+    return Summary(fresh.record | {"methods": methods}, tables.__getitem__)
+
+
+def _first(results: Results, replicates: int) -> Results:
+    methods = {
+        method: {name: array[:replicates] for name, array in figures.items()}
+        for method, figures in results.methods.items()
+    }
+    arrays = {name: getattr(results, name)[:replicates] for name in ("truth", "n", "unit")}
+    return dataclasses.replace(results, methods=methods, early={}, **arrays)
 
 
 def check_records(settings: StudySettings, work: Path) -> None:
@@ -131,7 +185,7 @@ def check_records(settings: StudySettings, work: Path) -> None:
         record = behaviour.read_record(model)
         if record is None or not _matches(model, record, work / "checked", settings.engine):
             raise InputError(
-                f"{method_label(model)} has no record of its present results. "
+                f"{MODELS[model].label} has no record of its present results. "
                 f"Run: python -m tools.behaviour --model {model}"
             )
 

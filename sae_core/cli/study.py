@@ -166,7 +166,7 @@ def _print_one(summary: "Summary") -> None:
     from sae_core.study import tables
     from sae_core.study.designs import DESIGNS
     from sae_core.study.names import SET_ASIDE
-    from sae_core.study.summary import VIEWS
+    from sae_core.study.summary import SCORES, VIEWS
 
     design = DESIGNS[summary.design]
     if design.is_real:
@@ -182,7 +182,7 @@ def _print_one(summary: "Summary") -> None:
     print(_KEY)
     shown = {"Sample": tables.sample_sizes(summary)}
     for measure in ("bias", "rmse", "ratio"):
-        shown[tables.SCORES[measure]] = tables.by_group(summary, measure)
+        shown[SCORES[measure]] = tables.by_group(summary, measure)
     for view in summary.scores["view"].unique():
         shown[VIEWS[view]] = tables.overview(summary, view)
     _print(

@@ -38,7 +38,8 @@ def preparations(name: str, programs: Iterable[Path]) -> dict[str, Callable[[], 
     return {
         f"compiling {program.name} for CmdStan. It takes minutes, once.": partial(executable, program)
         for program in dict.fromkeys(programs)
-        if not executable_path(program).exists()
+        # A model with no sampler has no program.
+        if program.exists() and not executable_path(program).exists()
     }
 
 

@@ -8,6 +8,7 @@ summary.json, *.csv                      the scores so far (see summary.py)
 
 import re
 from dataclasses import asdict
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,7 @@ import pandas as pd
 
 from sae_core.errors import InputError
 from sae_core.jobs import atomic
-from sae_core.jobs.job import JOB
-from sae_core.runs.folder import parquet_bytes, read_parquet, timestamp
+from sae_core.jobs import folder as job_folder
 from sae_core.runs.versions import digest
 from sae_core.sampling.settings import SamplerSettings
 from sae_core.study.designs import get_design
@@ -24,6 +24,7 @@ from sae_core.study.designs.design import FileDesign
 from sae_core.study.replicate import Entry, StudySettings, behaviour, suitable_models
 
 FORMAT = 1
+NOUN = "a study"
 RECORD = "study.json"
 POPULATION = "population.parquet"
 RESULTS = "results"
@@ -39,32 +40,16 @@ _FIXED = {
 }
 
 
-def read_versioned(file: Path, required: set[str]) -> dict[str, Any]:
-    """A JSON file of this format."""
-    try:
-        record = atomic.read_json(file)
-    except (FileNotFoundError, NotADirectoryError):
-        raise InputError(f"{file.parent} holds no study: it has no {file.name}.") from None
-    except ValueError as error:
-        raise InputError(f"{file} is damaged: {error}.") from None
-    version = record.get("format") if isinstance(record, dict) else None
-    if isinstance(version, int) and version > FORMAT:
-        raise InputError(f"{file} has format {version}, from a newer SAE Counts. Upgrade to open it.")
-    if not isinstance(version, int) or not record.keys() >= required:
-        raise InputError(f"{file} was not written by an SAE Counts study.")
-    return record
-
-
 def read_record(path: Path) -> dict[str, Any]:
     required = {*_FIXED, "replicates", "models", "revisions", "created"} - {"quick"}
-    return {"quick": False} | read_versioned(path / RECORD, required)
+    return {"quick": False} | job_folder.read_record(path / RECORD, NOUN, FORMAT, required)
 
 
 def read_settings(path: Path) -> StudySettings:
     record = read_record(path)
     design = get_design(record["design"]).adjusted(**record["dials"])
     if isinstance(design, FileDesign):
-        design = design.with_records(read_parquet(path / POPULATION).to_pandas())
+        design = design.with_records(_read_table(path / POPULATION))
     return StudySettings(
         design,
         record["seed"],
@@ -77,22 +62,13 @@ def read_settings(path: Path) -> StudySettings:
     )
 
 
-def check_usable(path: Path) -> None:
-    """Refuse a place that holds anything but a study."""
-    if path.exists() and not path.is_dir():
-        raise InputError(f"{path} is a file, but a study needs a folder.")
-    others = (one for one in path.glob("*") if one.name != JOB and not one.name.startswith(atomic.UNFINISHED))
-    if not (path / RECORD).exists() and any(others):
-        raise InputError(f"{path} holds other files, and is not a study. Name a new or empty folder.")
-
-
 def write_settings(path: Path, settings: StudySettings) -> None:
     """Start a study, or carry on with one whose results can be pooled with these settings'."""
     # The first replicate stands for all that makes a sample: records, generator and random numbers.
     first = settings.draw(1).table[["n", "truth", "estimate"]].round()
     record = {
         "format": FORMAT,
-        "created": timestamp(),
+        "created": datetime.now(UTC).isoformat(),
         "design": settings.design.name,
         "dials": settings.design.dials,
         "seed": settings.seed,
@@ -116,7 +92,7 @@ def write_settings(path: Path, settings: StudySettings) -> None:
     path.mkdir(parents=True, exist_ok=True)
     atomic.write_json(path / RECORD, record)
     if isinstance(settings.design, FileDesign) and settings.design.records is not None:
-        atomic.write_bytes(path / POPULATION, parquet_bytes(settings.design.records))
+        atomic.write_bytes(path / POPULATION, settings.design.records.to_parquet(index=False))
 
 
 def stored_versions(path: Path, method: str) -> list[str]:
@@ -140,11 +116,18 @@ def outdated(path: Path, methods: list[str]) -> list[str]:
 def store_result(path: Path, entry: Entry, table: pd.DataFrame) -> None:
     file = _result_file(path, entry)
     file.parent.mkdir(parents=True, exist_ok=True)
-    atomic.write_bytes(file, parquet_bytes(table))
+    atomic.write_bytes(file, table.to_parquet(index=False, compression="zstd"))
 
 
 def read_result(path: Path, entry: Entry) -> pd.DataFrame:
-    return read_parquet(_result_file(path, entry)).to_pandas()
+    return _read_table(_result_file(path, entry))
+
+
+def _read_table(file: Path) -> pd.DataFrame:
+    try:
+        return pd.read_parquet(file, use_threads=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{file} is missing or damaged: {error}") from None
 
 
 def _result_file(path: Path, entry: Entry) -> Path:

@@ -41,10 +41,6 @@ def rmse_ratio(errors: np.ndarray, reference: np.ndarray) -> Estimate:
     return _root(ratio(errors**2, reference**2))
 
 
-def coverage(lower: np.ndarray, upper: np.ndarray, truth: np.ndarray) -> Estimate:
-    return mean(np.where(np.isnan(lower + upper + truth), np.nan, (lower <= truth) & (truth <= upper)))
-
-
 def average(estimates: list[Estimate]) -> Estimate:
     """Of independent studies, each of which counts alike."""
     values, errors = np.array(estimates, float).T

@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -17,9 +17,10 @@ from sae_core.models.registry import MODELS, choose_model, get_model
 from sae_core.models.solve import solve
 from sae_core.runs import versions
 from sae_core.runs.plan import fit_seed
-from sae_core.sampling.engines import DEFAULT_ENGINE, get_engine
+from sae_core.sampling.engines import DEFAULT_ENGINE, get_engine, preparations
 from sae_core.sampling.settings import SamplerSettings
 from sae_core.study import baselines
+from sae_core.study.baselines import BASELINES
 from sae_core.study.designs.design import Design
 from sae_core.survey.types import Survey
 
@@ -30,7 +31,7 @@ ABOUT_THE_CELL = ("step", "period", "level", "domain", "n", "offset", "truth")
 ABOUT_THE_FIT = ("fit", "converged", "error", "seconds")
 QUICK_SAMPLER = SamplerSettings(chains=2, draws=300)
 REVISION_LAGS = (1, 6)
-"""A joint model is refitted without this many last periods, to see how its newest period is revised."""
+"""A joint model is refitted without the samples of so many last periods, the first of which it forecasts."""
 _KEYS = ["period", "level", "domain"]
 
 
@@ -53,8 +54,8 @@ class StudySettings:
     @property
     def methods(self) -> list[str]:
         """The baselines, then the models."""
-        models = dict.fromkeys(self.models or suitable_models(self.design))
-        return [*baselines.suitable(self.design.is_panel), *models]
+        models = self.models or suitable_models(self.design)
+        return list(dict.fromkeys([*baselines.suitable(self.design.is_panel), *models]))
 
     def draw(self, replicate: int) -> Survey:
         """A replicate, counted from 1. It owes nothing to the others, or to the models."""
@@ -65,7 +66,8 @@ def suitable_models(design: Design, *, any_length: bool = False) -> list[str]:
     return [
         name
         for name, model in MODELS.items()
-        if design.measure.kind in model.measures
+        if name not in BASELINES
+        and design.measure.kind in model.measures
         and (any_length or design.is_panel or not model.joint)
         and not (design.without_n and model.needs_n)
     ]
@@ -83,11 +85,16 @@ def is_joint(method: str) -> bool:
 
 def behaviour(method: str) -> str:
     """It changes when the method's results do, and not when its code is only rearranged."""
-    return baselines.VERSION if method in baselines.BASELINES else versions.behaviour(method)
+    return baselines.VERSIONS.get(method) or versions.behaviour(method)
 
 
 def method_label(method: str) -> str:
-    return MODELS[method].label if method in MODELS else baselines.LABELS.get(method, method)
+    return MODELS[method].label if method in MODELS else BASELINES.get(method, method)
+
+
+def preparing(engine: str, methods: Iterable[str]) -> dict[str, Callable[[], object]]:
+    """What the engine must do before it can fit these."""
+    return preparations(engine, (get_model(name).program for name in methods if name not in BASELINES))
 
 
 class Entry(NamedTuple):
@@ -109,85 +116,99 @@ class Task:
 
 def apply_methods(task: Task, progress: Callable[[float], None]) -> list[pd.DataFrame]:
     """A table for each entry, in the survey's order: ABOUT_THE_CELL, FIGURES and ABOUT_THE_FIT."""
-    whole, periods = task.settings.draw(task.entries[0].replicate), task.settings.design.periods
-    tables = []
+    settings, tables = task.settings, []
+    whole = settings.draw(task.entries[0].replicate)
     for position, entry in enumerate(task.entries):
         if behaviour(entry.method) != entry.version:
             raise SaeError(f"Its worker has another version of {entry.method} than the study started with.")
-        rows = whole.table[whole.table["period"].isin(periods[: len(periods) - entry.lag])]
-        survey = dataclasses.replace(whole, table=rows)
-        if entry.method in baselines.BASELINES:
-            figures = baselines.BASELINES[entry.method](survey)
+        survey = _as_it_was(whole, entry.lag) if entry.lag else whole
+        if entry.method in BASELINES:
+            figures = baselines.figures(entry.method, survey)
         else:
-
-            def report(share: float, before: int = position) -> None:
-                progress((before + share) / len(task.entries))
-
-            figures = _model(task.settings, entry, survey, report)
+            figures = fitted(
+                entry.method,
+                survey,
+                ModelOptions(intercept=settings.design.intercept),
+                settings.sampler,
+                settings.engine,
+                seed=(settings.seed, f"replicate {entry.replicate}"),
+                quick=settings.quick,
+                progress=part_of(progress, position, len(task.entries)),
+            )
         figures = figures.reindex(columns=[*FIGURES, *ABOUT_THE_FIT])
         figures["converged"] = figures["converged"].astype(float) != 0  # blank for a baseline or a failure
         figures["error"] = figures["error"].astype(object).fillna("")
-        tables.append(rows[list(ABOUT_THE_CELL)].join(figures))
+        tables.append(survey.table[list(ABOUT_THE_CELL)].join(figures))
     return tables
 
 
-def _model(
-    settings: StudySettings, entry: Entry, survey: Survey, progress: Callable[[float], None]
+def _as_it_was(survey: Survey, lag: int) -> Survey:
+    """Without its last `lag` periods, but for the offsets and predictors of the first of them."""
+    awaited = survey.table["step"].unique()[-lag]
+    table = survey.table[survey.table["step"] <= awaited].copy()
+    table.loc[table["step"] == awaited, ["estimate", "variance", "n", "controlled"]] = (
+        np.nan,
+        np.nan,
+        np.nan,
+        False,
+    )
+    return dataclasses.replace(survey, table=table)
+
+
+def part_of(progress: Callable[[float], None], done: int, parts: int) -> Callable[[float], None]:
+    return lambda share: progress((done + share) / parts)
+
+
+def fitted(
+    name: str,
+    survey: Survey,
+    options: ModelOptions,
+    sampler: SamplerSettings,
+    engine: str,
+    *,
+    seed: tuple[int, str],
+    quick: bool,
+    progress: Callable[[float], None],
 ) -> pd.DataFrame:
-    parts, waves = [], {}
-    wave_of_row = survey.table["step"].rank(method="dense").astype(int)
-    for number, (figures, theta) in enumerate(_fits(settings, entry, survey, progress)):
-        parts.append(figures.assign(fit=number))
-        for wave, positions in figures.groupby(wave_of_row).indices.items() if theta.size else ():
-            waves[wave] = (figures.index[positions], theta[:, positions])
-    figures = pd.concat(parts).sort_index().assign(change_lower=np.nan, change_upper=np.nan)
-    for wave, (rows, now) in waves.items():
-        if wave - 1 in waves:
-            # Periods fitted apart have independent draws, and perhaps unequal numbers of them.
-            before = waves[wave - 1][1][: len(now)]
-            interval = np.quantile(now[: len(before)] - before, INTERVAL_QUANTILES, axis=0)
-            figures.loc[rows, ["change_lower", "change_upper"]] = interval.T
-    return figures
-
-
-def _fits(
-    settings: StudySettings, entry: Entry, survey: Survey, progress: Callable[[float], None]
-) -> Iterator[tuple[pd.DataFrame, np.ndarray]]:
-    """Each fit's estimates, indexed and ordered as the survey's rows, with its draws of θ [draw, row]."""
-    model, table = get_model(entry.method), survey.table
+    """A model's FIGURES and ABOUT_THE_FIT for the rows of a survey of one industry."""
+    model, table = get_model(name), survey.table
     problems = split(survey, model)
+    figures, before = [], None
     for number, problem in enumerate(problems):
-        rows = table[table["step"].isin(problem.table["step"])]
-
-        def report(share: float, before: int = number) -> None:
-            progress((before + share) / len(problems))
-
-        began = _processor_seconds()
+        rows, began = table[table["step"].isin(problem.table["step"])], _processor_seconds()
         try:
             result = solve(
                 problem,
                 model,
-                options=ModelOptions(intercept=settings.design.intercept),
-                sampler=settings.sampler,
-                engine=get_engine(settings.engine),
-                seed=fit_seed(settings.seed, entry.method, f"replicate {entry.replicate}", problem.period),
-                progress=report,
-                retry=not settings.quick,
+                options=options,
+                sampler=sampler,
+                engine=get_engine(engine),
+                seed=fit_seed(seed[0], name, seed[1], problem.period),
+                progress=part_of(progress, number, len(problems)),
+                retry=not quick,
             )
         except FitError as error:
-            yield pd.DataFrame({"error": str(error)}, rows.index), np.empty(0)
+            figures.append(pd.DataFrame({"fit": number, "error": str(error)}, rows.index))
+            before = None
             continue
-        order = pd.MultiIndex.from_frame(result.estimates[_KEYS]).get_indexer(
-            pd.MultiIndex.from_frame(rows[_KEYS])
-        )
+        fate = {"converged": quick or result.diagnostics.converged, "seconds": _processor_seconds() - began}
+        places = pd.MultiIndex.from_frame(result.estimates[_KEYS])
+        order = places.get_indexer(pd.MultiIndex.from_frame(rows[_KEYS]))
         if (order < 0).any():
             raise RuntimeError(f"{model.label} gave no estimate for some rows of the survey")
-        figures = result.estimates.iloc[order].set_axis(rows.index)
-        theta, converged = result.draws["theta"], settings.quick or result.diagnostics.converged
-        yield (
-            figures.assign(converged=converged, error="", seconds=_processor_seconds() - began),
-            theta.reshape(-1, theta.shape[-1])[:, order],
+        theta, changes = result.draws["theta"].reshape(-1, len(places)), np.full((2, len(rows)), np.nan)
+        for wave in rows.groupby("step").indices.values():
+            now = theta[:, order[wave]]
+            if before is not None and before.shape[1] == now.shape[1]:
+                # Periods fitted apart have independent draws, and perhaps unequal numbers of them.
+                change = now[: len(before)] - before[: len(now)]
+                changes[:, wave] = np.quantile(change, INTERVAL_QUANTILES, axis=0)
+            before = now
+        own = result.estimates.iloc[order].set_axis(rows.index)
+        figures.append(
+            own.assign(fit=number, error="", change_lower=changes[0], change_upper=changes[1], **fate)
         )
+    return pd.concat(figures).reindex(table.index, columns=[*FIGURES, *ABOUT_THE_FIT])
 
 
 def _processor_seconds() -> float:

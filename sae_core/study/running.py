@@ -1,21 +1,19 @@
 """Runs what a study still lacks, here or in the background, and scores it."""
 
 import itertools
-import secrets
-from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Self
 
 from sae_core.errors import FitError, InputError
 from sae_core.jobs import atomic
 from sae_core.jobs.cluster import check_address
+from sae_core.jobs.folder import JobFolder
 from sae_core.jobs.job import Job
 from sae_core.jobs.worker import Outcome
 from sae_core.models.registry import get_model
-from sae_core.sampling.engines import get_engine, preparations
+from sae_core.sampling.engines import get_engine
 from sae_core.study import baselines, folder
-from sae_core.study.designs import DESIGNS
+from sae_core.study.designs import get_design
 from sae_core.study.designs.design import Design
 from sae_core.study.replicate import (
     REVISION_LAGS,
@@ -26,13 +24,13 @@ from sae_core.study.replicate import (
     behaviour,
     is_joint,
     method_label,
+    preparing,
     suitable_models,
 )
 from sae_core.study.scoring import summarise
-from sae_core.study.summary import SUMMARY, Summary
+from sae_core.study.summary import Summary, read_summary
+from sae_core.survey.wording import counted
 
-STUDIES = "studies"
-"""The folder of a workspace that holds the dashboard's studies."""
 _BASELINE_COST = 0.02
 
 
@@ -43,7 +41,7 @@ def run_study(
     check_settings(settings)
     if scheduler:
         check_address(scheduler)
-    folder.check_usable(path)
+    Study.check_usable(path)
     errors = []
     with Job(path).claim() as job:
         folder.write_settings(path, settings)
@@ -60,19 +58,14 @@ def run_study(
                 for entry, table in zip(entries, outcome.value, strict=True):
                     folder.store_result(path, entry, table)
 
-        costs = [sum(map(_cost, task.entries)) for task in tasks]
-        done = max(0, len(plan(settings, wanted(settings))) - len(tasks))
-        noun = task_noun(settings.design)
-        methods = (entry.method for task in tasks for entry in task.entries)
-        programs = (get_model(name).program for name in methods if name not in baselines.BASELINES)
         job.map(
             apply_methods,
             tasks,
             on_outcome,
-            first=preparations(settings.engine, programs),
-            costs=costs,
-            done=done,
-            noun=noun,
+            first=preparing(settings.engine, (entry.method for task in tasks for entry in task.entries)),
+            costs=[sum(map(_cost, task.entries)) for task in tasks],
+            done=max(0, len(plan(settings, wanted(settings))) - len(tasks)),
+            noun=task_noun(settings.design),
             jobs=jobs,
             scheduler=scheduler,
         )
@@ -89,7 +82,7 @@ def check_settings(settings: StudySettings) -> None:
     if settings.revisions and (not settings.design.is_panel or not any(map(is_joint, settings.methods))):
         raise InputError("Revisions need a design of several periods, and a model that fits them together.")
     suitable = suitable_models(settings.design)
-    for model in settings.models:
+    for model in (name for name in settings.models if name not in baselines.BASELINES):
         get_model(model)
         # A joint model may be fitted to one period, though there is little point.
         if model not in suitable_models(settings.design, any_length=True):
@@ -137,34 +130,45 @@ def _cost(entry: Entry) -> float:
     return _BASELINE_COST if entry.method in baselines.BASELINES else 1.0
 
 
-@dataclass(frozen=True, eq=False)
-class Study:
-    """A study in a workspace. Its id is its folder's name."""
+class Study(JobFolder):
+    noun, record_name, shelf = folder.NOUN, folder.RECORD, "studies"
 
-    path: Path
-    record: dict[str, Any]
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self.record = folder.read_record(path)
+        self.design = get_design(self.record["design"])
+
+    @classmethod
+    def start(cls, workspace: Path, settings: StudySettings, scheduler: str | None = None) -> Self:
+        """Begin one in a process of its own, and return at once."""
+        check_settings(settings)
+        study = cls.create(workspace, lambda path: folder.write_settings(path, settings))
+        study.resume(scheduler=scheduler)
+        return study
+
+    def work(self, scheduler: str | None = None) -> None:
+        if errors := run_study(folder.read_settings(self.path), self.path, scheduler=scheduler)[1]:
+            raise FitError(errors[-1].partition("\n")[0])
+
+    @property
+    def created(self) -> str:
+        return self.record["created"]
 
     @property
     def name(self) -> str:
-        design, dials = DESIGNS[self.record["design"]], self.record["dials"]
         changed = [
             dial.replace("_", " ") + ("" if value is True else f" {value:g}")
-            for dial, value in dials.items()
-            if value != design.dials.get(dial)
+            for dial, value in self.record["dials"].items()
+            if value != self.design.dials.get(dial)
         ]
-        count = self.record["replicates"]
-        parts = [design.label, *changed, f"{count:,} replicate{'s' * (count > 1)}"]
-        return f"{', '.join(parts)} [{self.path.name}]"
-
-    @property
-    def job(self) -> Job:
-        return Job(self.path)
+        parts = [self.design.label, *changed, counted(self.record["replicates"], "replicate")]
+        return f"{', '.join(parts)} [{self.id}]"
 
     @property
     def finished(self) -> bool:
         """Whether its scores cover all that was asked for. They stand even if a model has since changed."""
         try:
-            methods = folder.read_versioned(self.path / SUMMARY, {"methods"})["methods"]
+            methods = read_summary(self.path).record["methods"]
         except InputError:
             return False
         scored = {name: counts["replicates"] for name, counts in methods.items()}
@@ -175,37 +179,3 @@ class Study:
     def results(self) -> int:
         """How many are stored; it changes whenever the scores may have."""
         return sum(1 for _ in (self.path / folder.RESULTS).glob("*/*"))
-
-    def resume(self, scheduler: str | None = None) -> None:
-        self.job.start(carry_on, str(self.path.absolute()), scheduler)
-
-    def delete(self) -> None:
-        self.job.cancel()
-        atomic.remove_together([self.path])
-
-
-def list_studies(workspace: Path) -> dict[str, Study]:
-    """By id, newest first."""
-    studies = []
-    for file in (workspace / STUDIES).glob(f"[!.]*/{folder.RECORD}"):
-        with suppress(InputError, OSError):
-            if (record := folder.read_record(file.parent))["design"] in DESIGNS:
-                studies.append(Study(file.parent, record))
-    studies.sort(key=lambda study: study.record["created"], reverse=True)
-    return {study.path.name: study for study in studies}
-
-
-def start_study(workspace: Path, settings: StudySettings, scheduler: str | None = None) -> Study:
-    """Begin a study in a process of its own, and return at once."""
-    check_settings(settings)
-    path = workspace / STUDIES / secrets.token_hex(4)
-    folder.write_settings(path, settings)
-    study = Study(path, folder.read_record(path))
-    study.resume(scheduler)
-    return study
-
-
-def carry_on(path: str, scheduler: str | None) -> None:
-    """What the process behind a background study does."""
-    if errors := run_study(folder.read_settings(Path(path)), Path(path), scheduler=scheduler)[1]:
-        raise FitError(errors[-1].partition("\n")[0])

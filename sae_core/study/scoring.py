@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from sae_core import areas as levels
-from sae_core.measures import MEAN
+from sae_core.measures import INTERVAL_QUANTILES, MEAN
 from sae_core.models.registry import MODELS
 from sae_core.study import folder
 from sae_core.study import monte_carlo as mc
-from sae_core.study.baselines import BASELINES, DIRECT
+from sae_core.study.baselines import BASELINES, DIRECT, suitable
 from sae_core.study.designs.design import Design
 from sae_core.study.replicate import ABOUT_THE_FIT, FIGURES, auto_model, behaviour
 from sae_core.study.summary import DOMAINS, NATION, PERCENTILES, REGIONS, TOTALS, UNSAMPLED, ZEROS, Summary
@@ -24,6 +24,8 @@ SHOCK_MONTHS = 3
 MOST_DOMAINS_SHOWN = 200
 """Of more, the table by domain keeps an even selection. Every score still rests on all of them."""
 _DUST = 1e-10
+_COST_OF_A_MISS = 1 / INTERVAL_QUANTILES[0]
+"""For each unit by which the truth lies outside an interval (Gneiting and Raftery, 2007)."""
 _REVISION_COLUMNS = [
     "method", "lag", "group", "replicates",
     *(name + end for name in ("revision", "in_standard_errors", "error_ratio") for end in ("", "_se")),
@@ -45,7 +47,7 @@ class Results:
     methods: dict[str, Figures]
     """Each method's FIGURES. They are NaN on a replicate that it has not reached, or failed on."""
     early: dict[tuple[str, int], Figures]
-    """By method and lag: the newest period, [replicate, area], of the fit made that many periods before."""
+    """By method and lag: the figures of the fit made that many periods before."""
     fits: pd.DataFrame
     """A row per fit: method, version, replicate, converged, error, seconds."""
 
@@ -64,7 +66,7 @@ def summarise(path: Path) -> Summary | None:
 def load_results(path: Path, design: Design) -> Results | None:
     """Every method's results, on the replicates that the direct estimator has."""
     versions = {method: behaviour(method) for method in (*BASELINES, *MODELS)}
-    if not folder.stored_entries(path, DIRECT):
+    if any(not folder.stored_entries(path, name) for name in suitable(design.is_panel)):
         # An earlier release's study, which this one has added nothing to, is scored as it stands.
         versions = {
             method: found[0] for method in versions if (found := folder.stored_versions(path, method))
@@ -102,11 +104,7 @@ def load_results(path: Path, design: Design) -> Results | None:
         direct["n"],
         design.measure.value(one, direct["offset"]),
         {method: figures for (method, lag), figures in arrays.items() if not lag},
-        {
-            (method, lag): {name: array[:, -1 - lag] for name, array in figures.items()}
-            for (method, lag), figures in arrays.items()
-            if lag and (method, 0) in arrays
-        },
+        {(method, lag): one for (method, lag), one in arrays.items() if lag and (method, 0) in arrays},
         pd.DataFrame(fits, columns=["method", "version", "replicate", "converged", "error", "seconds"]),
     )
 
@@ -180,15 +178,19 @@ def score_table(results: Results, design: Design) -> pd.DataFrame:
                 one = {
                     name: methods[method][name][cut] for name in ("estimate", "lower", "upper", "regression")
                 }
+                width = (one["upper"] - one["lower"]) * keep
+                miss = np.maximum(one["lower"] - true, true - one["upper"]) - reach[cut]
                 best, against_best = _against_best_baseline(error, errors)
                 figures = _columns(
                     bias=mc.mean(error),
+                    relative_bias=mc.ratio(error, results.truth[cut]),
                     rmse=mc.rmse(error),
                     ratio=mc.rmse_ratio(error, errors[DIRECT]),
                     ratio_cs=mc.rmse_ratio(error, errors.get(REFERENCE_MODEL, error * np.nan)),
                     ratio_best=against_best,
-                    coverage=mc.coverage(one["lower"] - reach[cut], one["upper"] + reach[cut], true),
-                    width=mc.ratio((one["upper"] - one["lower"]) * keep, results.truth[cut]),
+                    coverage=mc.mean(np.heaviside(-miss, 1)),
+                    width=mc.ratio(width, results.truth[cut]),
+                    interval_score=mc.ratio(width + _COST_OF_A_MISS * miss.clip(0), results.truth[cut]),
                     tenfold=_tenfold(one["estimate"], true, unit),
                     tenfold_regression=_tenfold(one["regression"], true, unit),
                 )
@@ -234,7 +236,8 @@ def _worst_cell(results: Results, design: Design, method: str) -> dict[str, Any]
 def revision_table(results: Results) -> pd.DataFrame:
     """How far a period's estimate moves between being the newest and having `lag` periods after it."""
     rows = []
-    for (method, lag), first in results.early.items():
+    for (method, lag), early in results.early.items():
+        first = {name: early[name][:, -1 - lag] for name in ("estimate", "se")}
         later, truth = results.methods[method]["estimate"][:, -1 - lag], results.truth[:, -1 - lag]
         for group in (DOMAINS, REGIONS, NATION):
             keep = np.where(_groups(results.areas)[group], 1.0, np.nan)
@@ -315,6 +318,14 @@ def _views(results: Results, design: Design) -> Iterator[tuple[str, np.ndarray, 
     for view, window in windows.items():
         within = np.isin(np.arange(periods), window)[:, None]
         yield view, np.where(within, results.truth, np.nan), results.methods
+
+    forecasts = {method: figures for (method, lag), figures in results.early.items() if lag == 1}
+    if forecasts:
+        # What there is to beat is the last direct estimate, carried forward.
+        carried = {name: np.full_like(array, np.nan) for name, array in results.methods[DIRECT].items()}
+        carried["estimate"][:, -1] = results.methods[DIRECT]["estimate"][:, -2]
+        newest = np.arange(periods)[:, None] == periods - 1
+        yield "forecast", np.where(newest, results.truth, np.nan), {DIRECT: carried} | forecasts
 
 
 def _change(values: np.ndarray) -> np.ndarray:

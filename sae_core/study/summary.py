@@ -10,9 +10,10 @@ import pandas as pd
 
 from sae_core.errors import InputError
 from sae_core.jobs import atomic
+from sae_core.jobs.folder import read_record
 from sae_core.paths import DATA_DIR
 from sae_core.study.designs import DESIGNS
-from sae_core.study.folder import read_versioned
+from sae_core.study.folder import FORMAT, NOUN
 from sae_core.survey.files.writing import csv_bytes, unguard
 
 STORED = DATA_DIR / "studies"
@@ -25,20 +26,22 @@ VIEWS = {
     "level": "Levels",
     "change": "Changes between periods",
     "newest": "The newest period",
+    "forecast": "The newest period, before its sample",
     "shock": "Three months from the shock",
 }
-_SCORES = (
-    "bias",
-    "rmse",
-    "ratio",
-    "ratio_cs",
-    "ratio_best",
-    "coverage",
-    "width",
-    "tenfold",
-    "tenfold_regression",
-)
-SCORE_COLUMNS = ("best", "cells", *(name + end for name in _SCORES for end in ("", "_se")))
+SCORES = {
+    "ratio": "RMSE over direct",
+    "ratio_best": "RMSE over the best baseline",
+    "ratio_cs": "RMSE over CS",
+    "rmse": "RMSE",
+    "bias": "Bias",
+    "relative_bias": "Bias, % of truth",
+    "coverage": "Coverage, %",
+    "width": "Width, % of truth",
+    "interval_score": "Interval score, % of truth",
+    "tenfold": "Ten times off, %",
+}
+_COLUMNS = ("best", "cells", *(name + end for name in (*SCORES, "tenfold_regression") for end in ("", "_se")))
 PERCENTILES = {f"p{percent:02}": percent for percent in range(1, 100, 2)}
 _TEXT = ("view", "group", "method", "quantity", "domain", "best")
 
@@ -53,8 +56,8 @@ class Summary:
     @cached_property
     def scores(self) -> pd.DataFrame:
         scores = self.table("scores")
-        # The first release had fewer scores.
-        return scores.reindex(columns=list(dict.fromkeys([*scores, *SCORE_COLUMNS])))
+        # Earlier releases had fewer scores.
+        return scores.reindex(columns=list(dict.fromkeys([*scores, *_COLUMNS])))
 
     @cached_property
     def errors(self) -> pd.DataFrame:
@@ -105,7 +108,7 @@ class Summary:
 
 
 def read_summary(path: Path) -> Summary:
-    record = read_versioned(path / SUMMARY, {"design", "dials", "seed", "methods"})
+    record = read_record(path / SUMMARY, NOUN, FORMAT, {"design", "dials", "seed", "methods"})
     return Summary(record, lambda name: _read_table(path / f"{name}.csv"))
 
 

@@ -11,17 +11,15 @@ from sae_core.study.replicate import method_label
 from sae_core.study.scoring import REFERENCE_MODEL
 from sae_core.study.summary import DOMAINS, NATION, REGIONS, UNSAMPLED, ZEROS, Summary
 
-SCORES = {
-    "ratio": "RMSE over direct",
-    "ratio_best": "RMSE over the best baseline",
-    "ratio_cs": "RMSE over CS",
-    "rmse": "RMSE",
-    "bias": "Bias",
-    "coverage": "Coverage, %",
-    "width": "Width, % of truth",
-    "tenfold": "Ten times off, %",
-}
-_PERCENTAGES = ("coverage", "width", "revision", "tenfold", "tenfold_regression")
+_PERCENTAGES = (
+    "relative_bias",
+    "coverage",
+    "width",
+    "interval_score",
+    "revision",
+    "tenfold",
+    "tenfold_regression",
+)
 QUICK_NOTE = "The fits were quick ones: short, never lengthened, and not judged on convergence."
 ALWAYS_ONE = {"ratio": DIRECT, "ratio_cs": REFERENCE_MODEL}
 NOTHING = "–"
@@ -71,7 +69,7 @@ def by_group(
 ) -> pd.DataFrame:
     """One measure: a row per group and a column per method, with the paper's figure where it has one."""
     scores = summary.scores[(summary.scores["view"] == view) & summary.scores[measure].notna()]
-    published = PUBLISHED[summary.as_published & (measure in PUBLISHED) & PUBLISHED["group"].notna()]
+    published = PUBLISHED if summary.as_published and measure in PUBLISHED else PUBLISHED.iloc[:0]
     table = pd.DataFrame(index=pd.Index(scores["group"].unique(), name="Group"))
     for method in summary.methods if methods is None else methods:
         rows = scores[scores["method"] == method]
@@ -114,16 +112,18 @@ def overview(summary: Summary, view: str = "level") -> pd.DataFrame:
         "Nation": (NATION, "coverage"),
         "Zeros": (ZEROS, "coverage"),
         "Unsampled": (UNSAMPLED, "coverage"),
+        "Interval score": (DOMAINS, "interval_score"),
     }
     table = pd.DataFrame(
-        {"Method": method_label(method), "Replicates": str(counts["replicates"])}
+        {"Method": method_label(method), "Replicates": str(row["replicates"])}
         | {
             heading: "1"
             if ALWAYS_ONE.get(measure) == method
             else figure(summary.score(method, group, view), measure)
             for heading, (group, measure) in columns.items()
         }
-        for method, counts in summary.record["methods"].items()
+        for method in summary.methods
+        if (row := summary.score(method, view=view)) is not None
     )
     return without_empty_columns(table)
 

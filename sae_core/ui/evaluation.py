@@ -21,7 +21,7 @@ _VIEWS = {"sampled": "", "unsampled": scores.IMPUTING}
 
 def evaluations() -> None:
     """The form for a new one, or one of the workspace's."""
-    known = running.list_evaluations(context.workspace().path)
+    known = Evaluation.listed(context.workspace().path)
     names = {NEW: "New evaluation"} | {name: one.name for name, one in known.items()}
     row = controls()
     with row:
@@ -80,11 +80,11 @@ def _form() -> None:
     try:
         wanted = [offered.get(name, name) for name in sets]
         path = context.workspace().path
-        started = running.start_evaluation(path, survey, models, wanted, seed, context.scheduler())
+        started = Evaluation.start(path, survey, models, wanted, seed, context.scheduler())
     except (SaeError, OSError) as error:
         left.error(escape(f"The evaluation could not start. {error}"))
     else:
-        selection.update(evaluation=started.path.name)
+        selection.update(evaluation=started.id)
         st.rerun()
 
 

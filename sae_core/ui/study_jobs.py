@@ -3,16 +3,16 @@
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from sae_core.jobs.folder import JobFolder
 from sae_core.jobs.job import Job
 from sae_core.jobs.progress import Progress
 from sae_core.measures import SHARE
 from sae_core.sampling.settings import SamplerSettings
 from sae_core.study.designs import DESIGNS
 from sae_core.study.designs.design import Design, FileDesign
-from sae_core.study.evaluation.running import Evaluation
 from sae_core.study.names import DIALS, GROUPS, SWITCHES
 from sae_core.study.replicate import QUICK_SAMPLER, StudySettings, auto_model, method_label, suitable_models
-from sae_core.study.running import Study, start_study, task_noun
+from sae_core.study.running import Study, task_noun
 from sae_core.study.scoring import summarise
 from sae_core.study.summary import Summary, read_summary
 from sae_core.ui import context, selection
@@ -71,8 +71,8 @@ def study_form() -> None:
         settings = StudySettings(
             design.adjusted(**dials), seed, sampler, replicates=replicates, models=tuple(models), quick=quick
         )
-        study = start_study(context.workspace().path, settings, context.scheduler())
-        selection.update(study=study.path.name, show=None)
+        study = Study.start(context.workspace().path, settings, context.scheduler())
+        selection.update(study=study.id, show=None)
         st.rerun()
 
 
@@ -90,7 +90,7 @@ def follow(study: Study, row: DeltaGenerator) -> Summary | None:
     running = study.job.running
     finished = not running and study.finished
     if running:
-        job_progress(study.job, task_noun(DESIGNS[study.record["design"]]))
+        job_progress(study.job, task_noun(study.design))
     elif not finished:
         reason = f" {escape(study.job.error)}".rstrip()
         st.warning(f"This study has not finished. Any scores are of the replicates it has so far.{reason}")
@@ -101,14 +101,14 @@ def follow(study: Study, row: DeltaGenerator) -> Summary | None:
     return read_summary(study.path) if finished else _so_far(study, str(study.path), study.results)
 
 
-def job_buttons(work: Study | Evaluation, noun: str, *, running: bool, finished: bool) -> None:
+def job_buttons(work: JobFolder, noun: str, *, running: bool, finished: bool) -> None:
     if context.read_only():
         return
     if running:
         st.button("Stop", on_click=attempt, args=(work.job.cancel,))
     elif not finished:
-        st.button("Resume", on_click=attempt, args=(lambda: work.resume(context.scheduler()),))
-    with st.popover("Delete", key=f"deleting:{work.path.name}"):
+        st.button("Resume", on_click=attempt, args=(lambda: work.resume(scheduler=context.scheduler()),))
+    with st.popover("Delete", key=f"deleting:{work.id}"):
         st.markdown(f"Delete this {noun} and all its results? This cannot be undone.")
         st.button("Delete for good", on_click=attempt, args=(work.delete,))
 

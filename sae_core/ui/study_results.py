@@ -11,7 +11,7 @@ from sae_core.study.designs import DESIGNS
 from sae_core.study.names import GROUPS
 from sae_core.study.populations import AUTO, Summaries
 from sae_core.study.replicate import method_label
-from sae_core.study.summary import VIEWS, Summary
+from sae_core.study.summary import SCORES, VIEWS, Summary
 from sae_core.ui import selection
 from sae_core.ui.display import show_chart, show_table
 from sae_core.ui.page import nothing_to_show
@@ -110,7 +110,7 @@ def overview(summary: Summary, row: DeltaGenerator) -> None:
 
 
 def score_tables(summary: Summary, row: DeltaGenerator) -> None:
-    names = tables.SCORES | {_SAMPLE: "Respondents"}
+    names = SCORES | {_SAMPLE: "Respondents"}
     with row:
         measure = _pick_score(names)
         view = _pick_view(summary) if measure != _SAMPLE else ""

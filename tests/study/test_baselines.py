@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from sae_core.measures import MEAN, SHARE, Measure
+from sae_core.models.fay_herriot import eblup
 from sae_core.study import baselines
 from sae_core.survey.types import Predictor, Survey
 
@@ -52,13 +53,13 @@ def error(survey, figures):
 
 
 def test_the_synthetic_estimate_shares_out_the_nation_by_the_predictor():
-    estimate = baselines.synthetic(survey_of(month()))["estimate"]
+    estimate = baselines.figures("synthetic", survey_of(month()))["estimate"]
     assert np.ptp(estimate[:300] / month()["x"]) < 1e-9
     assert list(estimate[-2:]) == pytest.approx([estimate[:100].sum(), month()["truth"].sum()])
 
 
 def test_any_other_predictor_has_its_slope_fitted():
-    estimate = baselines.synthetic(survey_of(month(), predictor="other"))["estimate"]
+    estimate = baselines.figures("synthetic", survey_of(month(), predictor="other"))["estimate"]
     assert np.polyfit(np.log(month()["x"]), np.log(estimate[:300]), 1)[0] == pytest.approx(0.7, abs=0.1)
 
 
@@ -66,7 +67,7 @@ def test_the_eblup_is_that_of_metafor():
     """From rma(y, v, mods = ~x, method = "REML"), blup() and predict() of R's metafor 3.8.1."""
     y = np.array([1.2, 0.4, 2.9, 3.1, 0, 4.8, 2.2, 5.9, 3.3, 7.4, np.nan])
     noise = np.array([0.5, 1, 0.3, 0.8, 2, 0.4, 0.6, 1.5, 0.2, 0.9, 1])
-    fit = baselines.eblup(y, np.column_stack([np.ones(11), np.arange(11)]), noise)
+    fit = eblup(y, np.column_stack([np.ones(11), np.arange(11)]), noise)
     assert fit.effect_variance == pytest.approx(1.97038806, rel=1e-6)
     assert fit.estimate[[0, 4, 9, 10]] == pytest.approx(
         [1.12983210, 1.46661869, 6.79933305, 5.9988325], rel=1e-6
@@ -81,7 +82,7 @@ def test_the_eblup_is_that_of_metafor():
 
 def test_fay_herriot_is_unbiased_and_covers():
     survey = survey_of(month())
-    fitted, truth = baselines.fay_herriot(survey), survey.table["truth"]
+    fitted, truth = baselines.figures("fay-herriot", survey), survey.table["truth"]
     assert truth.between(fitted["lower"], fitted["upper"])[:300].mean() == pytest.approx(0.9, abs=0.05)
     assert fitted["estimate"].iloc[-1] == pytest.approx(truth.iloc[-1], rel=0.06)
     assert error(survey, fitted) ** 2 < 0.6 * error(survey, survey.table) ** 2
@@ -89,7 +90,7 @@ def test_fay_herriot_is_unbiased_and_covers():
 
 def test_fay_herriots_totals_cover():
     survey = survey_of(*(month(seed=seed) for seed in range(60)))
-    fitted, table = baselines.fay_herriot(survey), survey.table
+    fitted, table = baselines.figures("fay-herriot", survey), survey.table
     held = table["truth"].between(fitted["lower"], fitted["upper"])[table["level"] != "domain"]
     assert held.mean() == pytest.approx(0.9, abs=0.08)
 
@@ -103,15 +104,25 @@ def test_fay_herriot_takes_a_shares_zeros_as_evidence(has_n):
         truth=100 * domains["x"] / 3, estimate=100 * share, variance=variance, offset=50.0 * domains["n"]
     )
     survey = survey_of(domains if has_n else domains.assign(n=np.nan), measure=Measure(SHARE, 100))
-    fitted = baselines.fay_herriot(survey)
+    fitted = baselines.figures("fay-herriot", survey)
     assert (share == 0).mean() > 0.4
     assert fitted["estimate"].iloc[-1] == pytest.approx(survey.table["truth"].iloc[-1], rel=0.1)
     assert error(survey, fitted) < 0.3 * error(survey, survey.table)
     assert fitted["lower"].min() >= 0
 
 
+def test_fay_herriot_is_given_the_regions():
+    domains = month()
+    domains.loc[:99, ["estimate", "truth"]] *= 2
+    domains.loc[:99, "variance"] *= 4
+    survey = survey_of(domains)
+    blind = dataclasses.replace(survey, table=survey.table.assign(region="A"))
+    errors = [error(survey, baselines.figures("fay-herriot", one)) for one in (survey, blind)]
+    assert errors[0] < 0.92 * errors[1]
+
+
 def test_fay_herriot_needs_variances():
-    fitted = baselines.fay_herriot(survey_of(month().assign(variance=0.0)))
+    fitted = baselines.figures("fay-herriot", survey_of(month().assign(variance=0.0)))
     assert fitted["error"].str.contains("usable variance").all()
     assert fitted["estimate"].isna().all()
 
@@ -123,13 +134,13 @@ def test_the_common_factor_recovers_a_panel_that_has_one():
         survey = dataclasses.replace(
             survey, table=survey.table.assign(estimate=survey.table["estimate"].drop(5))
         )
-        assert np.allclose(baselines.common_factor(survey)["estimate"], survey.table["truth"])
+        assert np.allclose(baselines.figures("common-factor", survey)["estimate"], survey.table["truth"])
 
 
 def test_the_version_changes_with_the_results():
     survey = survey_of(month(), month().assign(estimate=month()["truth"]), predictor="other")
-    results = [baselines.BASELINES[name](survey)["estimate"][1] for name in baselines.BASELINES]
-    assert (baselines.VERSION, results) == (
-        "2",
+    results = [baselines.figures(name, survey)["estimate"][1] for name in baselines.BASELINES]
+    assert (list(baselines.VERSIONS.values()), results) == (
+        ["2", "2", "3", "2"],
         pytest.approx([355.0313, 206.1192, 277.3343, 299.2974], rel=1e-5),
     )

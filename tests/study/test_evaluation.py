@@ -1,4 +1,6 @@
+import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -152,7 +154,7 @@ def test_the_command_fits_a_model_writes_scores_and_reuses_its_fits(tmp_path, ca
     assert set(first["model"]) == {"cs-fv", "fay-herriot", "synthetic", "direct"}
     assert first.set_index("model").loc["cs-fv", ["score_se", "coverage", "impute_score"]].gt(0).all()
 
-    monkeypatch.setattr("sae_core.study.evaluation.candidates._draws", None)
+    monkeypatch.setattr("sae_core.study.replicate.solve", None)
     assert main([*command, "--model", "cs-fv"]) == 0
     pd.testing.assert_frame_equal(pd.read_csv(out / "scores.csv"), first)
 
@@ -170,18 +172,19 @@ def test_a_folder_of_other_files_is_left_alone(tmp_path):
     assert (tmp_path / running.SCORES).read_text() == "mine"
 
 
-def test_an_evaluation_of_the_first_method_opens_with_a_warning_and_resumes_by_the_present_one(tmp_path):
-    path = tmp_path / running.EVALUATIONS / "old"
-    first = sae.evaluate(read(simulated()), candidates=[], out=path, **BASELINES_ONLY)
-    record = atomic.read_json(path / running.RECORD)
-    del record["method"]
-    atomic.write_json(path / running.RECORD, record)
-    old = running.list_evaluations(tmp_path)["old"]
-    assert len(old.scores) == len(first)
-    assert old.warnings[0].startswith("An earlier version")
+def test_an_evaluation_of_the_second_release_opens_and_resumes(tmp_path):
+    """The folder was written by that release, the first to have evaluations."""
+    workspace = shutil.copytree(Path(__file__).with_name("second_release"), tmp_path / "workspace")
+    (old,) = running.Evaluation.listed(workspace).values()
+    first = old.scores
+    assert "Fay-Herriot with synthetic_rate" in list(scores.readable(first)["Candidate"])
+    assert old.warnings == []
 
-    (path / running.SCORES).unlink()
-    running.carry_on(str(path), None)
-    resumed = running.list_evaluations(tmp_path)["old"]
-    assert list(resumed.scores["score"]) == pytest.approx(list(first["score"]), rel=1e-4)
+    atomic.write_json(old.path / running.RECORD, old.record | {"method": 1})
+    (old.path / running.SCORES).unlink()
+    older = running.Evaluation(old.path)
+    assert older.warnings[0].startswith("An earlier version")
+    older.work()
+    resumed = running.Evaluation(old.path)
+    assert len(resumed.scores) == len(first)
     assert resumed.warnings == []

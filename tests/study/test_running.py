@@ -54,8 +54,8 @@ def test_joint_models_beat_the_direct_estimator_and_are_revised(tmp_path, monkey
     summary, errors = running.run_study(dataclasses.replace(settings, models=("mv",), revisions=1), tmp_path)
 
     assert not errors
-    assert solved == [("mv", "2017-01:2017-02")]
-    assert list(summary.scores["view"].unique()) == ["level", "change", "newest", "shock"]
+    assert solved == [("mv", "2017-01:2017-03")]
+    assert list(summary.scores["view"].unique()) == ["level", "change", "newest", "shock", "forecast"]
     for model in ("cs", *joint):
         assert summary.score(model)["ratio"] < 1, model
         change = summary.score(model, view="change")
@@ -64,6 +64,9 @@ def test_joint_models_beat_the_direct_estimator_and_are_revised(tmp_path, monkey
     revision = summary.revisions.set_index("group").loc[DOMAINS]
     assert (revision["method"], revision["lag"]) == ("mv", 1)
     assert 0 < revision["in_standard_errors"] < 1
+    # The shock comes in the last month, so a forecast that had seen that month's sample would not miss it.
+    forecast, newest = (summary.score("mv", view=view)["relative_bias"] for view in ("forecast", "newest"))
+    assert forecast > newest + 0.3
 
 
 def test_a_study_resumes_and_grows_without_fitting_anything_twice(tmp_path, monkeypatch, solved):
@@ -160,7 +163,7 @@ def test_quick_fits_are_never_lengthened_and_are_not_called_unconverged(tmp_path
 def test_a_study_of_the_first_release_opens_and_is_never_mixed_with_new_results(tmp_path):
     """The folder was written by the first release: one replicate of the rare design under CS-FV."""
     path = shutil.copytree(Path(__file__).with_name("first_release"), tmp_path / "studies" / "old")
-    study = running.list_studies(tmp_path)["old"]
+    study = running.Study.listed(tmp_path)["old"]
     assert study.finished
     written = read_summary(path)
     assert list(tables.overview(written)["Method"]) == ["Direct", "Synthetic", "Fay-Herriot", "CS-FV"]
@@ -170,3 +173,16 @@ def test_a_study_of_the_first_release_opens_and_is_never_mixed_with_new_results(
     summary, _ = running.run_study(dataclasses.replace(folder.read_settings(path), models=("cs",)), path)
     assert summary.methods == ["direct", "synthetic", "fay-herriot", "cs"]
     assert summary.score("direct")["rmse"] == pytest.approx(written.score("direct")["rmse"], rel=1e-4)
+
+
+def test_a_study_of_the_second_release_opens_whole_whatever_has_changed_since(tmp_path):
+    """The folder was written by that release: one replicate of the rare design under CS+."""
+    workspace = shutil.copytree(Path(__file__).with_name("second_release"), tmp_path / "workspace")
+    (study,) = running.Study.listed(workspace).values()
+    written, rescored = read_summary(study.path), summarise(study.path)
+    assert study.finished
+    assert written.methods == rescored.methods == ["direct", "synthetic", "fay-herriot", "cs-plus"]
+    for column in ("rmse", "coverage", "ratio_best"):
+        assert list(rescored.scores[column]) == pytest.approx(list(written.scores[column]), 1e-4, nan_ok=True)
+    study.delete()
+    assert not running.Study.listed(workspace)

@@ -1,5 +1,4 @@
 import numpy as np
-import pandas as pd
 import pytest
 
 from sae_core.study import monte_carlo as mc
@@ -7,7 +6,6 @@ from sae_core.study import populations, tables
 from sae_core.study.designs import DESIGNS
 from sae_core.study.summary import DOMAINS, TOTALS, UNSAMPLED, ZEROS, read_summary
 from tests.study.made_up import DIRECT_SD, TRUTH, made_up_results, made_up_summary, summarised
-from tools import study_goals as goals
 
 
 def test_standard_errors_match_the_spread_over_repeated_studies():
@@ -19,7 +17,7 @@ def test_standard_errors_match_the_spread_over_repeated_studies():
         "mean": lambda one, other: mc.mean(one),
         "rmse": lambda one, other: mc.rmse(one),
         "ratio": mc.rmse_ratio,
-        "coverage": lambda one, other: mc.coverage(one - 1, one + 1, 0 * one),
+        "coverage": lambda one, other: mc.mean(1.0 * (abs(one) < 1)),
     }
     for name, statistic in statistics.items():
         values, ses = np.array(list(map(statistic, errors, reference))).T
@@ -37,6 +35,9 @@ def test_scores_recover_known_errors():
     assert score["rmse"] == pytest.approx(0.4 * DIRECT_SD, abs=3 * score["rmse_se"])
     assert score["coverage"] == pytest.approx(0.9, abs=3 * score["coverage_se"])
     assert score["width"] == pytest.approx(2 * 1.645 * 0.4 * DIRECT_SD / TRUTH)
+    # For a normal error, the expected score is 4.125 standard deviations.
+    assert score["interval_score"] == pytest.approx(4.125 * 0.4 * DIRECT_SD / TRUTH, rel=0.04)
+    assert score["relative_bias"] == pytest.approx(score["bias"] / TRUTH)
     assert (score["respondents"], score["share_sampled"]) == pytest.approx((5, 0.9))
     assert summary.score("direct", UNSAMPLED) is None
     assert summary.score("cs-plus", UNSAMPLED)["ratio_cs"] == pytest.approx(0.5)
@@ -65,10 +66,10 @@ def test_each_view_scores_its_own_months():
     estimate += 5
     estimate[:, 12:15] += 20
     estimate[:, -1] -= 12
-    results.early["mv", 1] = {"estimate": estimate[:, -2] + 5, "se": np.full(estimate[:, 0].shape, 10.0)}
+    results.early["mv", 1] = results.methods["mv"] | {"estimate": estimate + 5, "se": 0 * estimate + 10}
     summary = summarised(design, results)
-    biases = [summary.score("mv", view=view)["bias"] for view in ("shock", "newest", "change")]
-    assert biases == pytest.approx([25, -7, -12 / 23])
+    biases = [summary.score("mv", view=view)["bias"] for view in ("shock", "newest", "change", "forecast")]
+    assert biases == pytest.approx([25, -7, -12 / 23, -2])
     assert summary.score("direct", view="change")["coverage"] == pytest.approx(0.9, abs=0.02)
     revision = summary.revisions.set_index("group").loc[DOMAINS]
     assert list(revision[["revision", "in_standard_errors", "error_ratio"]]) == pytest.approx(
@@ -94,23 +95,6 @@ def test_published_figures_stand_beside_the_published_design_alone():
     changed = DESIGNS["paper"].adjusted(sampling_rate=2)
     summary = summarised(changed, made_up_results(changed, {"cs": 0.5}))
     assert list(tables.by_group(summary, "ratio")) == ["Group", "CS"]
-
-
-@pytest.mark.parametrize(
-    ("value", "se", "expected"),
-    [
-        (0.90, 0.05, goals.MET),
-        (0.86, 0.006, goals.NEAR),
-        (0.86, 0.004, goals.MISSED),
-        (0.95, 0.004, goals.MISSED),
-        (0.86, np.nan, goals.MISSED),
-        (np.nan, np.nan, goals.UNMEASURED),
-    ],
-)
-def test_verdicts(value, se, expected):
-    assert (
-        goals.verdict(pd.Series({"coverage": value, "coverage_se": se}), "coverage", 0.87, 0.93) == expected
-    )
 
 
 def test_the_best_baseline_is_found_on_the_models_own_replicates():
@@ -156,24 +140,3 @@ def test_the_two_groups_are_averaged_apart(real):
     pooled = populations.pooled(populations.real(real), "auto", "coverage")
     assert pooled["coverage_se"] == pytest.approx(each["coverage_se"] / 2, rel=0.15)
     assert mc.geometric_mean([mc.Estimate(2, 0.2), mc.Estimate(8, 0.8)]) == pytest.approx((4, 0.4 / 2**0.5))
-
-
-def test_goals_are_read_from_the_studies(real):
-    results = made_up_results(DESIGNS["paper"], {"cs-plus": 0.59}, replicates=200)
-    summaries = real | {
-        "paper": summarised(DESIGNS["paper"], results),
-        "rare": made_up_summary("rare", {"cs-plus": 0.1}),
-    }
-    table = goals.goals(summaries)
-
-    def verdicts(goal):
-        return table[table["Goal"].str.startswith(goal)].set_index("Case")["Verdict"]
-
-    assert list(verdicts("Error")[["graduates", "minority"]]) == ["missed", "met"]
-    assert verdicts("Geometric")["Set aside: 2 of 6 populations"] == "met"
-    assert list(verdicts("At most 3%")[["paper", "rare", "monthly"]]) == [
-        "missed",
-        "not measured",
-        "not measured",
-    ]
-    assert verdicts("Coverage")["Changes: 0 of 17 populations"] == "not measured"

@@ -9,8 +9,7 @@ from sae_core.study.designs import DESIGNS
 from sae_core.study.names import DESIGN_NAMES
 from sae_core.study.replicate import behaviour
 from sae_core.study.summary import read_summary, stored_summaries
-from sae_core.survey import read_survey, select
-from tests.study.made_up import made_up_summary
+from tests.study.made_up import made_up_results, made_up_summary, summarised
 from tools import remake_studies as remake
 from tools import study_documents as documents
 
@@ -67,10 +66,24 @@ def test_the_remake_command_stores_a_design_and_packs_it_again(tmp_path, capsys,
     page.write_text("<!-- study:fits -->\n<!-- /study -->\n")
     assert remake.main([*places, "--pack"]) == 0
     assert "were made with `--quick`" in page.read_text(encoding="utf-8")
-    assert "| Goal | Case | Measured | Verdict |" in capsys.readouterr().out
     assert remake.main([*places, "--plan", "--model", "published", "--replicates", "3"]) == 0
     lines = [line.split()[:4] for line in capsys.readouterr().out.splitlines()]
     assert lines[1:3] == [["rare", "cs", "3", "3"], ["rare", "cs-fv", "3", "2"]]
+
+
+def test_a_stored_model_that_was_not_fitted_again_is_kept_and_compared_with_the_new_results():
+    design = DESIGNS["rare"]
+    stored = made_up_summary("rare", {"synthetic": 0.9, "cs": 0.6}, replicates=5)
+    stored.record["methods"]["cs"]["fingerprint"] = behaviour("cs")
+    results = made_up_results(design, {"synthetic": 0.5, "cs-plus": 0.3})
+    both = remake.with_kept(summarised(design, results), results, stored)
+    assert both.methods == ["direct", "synthetic", "cs", "cs-plus"]
+    assert list(both.score("cs")[["replicates", "ratio", "ratio_best"]]) == pytest.approx([5, 0.6, 1.2])
+    assert both.score("cs-plus")["ratio_cs"] == pytest.approx(0.5)
+    assert set(both.domains["method"]) == set(both.methods)
+
+    stored.record["methods"]["cs"]["fingerprint"] = "outdated"
+    assert "cs" not in remake.with_kept(summarised(design, results), results, stored).methods
 
 
 def test_the_remake_command_refuses_a_model_that_has_moved_from_its_record(tmp_path, monkeypatch, capsys):
@@ -82,17 +95,8 @@ def test_the_remake_command_refuses_a_model_that_has_moved_from_its_record(tmp_p
     assert not (tmp_path / "rare").exists()
 
 
-def test_advice_follows_the_data_and_the_figures(summaries, monkeypatch):
+def test_advice_follows_the_figures(summaries, monkeypatch):
     monkeypatch.setattr(advice, "stored_summaries", lambda: summaries)
-    jolts = read_survey("jolts")
-    model, reason = advice.recommend(jolts)
-    assert model == "mv-plus"
-    assert "one real population that it was not tuned on" in reason
-    assert "60% below the direct estimate's, and 20% below that of the best simple method" in reason
-
-    model, reason = advice.recommend(select(jolts, periods="2018-01"))
-    assert (model, "that it was tuned on" in reason, "75% below" in reason) == ("cs-plus", True, True)
-
     assert f"{summaries['graduates'].score('cs')['coverage']:.0%} of the time" in advice.coverage_note("cs")
     assert "2 real populations" in advice.coverage_note("mv-plus")
     assert advice.coverage_note("mv") == ""

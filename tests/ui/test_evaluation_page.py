@@ -9,13 +9,15 @@ def test_the_form_starts_an_evaluation(monkeypatch):
     app = visit("fit", view="evaluate")
     control(app, "Industries").select(control(app, "Industries").options[0])
     control(app, "Start the evaluation").click().run()
-    (started,) = running.list_evaluations(Workspace().path).values()
+    (started,) = running.Evaluation.listed(Workspace().path).values()
     assert (started.record["models"], started.record["predictors"]) == (["mv-plus"], [[], ["synthetic_rate"]])
     assert "has not finished" in said(app)
 
 
 def test_both_rankings_are_shown_with_their_verdicts():
-    running.evaluate(read(simulated()), out=Workspace().path / running.EVALUATIONS / "one", **BASELINES_ONLY)
+    running.evaluate(
+        read(simulated()), out=Workspace().path / running.Evaluation.shelf / "one", **BASELINES_ONLY
+    )
     app = visit("fit", view="evaluate", evaluation="one")
     assert "Direct" in list(app.dataframe[0].value["Candidate"])
     assert figures(app)[0]["data"][0]["name"] == "Best"

@@ -5,7 +5,7 @@ import pytest
 
 from sae_core.runs import Workspace
 from sae_core.study import summary
-from sae_core.study.running import list_studies
+from sae_core.study.running import Study
 from tests.study.made_up import made_up_summary
 from tests.ui.dashboard import control, figures, said, visit
 
@@ -81,7 +81,7 @@ def test_a_study_runs_in_the_background_stops_resumes_and_is_deleted():
     inputs["Sampling rate"].set_value(2.0)
     next(group for group in app.button_group if group.label == "Models").set_value(["cs-fv"])
     control(app, "Start the study").click().run()
-    ((name, study),) = list_studies(Workspace().path).items()
+    ((name, study),) = Study.listed(Workspace().path).items()
     try:
         study.job.cancel()
         if not study.finished:

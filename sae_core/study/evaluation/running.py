@@ -3,33 +3,32 @@
 import hashlib
 import io
 import os
-import secrets
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from sae_core.errors import InputError
 from sae_core.jobs import atomic
-from sae_core.jobs.job import JOB, Job
+from sae_core.jobs.folder import JobFolder, read_record
+from sae_core.jobs.job import Job
 from sae_core.jobs.pool import check_workers
 from sae_core.jobs.worker import Outcome
 from sae_core.models.problem import Problem
 from sae_core.models.registry import get_model
 from sae_core.runs.plan import fit_seed
 from sae_core.runs.versions import code_version, digest
-from sae_core.sampling.engines import DEFAULT_ENGINE, get_engine, preparations
-from sae_core.study.baselines import BASELINES
+from sae_core.sampling.engines import DEFAULT_ENGINE, get_engine
+from sae_core.study.baselines import BASELINES, Trial
 from sae_core.study.evaluation import choices, scores
-from sae_core.study.evaluation.candidates import DRAWS, Candidate, estimates, label, line_up
-from sae_core.study.evaluation.trials import PARTS, Table, Trial
+from sae_core.study.evaluation.candidates import SAMPLER, Candidate, estimates, label, line_up
+from sae_core.study.evaluation.trials import PARTS, Table
+from sae_core.study.replicate import preparing
 from sae_core.survey.files.sources import Source
 from sae_core.survey.files.writing import csv_bytes, unguard
 from sae_core.survey.options import ReadOptions
@@ -42,8 +41,6 @@ FORMAT = 1
 METHOD = 2
 """Of scoring. The first, which a record does not name, took the reported variances at their word."""
 RECORD, SCORES, INPUT, FITS = "evaluation.json", "scores.csv", "input", "fits"
-EVALUATIONS = "evaluations"
-"""The folder of a workspace that holds the dashboard's evaluations."""
 LEAST_DOMAINS = 2 * PARTS
 NOUN = "trials"
 _FEW_DOMAINS = 25
@@ -127,7 +124,7 @@ def evaluate(
     record = _record(survey, model, wanted, seed, engine)
     with tempfile.TemporaryDirectory(prefix="sae-") as scratch:
         path = Path(out or scratch).expanduser()
-        _check_usable(path)
+        Evaluation.check_usable(path)
         with Job(path).claim():
             _set_up(path, survey, record)
             if not quiet:
@@ -166,7 +163,7 @@ def _tables(survey: Survey) -> tuple[dict[str, Table], list[str]]:
     totals = totals_by_name(survey.industries) if len(survey.industries) > 1 else []
     tables, warnings = {}, [f"{quoted(name)} is a total over industries, and is left out." for name in totals]
     for industry in (name for name in survey.industries if name not in totals):
-        table, where = Table.of(survey, industry), f"in {quoted(industry)} " * bool(industry)
+        table, where = Table.of(survey, industry), f"in {quoted(industry)} " if industry else ""
         domains = len(set(table.domain[table.reported > 0])) if len(table.survey.table) else 0
         if domains < LEAST_DOMAINS:
             warnings.append(
@@ -180,14 +177,6 @@ def _tables(survey: Survey) -> tuple[dict[str, Table], list[str]]:
     if not tables:
         raise InputError("\n".join(f"{survey.name}: {warning}" for warning in warnings))
     return tables, warnings
-
-
-def _check_usable(path: Path) -> None:
-    if path.exists() and not path.is_dir():
-        raise InputError(f"{path} is a file, but an evaluation needs a folder.")
-    others = (one for one in path.glob("*") if one.name != JOB and not one.name.startswith(atomic.UNFINISHED))
-    if not (path / RECORD).exists() and any(others):
-        raise InputError(f"{path} holds other files, and is not an evaluation. Name a new or empty folder.")
 
 
 def _set_up(path: Path, survey: Survey, record: dict[str, Any]) -> None:
@@ -214,7 +203,7 @@ class _Task(NamedTuple):
         survey = self.survey
         rows = Problem(self.industry, "", survey.table, survey.predictors, (), survey.measure).fingerprint()
         given = hashlib.sha256(np.array(self.trials).tobytes()).hexdigest()
-        return digest(code, rows, given, self.industry, self.seed, DRAWS)[:24]
+        return digest(code, rows, given, self.industry, self.seed, SAMPLER)[:24]
 
 
 def _try(task: _Task, progress: Callable[[float], None]) -> tuple[np.ndarray, str]:
@@ -262,10 +251,10 @@ def _complete(
             atomic.write_bytes(files[number], content.getvalue())
 
     work = [tasks[number] for number in waiting]
-    programs = (get_model(task.candidate.model).program for task in work if task.is_model)
     Job(path).map(
         _try, work, keep, costs=list(map(_cost, work)), done=len(found), noun=NOUN,
-        first=preparations(engine, programs), jobs=jobs, scheduler=scheduler, quiet=quiet,
+        first=preparing(engine, (task.candidate.model for task in work)),
+        jobs=jobs, scheduler=scheduler, quiet=quiet,
     )  # fmt: skip
 
     gathered: dict[tuple[Candidate, str], list[np.ndarray]] = {}
@@ -293,29 +282,53 @@ def failures(table: pd.DataFrame) -> list[str]:
     return [f"{label(row['model'], row['predictors'])}. {row['note']}" for row in rows.to_dict("records")]
 
 
-@dataclass(frozen=True, eq=False)
-class Evaluation:
-    """One in a workspace. Its id is its folder's name."""
+class Evaluation(JobFolder):
+    noun, record_name, shelf = "an evaluation", RECORD, "evaluations"
 
-    path: Path
-    record: dict[str, Any]
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self.record = read_record(path / RECORD, self.noun, FORMAT, {"created", "input", "warnings"})
+
+    @classmethod
+    def start(
+        cls,
+        workspace: Path,
+        survey: Survey,
+        models: Sequence[str],
+        candidates: Sequence[choices.Choice] | None,
+        seed: int = 1,
+        scheduler: str | None = None,
+    ) -> Self:
+        """Begin one in a process of its own, and return at once."""
+        record = _record(survey, models, candidates, seed, DEFAULT_ENGINE)
+        evaluation = cls.create(workspace, lambda path: _set_up(path, survey, record))
+        evaluation.resume(scheduler=scheduler)
+        return evaluation
+
+    def work(self, scheduler: str | None = None) -> None:
+        with self.job.claim():
+            self.record["method"] = METHOD
+            atomic.write_json(self.path / RECORD, self.record)
+            _complete(self.path, load_survey(self.path / INPUT), self.record, None, scheduler, True)
+
+    @property
+    def created(self) -> str:
+        return self.record["created"]
 
     @property
     def name(self) -> str:
-        created = datetime.fromisoformat(self.record["created"]).astimezone()
+        created = datetime.fromisoformat(self.created).astimezone()
         return f"{self.record['input']}, {created:%d %b %Y, %H:%M:%S}"
 
     @property
     def warnings(self) -> list[str]:
+        if self.record.get("method", 1) >= METHOD:
+            return self.record["warnings"]
         outdated = (
             "An earlier version made these scores. It took the reported variances at their word, which "
             "favours the direct estimates where samples are thin. Start a new evaluation to replace them."
         )
-        return [outdated] * (self.record.get("method", 1) < METHOD) + self.record["warnings"]
-
-    @property
-    def job(self) -> Job:
-        return Job(self.path)
+        return [outdated, *self.record["warnings"]]
 
     @property
     def scores(self) -> pd.DataFrame | None:
@@ -325,45 +338,3 @@ class Evaluation:
         texts = dict.fromkeys(("predictors", "note"), str)
         table = pd.read_csv(self.path / SCORES, dtype=texts, keep_default_na=False, na_values=[""])
         return table.assign(predictors=unguard(table["predictors"]), note=table["note"].fillna(""))
-
-    def resume(self, scheduler: str | None = None) -> None:
-        self.job.start(carry_on, str(self.path.absolute()), scheduler)
-
-    def delete(self) -> None:
-        self.job.cancel()
-        atomic.remove_together([self.path])
-
-
-def list_evaluations(workspace: Path) -> dict[str, Evaluation]:
-    """By id, newest first."""
-    found = []
-    for file in (workspace / EVALUATIONS).glob(f"[!.]*/{RECORD}"):
-        with suppress(OSError, ValueError, KeyError, TypeError):
-            if (record := atomic.read_json(file))["format"] <= FORMAT:
-                found.append((record["created"], file.parent.name, Evaluation(file.parent, record)))
-    return {name: evaluation for _, name, evaluation in sorted(found, reverse=True)}
-
-
-def start_evaluation(
-    workspace: Path,
-    survey: Survey,
-    models: Sequence[str],
-    candidates: Sequence[choices.Choice],
-    seed: int = 1,
-    scheduler: str | None = None,
-) -> Evaluation:
-    """Begin one in a process of its own, and return at once."""
-    record = _record(survey, models, candidates, seed, DEFAULT_ENGINE)
-    evaluation = Evaluation(workspace / EVALUATIONS / secrets.token_hex(4), record)
-    _set_up(evaluation.path, survey, record)
-    evaluation.resume(scheduler)
-    return evaluation
-
-
-def carry_on(folder: str, scheduler: str | None) -> None:
-    """What the process behind a background evaluation does."""
-    path = Path(folder)
-    with Job(path).claim():
-        record = atomic.read_json(path / RECORD) | {"method": METHOD}
-        atomic.write_json(path / RECORD, record)
-        _complete(path, load_survey(path / INPUT), record, None, scheduler, True)

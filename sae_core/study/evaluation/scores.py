@@ -9,9 +9,9 @@ from scipy import special
 
 from sae_core.errors import FitError
 from sae_core.measures import INTERVAL_Z, MISSING
-from sae_core.study.baselines import BASELINES, DIRECT
+from sae_core.study.baselines import BASELINES, DIRECT, Trial
 from sae_core.study.evaluation.candidates import Candidate, label
-from sae_core.study.evaluation.trials import PARTS, Table, Trial
+from sae_core.study.evaluation.trials import PARTS, Table
 from sae_core.survey.wording import listed
 
 BEST, CLOSE, WORSE, FAILED = "best", "too close to call", "worse", "not scored"

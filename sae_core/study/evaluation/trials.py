@@ -1,9 +1,8 @@
 """One industry's direct estimates, and the lesser tables made from them to try candidates on."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,9 +11,10 @@ from scipy import special
 from sae_core.areas import DOMAIN
 from sae_core.errors import FitError
 from sae_core.measures import COUNT, MEAN, SHARE
+from sae_core.models.fay_herriot import smoothed_variances
 from sae_core.models.plus import families
 from sae_core.models.plus.smoothing import Sample, smooth
-from sae_core.study import baselines
+from sae_core.study.baselines import Domains, Trial
 from sae_core.survey.types import Survey
 
 PARTS = 5
@@ -28,51 +28,13 @@ _UNDERSTATED = 0.5
 """What full doubt adds to a log variance. It matches the true errors of simulated establishment surveys."""
 
 
-class Trial(NamedTuple):
-    """The direct estimates that a candidate is given, as rates. Those held out are NaN."""
-
-    rate: np.ndarray
-    variance: np.ndarray
-    n: np.ndarray
-
-
-@dataclass(frozen=True, eq=False)
-class Table:
+class Table(Domains):
     """An industry's domains. Direct totals are left out, since they contain whatever a trial withholds."""
-
-    survey: Survey
 
     @classmethod
     def of(cls, survey: Survey, industry: str) -> "Table":
         rows = survey.table[(survey.table["industry"] == industry) & (survey.table["level"] == DOMAIN)]
         return cls(replace(survey, table=rows.sort_values(["step", "domain"]).reset_index(drop=True)))
-
-    def column(self, name: str) -> np.ndarray:
-        return self.survey.table[name].to_numpy(float)
-
-    @cached_property
-    def to_rate(self) -> np.ndarray:
-        """From the input's scale to a rate per 1 of the offset."""
-        offset = np.nan_to_num(self.column("offset"), nan=1.0)
-        return self.survey.measure.amount(1.0, offset) / offset
-
-    @cached_property
-    def whole(self) -> Trial:
-        n = self.column("n")
-        rate = np.where(n == 0, np.nan, self.column("estimate") * self.to_rate)
-        return Trial(rate, self.column("variance") * self.to_rate**2, n)
-
-    @cached_property
-    def exact(self) -> np.ndarray:
-        return self.survey.table["controlled"].eq(True).to_numpy()
-
-    @cached_property
-    def domain(self) -> np.ndarray:
-        return pd.factorize(self.survey.table["domain"], sort=True)[0]
-
-    @cached_property
-    def wave(self) -> np.ndarray:
-        return pd.factorize(self.survey.table["step"], sort=True)[0]
 
     @cached_property
     def room(self) -> np.ndarray:
@@ -117,47 +79,22 @@ class Table:
         return np.where(self.reported > 0, variance, 0.0)
 
     @cached_property
-    def size(self) -> np.ndarray:
-        """The offset; without one n; and without that, the precision that the variances imply."""
-        if self.survey.has_offsets:
-            return self.column("offset")
-        size = self.whole.n
-        if not self.survey.has_respondents:
-            rate, kind = self.whole.rate, self.survey.measure.kind
-            size = (rate * (1 - rate) if kind == SHARE else 1) / np.where(
-                self.reported, self.reported, np.nan
-            )
-        return np.where(size > 0, size, np.min(size, where=size > 0, initial=1e300))
-
-    def rates(self, trial: Trial, rows: np.ndarray, x: np.ndarray) -> baselines.Rates:
-        """Some rows of a trial, as the baselines take them."""
-        rate, variance, n = (values[rows] for values in trial)
-        size, seen = self.size[rows], np.isfinite(rate)
-        n = np.where(np.isnan(n), np.nanmedian(n), n) if np.isfinite(n).any() else n
-        pooled = np.average(rate[seen], weights=size[seen]) if seen.any() else np.nan
-        effort = n if np.isfinite(n).any() else size
-        variance = np.where(seen, variance, np.nan)
-        return baselines.Rates(
-            self.survey.measure, rate, variance, n, size, effort, self.exact[rows], x, pooled, None
-        )
-
-    @cached_property
     def usual_variance(self) -> np.ndarray:
         """What a sample of each cell's size gives, whatever its own estimate. Raises FitError."""
         if np.count_nonzero(self.reported) < PARTS:
             raise FitError(f"fewer than {PARTS} domains have a usable variance.")
-        x = baselines.design_matrix(self.survey.table, self.survey.predictors)
-        level, rates = np.ones(len(x)), self.rates(self.whole, np.arange(len(x)), x)
+        level = np.ones(len(self.wave))
         if self.survey.measure.kind == COUNT:
             # A count's errors grow with its rate, which the predictors and the other periods foretell.
-            rate, seen = np.nan_to_num(rates.rate), np.isfinite(rates.rate)
+            rate, seen = np.nan_to_num(self.whole.rate), np.isfinite(self.whole.rate)
             level *= rate[seen].mean()
             with suppress(FitError, np.linalg.LinAlgError), np.errstate(all="ignore"):
-                foretold = baselines.synthetic_rates(rates).clip(level / 3, rate.max())
+                foretold = self.regression(self.whole, np.arange(len(rate))).clip(level / 3, rate.max())
                 level = foretold if np.isfinite(foretold).all() else level
             others, periods = (np.bincount(self.domain, one)[self.domain] - one for one in (rate, seen))
             level = ((others + level) / (periods + 1) / level.mean()) ** self.power
-        return level * baselines.smoothed(rates, np.where(self.scored, self.reported / level, np.nan))
+        reported = np.where(self.scored, self.reported / level, np.nan)
+        return level * smoothed_variances(reported, self.whole.n, self.size)
 
     @cached_property
     def spread(self) -> float:
