@@ -21,7 +21,7 @@ def gap_chart(rows: pd.DataFrame, title: str) -> go.Figure:
         hover = {"text": names, "hovertemplate": "%{text}: %{x:.2f}<extra></extra>"}
         name = str(verdict).capitalize()
         traces.append(parts.points(gap, some["place"], name, {"color": colour}, error_x=bars, **hover))
-    labels = [parts.short_label(name, _LONGEST_NAME) for name in rows["label"]]
+    labels = parts.short_labels(rows["label"], _LONGEST_NAME)
     layout = {
         "xaxis": {"title": {"text": "Score minus the best score"}, "showgrid": True},
         "yaxis": parts.name_axis(labels, ticktext=labels, showgrid=False),
