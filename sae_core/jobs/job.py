@@ -29,7 +29,7 @@ from sae_core.jobs.worker import Outcome, TaskFunction
 JOB = ".job"
 HEARTBEAT_SECONDS = 15
 SILENCE_SECONDS = 120
-"""A job on another machine, which we cannot ask after, counts as dead after this long without a heartbeat."""
+"""A job on another machine, or in another container, counts as dead after this long without a heartbeat."""
 GRACE_SECONDS = 2
 """A detached job that is cancelled has this long to stop by itself."""
 CANCEL_SECONDS = 15
@@ -133,7 +133,8 @@ class Job:
         with self._locked():
             owner = self._owner()
             # On Windows a virtual environment's python.exe starts the real one as its child.
-            started_for_us = owner.get("pid") in (os.getpid(), os.getppid()) and owner.get("detached", False)
+            is_ours = owner.get("here", False) and owner["pid"] in (os.getpid(), os.getppid())
+            started_for_us = is_ours and owner.get("detached", False)
             if not started_for_us:
                 if self.running:
                     raise self._busy()
@@ -241,7 +242,7 @@ class Job:
         file = self._home / "owner.json"
         try:
             owner = atomic.read_json(file)
-            here = any(owner.get(name) == ours for name, ours in machine.identity().items())
+            here = machine.sees_processes_of(owner)
             if not here and owner.get("boot", "").isdigit():
                 # A boot that is known only by its date moves when a waking laptop sets its clock.
                 here = _process_of({**owner, "here": True}) is not None
@@ -271,7 +272,7 @@ def work_detached() -> None:
         sys.exit(1)
     finally:
         job = Job(Path(folder))
-        if job._owner().get("pid") == os.getpid():
+        if (owner := job._owner()).get("here") and owner["pid"] == os.getpid():
             job._clear("owner.json")
 
 

@@ -134,3 +134,42 @@ def test_the_time_left_leaves_out_the_time_spent_preparing(monkeypatch, capsys):
 def test_as_many_tasks_run_at_once_as_memory_holds(monkeypatch):
     monkeypatch.setattr(machine, "total_memory", lambda: 1000)
     assert [machine.room_for(needs) for needs in ([100] * 4, [100, 600, 350, 100], [5000, 1])] == [4, 2, 1]
+
+
+@pytest.mark.parametrize(
+    ("line", "root", "limit", "use", "stat", "unlimited"),
+    [
+        ("0::/slurm/job/step", "", "memory.max", "memory.current", "", "max"),
+        (
+            "4:cpu,memory:/slurm/job/step",
+            "memory",
+            "memory.limit_in_bytes",
+            "memory.usage_in_bytes",
+            "total_",
+            2**62,
+        ),
+    ],
+)
+def test_a_limit_on_a_control_group_above_ours_counts_with_what_is_in_use(
+    tmp_path, monkeypatch, line, root, limit, use, stat, unlimited
+):
+    job = tmp_path / root / "slurm" / "job"
+    (job / "step").mkdir(parents=True)
+    (tmp_path / "own").write_text(f"1:pids:/elsewhere\n{line}\n")
+    (job / "step" / limit).write_text(f"{unlimited}\n")
+    (job / limit).write_text("1000\n")
+    (job / use).write_text("900\n")
+    (job / "memory.stat").write_text(f"anon 700\n{stat}active_file 50\n{stat}inactive_file 150\n")
+    monkeypatch.setattr(machine, "_CONTROL_GROUPS", tmp_path)
+    monkeypatch.setattr(machine, "_OWN_GROUPS", tmp_path / "own")
+    assert (machine.total_memory(), machine.room_for([100] * 8)) == (1000, 3)
+
+
+def test_a_container_with_our_host_name_and_its_own_process_ids_lives_by_its_heartbeat(tmp_path):
+    with Job(tmp_path).claim():
+        owner = atomic.read_json(tmp_path / JOB / "owner.json")
+    theirs = {"boot": "the-same-boot pid:[4026532001]", "born": -100.0, "detached": True}
+    atomic.write_json(tmp_path / JOB / "owner.json", owner | theirs)
+    assert Job(tmp_path).running
+    with pytest.raises(InputError, match="in use"), Job(tmp_path).claim():
+        pass
