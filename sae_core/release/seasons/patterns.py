@@ -32,6 +32,10 @@ _LOCKDOWNS = range(Period.of("2020-03").step, Period.of("2020-07").step)
 """Named outright: in a short, noisy series several wild months together hide each other from any search."""
 _NEGLIGIBLE = 0.001
 """Smaller seasons in an offset are the rounding of a smooth trend."""
+_CLOSED = 0.1
+"""A season with less than this share of the year's average is closed: a ratio would blow up its error."""
+_BY_DIFFERENCE = "Adjusted by a difference, since a ratio cannot adjust a season with none or nearly none."
+_FAILED, _DID_NOT_RUN = "X-13 failed", "X-13 failed to run"
 
 
 class Pattern(NamedTuple):
@@ -79,7 +83,7 @@ class Method:
             except x13.X13Error as error:
                 if self.required:
                     raise SaeError(f"X-13 could not adjust {name}: {error}") from None
-                note = f"X-13 failed: {error}"
+                note = f"{_DID_NOT_RUN if isinstance(error, x13.DidNotRunError) else _FAILED}: {error}"
         if method == STL:
             found = stl.seasonal_effects(calm, per_year, logs=logs)
         if found is None:
@@ -92,9 +96,7 @@ def why_not(periods: Iterable[str]) -> str:
     """Why no series over these periods can be adjusted, or "" if one may be."""
     known = [period for period in map(parse_period, set(periods)) if period]
     if not known or known[0].per_year == 1:
-        return (
-            "These estimates cannot be seasonally adjusted, because their periods are not months or quarters."
-        )
+        return "These estimates cannot be seasonally adjusted, because their periods are not parts of a year."
     per_year, noun = known[0].per_year, known[0].frequency
     if _long_enough(np.array([period.step for period in known]), per_year):
         return ""
@@ -116,9 +118,16 @@ def linked(values: np.ndarray, offset: np.ndarray, measure: Measure) -> np.ndarr
 
 
 def without(
-    values: np.ndarray, effect: np.ndarray, offset: np.ndarray, offset_effect: np.ndarray, measure: Measure
+    values: np.ndarray,
+    effect: np.ndarray,
+    offset: np.ndarray,
+    offset_effect: np.ndarray,
+    measure: Measure,
+    shift: np.ndarray | float = 0.0,
 ) -> np.ndarray:
-    """Values (..., cell) with their seasons removed. None leaves its bounds, and zero stays zero."""
+    """Values (..., cell) with their seasons removed. None leaves its bounds."""
+    if np.any(shift):
+        values = np.clip(values - shift, *measure.bounds(offset))
     if measure.may_be_negative:
         return values - effect
     if measure.kind != SHARE:
@@ -128,8 +137,9 @@ def without(
 
 
 def patterns_of(cells: pd.DataFrame, measure: Measure, method: Method, folder: Path) -> pd.DataFrame:
-    """For one model's cells of one industry: `effect`, `offset_effect`, `seasons`, `method` and `note`.
+    """For one model's cells of one industry: `effect`, `offset_effect`, `shift`, `seasons`, `method`, `note`.
 
+    A series with a closed season has a `shift` to subtract, on the input's scale, in place of an `effect`.
     Totals have none of their own. What is found is kept in `folder`, under a name made from all it rests on.
     """
     digest = hashlib.sha256(f"{__version__} {measure} {method.program}".encode())
@@ -138,10 +148,12 @@ def patterns_of(cells: pd.DataFrame, measure: Measure, method: Method, folder: P
         digest.update(str(Path(method.program).stat().st_mtime_ns).encode())
     file = folder / f"{digest.hexdigest()[:24]}.parquet"
     with suppress(OSError, ValueError):
-        return pd.read_parquet(io.BytesIO(file.read_bytes()))
+        table = pd.read_parquet(io.BytesIO(file.read_bytes()))
+        if "shift" in table and not (method.required and table["note"].str.startswith(_FAILED).any()):
+            return table
     table = _found(cells, measure, method)
-    # A failure may be of the moment, and a folder that cannot be written costs only time.
-    if method.keep and not table["note"].str.startswith("X-13 failed").any():
+    # X-13 may run another time, and a folder that cannot be written costs only time.
+    if method.keep and not table["note"].str.startswith(_DID_NOT_RUN).any():
         with suppress(OSError):
             file.parent.mkdir(parents=True, exist_ok=True)
             atomic.write_bytes(file, table.to_parquet())
@@ -175,7 +187,14 @@ def _found(cells: pd.DataFrame, measure: Measure, method: Method) -> pd.DataFram
     values, offsets = by_area("estimate"), by_area("offset")
     own = linked(values, offsets, measure)
     logs = not measure.may_be_negative and measure.kind != SHARE
-    patterns = each(own, logs, "")
+    whole = measure.bounds(offsets)[1] if measure.kind == SHARE else 1.0
+    closed = _has_closed_season(values / whole, first.per_year, measure)
+    patterns = each(np.where(closed[:, None], np.nan, own), logs, "")
+    shifts = np.zeros(values.shape)
+    for at in np.flatnonzero(closed):
+        pattern = method.pattern(areas[at][1], (values / whole)[at], first, logs=False)
+        note = f"{pattern.note} {_BY_DIFFERENCE}".strip() if pattern.seasons == OWN else pattern.note
+        shifts[at], patterns[at] = pattern.effects, pattern._replace(effects=0 * pattern.effects, note=note)
     # Offsets that are renewed once a year or less have steps, which are no seasons.
     stepped = (np.abs(np.diff(offsets)) > 0).sum(axis=1) <= np.ceil(offsets.shape[1] / first.per_year)
     moving = np.where(stepped[:, None], np.nan, linked(offsets, offsets, Measure()))
@@ -198,7 +217,17 @@ def _found(cells: pd.DataFrame, measure: Measure, method: Method) -> pd.DataFram
     labels = pd.DataFrame([pattern[1:] for pattern in patterns], columns=Pattern._fields[1:])
     effects = np.array([pattern.effects for pattern in patterns])
     table = labels.iloc[area].reset_index(drop=True)
-    return table.assign(effect=effects[area, time], offset_effect=offset_effects[area, time])
+    found = {"effect": effects, "offset_effect": offset_effects, "shift": np.nan_to_num(shifts * whole)}
+    return table.assign(**{name: each[area, time] for name, each in found.items()})
+
+
+def _has_closed_season(values: np.ndarray, per_year: int, measure: Measure) -> np.ndarray:
+    """Whether each series has a month or quarter at a bound in most years. Shares are proportions here."""
+    if measure.may_be_negative:
+        return np.zeros(len(values), bool)
+    usual = pd.DataFrame(values.T).groupby(np.arange(values.shape[1]) % per_year).median()
+    rooms = [usual, 1 - usual] if measure.kind == SHARE else [usual]
+    return np.any([room.min() < _CLOSED * room.mean() for room in rooms], axis=0)
 
 
 def _pooled(name: str, series: np.ndarray, first: Period, logs: bool, method: Method) -> Pattern | None:

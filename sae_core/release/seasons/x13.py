@@ -15,6 +15,8 @@ _NAMES = ("x13as_ascii", "x13as", "x13ashtml", "x13as_html")
 _MISSING = -99999
 _LONGEST_SECONDS = 60
 _MOST_YEARS = 65
+_MOST_REGRESSORS = 80
+"""Each gap takes one, and so does each outlier."""
 _QS_LEVEL, _F_PERCENT = 0.01, 0.1
 """X-13's own levels for the QS test, and for the F test of stable seasonality."""
 _SPEC = """\
@@ -33,11 +35,17 @@ class X13Error(SaeError):
     """X-13 gave no factors for a series."""
 
 
+class DidNotRunError(X13Error):
+    """It may give some another time."""
+
+
 def find_program() -> str | None:
     """X13PATH may name the program or its folder, and comes before PATH."""
     given = Path(os.environ.get("X13PATH") or os.devnull).expanduser()
-    places = [str(given), *(str(given / name) for name in _NAMES), *_NAMES]
-    return next((str(Path(found).absolute()) for found in map(shutil.which, places) if found), None)
+    # Before Python 3.12, `which` adds Windows's .exe only to a bare name, so the folder is given apart.
+    places = [(given.name, given.parent), *((name, folder) for folder in (given, None) for name in _NAMES)]
+    programs = (shutil.which(name, path=folder) for name, folder in places)
+    return next((str(Path(found).absolute()) for found in programs if found), None)
 
 
 def seasonal_effects(
@@ -47,8 +55,12 @@ def seasonal_effects(
 
     With `logs` the series and its effects are logarithms, and the adjustment is multiplicative.
     """
+    if per_year not in (4, 12):
+        raise X13Error("it takes only months and quarters.")
     if len(series) > _MOST_YEARS * per_year:
         raise X13Error(f"it takes at most {_MOST_YEARS} years.")
+    if (gaps := np.isnan(series).sum()) > _MOST_REGRESSORS:
+        raise X13Error(f"it takes at most {_MOST_REGRESSORS} gaps and outliers, and there are {gaps} gaps.")
     # X-13 has fixed formats, and a number for a gap, so it is given figures of ordinary size.
     centred, spread = series - np.nanmean(series), 1.0 if logs else np.nanstd(series)
     values = 1000 * np.exp(centred) if logs else 1000 + 100 * centred / spread
@@ -89,13 +101,13 @@ def run_spec(program: str, spec: str) -> tuple[np.ndarray, dict[str, list[str]]]
                 cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, timeout=_LONGEST_SECONDS,
             )  # fmt: skip
         except (OSError, subprocess.TimeoutExpired) as error:
-            raise X13Error(f"it did not run: {error}") from None
+            raise DidNotRunError(str(error)) from None
         files = {path.name: path.read_text(encoding="latin-1") for path in folder.iterdir()}
     said = files.get("series.err", "") + files.get("series_err.html", "") + done.stdout.decode("latin-1")
     if message := re.search(r"ERROR:(.*?)(\n\s*\n|$)", re.sub(r"<[^>]*>|&nbsp;", "", said), re.DOTALL):
         raise X13Error(" ".join(message[1].split()))
     if done.returncode:
-        raise X13Error(f"it ended with status {done.returncode}.")
+        raise DidNotRunError(f"it ended with status {done.returncode}.")
     try:
         factors = np.array([float(line.split()[1]) for line in files["series.d10"].splitlines()[2:]])
         entries = (line.partition(":") for line in files["series.udg"].splitlines())
