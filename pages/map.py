@@ -1,5 +1,7 @@
 """One period's estimates on a map, or ranked where there are no shapes; and questions put to their draws."""
 
+import json
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -12,7 +14,7 @@ from sae_core.errors import InputError
 from sae_core.estimates import periods_in, where
 from sae_core.jobs.atomic import write_bytes
 from sae_core.runs import Run
-from sae_core.survey.shapes import Shapes, read_geojson, us_shapes
+from sae_core.survey.shapes import NAMES_IN, Shapes, other_names, read_geojson, us_shapes
 from sae_core.ui import selection
 from sae_core.ui.context import current_run, read_only, run_key, showing_example
 from sae_core.ui.display import (
@@ -23,7 +25,7 @@ from sae_core.ui.display import (
     value_column,
     warn_of_unconverged,
 )
-from sae_core.ui.page import controls, escape, nothing_to_show, page_header
+from sae_core.ui.page import attempt, controls, escape, nothing_to_show, page_header
 from sae_core.ui.pickers import pick_industry_and_model, pick_level, pick_period, slice_name
 from sae_core.ui.questions import QUESTIONS, show_question
 
@@ -41,6 +43,20 @@ def shapes_for(run: Run, level: str) -> Shapes | None:
         return None
 
 
+def ask_which_property(run: Run, properties: list[str]) -> None:
+    """Where several would match the areas differently. The answer is kept in the file, for every viewer."""
+
+    def store() -> None:
+        collection = json.loads((run.path / _FILE).read_bytes())
+        write_bytes(run.path / _FILE, json.dumps(collection | {NAMES_IN: st.session_state[key]}).encode())
+
+    st.session_state[key := "shapes:property"] = properties[0]
+    st.selectbox(
+        "Several properties of the shapes match the areas, in different ways. Which one names them?",
+        properties, key=key, on_change=attempt, args=(store,), disabled=read_only(), width=560,
+    )  # fmt: skip
+
+
 def offer_upload(run: Run) -> None:
     """A place to give the run a GeoJSON file. It is kept with the run, so a colleague sees the same map."""
     if read_only() or showing_example():
@@ -55,7 +71,7 @@ def offer_upload(run: Run) -> None:
         )
         if upload and st.session_state.get("shapes:kept") != upload.file_id:
             try:
-                read_geojson(upload.getvalue(), _names(run), upload.name)
+                read_geojson(upload.getvalue(), _names(run), upload.name, other_names(run.survey))
                 write_bytes(run.path / _FILE, upload.getvalue())
             except (InputError, OSError) as error:
                 st.error(escape(error))
@@ -88,17 +104,19 @@ def _names(run: Run, level: str = DOMAIN) -> list[str]:
 @st.cache_resource(max_entries=16, show_spinner="Reading the shapes")
 def _shapes(_run: Run, key: tuple[str, int], level: str, uploaded: int | None) -> Shapes | None:
     """The level's own shapes, or else those of the nearest level beneath that has any, merged."""
-    levels = _run.survey.levels
+    levels, aliases = _run.survey.levels, other_names(_run.survey)
     for source in levels[levels.index(level) :: -1] if uploaded is None else [DOMAIN]:
         if uploaded is None:
-            shapes = us_shapes(_names(_run, source))
+            shapes = us_shapes(_names(_run, source), aliases)
         else:
-            shapes = read_geojson(Path(_run.path, _FILE).read_bytes(), _names(_run), _FILE)
+            shapes = read_geojson(Path(_run.path, _FILE).read_bytes(), _names(_run), _FILE, aliases)
         if shapes and source != level:
             areas = where(_run.estimates, level=source).drop_duplicates("domain")
-            return shapes.merged(dict(zip(areas["domain"], areas[holder_columns(areas)[level]], strict=True)))
+            shapes = shapes.merged(
+                dict(zip(areas["domain"], areas[holder_columns(areas)[level]], strict=True))
+            )
         if shapes:
-            return shapes
+            return replace(shapes, credit=escape(shapes.credit)).framed(_names(_run, level))
     return None
 
 
@@ -165,6 +183,8 @@ if shapes and view == "map":
         }
         show_table(ranked, "map-ranked", columns, link=True, height=440 if over_time else 515, footer=False)
     name_unmatched(cells, shapes)
+    if len(shapes.properties) > 1:
+        ask_which_property(run, list(shapes.properties))
 else:
     note += "" if shapes else " These areas have no shapes, so they are ranked and not mapped."
     subtitle = quantity.definition + (", with 90% intervals" if quantity.column == "estimate" else "")

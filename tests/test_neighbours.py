@@ -1,6 +1,8 @@
 """Spatial effects: where neighbours come from, the prior that they give, and what a run does with them."""
 
+import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,9 +15,12 @@ from sae_core.runs.neighbours import neighbour_warnings, with_neighbours
 from sae_core.runs.plan import plan_fits
 from sae_core.runs.settings import RunSettings, unused_options
 from sae_core.survey.columns.geography import STATES
-from sae_core.survey.shapes import us_neighbours
+from sae_core.survey.shapes import us_neighbours, us_shapes
 from tests.models.tables import AWKWARD, survey_of, table_of
 from tests.stan.reference_plus import spatial_covariance
+
+CASES = Path(__file__).parent / "survey" / "side_files"
+GRID = "Aldmoor Bexwick Corrin Dalby Eskham Fenwold Gorsey Hatherly Inchley Jessop Kirkmere Lunden".split()  # noqa: SIM905
 
 
 def areas(*names):
@@ -67,7 +72,10 @@ def test_a_file_may_repeat_pairs_list_islands_and_use_codes():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (b"domain,next\nBern,Uri\n", 'no column neighbour.*"next"'),
+        (b"domain,weight\nBern,1\nUri,1\n", 'only "domain" and "weight". Give two columns'),
+        (b"a,b,weight\nBern,Uri,far\n", 'row 2: a weight is "far"'),
+        (b"3\nBern 2\nUri\n", 'row 3: "Bern" should have 2 neighbours, but has 1'),
+        (b"0,1,0\n1,0,1\n0,1,0\n", "does not name its areas"),
         (b"domain,neighbour\n,Zug\nBern,Uri\n", "row 2: domain is blank"),
         (b"domain,neighbour\nBerne,Uri\n", 'no row joins.*Did you mean "Bern"'),
         (b"domain,neighbour\nBern,Bern\n", "no row joins two different domains"),
@@ -77,6 +85,77 @@ def test_a_file_may_repeat_pairs_list_islands_and_use_codes():
 def test_bad_files_are_refused(text, message):
     with pytest.raises(InputError, match=message):
         read(areas("Bern", "Uri", "Zug"), text)
+
+
+@pytest.mark.parametrize(
+    ("file", "numbered", "said"),
+    [
+        ("neighbours-zero-weights.csv", False, "the weights differ"),
+        ("neighbours-other-headers.csv", False, ""),
+        ("neighbours-matrix.csv", False, ""),
+        ("neighbours.gal", True, ""),
+        ("map-codes-and-row-ids.geojson", True, "“district_no”, and not by “id”"),
+        ("map-codes-and-row-ids.geojson", False, "“label”."),
+    ],
+)
+def test_each_form_of_a_grid_of_twelve_gives_its_seventeen_pairs(file, numbered, said):
+    names = [str(number) for number in range(1, 13)] if numbered else GRID
+    found = read(areas(*names), CASES / file)
+    grid = np.reshape(names, (3, 4))
+    expected = {
+        frozenset(pair) for each in (grid, grid.T) for pair in zip(each[:-1].flat, each[1:].flat, strict=True)
+    }
+    assert set(map(frozenset, found.pairs)) == expected
+    assert [said in warning for warning in found.warnings] == ([True] if said else [])
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("0 4 layer CODE\n1 2 1\n2 3 1\n3 4 0\n", ""),
+        ("4\n1 1\n2\n4 0\n\n2 2\n1 3\n3 1\n2\n", ""),
+        ("1,2\n2,3\n", ""),
+        ("1 2 1\n2 3 1\n3 4 0\n", "is taken as the weight"),
+        ("i;j;w\n01;02;0,5\n2.0;3.0;0,5\n3;4;0\n", ""),
+        (",from,to\n1,2,1\n2,3,2\n3,1,2\n", 'Not used: "column 1"'),
+        (
+            "a,b,touches,note\n1,2,TRUE,x\n2,3,TRUE,y\n3,4,FALSE,z\n1,4,FALSE,z\n2,4,FALSE,z\n",
+            'Not used: "note"',
+        ),
+        (",3,2,1,4\n1,0,1,0,0\n2,1,0,1,0\n3,0,1,0,0\n4,0,0,0,0\n", ""),
+        ('"1" "2" "3" "4"\n"1" 0 1 0 0\n"2" 1 0 1 0\n"3" 0 1 0 0\n"4" 0 0 0 0\n', ""),
+        ("1,2,3,4\n,1,,\n1,0,1,0\n0,1,0,0\n0,0,0,0\n", ""),
+        ("id,X1,X2,X3,X4\n1,0,1,0,0\n2,1,0,1,0\n3,0,1,0,0\n4,0,0,0,0\n", "in the order of the rows"),
+    ],
+)
+def test_areas_with_numbers_for_names_in_any_form(text, said):
+    found = read(areas("1", "2", "3", "4"), text.encode())
+    assert found.pairs == (("1", "2"), ("2", "3"))
+    assert said in found.warnings[-1] if said else not found.warnings
+
+
+def test_the_states_shapes_as_geojson_give_the_maps_pairs():
+    names = list(STATES["name"])
+    shapes = us_shapes(names)
+    features = [
+        {
+            "id": name,
+            "geometry": {
+                "type": "MultiPolygon",
+                "coordinates": [[ring.tolist()] for ring in shapes.outlines[at]],
+            },
+        }
+        for name, at in shapes.find(names).items()
+    ]
+    survey = areas(*names)
+    assert read(survey, json.dumps({"features": features}).encode()).pairs == read(survey, "map").pairs
+
+
+def test_counties_are_found_on_the_map_through_their_state():
+    rows = [
+        ("domain", f"{name} County", "Vermont", 50.0, 90.0, 9, 1000, 0.05) for name in ("Addison", "Rutland")
+    ]
+    assert read(survey_of(table_of(rows), ()), "map").pairs == (("Addison County", "Rutland County"),)
 
 
 def test_a_later_run_finds_the_maps_neighbours_again_or_drops_them():

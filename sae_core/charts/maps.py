@@ -17,7 +17,7 @@ from sae_core.measures import RATE, Measure, Scale, count_text
 from sae_core.periods import Period
 from sae_core.survey.shapes import Shapes
 
-_NO_VALUE = "#CFCFCF"
+_NO_VALUE, _ELSEWHERE = "#CFCFCF", "#F7F5F0"
 
 
 @dataclass(frozen=True)
@@ -123,8 +123,10 @@ def map_chart(
     traces: list[parts.Trace] = []
     for number, label in reversed(list(enumerate(_class_labels(breaks, quantity)))):
         traces += filled(list(valued["shape"][classes == number]), label, palette[round(shades[number])])
-    if blank := sorted(shapes.drawn_with(set(cells["shape"])) - set(valued["shape"])):
+    if blank := sorted(set(cells["shape"]) - set(valued["shape"])):
         traces += filled(blank, "No figure", _NO_VALUE)
+    if others := sorted(shapes.drawn_with(set(cells["shape"])) - set(cells["shape"])):
+        traces += filled(others, "Not in the table", _ELSEWHERE)
     if shapes.borders:
         traces.append(_path(shapes.borders, theme.MUTED, 0.6) | {"showlegend": False})
 
@@ -139,9 +141,10 @@ def map_chart(
         traces.append(_targets(cells, quantity, inner))
 
     hidden = {"visible": False, "constrain": "domain"}
+    across, up = ({}, {}) if shapes.frame is None else ({"range": list(ends)} for ends in shapes.frame.T)
     layout = {
-        "xaxis": hidden,
-        "yaxis": hidden | {"scaleanchor": "x"},
+        "xaxis": hidden | across,
+        "yaxis": hidden | up | {"scaleanchor": "x"},
         "hovermode": "closest",
         "hoverdistance": 14,
     }

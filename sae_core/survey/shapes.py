@@ -4,16 +4,17 @@ import json
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache, cached_property
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, lru_cache
 from itertools import combinations, pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sae_core.errors import InputError
 from sae_core.paths import DATA_DIR
 from sae_core.survey.columns.geography import STATES
+from sae_core.survey.types import Survey
 
 US_CREDIT = "Shapes: US Census Bureau, us-atlas."
 _ATLAS, _OLDER_ATLAS = "counties-2023.json", "counties-2017.json"
@@ -33,6 +34,14 @@ _FIRST_CITY_CODE = "510"
 _DISTRICT_OF_COLUMBIA = "11001"
 _RESOLUTION = 1500
 """Detail finer than this share of the map is dropped: no screen would show it."""
+_ROW_NUMBER = re.compile(r"(ogc|o)?f?id|objectid\d*|gid|cartodbid|index|row(id|num|number)?|")
+_SAME_POINT = 1e-4
+"""Points that are nearer than this share of a typical area's width differ only by rounding."""
+NAMES_IN = "sae_names_in"
+"""A member of a FeatureCollection that says which property names its areas, where a user has chosen."""
+
+Aliases = Sequence[Mapping[str, str]]
+"""Other ways to name some areas, each from an area's name to its other name."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +56,10 @@ class Shapes:
     credit: str = ""
     redrawn: Sequence[tuple[set[int], set[int]]] = ()
     """The positions of former areas, and of those that now cover the same ground."""
+    properties: Sequence[str] = ()
+    """For a user's file, the property that names the areas, and then any that would match them otherwise."""
+    frame: np.ndarray | None = None
+    """The lower left and upper right corners of the map, where it is not to show every shape."""
 
     def find(self, names: Iterable[str]) -> dict[str, int]:
         """The position of each name that has a shape. A shape goes to the first name that asks for it."""
@@ -72,37 +85,100 @@ class Shapes:
         groups = [*members.values(), *[sorted(others)] * bool(others)]
         outlines = [[ring for position in group for ring in self.outlines[position]] for group in groups]
         index = {name_key(name): position for position, name in enumerate(members)}
-        return Shapes([_dissolved(rings) or rings for rings in outlines], index, credit=self.credit)
+        merged = [_dissolved(rings) or rings for rings in outlines]
+        return Shapes(merged, index, credit=self.credit, properties=self.properties)
+
+    def framed(self, names: Iterable[str]) -> "Shapes":
+        """The part of the map that holds these areas. Groups that lie far apart are moved together."""
+        found = self.find(names)
+        boxes = np.array([_box(rings) for rings in self.outlines])
+        own = boxes[list(found.values())]
+        if not found or _extent(own).prod() > _extent(boxes).prod() / 2:
+            return self
+        moves = np.column_stack([_closing_gaps(own[:, :, axis], _extent(own).max()) for axis in (0, 1)])
+        packed = own + moves[:, None]
+        index = {name_key(name): position for position, name in enumerate(found)}
+        outlines, borders, credit = [self.outlines[at] for at in found.values()], self.borders, self.credit
+        # Single areas that are scattered over a country are better known by their places in it.
+        if _extent(packed).max() < _extent(own).max() / 2 and len(own) >= 5 * len(np.unique(moves, axis=0)):
+            outlines = [[ring + move for ring in rings] for rings, move in zip(outlines, moves, strict=True)]
+            own, borders, credit = packed, (), f"Distant groups of areas are drawn side by side. {credit}"
+            around: Iterable[int] = ()
+        else:
+            around = sorted(self.drawn_with(set(found.values())) - set(found.values()))
+        margin = 0.03 * _extent(own).max()
+        frame = np.array([own[:, 0].min(axis=0) - margin, own[:, 1].max(axis=0) + margin])
+        in_frame = ((boxes[:, 0] < frame[1]) & (boxes[:, 1] > frame[0])).all(axis=1)
+        outlines += [self.outlines[position] for position in around if in_frame[position]]
+        return Shapes(outlines, index, borders, credit, properties=self.properties, frame=frame)
 
     @cached_property
     def inner_points(self) -> list[np.ndarray]:
         """For each area, a point near its middle and then a grid of points inside it."""
-        points = np.concatenate([ring for rings in self.outlines for ring in rings])
-        spacing = np.ptp(points, axis=0).max() / _GRID_COLUMNS
+        frame = (
+            _box([ring for rings in self.outlines for ring in rings]) if self.frame is None else self.frame
+        )
+        spacing = np.ptp(frame, axis=0).max() / _GRID_COLUMNS
         return [_inner_points(rings, spacing) for rings in self.outlines]
 
 
+@lru_cache(maxsize=2**16)
 def name_key(name: object) -> str:
-    """A name without case, accents, spaces or punctuation."""
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", str(name)).casefold())
+    """A name without case, accents, spaces or punctuation. The code 12.0 is 12."""
+    text = re.sub(r"^(\d+)\.0+$", r"\1", str(name).strip())
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", text).casefold())
 
 
-def us_shapes(names: Sequence[str]) -> Shapes | None:
-    """The US states or counties, if that is what most of these names are."""
-    # Areas merely numbered from 1 would pass for many states' FIPS codes, so codes must nearly all match.
-    needed = 0.95 if all(name.isdigit() for name in names) else 0.5
-    for load in (_us_states, _us_counties):
-        if len(load().find(names)) > needed * len(names):
-            return load()
+def other_names(survey: Survey) -> Aliases:
+    """Each domain's code, where the table has one; and its name with its region, as in Kent, Delaware."""
+    areas = survey.table.drop_duplicates("domain")
+    in_regions = {
+        name: f"{name}, {region}" for name, region in areas[["domain", "region"]].to_numpy() if region
+    }
+    return [getattr(survey, "codes", {}), in_regions]
+
+
+def matched(written: Iterable[str], names: Sequence[str], aliases: Aliases = ()) -> dict[str, str]:
+    """The name that each text stands for: the one that it is most like, unless it is as like two."""
+    spellings = [{name: name for name in names}, *aliases]
+    texts, found = set(written) - {""}, dict[str, str]()
+    for key in (str, name_key, lambda text: re.sub(r"^0+(?=\d+$)", "", name_key(text))):
+        for spelling in spellings:
+            meant: dict[str, list[str]] = {}
+            for name in filter(spelling.__contains__, names):
+                meant.setdefault(key(spelling[name]), []).append(name)
+            found |= {text: meant[key(text)][0] for text in texts if len(meant.get(key(text), ())) == 1}
+            texts -= found.keys()
+    # A US state or county answers to its codes too, though not where numbers are all there is to go by.
+    if texts and not all(map(str.isdigit, [*names, *texts])) and (shapes := us_shapes(names, aliases)):
+        at = {position: name for name, position in shapes.find(names).items()}
+        found |= {text: at[place] for text in texts if (place := shapes.index.get(name_key(text), -1)) in at}
+    return found
+
+
+def us_shapes(names: Sequence[str], aliases: Aliases = ()) -> Shapes | None:
+    """The US states or counties, if that is what most of these names, or their aliases, are."""
+    for spelling in ({}, *filter(None, aliases)):
+        texts = [spelling.get(name, name) for name in names]
+        # Areas merely numbered from 1 would pass for many states' FIPS codes, so codes must nearly all match.
+        needed = 0.95 if all(text.isdigit() for text in texts) else 0.5
+        for load in (_us_states, _us_counties):
+            if len(found := load().find(texts)) > needed * len(names):
+                more = {
+                    name_key(name): found[text]
+                    for name, text in zip(names, texts, strict=True)
+                    if text in found
+                }
+                return replace(load(), index=load().index | more) if spelling else load()
     return None
 
 
-def us_neighbours(names: Sequence[str]) -> list[tuple[str, str]] | None:
+def us_neighbours(names: Sequence[str], aliases: Aliases = ()) -> list[tuple[str, str]] | None:
     """The pairs of these US states or counties whose outlines share an arc. None if they are neither."""
-    if (shapes := us_shapes(names)) is None:
+    if (shapes := us_shapes(names, aliases)) is None:
         return None
     named = {position: name for name, position in shapes.find(names).items()}
-    layer = "states" if shapes is _us_states() else "counties"
+    layer = "states" if shapes.outlines is _us_states().outlines else "counties"
     (current, pairs), (_, older_pairs) = (_atlas_borders(file, layer) for file in (_ATLAS, _OLDER_ATLAS))
     pairs |= {pair for pair in older_pairs if not current.issuperset(pair)}
     positions = ([shapes.index[code] for code in pair] for pair in sorted(pairs))
@@ -121,11 +197,42 @@ def polygons(geometry: dict[str, Any], member: str) -> list[Any]:
     return geometry[member] if geometry.get("type") == "MultiPolygon" else []
 
 
-def read_geojson(contents: bytes, names: Sequence[str], file_name: str = "The file") -> Shapes:
-    """The polygons of a FeatureCollection, named by whichever property matches most of `names`."""
+def read_geojson(
+    contents: bytes, names: Sequence[str], file_name: str = "The file", aliases: Aliases = ()
+) -> Shapes:
+    """The polygons of a FeatureCollection, named by whichever property matches `names` best."""
+    areas = _named_areas(contents, names, file_name, aliases)
+    index = {
+        name_key(name): position for position, name in enumerate(areas.outlines) if isinstance(name, str)
+    }
+    credit = f"Shapes: an uploaded file, matched by its property “{areas.properties[0]}”."
+    outlines = _projected(list(areas.outlines.values()), file_name)
+    return Shapes(outlines, index, credit=credit, properties=areas.properties)
+
+
+def geojson_neighbours(
+    contents: bytes, names: Sequence[str], file_name: str, aliases: Aliases = ()
+) -> tuple[list[tuple[str, str]], str]:
+    """The pairs of these areas that share a stretch of border, and a sentence on how they were matched."""
+    areas = _named_areas(contents, names, file_name, aliases)
+    outlines = {name: rings for name, rings in areas.outlines.items() if isinstance(name, str)}
+    said = f"{file_name}: the areas are matched by the property “{areas.properties[0]}”"
+    if rivals := areas.properties[1:]:
+        said += f", and not by “{'” or “'.join(rivals)}”, which would match them otherwise"
+    found = list(outlines)
+    return [(found[one], found[other]) for one, other in _bordering(list(outlines.values()))], f"{said}."
+
+
+class _Areas(NamedTuple):
+    outlines: dict[str | int, list[np.ndarray]]
+    """Under the name that each stands for, or else under its position."""
+    properties: list[str]
+
+
+def _named_areas(contents: bytes, names: Sequence[str], file_name: str, aliases: Aliases) -> _Areas:
     try:
-        features = json.loads(contents)["features"]
-        areas = [(_labels(feature), rings) for feature in features if (rings := _rings(feature))]
+        collection = json.loads(contents)
+        areas = [(_labels(each), rings) for each in collection["features"] if (rings := _rings(each))]
     except (ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError):
         raise InputError(
             f"{file_name} cannot be read as GeoJSON. It must be a FeatureCollection of polygons; "
@@ -134,23 +241,59 @@ def read_geojson(contents: bytes, names: Sequence[str], file_name: str = "The fi
     if not areas:
         raise InputError(f"{file_name} holds no polygons, so there is nothing to colour.")
 
-    wanted = {name_key(name) for name in names}
-    keys: dict[str, set[str]] = {}
-    for labels, _ in areas:
-        for field, key in labels.items():
-            keys.setdefault(field, set()).add(key)
-    best = max(keys, key=lambda field: len(keys[field] & wanted), default=None)
-    if best is None or not keys[best] & wanted:
+    fields = list(dict.fromkeys(field for labels, _ in areas for field in labels))
+    meant, merit = {}, dict[str, float]()
+    for field in fields:
+        texts = [labels.get(field, "") for labels, _ in areas]
+        known = matched(texts, names, aliases)
+        meant[field], merit[field] = [known.get(text) for text in texts], len(set(known.values()))
+        # Row numbers match areas that have numbers for names, whatever their order.
+        counts_rows = texts in ([str(first + row) for row in range(len(texts))] for first in (0, 1))
+        if counts_rows and (texts[0] == "0" or _ROW_NUMBER.fullmatch(name_key(field))):
+            merit[field] *= 0.75
+    ranked = sorted(
+        filter(merit.__getitem__, fields), key=lambda field: (-merit[field], -meant[field].count(None))
+    )
+    if not ranked:
         raise InputError(
             f"{file_name}: no property of its areas holds this run's names, such as “{names[0]}”. "
-            f"Its properties are: {', '.join(list(keys)[:12]) or 'none'}."
+            f"Its properties are: {', '.join(fields[:12]) or 'none'}."
         )
+    best = collection[NAMES_IN] if collection.get(NAMES_IN) in ranked else ranked[0]
+    rivals = [
+        field
+        for field in ranked
+        if merit[field] >= merit[ranked[0]] / 2
+        and any(one and other and one != other for one, other in zip(meant[field], meant[best], strict=True))
+    ]
+    outlines: dict[str | int, list[np.ndarray]] = {}
+    for position, (name, (_, rings)) in enumerate(zip(meant[best], areas, strict=True)):
+        outlines.setdefault(name or position, []).extend(rings)  # an area may come as several features
+    return _Areas(outlines, [best, *rivals])
 
-    outlines: dict[str, list[np.ndarray]] = {}
-    for position, (labels, rings) in enumerate(areas):  # an area may come as several features
-        outlines.setdefault(labels.get(best, f"unnamed {position}"), []).extend(rings)
-    index = {key: position for position, key in enumerate(outlines)}
-    return Shapes(_projected(list(outlines.values()), file_name), index, credit="Shapes: an uploaded file.")
+
+def _bordering(outlines: Sequence[list[np.ndarray]]) -> list[tuple[int, int]]:
+    """Two areas border where corners of either lie on the other's edges, and not all at one point."""
+    from scipy.spatial import KDTree
+
+    starts, ends = (
+        np.concatenate([ring[part] for rings in outlines for ring in rings]) for part in np.s_[:-1, 1:]
+    )
+    area = np.repeat(np.arange(len(outlines)), [sum(len(ring) - 1 for ring in rings) for rings in outlines])
+    near, steps = (
+        _SAME_POINT * np.median([np.ptp(_box(rings), axis=0).max() for rings in outlines]),
+        ends - starts,
+    )
+    lengths = np.linalg.norm(steps, axis=1)
+    close = KDTree(starts).query_ball_point(starts + steps / 2, lengths / 2 + near)
+    edge, corner = np.repeat(np.arange(len(close)), list(map(len, close))), np.concatenate(close).astype(int)
+    edge, corner = (each[(area[edge] != area[corner]) & (lengths[edge] > 0)] for each in (edge, corner))
+    (x, y), (along_x, along_y) = (starts[corner] - starts[edge]).T, steps[edge].T
+    on_edge = np.abs(x * along_y - y * along_x) <= near * lengths[edge]
+    shared: dict[tuple[int, int], list[int]] = {}
+    for one, other, at in np.column_stack([area[edge], area[corner], corner])[on_edge].tolist():
+        shared.setdefault((min(one, other), max(one, other)), []).append(at)
+    return [pair for pair, at in shared.items() if np.ptp(starts[at], axis=0).max() > 20 * near]
 
 
 @cache
@@ -239,6 +382,22 @@ def _dissolved(rings: list[np.ndarray]) -> list[np.ndarray]:
     return outline
 
 
+def _box(rings: Sequence[np.ndarray]) -> np.ndarray:
+    points = np.concatenate(rings)
+    return np.array([points.min(axis=0), points.max(axis=0)])
+
+
+def _extent(boxes: np.ndarray) -> np.ndarray:
+    return np.ptp(boxes.reshape(-1, 2), axis=0)
+
+
+def _closing_gaps(spans: np.ndarray, size: float) -> np.ndarray:
+    """How far to move each span along its axis, so that no stretch between them is long and empty."""
+    order = np.argsort(spans[:, 0])
+    gaps = spans[order[1:], 0] - np.maximum.accumulate(spans[order[:-1], 1])
+    return -np.r_[0, np.cumsum(np.maximum(gaps - size / 100, 0))][np.argsort(order)]
+
+
 def _area(ring: np.ndarray) -> float:
     return float(ring[:-1, 0] @ ring[1:, 1] - ring[1:, 0] @ ring[:-1, 1]) / 2
 
@@ -266,7 +425,11 @@ def _inner_points(rings: list[np.ndarray], spacing: float) -> np.ndarray:
 
 def _labels(feature: dict[str, Any]) -> dict[str, str]:
     fields = {"id": feature.get("id")} | (feature.get("properties") or {})
-    return {field: name_key(value) for field, value in fields.items() if isinstance(value, str | int)}
+    return {
+        field: str(value).removesuffix(".0")
+        for field, value in fields.items()
+        if isinstance(value, str | int | float)
+    }
 
 
 def _rings(feature: dict[str, Any]) -> list[np.ndarray]:

@@ -6,7 +6,7 @@ import pytest
 
 from sae_core.errors import InputError
 from sae_core.survey.columns.geography import STATES
-from sae_core.survey.shapes import read_geojson, us_shapes
+from sae_core.survey.shapes import NAMES_IN, geojson_neighbours, read_geojson, us_shapes
 
 
 def square(x, y, side=1):
@@ -113,3 +113,35 @@ def test_areas_merge_into_larger_ones_without_their_shared_borders():
     assert merged.find(["ring", "middle", ""]) == {"ring": 0, "middle": 1}
     lengths = [sum(np.abs(np.diff(ring, axis=0)).sum() for ring in rings) for rings in merged.outlines]
     assert np.array(lengths) / side == pytest.approx([12 + 4, 4, 8])
+
+
+@pytest.mark.parametrize("codes", [[3.0, 1.0, 2.0], ["3.0", "1.0", "2.0"], ["003", "001", "002"]])
+@pytest.mark.parametrize(("rows", "first"), [("id", 0), ("OBJECTID", 1)])
+def test_codes_are_preferred_to_row_numbers_unless_the_user_says_otherwise(codes, rows, first):
+    file = json.loads(collection(**{name: [square(x, 0)] for x, name in enumerate("abc")}))
+    for row, (feature, code) in enumerate(zip(file["features"], codes, strict=True)):
+        feature["properties"] = {rows: first + row, "zone": 1, "code": code}
+    shapes = read_geojson(json.dumps(file).encode(), ["1", "2"])
+    assert shapes.find(["1", "2"]) == {"1": 1, "2": 2}
+    assert (rows in shapes.properties) == (first == 1)  # Counted from 0, they happen to agree.
+    assert "“code”" in shapes.credit
+    chosen = read_geojson(json.dumps(file | {NAMES_IN: rows}).encode(), ["1", "2"])
+    assert chosen.find(["1"]) == {"1": 1 - first}
+
+
+def test_shapes_border_without_a_corner_in_common_but_not_at_a_corner_alone():
+    file = collection(a=[square(0, 0, 3)], b=[square(3.00001, 1)], c=[square(3, 3)], d=[square(9, 9)])
+    assert geojson_neighbours(file, list("abcd"), "f")[0] == [("a", "b")]
+
+
+@pytest.mark.parametrize(("states", "moved"), [(("50", "33"), False), (("50", "56"), True)])
+def test_a_map_of_two_states_is_filled_by_their_counties(states, moved):
+    every = us_shapes(["50001"])
+    names = [code for code in every.index if len(code) == 5 and code[:2] in states]
+    shapes = every.framed(names)
+    boxes = np.array(
+        [np.ptp(np.concatenate(shapes.outlines[at]), axis=0) for at in shapes.find(names).values()]
+    )
+    assert len(boxes) == len(names)
+    assert boxes.prod(axis=1).sum() > 0.3 * np.ptp(shapes.frame, axis=0).prod()
+    assert ("side by side" in shapes.credit, len(shapes.outlines) == len(names)) == (moved, moved)
