@@ -7,7 +7,7 @@ import streamlit as st
 from sae_core.charts import preload
 from sae_core.ui import head_start
 
-LOOK = Path(head_start.__file__).parent
+LOOK = Path(head_start.__file__).parent / "look"
 
 st.html(LOOK / "style.css")
 head_start.fetch("PlotlyChart")

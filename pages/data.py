@@ -1,6 +1,5 @@
 """Choose or upload a table, answer any questions about it, and see what was read."""
 
-import re
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -8,20 +7,21 @@ import streamlit as st
 
 from sae_core.charts.data_coverage import MOST_DOMAINS, coverage_chart
 from sae_core.errors import InputError
-from sae_core.survey import EXAMPLES, Survey, read_survey
+from sae_core.survey import EXAMPLES, Survey
 from sae_core.survey.files.raw import RawTable
 from sae_core.survey.files.sources import example_table
 from sae_core.survey.files.writing import csv_bytes
 from sae_core.survey.findings import Question
-from sae_core.survey.reader import read_with_answers
 from sae_core.survey.summary import coverage, describe, headline, input_layout
 from sae_core.survey.wording import counted
-from sae_core.ui import data_form, selection, uploads
-from sae_core.ui.context import read_only
-from sae_core.ui.data_choice import Slot, bound, choice, keep_for_reload
+from sae_core.ui import selection
+from sae_core.ui.context import read_only, run_names
+from sae_core.ui.data import form, uploads
+from sae_core.ui.data.choice import Choice, Slot, bound, keep_for_reload, viewer
+from sae_core.ui.data.labels import in_words
+from sae_core.ui.data.records import records_form
 from sae_core.ui.display import download, show_chart
 from sae_core.ui.page import controls, escape, nothing_to_show, page_header
-from sae_core.ui.respondents import from_records
 
 SOURCES = {"example": "An example", "upload": "Upload a table", "records": "Respondent records"}
 LAYOUT = """
@@ -40,32 +40,46 @@ any names, and an agency's download can be used as it is: you can match up its c
 | Any levels, such as `state`, `division` | no | Larger areas that nest, in place of the region |
 | `period`, `industry` | no | A month, quarter, year or wave; any label, each fitted apart |
 """
-# Here the form stands in for the flags that a message offers, and lists the columns.
-FOR_THE_COMMAND_LINE = re.compile(r' \(--(?:"[^"]*"|[^()"])*\)| Columns not in use: .*')
+RECORDS = """
+Direct estimates and their design-based variances are computed for you, for each area, region and the nation.
+
+- **Respondents** has a row for each person, household or business: its area, its weight and the outcome,
+  which may be a number or yes or no. It may also have strata, clusters, a finite population correction or
+  replicate weights.
+- A **frame** is optional. It has a row for each area, sampled or not, with its known size and any region and
+  predictors. Counts are more precise with one.
+"""
 LINES_IN_VIEW = 4
 PREVIEW_ROWS = 2000
 
 
-@st.cache_resource(show_spinner=False)
-def example(name: str) -> Survey:
-    return read_survey(name)
-
-
-def read(slot: Slot, raw: RawTable) -> tuple[Survey | InputError, Sequence[tuple[Question, str]]]:
-    joined = uploads.joined_tables(slot)
-    files = [(table.sha256, table.notes, table.warnings) for table in (raw, *joined)]
-    inputs = (*files, slot.options.to_json(), *slot.answers.items())
-    reading = slot.remember(
-        "survey", inputs, lambda: read_with_answers(raw, slot.options, joined, slot.answers)
-    )
-    if isinstance(reading, InputError):
-        return reading, ()
-    slot.answered = reading.options
-    return reading.outcome, reading.asked
+def pick_source(chosen: Choice) -> None:
+    with controls():
+        chosen.source = (
+            "example" if read_only() else selection.switch("Source", "source", SOURCES, chosen.source)
+        )
+        if chosen.source == "example":
+            store = partial(setattr, chosen, "example")
+            bound(st.selectbox, "example", chosen.example, store, "Example", list(EXAMPLES), width=180)
+        st.space("stretch")
+        st.download_button(
+            "Download the template", lambda: csv_bytes(example_table("one-month").drop(columns="truth")),
+            "template.csv", "text/csv", on_click="ignore", type="tertiary", icon=":material/download:",
+            help="One simulated month. Put in your own rows, and delete the column named simulated.",
+        )  # fmt: skip
 
 
 def bullets(lines: Sequence[str]) -> str:
-    return "\n".join(f"- {escape(FOR_THE_COMMAND_LINE.sub('', line))}" for line in lines)
+    return "\n".join(f"- {escape(in_words(line, records=chosen.source == 'records'))}" for line in lines)
+
+
+def show_carried_over(slot: Slot) -> None:
+    """What became of the choices that were made for the file that this one replaced."""
+    if slot.dropped:
+        dropped = "; ".join(slot.dropped)
+        st.warning(escape(f"These choices do not apply to {slot.name}, and were dropped. {dropped}."))
+    if slot.kept:
+        st.caption(escape(f"Kept from the file that {slot.name} replaced. {'; '.join(slot.kept)}."))
 
 
 def show_lines(box: Callable[[str], object], heading: str, lines: Sequence[str]) -> None:
@@ -115,43 +129,20 @@ def show_rows(survey: Survey) -> None:
 
 
 page_header("Data", "Choose the direct estimates to fit, and check that they were read as you meant.")
-chosen = choice()
-# Until this run has read one, so that a table with problems never leaves an earlier one to be fitted.
-chosen.survey = None
-
-with controls():
-    chosen.source = "example" if read_only() else selection.switch("Source", "source", SOURCES, chosen.source)
-    if chosen.source == "example":
-        store_example = partial(setattr, chosen, "example")
-        bound(st.selectbox, "example", chosen.example, store_example, "Example", list(EXAMPLES), width=180)
-    st.space("stretch")
-    st.download_button(
-        "Download the template",
-        lambda: csv_bytes(example_table("one-month").drop(columns="truth")),
-        "template.csv",
-        "text/csv",
-        help="One simulated month. Put in your own rows, and delete the column named simulated.",
-        on_click="ignore",
-        type="tertiary",
-        icon=":material/download:",
-    )
-
-keep_for_reload()
-
-slot = chosen.slot("direct" if chosen.source == "records" else "table")
-loaded: Survey | RawTable | InputError | None
-records_form = None
-if chosen.source == "example":
-    loaded = example(chosen.example)
-elif chosen.source == "records":
-    loaded, records_form = from_records()
+after = st.query_params.get("after", "")
+chosen = viewer().following.get(after) or viewer().own
+if chosen.follows:
+    st.info(f"This file is to follow **{escape(run_names().get(after, after))}**.")
 else:
-    loaded = uploads.uploaded(slot, "Your table: CSV, TSV, Excel, JSON, Parquet, Stata, SAS or SPSS")
-    if loaded is None:
-        st.markdown(LAYOUT)
-if loaded is None:
+    pick_source(chosen)
+if not read_only():
+    keep_for_reload()
+uploads.file_places(chosen)
+with st.spinner("Reading the table…"):
+    outcome, asked = chosen.read()
+if outcome is None:
+    st.markdown(RECORDS if chosen.source == "records" else LAYOUT)
     nothing_to_show()
-outcome, asked = read(slot, loaded) if isinstance(loaded, RawTable) else (loaded, ())
 
 # One container, so that the form below stays as it is while the verdict changes.
 with st.container():
@@ -159,27 +150,28 @@ with st.container():
         show_lines(st.error, "This table cannot be fitted yet", str(outcome).splitlines())
         st.session_state["data:form"] = True
     else:
-        chosen.survey = outcome
         about = EXAMPLES[chosen.example] if chosen.source == "example" else ""
         with st.container(horizontal=True, vertical_alignment="center", wrap=False):
             st.success(f"**{escape(outcome.name)}**: {headline(outcome)}. {about}")
+            if chosen.source == "records" and isinstance(direct := chosen.table(), RawTable):
+                download(direct.cells, "direct-estimates", "Download the direct estimates")
             if not read_only() and st.button("Fit this table", type="primary", icon=":material/play_circle:"):
-                selection.go_to("fit")
+                selection.go_to("fit", after=after if chosen.follows else None)
+    for slot in {"upload": [chosen.upload], "records": [chosen.units, chosen.frame]}.get(chosen.source, []):
+        show_carried_over(slot)
     if asked:
-        show_questions(slot, asked)
+        show_questions(chosen.slot, asked)
     if warnings := getattr(outcome, "warnings", ()):
         show_lines(st.warning, counted(len(warnings), "warning"), warnings)
 
 if chosen.source != "example":
     with st.expander("Columns and options", key="data:form", on_change="rerun"):
-        if records_form:
-            records_form()
-            if isinstance(loaded, RawTable):
-                data_form.predictor_pickers(slot, loaded)
-        elif isinstance(loaded, RawTable):
-            data_form.survey_form(slot, loaded)
+        if chosen.source == "records":
+            records_form(chosen)
+        elif isinstance(file := chosen.table(), RawTable):
+            form.survey_form(chosen.upload, file)
         else:
-            data_form.file_options(slot, ())
+            form.grid(*form.file_pickers(chosen.upload))
 
 if isinstance(outcome, InputError):
     show_notes(getattr(outcome, "notes", ()))

@@ -11,9 +11,9 @@ from sae_core.errors import SaeError
 from sae_core.jobs.progress import duration
 from sae_core.runs import Run
 from sae_core.runs.workspace import LONGEST_NAME
+from sae_core.survey.wording import counted
 from sae_core.ui import context, selection
-from sae_core.ui.data_choice import choice
-from sae_core.ui.page import attempt, escape, page_header
+from sae_core.ui.page import attempt, escape, once, page_header
 from sae_core.ui.selection import go_to
 
 _BADGES = {
@@ -51,7 +51,7 @@ def _card(run: Run, *, changeable: bool) -> None:
     state = run.state
     with st.container(border=True, key=f"run-{run.id}", gap="xsmall"):
         with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
-            badges = _BADGES[state] + " :violet-badge[Simulated]" * run.simulated
+            badges = f"{_BADGES[state]} :violet-badge[Simulated]" if run.simulated else _BADGES[state]
             st.markdown(
                 f"**{escape(run.name)}** &nbsp;{badges}  \n:small[:gray[{escape(_facts(run))}]]",
                 width="stretch",
@@ -75,7 +75,7 @@ def _card(run: Run, *, changeable: bool) -> None:
 def _facts(run: Run) -> str:
     fits = run.fits
     done = fits[fits["state"] == "done"]
-    tally = f"{len(fits):,} fit{'s' * (len(fits) != 1)}"
+    tally = counted(len(fits), "fit")
     if run.state != "running" and len(done) < len(fits):
         tally = f"{len(done):,} of {tally} finished"
     unconverged = (~done["converged"]).sum()
@@ -83,7 +83,8 @@ def _facts(run: Run) -> str:
         f"{run.created.astimezone():%d %b %Y, %H:%M}",
         run.record["input"]["name"],
         f"after {run.record['after']['name']}" if run.record["after"] else "",
-        ", ".join(model_label(model) for model in run.settings.models) + " (auto)" * bool(run.settings.auto),
+        ", ".join(model_label(model) for model in run.settings.models)
+        + (" (auto)" if run.settings.auto else ""),
         tally,
         f"{unconverged:,} not converged" if unconverged else "",
         duration(run.record["seconds"]) if run.finished and run.record.get("seconds") else "",
@@ -112,7 +113,8 @@ def _actions(run: Run, state: str) -> None:
     elif run.finished:
         follow = {"view": "next", "after": run.id}
         st.button(_next(run), key=f"next:{run.id}", on_click=selection.update, kwargs=follow, help=_NEXT_HELP)
-        button("Repeat", partial(workspace.repeat, run.id, scheduler=scheduler))
+        repeat = partial(workspace.repeat, run.id, scheduler=scheduler)
+        button("Repeat", partial(once, f"repeat:{run.id}", repeat))
     else:
         button("Resume", partial(workspace.resume, run.id, scheduler=scheduler))
     with st.popover("Rename", key=f"renaming:{run.id}:{run.name}"), st.form(f"rename:{run.id}", border=False):
@@ -151,9 +153,7 @@ else:
     running = sum(run.state == "running" for run in runs)
     views = {"new": "New fit", "runs": f"Runs ({running} under way)" if running else "Runs"}
     views["evaluate"] = "Which model?"
-    # A file that is to follow a run still does, after a visit to the Data page.
-    after = st.query_params.get("after") or choice().slot("table").extra.get("follows")
-    earlier = next((run for run in runs if run.id == after), None)
+    earlier = next((run for run in runs if run.id == st.query_params.get("after")), None)
     views |= {"next": _next(earlier)} if earlier else {}
     view = selection.switch("View", "view", views, "next", label_visibility="collapsed")
     if view == "runs":
@@ -163,10 +163,10 @@ else:
 
         evaluations()
     elif view == "next" and earlier:
-        from sae_core.ui.next_period import next_form
+        from sae_core.ui.fit.next_period import next_form
 
         next_form(context.load_run(earlier.id))
     else:
-        from sae_core.ui.fit_form import fit_form
+        from sae_core.ui.fit.form import fit_form
 
         fit_form()

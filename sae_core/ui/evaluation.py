@@ -11,7 +11,7 @@ from sae_core.study.evaluation.running import Evaluation
 from sae_core.study.replicate import method_label
 from sae_core.ui import context, selection
 from sae_core.ui.display import show_chart
-from sae_core.ui.fit_form import choose_rows, table_to_fit
+from sae_core.ui.fit.form import choose_rows, table_to_fit
 from sae_core.ui.page import controls, escape
 from sae_core.ui.study_jobs import job_buttons, job_progress
 

@@ -1,6 +1,8 @@
 """The list of pages, and the parts that each one starts and ends with."""
 
 import re
+import threading
+import time
 from collections.abc import Callable
 from contextvars import ContextVar
 from functools import partial
@@ -41,6 +43,7 @@ _STILL_READ = re.compile(
 _WORD_JOINER = "\u2060"
 _FRAMED = ContextVar("framed", default=False)
 _MENU = "page:menu"
+_DOUBLE_CLICK_SECONDS = 3
 
 
 def navigation() -> Any:
@@ -65,14 +68,14 @@ def show_menu(read_only: bool) -> None:
                 look: Any = {"label": "Runs" if page == "fit" and read_only else title}
                 look["icon"] = f":material/{icon}:"
                 place = st.page_link(page_file(page), query_params=link(page), **look)
-                redraw[page] = partial(place.page_link, page_file(page), **look)
+                redraw[page] = link(page), partial(place.page_link, page_file(page), **look)
 
 
 def update_menu() -> None:
-    """Have the menu keep to the industry and area in view, where the page chose them and the URL did not."""
-    if subject := subject_in_view():
-        for page, draw in st.session_state.pop(_MENU, {}).items():
-            draw(query_params=link(page, **subject))
+    """Have the menu carry what the page has since put in the URL, and the industry and area in view."""
+    for page, (drawn, draw) in st.session_state.get(_MENU, {}).items():
+        if (wanted := link(page, **subject_in_view())) != drawn:
+            draw(query_params=wanted)
 
 
 def run_page(page: Any) -> None:
@@ -125,6 +128,18 @@ def attempt(action: Callable[[], object]) -> None:
         action()
     except (SaeError, OSError) as error:
         st.toast(escape(error), duration="long")
+
+
+def once(key: str, action: Callable[[], object]) -> None:
+    """Do what a button is for, unless this is the second half of a double click.
+
+    That comes in a thread of its own, perhaps while the first is at work. `action` must draw nothing.
+    """
+    lock, ended = st.session_state.setdefault("page:clicks", (threading.Lock(), {}))
+    with lock:
+        if key not in ended or time.monotonic() - ended[key] > _DOUBLE_CLICK_SECONDS:
+            action()
+            ended[key] = time.monotonic()
 
 
 def escape(text: object) -> str:

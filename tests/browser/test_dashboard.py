@@ -1,7 +1,7 @@
 """The dashboard as its users meet it: a real server, real fits, and Chromium."""
 
 import json
-from urllib.parse import parse_qs, urlencode, urlsplit
+from urllib.parse import parse_qs, urlsplit
 
 import numpy as np
 import pandas as pd
@@ -9,32 +9,12 @@ import psutil
 from playwright.sync_api import expect
 
 from sae_core.ui.page import SECTIONS
+from tests.browser.steps import card, check, follow, press, visit
 from tests.ui.dashboard import NOT_A_NUMBER
 from tests.ui.made_up import STATE_REGIONS, made_up_run, made_up_survey
-from tools.browser import SCREEN, serving, settle
+from tools.browser import SCREEN, serving
 
 MARKUP = '<a href="/x">A</a> **b** [c](/d) :red[e] $f$ :smile: www.g.test %{x}'
-
-
-def check(page):
-    settle(page)
-    assert page.get_by_test_id("stException").all_inner_texts() == []
-    assert page.get_by_test_id("stAlertContentError").all_inner_texts() == []
-
-
-def visit(page, url, **query):
-    page.goto(f"{url}?{urlencode(query)}")
-    check(page)
-
-
-def follow(page, title):
-    page.get_by_test_id("stSidebar").get_by_role("link").get_by_text(title, exact=True).click()
-    expect(page.get_by_role("heading", level=1)).to_contain_text(title)
-    check(page)
-
-
-def press(page, label):
-    page.get_by_role("button", name=label).click()
 
 
 def query(page):
@@ -48,10 +28,6 @@ def chart_title(page):
 def chart_bottom(page):
     box = page.get_by_test_id("stPlotlyChart").first.bounding_box()
     return box["y"] + box["height"]
-
-
-def card(page, run):
-    return page.locator(f".st-key-run-{run.id}")
 
 
 def start(page, workspace, name):

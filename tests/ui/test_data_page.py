@@ -1,10 +1,14 @@
+import io
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from sae_core.measures import Measure
+from sae_core.survey import Survey
 from sae_core.survey.options import ReadOptions
-from tests.ui.dashboard import visit
+from sae_core.ui.data.labels import in_words
+from tests.ui.dashboard import control, said, visit, words
 
 CASES = Path(__file__).parents[1] / "survey" / "cases"
 TABLE = (
@@ -22,7 +26,8 @@ def upload(app, name, content):
 
 def survey(app):
     assert not app.exception
-    return app.session_state["data:choice"].survey
+    outcome = app.session_state["data:viewer"].own.read()[0]
+    return outcome if isinstance(outcome, Survey) else None
 
 
 def test_the_form_mends_a_table_and_its_mapping_serves_the_next():
@@ -33,7 +38,7 @@ def test_the_form_mends_a_table_and_its_mapping_serves_the_next():
 
     app.multiselect("data:table:role:domain").set_value(["place"]).run()
     app.selectbox("data:table:role:offset").set_value("staff").run()
-    app.multiselect("data:table:predictors").set_value(["claims"]).run()
+    app.multiselect("data:table:covariates").set_value(["claims"]).run()
     app.selectbox("data:table:predictor:claims:kind").set_value("count").run()
     assert survey(app).table["predictor:claims"][0] == pytest.approx(90 / 40000)
     assert "<b>" not in app.table[0].value.to_string().replace("\\<b\\>", "")
@@ -41,6 +46,7 @@ def test_the_form_mends_a_table_and_its_mapping_serves_the_next():
     next(button for button in app.button if button.label == "Save").click().run()
     app.button("data:replace:table").click().run()
     upload(app, "june.csv", TABLE.replace(b"1200", b"1300"))
+    control(app, "Start again").click().run()
     assert survey(app) is None
     app.selectbox("data:mapping:saved").set_value("may").run()
     assert (survey(app).name, survey(app).table["estimate"][0]) == ("june.csv", 1300)
@@ -99,9 +105,9 @@ def test_a_percentage_with_limits_takes_its_sizes_from_a_second_file_and_survive
     assert (survey(app).measure, survey(app).has_offsets) == (Measure("share", 100), False)
     assert survey(app).table["variance"][0] == pytest.approx(4, rel=1e-3)
     upload(app, "sizes.csv", b"area,population\nC,300\nB,200\nA,100\n")
-    app.selectbox("data:table:per").set_value("1,000").run()
+    app.selectbox("data:table:per").set_value(1000.0).run()
 
-    token = app.session_state["data:choice"].token
+    token = app.session_state["data:viewer"].token
     assert token in str(app.query_params["upload"])
     reloaded = survey(visit("data", source="upload", upload=token))
     assert (reloaded.table["offset"].tolist(), reloaded.measure) == ([100, 200, 300], Measure("share", 1000))
@@ -116,3 +122,89 @@ def test_a_mapping_never_opens_a_file_on_the_server(tmp_path):
     app.file_uploader("data:mapping:file").set_value(("m.json", mapping, "application/json")).run()
     assert survey(app) is None
     assert "This mapping joins" in app.info[0].value
+
+
+def workbook(**sheets):
+    file = io.BytesIO()
+    with pd.ExcelWriter(file, engine="xlsxwriter") as book:
+        for name, text in sheets.items():
+            pd.read_csv(io.StringIO(text)).to_excel(book, sheet_name=name, index=False)
+    return file.getvalue()
+
+
+def replace(app, slot, name, content):
+    app.button(f"data:replace:{slot}").click().run()
+    app.file_uploader(f"data:upload:{slot}").set_value((name, content, "text/csv")).run()
+
+
+def test_a_mended_file_keeps_each_choice_that_still_applies_and_names_the_others():
+    rows = "area,estimate,moe,population,adults\nA,120,49,4000,3000\nB,80,39,2100,1500\nC,95,29,3050,2000\n"
+    app = data_page("upload")
+    upload(app, "t.xlsx", workbook(old=rows.replace("120", "1"), new=rows))
+    upload(app, "claims.csv", b"area,claims\nA,0.02\nB,0.03\nC,0.025\n")
+    app.selectbox("data:table:sheet").set_value("new").run()
+    app.selectbox("data:table:role:offset").set_value("adults").run()
+    app.selectbox("data:table:moe_level").set_value(0.95).run()
+    app.multiselect("data:table:covariates").set_value(["claims"]).run()
+
+    def first_row():
+        return survey(app).table.loc[0, ["estimate", "variance", "offset", "predictor:claims"]].tolist()
+
+    replace(app, "table", "mended.xlsx", workbook(old=rows, new=rows.replace("120", "130")))
+    assert first_row() == pytest.approx([130, 625, 3000, 0.02], rel=1e-3)
+    assert "dropped" not in said(app)
+
+    replace(app, "table", "plain.csv", rows.replace("adults", "grown").encode())
+    assert first_row() == pytest.approx([120, 625, 4000, 0.02], rel=1e-3)
+    assert "dropped. Offset: adults; Sheet: new." in said(app)
+
+    replace(app, "table", "other.csv", b"domain,count,se,offset\nA,12,3,400\nB,8,2,210\n")
+    assert (survey(app).predictors, survey(app).mapping.moe_level) == ((), None)
+    assert "Confidence level: 95%; Joined: claims.csv." in said(app)
+
+
+def test_mended_records_keep_their_outcome_and_their_frames_predictors():
+    units = b"domain,weight,count,other\nA,10,1,0\nA,10,4,2\nB,10,1,1\nB,10,2,5\n"
+    frame = b"domain,offset,rate\nA,60,0.1\nB,90,0.2\n"
+    app = data_page("records")
+    upload(app, "units.csv", units)
+    upload(app, "frame.csv", frame)
+    app.selectbox("data:units:role:count").set_value("other").run()
+    app.multiselect("data:direct:covariates").set_value(["rate"]).run()
+    replace(app, "units", "units2.csv", units.replace(b"4,2", b"4,3"))
+    replace(app, "frame", "frame2.csv", frame.replace(b"0.1", b"0.3"))
+    assert survey(app).table.loc[0, ["estimate", "predictor:rate"]].tolist() == pytest.approx([90, 0.3])
+
+
+@pytest.mark.parametrize(
+    ("advice", "control"),
+    [
+        ("say so (--per 1).", "say so (“Given per” set to 1 (a proportion))."),
+        (
+            "say so (--absent omit).",
+            "say so (“Periods before or after an area's rows” set to Leave them out).",
+        ),
+        ("Choose it (--column offset=NAME).", "Choose it (“Offset”)."),
+        (
+            'say so (--column "se=My error").',
+            "say so (“Sampling error given as” Standard error, in My error).",
+        ),
+    ],
+)
+def test_advice_names_the_control_in_place_of_the_flag(advice, control):
+    assert in_words(advice) == control
+
+
+def test_fit_offers_no_other_table_than_the_one_chosen():
+    app = data_page("example")
+    app.selectbox("data:example").set_value("one-month").run()
+    token = app.session_state["data:viewer"].token
+    assert r"**one\-month**" in words(visit("fit", upload=token))
+    visit("data", app, source="upload")
+    upload(app, "may.csv", TABLE)
+    for fit, reason in [
+        (visit("fit", app), "cannot be fitted yet"),
+        (visit("fit", upload="gone"), "no longer"),
+    ]:
+        assert reason in said(fit)
+        assert not fit.button

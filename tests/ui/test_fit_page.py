@@ -6,7 +6,7 @@ from sae_core.jobs.job import Job
 from sae_core.measures import Measure
 from sae_core.models.registry import MODEL_NAMES
 from sae_core.runs import Workspace
-from sae_core.ui import fit_form
+from sae_core.ui.fit import form as fit_form
 from tests.ui.dashboard import control, figures, said, visit
 from tests.ui.made_up import made_up_run, made_up_survey
 

@@ -14,7 +14,7 @@ from sae_core.survey.files.raw import RawTable
 from sae_core.survey.options import ReadOptions, load_mapping
 from sae_core.survey.reader import settled_options
 from sae_core.ui.context import workspace
-from sae_core.ui.data_choice import Slot, bound
+from sae_core.ui.data.choice import Slot, bound
 from sae_core.ui.page import controls, escape
 
 

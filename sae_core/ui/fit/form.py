@@ -1,11 +1,15 @@
 """The choices for a new run, and the button that starts it."""
 
+import io
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
+import pandas as pd
 import streamlit as st
 
 from sae_core.areas import DOMAIN
-from sae_core.errors import SaeError
+from sae_core.errors import InputError, SaeError
 from sae_core.models.options import ModelOptions
 from sae_core.models.registry import MODELS, choose_model
 from sae_core.runs import controls, neighbours
@@ -15,10 +19,11 @@ from sae_core.sampling.engines import DEFAULT_ENGINE, ENGINES, why_unavailable
 from sae_core.sampling.settings import SamplerSettings
 from sae_core.study.advice import coverage_note
 from sae_core.survey import Survey, select
-from sae_core.survey.files.sources import EXTENSIONS
+from sae_core.survey.wording import counted
 from sae_core.ui import context, selection
-from sae_core.ui.data_choice import current_survey
-from sae_core.ui.page import escape
+from sae_core.ui.data.choice import Slot, keep_for_reload, viewer
+from sae_core.ui.data.uploads import file_place
+from sae_core.ui.page import escape, nothing_to_show, once
 from sae_core.ui.pickers import about_models, model_name
 from sae_core.ui.selection import page_link
 
@@ -36,7 +41,7 @@ _BENCHMARK_HELP = (
 _NEIGHBOURS = {
     neighbours.NONE: "Nowhere: no spatial effects",
     neighbours.MAP: "The map: US states or counties that share a border",
-    "file": "A file of pairs",
+    "file": "A file",
 }
 _FLAG_NAMES = {"--phi-scale": "The spread of the prior on φ", "--neighbours": "The choice of neighbours"}
 _ENGINE_LABELS = {"stanli": "stanli (built in)", "cmdstan": "CmdStan (installed separately)"}
@@ -50,16 +55,14 @@ def fit_form() -> None:
     with left:
         survey = _choose_predictors(choose_rows(whole, key), key)
         benchmark = _choose_benchmark(whole, key)
-        name = st.text_input(
-            "Name of the run", placeholder="Optional", max_chars=LONGEST_NAME, key=f"{key}:name"
-        )
+        name = name_input(key)
         launch = st.container()
         with st.expander("Total over industries, and controls"):
             totals, bad_totals = _choose_totals(whole, key)
         with st.expander("Neighbouring areas"):
             pairs, bad_pairs = _choose_neighbours(whole, key)
         with st.expander("Sampler and other settings"):
-            options, sampler, seed, engine = _choose_settings(benchmark)
+            options, sampler, seed, engine = _choose_settings(benchmark, key)
     with right:
         models = _choose_models(survey, key)
 
@@ -71,30 +74,95 @@ def fit_form() -> None:
         problem = "Choose at least one model." if not models else bad_totals or bad_pairs
         problem = problem or ("" if engine == DEFAULT_ENGINE else why_unavailable(engine))
         with st.container(horizontal=True, vertical_alignment="center"):
-            pressed = st.button(
-                "Start the fit", type="primary", icon=":material/play_arrow:", disabled=bool(problem)
-            )
+            pressed = start_button(table_key(whole), disabled=bool(problem))
             st.caption(_size(survey, settings.models if models else (), settings.all_industries))
         for warning in [problem] if problem else unused_options(settings):
             flag, space, rest = warning.partition(" ")
             st.warning(escape(_FLAG_NAMES.get(flag, flag) + space + rest))
         if pressed:
-            _start(survey, settings, name)
+            workspace, scheduler = context.workspace(), context.scheduler()
+            start(lambda: workspace.start(survey, settings, name=name, scheduler=scheduler), key)
 
 
 def table_to_fit() -> Survey:
-    """The table read on the Data page, or else the input of the run in view. Says which."""
-    survey, origin = current_survey(), "as read on the Data page"
-    if survey is None:
+    """The table chosen on the Data page, or before any is, the input of the run in view. Says which.
+
+    If the choice gives no table, the page ends here: another is never put in its place.
+    """
+    mine = viewer()
+    keep_for_reload()
+    survey: Survey | InputError | None = None
+    reason = "The table that this link names is no longer held, since uploads are kept only in memory."
+    if mine.own.source:
+        with st.spinner("Reading the table…"):
+            survey, origin = mine.own.read()[0], "as read on the Data page"
+        reason = "The table on the Data page cannot be fitted yet." if survey else "No file is uploaded yet."
+    elif not mine.lost:
         try:
             survey, origin = context.load_run(context.current_run_id()).survey, "the input of the run in view"
         except SaeError:
-            survey, origin = context.load_run(context.EXAMPLE).survey, "the example"
+            reason = "The run in view cannot be opened, so there is no table to fit."
+    if not isinstance(survey, Survey):
+        st.info(reason)
+        page_link("data", "Go to Data", icon=":material/table:")
+        nothing_to_show()
     with st.container(horizontal=True, vertical_alignment="center"):
-        name = f"**{escape(survey.name)}**{' (simulated)' * survey.simulated}"
+        name = f"**{escape(survey.name)}**{' (simulated)' if survey.simulated else ''}"
         st.markdown(f"Table: {name}, {origin}. It has {_figures(survey)}.", width="content")
         page_link("data", "Choose another", icon=":material/table:")
     return survey
+
+
+def table_key(survey: Survey) -> str:
+    """It differs between any two tables, even two readings of one file."""
+    return f"{survey.sha256}:{survey.measure}:{pd.util.hash_pandas_object(survey.table).sum()}"
+
+
+def name_input(key: str, **more: Any) -> str:
+    return _kept(
+        st.text_input,
+        f"{key}:name",
+        "Name of the run",
+        placeholder="Optional",
+        max_chars=LONGEST_NAME,
+        **more,
+    )
+
+
+def start_button(table: str, *, disabled: bool = False) -> bool:
+    """It belongs to the table that it was drawn for, so a click never starts a fit of another."""
+    return st.button(
+        "Start the fit", key=f"start:{table}", type="primary", icon=":material/play_arrow:", disabled=disabled
+    )
+
+
+def start(launch: Callable[[], object], key: str) -> None:
+    """Start a run and show it, or say why it cannot start."""
+    try:
+        with st.spinner("Planning the fits"):
+            once(key, launch)
+    except (SaeError, OSError) as error:
+        st.error(escape(f"The fit could not start. {error}"))
+    else:
+        st.session_state.pop(f"{key}:name", None)
+        selection.update(view="runs", after=None)
+        st.rerun()
+
+
+def side_file(key: str, label: str, help: str | None = None) -> io.BytesIO | None:
+    """An upload that is still there after a look at another view."""
+    slot = st.session_state.setdefault(key, Slot(key))
+    file_place(slot, label, adapt=False, help=help)
+    if slot.data is None:
+        return None
+    file = io.BytesIO(slot.data)
+    file.name = slot.name
+    return file
+
+
+def _kept(widget: Callable[..., Any], key: str, *args: Any, **more: Any) -> Any:
+    """A widget that keeps its value after a look at another view or page."""
+    return widget(*args, key=key, persist_state="session", **more)
 
 
 def _figures(survey: Survey) -> str:
@@ -106,62 +174,60 @@ def _figures(survey: Survey) -> str:
 
 
 def choose_rows(survey: Survey, key: str) -> Survey:
-    industries = None
     if len(survey.industries) > 1:
-        industries = st.multiselect(
-            "Industries", survey.industries, placeholder="All", key=f"{key}:industries"
+        industries = _kept(
+            st.multiselect, f"{key}:industries", "Industries", survey.industries, placeholder="All"
         )
-    survey = select(survey, industries=industries or None)
+        survey = select(survey, industries=industries or None)
     if len(periods := survey.periods) > 1:
         with st.container(horizontal=True):
-            first = st.selectbox("From", periods, key=f"{key}:from")
-            last = st.selectbox("To", periods[periods.index(first) :][::-1], key=f"{key}:to")
+            first = _kept(st.selectbox, f"{key}:from", "From", periods)
+            last = _kept(st.selectbox, f"{key}:to", "To", periods[periods.index(first) :][::-1])
         survey = select(survey, periods=(first, last))
     return survey
 
 
 def _choose_predictors(survey: Survey, key: str) -> Survey:
     if names := [predictor.name for predictor in survey.predictors]:
-        kept = st.multiselect(
-            "Predictors", names, names, placeholder="None: the intercept alone", key=f"{key}:x"
+        # One that is added on the Data page starts as chosen.
+        kept = _kept(
+            st.multiselect,
+            f"{key}:{names}",
+            "Predictors",
+            names,
+            names,
+            placeholder="None: the intercept alone",
         )
         survey = select(survey, predictors=kept)
     return survey
 
 
 def _choose_benchmark(survey: Survey, key: str) -> str | None:
-    totals = survey.table[survey.table["level"] != DOMAIN]
-    choice = st.selectbox(
-        "Benchmarking",
-        list(_BENCHMARKS),
-        format_func=_BENCHMARKS.__getitem__,
-        help=_BENCHMARK_HELP
-        if totals["estimate"].notna().any()
-        else "The table has no direct estimates of totals.",
-        disabled=not totals["estimate"].notna().any(),
-        key=f"{key}:benchmark",
-    )
+    has_totals = survey.table.loc[survey.table["level"] != DOMAIN, "estimate"].notna().any()
+    choice = _kept(
+        st.selectbox, f"{key}:benchmark", "Benchmarking", list(_BENCHMARKS), format_func=_BENCHMARKS.get,
+        help=_BENCHMARK_HELP if has_totals else "The table has no direct estimates of totals.",
+        disabled=not has_totals,
+    )  # fmt: skip
     return None if choice == "default" else choice
 
 
 def _choose_totals(survey: Survey, key: str) -> tuple[RunSettings, str]:
     """Settings that have the total and the controls, and what is wrong with them."""
     can_add = len(survey.industries) > 1 and survey.has_offsets
-    label = st.text_input(
-        "Label of the total over industries",
+    label = _kept(
+        st.text_input, f"{key}:total", "Label of the total over industries",
         placeholder="None. For example: Total nonfarm" if can_add else "It needs industries, and their sizes",
-        disabled=not can_add,
         help="Rows of the table that have this label are taken as the direct estimates of the total.",
-        key=f"{key}:total",
-    )
-    upload = st.file_uploader(
+        disabled=not can_add,
+    )  # fmt: skip
+    upload = side_file(
+        f"{key}:controls",
         "Controls: published totals to meet exactly",
-        EXTENSIONS,
-        help="Columns: domain (an area of any level, or Nation), estimate, and any period and industry.",
-        key=f"{key}:controls",
+        "Columns: domain (an area of any level, or Nation), estimate, and any period and industry.",
     )
     offered = upload is None and survey.simulated and survey.name == "jolts"
-    truth = offered and st.checkbox("Use the nation's simulated truth as controls", key=f"{key}:truth")
+    truth = offered and _kept(st.checkbox, f"{key}:truth", "Use the nation's simulated truth as controls")
     try:
         chosen = controls.with_totals_chosen(
             RunSettings(), survey, label.strip() or None, controls.EXAMPLE if truth else upload
@@ -175,21 +241,14 @@ def _choose_totals(survey: Survey, key: str) -> tuple[RunSettings, str]:
 
 def _choose_neighbours(survey: Survey, key: str) -> tuple[Neighbours | None, str]:
     """The neighbours, and what is wrong with them."""
-    choice = st.selectbox(
-        "Take neighbours from",
-        list(_NEIGHBOURS),
-        format_func=_NEIGHBOURS.__getitem__,
+    choice = _kept(
+        st.selectbox, f"{key}:neighbours", "Take neighbours from", list(_NEIGHBOURS),
+        format_func=_NEIGHBOURS.get,
         help="CS+ and MV+ then let each area borrow from those around it, as far as the data bear that out.",
-        key=f"{key}:neighbours",
-    )
+    )  # fmt: skip
     upload = None
     if choice == "file":
-        upload = st.file_uploader(
-            "Pairs of neighbours",
-            EXTENSIONS,
-            help="Columns: domain and neighbour. A pair given once holds both ways.",
-            key=f"{key}:pairs",
-        )
+        upload = side_file(f"{key}:pairs", "Neighbours: pairs of areas, a square matrix, GAL, GWT or GeoJSON")
         if upload is None:
             return None, "Upload the file of neighbours, or do without them."
     try:
@@ -205,12 +264,10 @@ def _choose_neighbours(survey: Survey, key: str) -> tuple[Neighbours | None, str
 def _choose_models(survey: Survey, key: str) -> list[str]:
     recommended, reason = choose_model(survey)
     with st.container(border=True, gap=None):
-        automatic = st.checkbox(
-            f"**Auto: {model_name(recommended)}.** {escape(reason)}",
-            True,
-            key=f"{key}:model:{AUTO}",
-            help="The model that we recommend for this table. It follows the periods that you choose.",
-        )
+        automatic = _kept(
+            st.checkbox, f"{key}:model:{AUTO}", f"**Auto: {model_name(recommended)}.** {escape(reason)}",
+            True, help="The model that we recommend for this table. It follows the periods that you choose.",
+        )  # fmt: skip
         if note := coverage_note(recommended):
             st.caption(escape(note))
     st.caption("Tick other models to fit them too. Untick Auto to fit only those.")
@@ -219,7 +276,9 @@ def _choose_models(survey: Survey, key: str) -> list[str]:
         for name, model in MODELS.items():
             refusal = model.refusal(survey)
             with st.container(gap=None):
-                ticked = st.checkbox(about_models([name]), key=f"{key}:model:{name}", disabled=bool(refusal))
+                ticked = _kept(
+                    st.checkbox, f"{key}:model:{name}", about_models([name]), disabled=bool(refusal)
+                )
                 # What a refusal says after its first sentence is for the command line.
                 if note := refusal.partition(". ")[0] + "." if refusal else coverage_note(name):
                     st.caption(escape(note))
@@ -228,21 +287,33 @@ def _choose_models(survey: Survey, key: str) -> list[str]:
     return chosen
 
 
-def _choose_settings(benchmark: str | None) -> tuple[ModelOptions, SamplerSettings, int, str]:
-    engine = st.selectbox("Engine", ENGINES, format_func=lambda name: _ENGINE_LABELS.get(name, name))
-    left, right = st.columns(2)
-    chains = left.number_input("Chains", 1, 16, SamplerSettings.chains)
-    seed = right.number_input(
-        "Seed", 0, 2**31 - 1, RunSettings.seed, help="The same seed gives the same estimates."
+def _choose_settings(benchmark: str | None, key: str) -> tuple[ModelOptions, SamplerSettings, int, str]:
+    engine = _kept(
+        st.selectbox,
+        f"{key}:engine",
+        "Engine",
+        ENGINES,
+        format_func=lambda name: _ENGINE_LABELS.get(name, name),
     )
-    warmup = left.number_input("Warm-up", 1, 100_000, None, 100, placeholder="Default")
-    draws = right.number_input("Draws in a chain", 4, 100_000, None, 100, placeholder="Default")
-    phi_scale = st.number_input(
-        "Spread of the prior on φ", 0.001, 10.0, ModelOptions.phi_scale, 0.05, format="%g",
+    left, right = st.columns(2)
+    chains = _kept(left.number_input, f"{key}:chains", "Chains", 1, 16, SamplerSettings.chains)
+    seed = _kept(
+        right.number_input, f"{key}:seed", "Seed", 0, 2**31 - 1, RunSettings.seed,
+        help="The same seed gives the same estimates.",
+    )  # fmt: skip
+    warmup = _kept(
+        left.number_input, f"{key}:warmup", "Warm-up", 1, 100_000, None, 100, placeholder="Default"
+    )
+    draws = _kept(
+        right.number_input, f"{key}:draws", "Draws in a chain", 4, 100_000, None, 100, placeholder="Default"
+    )
+    phi_scale = _kept(
+        st.number_input, f"{key}:phi", "Spread of the prior on φ", 0.001, 10.0, ModelOptions.phi_scale, 0.05,
+        format="%g",
         help="How far an area's overdispersion may stray from what its sample size suggests, in CS.",
     )  # fmt: skip
-    intercept = st.checkbox(
-        "Include an intercept", ModelOptions.intercept,
+    intercept = _kept(
+        st.checkbox, f"{key}:intercept", "Include an intercept", ModelOptions.intercept,
         help="Leave it out, as the paper does, only if the predictor is a rate like count ÷ offset.",
     )  # fmt: skip
     return ModelOptions(intercept, phi_scale, benchmark), SamplerSettings(chains, warmup, draws), seed, engine
@@ -253,15 +324,4 @@ def _size(survey: Survey, models: tuple[str, ...], total: str | None) -> str:
     slices = len(survey.table[["industry", "period"]].drop_duplicates())
     fits = sum(len(survey.industries) if MODELS[name].joint else slices for name in models)
     areas = survey.table.loc[survey.table["level"] == DOMAIN, "domain"].nunique()
-    return f"{fits:,} fit{'s' * (fits != 1)} of {areas:,} areas"
-
-
-def _start(survey: Survey, settings: RunSettings, name: str) -> None:
-    try:
-        with st.spinner("Planning the fits"):
-            context.workspace().start(survey, settings, name=name, scheduler=context.scheduler())
-    except (SaeError, OSError) as error:
-        st.error(escape(f"The fit could not start. {error}"))
-    else:
-        selection.update(view="runs")
-        st.rerun()
+    return f"{counted(fits, 'fit')} of {areas:,} areas"
