@@ -58,8 +58,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--lone-clusters",
         choices=("adjust", "average", "certainty"),
-        help="for a stratum with one cluster: centre it on zero (adjust, the default), give it the "
-        "other strata's average variance, or treat it as sampled with certainty",
+        help="for a stratum with one cluster: centre it on the mean of all (adjust, the default), give "
+        "it the other strata's average variance, or treat it as sampled with certainty",
     )
     group.add_argument(
         "--replicate-weights",

@@ -43,6 +43,18 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
         help="for a table in long form: each value of COLUMN becomes a column. May be repeated",
     )
     group.add_argument(
+        "--gather",
+        action="append",
+        choices=("period", "item"),
+        help="columns whose names differ only by a period, or by a data item, become rows",
+    )
+    group.add_argument(
+        "--missing",
+        action="append",
+        metavar="VALUE",
+        help="this means no figure, such as -999; may be repeated",
+    )
+    group.add_argument(
         "--join",
         action="append",
         metavar="FILE",
@@ -61,6 +73,12 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
         help="a predictor, in place of synthetic_rate. May be repeated; '' for none. NAME:count is divided "
         "by the offset, NAME:rate is not, NAME:category makes indicators of codes, and NAME:unlogged enters "
         "without its logarithm",
+    )
+    group.add_argument(
+        "--covariate-se",
+        action="append",
+        metavar="NAME=COLUMN",
+        help="the standard error of a predictor that is itself an estimate; may be repeated",
     )
     group.add_argument(
         "--moe-level",

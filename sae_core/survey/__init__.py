@@ -1,4 +1,9 @@
-"""A file or DataFrame in, a checked Survey out. The only layer that knows about messy input."""
+"""A file or DataFrame in, a checked Survey out. The only layer that knows about messy input.
+
+    bytes → grid (files) → shape (reshaping) → roles → values → checks
+
+No stage imports a later one. `reader` runs them, and runs them again to try the advice that they give.
+"""
 
 from sae_core.survey.files.sources import EXAMPLES
 from sae_core.survey.reader import read_survey

@@ -1,14 +1,18 @@
 """What the reader has to say about a table, gathered so that every problem is reported at once."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from sae_core.errors import InputError
+from sae_core.survey.advice import flags
 from sae_core.survey.wording import counted, listed, quoted, shortened
 
+LAYER = 10_000_000
+"""Rows that were gathered from one row of the file are indexed this far apart. No file has so many."""
+ANSWERS_NAMED = 4
 _WARNINGS_OF_A_KIND = 5
 _FURTHER_ROWS = 12
 
@@ -31,6 +35,27 @@ class Question:
     text: str
     answers: Mapping[str, Mapping[str, Any]]
     """From each answer to its changes of `ReadOptions`. The likely one is first."""
+    shown: Mapping[str, str] = field(default_factory=dict)
+    """For an answer that is a column, its first values."""
+    cause: str = ""
+    """Why the table cannot be read without an answer. Blank if it can."""
+    row: int = 0
+    otherwise: str = ""
+    """Advice that cannot be tried, since the user must supply a value."""
+    is_guess: bool = False
+    """Whether the cause is only suspected. It stands, in place of the other problems, if an answer works."""
+
+    @property
+    def problem(self) -> str:
+        answers = [
+            f"{quoted(answer)}, with {self.shown[answer]}" if answer in self.shown else answer
+            for answer in self.answers
+        ]
+        offered = [
+            f"{text} ({flags(one)})" for text, one in zip(answers, self.answers.values(), strict=True) if one
+        ]
+        asked = f"{self.text} {'; '.join(offered[:ANSWERS_NAMED])}." if offered else ""
+        return " ".join(filter(None, [self.cause, asked, self.otherwise]))
 
 
 class Findings:
@@ -39,14 +64,13 @@ class Findings:
     Rows are numbered as a spreadsheet would show the file, and every mask here is indexed by them.
     """
 
-    def __init__(self, source: str) -> None:
-        self.source = source
-        self.notes: list[str] = []
-        self.warnings: list[str] = []
+    def __init__(self, source: str, notes: Sequence[str] = (), warnings: Sequence[str] = ()) -> None:
+        self.source, self.notes, self.warnings = source, list(notes), list(warnings)
         self.questions: list[Question] = []
         self.places = pd.DataFrame()
         """The labels that name each row in a message, once they are known."""
-        self._problems: list[tuple[int, str]] = []
+        self.problems: list[tuple[int, str]] = []
+        """Those that no question goes with, each after its row."""
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -56,11 +80,11 @@ class Findings:
         self.warnings.append(self._located(text, row))
 
     def refuse(self, text: str, row: int = 0) -> None:
-        self._problems.append((row, self._located(text, row)))
+        self.problems.append((row, self._located(text, row)))
 
-    def ask(self, text: str, answers: Mapping[str, Mapping[str, Any]]) -> None:
-        """For the dashboard, which puts as a question what a message leaves to a flag."""
-        self.questions.append(Question(text, answers))
+    def ask(self, text: str, answers: Mapping[str, Mapping[str, Any]], **more: Any) -> None:
+        """With a `cause` the table is refused. Without one, only the dashboard puts the question."""
+        self.questions.append(Question(text, answers, **more))
 
     def warn_rows(self, mask: pd.Series, say: Callable[[int], str]) -> None:
         self.warnings.extend(text for _, text in self._by_row(mask, say, _WARNINGS_OF_A_KIND))
@@ -69,18 +93,19 @@ class Findings:
         self, mask: pd.Series, say: Callable[[int], str], values: pd.Series | None = None
     ) -> None:
         """One message for one cause: the first row in full, and a list of the others with their `values`."""
-        self._problems.extend(self._by_row(mask, say, 1, values))
+        self.problems.extend(self._by_row(mask, say, 1, values))
 
     def error(self, text: str = "", row: int = 0) -> TableError:
         """The problems so far, in the order of the file, with one more if given."""
         if text:
             self.refuse(text, row)
-        problems = [text for _, text in sorted(self._problems, key=lambda problem: problem[0])]
-        return TableError(problems, self.notes, self.warnings)
+        asked = [(one.row, self._located(one.problem, one.row)) for one in self.questions if one.cause]
+        problems = sorted([*asked, *self.problems], key=lambda problem: problem[0] % LAYER)
+        return TableError([text for _, text in problems], self.notes, self.warnings)
 
     @property
     def refused(self) -> bool:
-        return bool(self._problems)
+        return bool(self.problems) or any(question.cause for question in self.questions)
 
     def stop_if_refused(self) -> None:
         if self.refused:
@@ -109,4 +134,4 @@ class Findings:
     def _row(self, row: int, value: str = "") -> str:
         labels = self.places.loc[row] if row in self.places.index else ()
         place = ": ".join(filter(None, [", ".join(shortened(label) for label in labels if label), value]))
-        return f"{row} ({place})" if place else str(row)
+        return f"{row % LAYER} ({place})" if place else str(row % LAYER)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from sae_core.areas import DOMAIN
 from sae_core.errors import InputError
-from sae_core.survey.files.sources import Source, _contents, _name, load_table
+from sae_core.survey.files.sources import Source, contents_of, load_table, name_of
 from sae_core.survey.findings import Findings
 from sae_core.survey.options import ReadOptions
 from sae_core.survey.shapes import (
@@ -51,8 +51,8 @@ def read_neighbours(source: Source, survey: Survey) -> Adjacency:
     domains, aliases = domains_of(survey), other_names(survey)
     if isinstance(source, str) and source == MAP:
         return _from_map(survey.name, domains, aliases)
-    findings = Findings("neighbours" if isinstance(source, pd.DataFrame | bytes) else _name(source))
-    data = b"" if isinstance(source, pd.DataFrame) else _contents(source, findings)
+    findings = Findings("neighbours" if isinstance(source, pd.DataFrame | bytes) else name_of(source))
+    data = b"" if isinstance(source, pd.DataFrame) else contents_of(source, findings)
     sha256, text = hashlib.sha256(data).hexdigest(), data.decode("utf-8-sig", "replace")
     if text.lstrip().startswith("{") and '"features"' in text:
         pairs, doubt = geojson_neighbours(data, domains, findings.source, aliases)

@@ -3,16 +3,17 @@
 import codecs
 import dataclasses
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from sae_core.errors import InputError
 from sae_core.measures import COUNT, MEAN, MEASURES, Measure
 from sae_core.survey.wording import listed, quoted
 
+Made = TypeVar("Made")
 FORMAT = 1
 CHOICES = {
     "decimal": ("point", "comma"),
@@ -20,6 +21,8 @@ CHOICES = {
     "totals": ("use", "drop", "domains"),
     "measure": MEASURES,
     "absent": ("impute", "omit"),
+    "gather": ("period", "item"),
+    "thousands": ("estimate", "offset", "none"),
 }
 
 
@@ -47,30 +50,27 @@ class ReadOptions:
     """The files to be joined. The caller loads them, so that a mapping alone never opens a file."""
     levels: Sequence[str] = ()
     """The columns of the levels above the domains, from the smallest up. They take the place of region."""
+    missing: Sequence[str] = ()
+    gather: Sequence[str] = ()
+    covariate_se: Sequence[str] = ()
+    """Each is PREDICTOR=COLUMN."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.columns, Mapping):
             raise InputError(f"columns is {quoted(self.columns)}, but must give a column for each role.")
         columns = {str(role).strip().lower(): _names(names) for role, names in self.columns.items()}
         object.__setattr__(self, "columns", columns)
-        if isinstance(self.where, Mapping):
-            object.__setattr__(
-                self,
-                "where",
-                [f"{name}={one}" for name, values in self.where.items() for one in _names(values)],
-            )
-        for name in ("thousands", "where", "spread", "join", "levels"):
+        for name in ("thousands", "where", "spread", "join", "levels", "missing", "gather", "covariate_se"):
             object.__setattr__(self, name, _names(getattr(self, name)))
-        for condition in (condition for condition in self.where if "=" not in condition[1:]):
-            raise InputError(f"where is {quoted(condition)}, but must be COLUMN=VALUE or COLUMN!=VALUE.")
+        for name, form in (("where", "COLUMN=VALUE or COLUMN!=VALUE"), ("covariate_se", "NAME=COLUMN")):
+            for text in (text for text in getattr(self, name) if "=" not in text[1:]):
+                raise InputError(f"{name} is {quoted(text)}, but must be {form}.")
         if self.covariates is not None:
             object.__setattr__(self, "covariates", _names(self.covariates))
         level = self.moe_level
         if level is not None and not (isinstance(level, float | int) and 0.5 <= level < 1):
             raise InputError(f"moe_level is {level}, but must be from 0.5 to below 1, such as 0.95.")
-        for name, choices in CHOICES.items():
-            if (value := getattr(self, name)) not in (None, *choices):
-                raise InputError(f"{name} is {quoted(value)}, but must be {listed(choices, last='or')}.")
+        check_choices(self, CHOICES)
         object.__setattr__(self, "per", self.declared_measure.per)
         try:
             codecs.lookup(self.encoding or "utf-8")
@@ -101,31 +101,45 @@ class ReadOptions:
 
     @classmethod
     def from_json(cls, text: str | bytes, source: str) -> "ReadOptions":
-        try:
-            record = dict(json.loads(text))
-            record.pop("name", None)  # what the dashboard lists it under
-            if (version := record.pop("format")) > FORMAT:
-                raise InputError(f"It has format {version}, from a later version of SAE Counts.")
-            return cls(**record)
-        except InputError as error:
-            raise InputError(f"{source}: this mapping cannot be used. {error}") from error
-        except (ValueError, KeyError, TypeError) as error:
-            raise InputError(f"{source}: this is not a saved mapping ({error}).") from error
+        return from_record(lambda record: cls(**record), text, source, "a saved mapping")
 
 
-def load_mapping(path: str | PathLike[str]) -> ReadOptions:
-    """A file to be joined is looked for in the current folder, and then beside the mapping."""
+def from_record(make: Callable[[dict[str, Any]], Made], text: str | bytes, source: str, what: str) -> Made:
     try:
-        options = ReadOptions.from_json(Path(path).read_bytes(), str(path))
-        beside = {name: Path(path).parent / name for name in options.join}
-        join = [
-            name if Path(name).exists() or not file.exists() else str(file) for name, file in beside.items()
-        ]
-        return dataclasses.replace(options, join=join)
+        record = dict(json.loads(text))
+        record.pop("name", None)  # what the dashboard lists it under
+        if (version := record.pop("format")) > FORMAT:
+            raise InputError(f"It has format {version}, from a later version of SAE Counts.")
+        return make(record)
+    except InputError as error:
+        raise InputError(f"{source}: this mapping cannot be used. {error}") from error
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{source}: this is not {what} ({error}).") from error
+
+
+def mapping_text(path: str | PathLike[str]) -> bytes:
+    try:
+        return Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"{path}: the mapping cannot be opened ({error.strerror}).") from error
 
 
+def load_mapping(path: str | PathLike[str]) -> ReadOptions:
+    """A file to be joined is looked for in the current folder, and then beside the mapping."""
+    options = ReadOptions.from_json(mapping_text(path), str(path))
+    beside = {name: Path(path).parent / name for name in options.join}
+    join = [name if Path(name).exists() or not file.exists() else str(file) for name, file in beside.items()]
+    return dataclasses.replace(options, join=join)
+
+
+def check_choices(options: object, choices: Mapping[str, Sequence[str]]) -> None:
+    for name, allowed in choices.items():
+        for value in (value for value in _names(getattr(options, name)) if value not in allowed):
+            raise InputError(f"{name} is {quoted(value)}, but must be {listed(allowed, last='or')}.")
+
+
 def _names(names: object) -> tuple[str, ...]:
+    if isinstance(names, Mapping):
+        return tuple(f"{name}={one}" for name, values in names.items() for one in _names(values))
     several = names if isinstance(names, list | tuple) else [names]
     return tuple(dict.fromkeys(str(name) for name in several if name is not None and name != ""))

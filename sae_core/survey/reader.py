@@ -1,49 +1,42 @@
-"""A file or DataFrame in, a checked Survey out."""
+"""The stages run in order, and run again to try the advice that a refusal would give."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from itertools import islice
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sae_core.areas import DOMAIN, levels_of
 from sae_core.errors import InputError
-from sae_core.measures import MEASURES
 from sae_core.survey.checks import meaning, structure
 from sae_core.survey.checks.gaps import add_absent_cells, drop_placeholders
-from sae_core.survey.checks.totals import check_totals, place_in_regions, settle_totals, without_column_sums
-from sae_core.survey.columns import headers, reshape
-from sae_core.survey.columns.dates import without_annual_averages
-from sae_core.survey.columns.fields import Fields, findings_on
-from sae_core.survey.columns.figures import NUMERIC_ROLES, header_of, read_figures
-from sae_core.survey.columns.joining import Match, join_table, report_unmatched
-from sae_core.survey.columns.numbers import NumberText
-from sae_core.survey.columns.places import AREA_NAME, read_areas
-from sae_core.survey.columns.predictors import (
-    DEFAULT,
-    Covariate,
-    check_predictors,
-    fill_blanks,
-    parse_covariate,
-    read_predictors,
-    settle_kind,
+from sae_core.survey.checks.totals import (
+    check_totals,
+    place_in_regions,
+    settle_totals,
+    without_sums_over_time,
 )
-from sae_core.survey.columns.roles import (
-    MEANINGS,
-    Roles,
-    assign_roles,
-    find_column,
-    lacking_roles,
-    report_roles,
-)
-from sae_core.survey.files.raw import RawTable
+from sae_core.survey.files.raw import RawTable, find_column, findings_on
 from sae_core.survey.files.sources import Source, load_table
-from sae_core.survey.findings import Findings, Question
+from sae_core.survey.findings import ANSWERS_NAMED, LAYER, Findings, Question, TableError
 from sae_core.survey.options import ReadOptions, load_mapping
-from sae_core.survey.types import Predictor, Survey
-from sae_core.survey.wording import flag, listed, quoted
+from sae_core.survey.reshaping import turning
+from sae_core.survey.reshaping.joining import Match, join_table
+from sae_core.survey.reshaping.keys import rows_kept, split_condition
+from sae_core.survey.roles.assigning import Roles
+from sae_core.survey.roles.choosing import Covariate, check_roles, choose_columns, with_stated_measure
+from sae_core.survey.types import ERROR, Predictor, Survey
+from sae_core.survey.values.fields import Fields
+from sae_core.survey.values.figures import NUMERIC_ROLES, read_figures
+from sae_core.survey.values.labels import area_codes, guess_labels
+from sae_core.survey.values.places import AREA_NAME, read_areas
+from sae_core.survey.values.predictors import add_predictors, check_predictors, fill_blanks, read_predictors
+from sae_core.survey.wording import listed, quoted
 
 _MOST_QUESTIONS = 12
 
@@ -69,6 +62,9 @@ def read_survey(
     join: Source | Sequence[Source] | None = None,
     absent: str | None = None,
     levels: str | Sequence[str] | None = None,
+    missing: object = None,
+    gather: str | Sequence[str] | None = None,
+    covariate_se: Mapping[str, str] | Sequence[str] | None = None,
 ) -> Survey:
     """Read and check a table of direct estimates.
 
@@ -118,6 +114,12 @@ def read_survey(
         omitted only if the sizes show that other areas replaced it.
     levels : list of str, optional
         The columns of the levels above the domains, smallest first, such as ``["state", "division"]``.
+    missing : value or list of values, optional
+        What the table writes where it has no figure, such as -999. The usual marks need no mention.
+    gather : {"period", "item"} or a list of them, optional
+        Columns whose names differ only by a period, or by a data item, become rows.
+    covariate_se : dict, optional
+        For a predictor that is itself an estimate, the column of its standard error.
 
     Returns
     -------
@@ -148,7 +150,8 @@ def read_survey(
     options = saved.overridden(
         columns=columns, covariates=covariates, moe_level=moe_level, thousands=thousands, totals=totals,
         sheet=sheet, encoding=encoding, decimal=decimal, date_order=date_order, measure=measure, per=per,
-        where=where, spread=spread, absent=absent, levels=levels,
+        where=where, spread=spread, absent=absent, levels=levels, missing=missing, gather=gather,
+        covariate_se=covariate_se,
     )  # fmt: skip
     others = options.join if join is None else join if isinstance(join, list | tuple) else [join]
     options = options.changed(join=others if all(isinstance(one, str | PathLike) for one in others) else ())
@@ -167,26 +170,79 @@ def load_joined(sources: Sequence[Source]) -> list[RawTable]:
 def build_survey(
     raw: RawTable, options: ReadOptions, joined: Sequence[RawTable] = (), findings: Findings | None = None
 ) -> Survey:
-    """The survey in tables that are already loaded."""
-    findings = findings or findings_on(raw)
-    raw, matches = arranged(raw, options, joined, findings)
-    options = _with_stated_measure(raw, options)
-    roles, covariates = choose_columns(raw, options, findings)
-    _check_roles(raw, roles, options, findings)
-    raw = without_annual_averages(without_column_sums(raw, roles, findings), roles, findings)
+    """The survey in tables that are already loaded. A refusal offers only what gets the reading further."""
+    attempt = _Attempt(raw, options, joined, findings or findings_on(raw))
+    if survey := attempt.run():
+        return survey
+    findings = attempt.findings
+    questions = [dataclasses.replace(one, answers=attempt.helpful(one)) for one in findings.questions]
+    findings.questions = [one for one in questions if not one.is_guess]
+    if guesses := [one for one in questions if one.is_guess and any(one.answers.values())]:
+        findings.questions, findings.problems = guesses[:1], []
+    raise findings.error()
 
-    fields = Fields(raw, roles, options, findings)
-    simulated = raw.example or _marked_simulated(raw)
+
+@dataclasses.dataclass
+class _Attempt:
+    raw: RawTable
+    options: ReadOptions
+    joined: Sequence[RawTable]
+    findings: Findings
+    passed: int = 0
+    """How many stages had no fault."""
+
+    def run(self, stages: int | None = None) -> Survey | None:
+        survey = None
+        with suppress(TableError):  # the findings hold its problems
+            for survey in islice(_stages(self.raw, self.options, self.joined, self.findings), stages):  # noqa: B007
+                self.passed += 1
+        return survey
+
+    def helpful(self, question: Question) -> dict[str, Mapping[str, Any]]:
+        """Its answers, less those that a message would name and that lead nowhere."""
+        kept: dict[str, Mapping[str, Any]] = {}
+        for position, (answer, changes) in enumerate(question.answers.items()):
+            is_named = question.cause and changes and sum(map(bool, kept.values())) < ANSWERS_NAMED
+            if not is_named or self._gets_further(question, changes, is_likely=position == 0):
+                kept[answer] = changes
+        return kept
+
+    def _gets_further(self, question: Question, changes: Mapping[str, Any], *, is_likely: bool) -> bool:
+        trial = _Attempt(self.raw, self.options.changed(**changes), self.joined, findings_on(self.raw))
+        trial.run(self.passed + 1)
+        problems, questions = trial.findings.problems, [one for one in trial.findings.questions if one.cause]
+        if trial.passed != self.passed or any(one.text == question.text for one in questions):
+            return trial.passed > self.passed
+        if question.is_guess:  # It must leave no fault that has no remedy.
+            return not problems or any(any(trial.helpful(one).values()) for one in questions if one.is_guess)
+        # The likely answer may bring other faults to light.
+        return is_likely or len(problems) <= len(self.findings.problems)
+
+
+def _stages(
+    raw: RawTable, options: ReadOptions, joined: Sequence[RawTable], findings: Findings
+) -> Iterator[Survey | None]:
+    """Yields after each stage, so that a trial can stop once it is further. The last is the survey."""
+    raw, matches = arranged(raw, options, joined, findings)
+    yield None
+    options = with_stated_measure(raw, options)
+    roles, covariates = choose_columns(raw, options, findings)
+    check_roles(raw, roles, options, findings)
+    yield None
+    fields = Fields(without_sums_over_time(raw, roles, findings), roles, options, findings)
+    marks = raw.cells.get(find_column("simulated", raw), pd.Series(dtype="str")).unique()
+    simulated = raw.example or any(mark.strip().lower() in ("yes", "true", "1") for mark in marks)
     if simulated and (truth := find_column("truth", raw)):
         fields.add("truth", truth)
     with np.errstate(all="ignore"):
         table, predictors = _checked_rows(
             fields, covariates, matches, find_regions=roles.columns.get("region") != ()
         )
+        codes = area_codes(table, fields)
         table, omitted = _completed(table, predictors, fields)
     # The next file may be read from another folder.
     joins = [str(Path(name).absolute()) for name in options.join] or [table.name for table in joined]
-    return Survey(
+    yield Survey(
         table=table,
         predictors=tuple(predictors),
         name=raw.name,
@@ -198,6 +254,8 @@ def build_survey(
         measure=options.declared_measure,
         omitted=omitted,
         mapping=_settled(options, roles, covariates).changed(join=joins),
+        labels=guess_labels(table, fields),
+        codes=codes,
     )
 
 
@@ -223,7 +281,7 @@ def read_with_answers(
         except InputError as error:
             outcome = error.with_traceback(None)
         before = options
-        for question in (one for one in findings.questions if one.text not in asked):
+        for question in (one for one in findings.questions if one.answers and one.text not in asked):
             answer = answers.get(question.text, "")
             answer = answer if answer in question.answers else next(iter(question.answers))
             asked[question.text] = question, answer
@@ -231,7 +289,7 @@ def read_with_answers(
             if (options := options.changed(**question.answers[answer])) != before:
                 break
         if options == before or len(asked) > _MOST_QUESTIONS:
-            return Reading(outcome, _with_stated_measure(raw, before), list(asked.values()))
+            return Reading(outcome, with_stated_measure(raw, before), list(asked.values()))
 
 
 def arranged(
@@ -241,42 +299,22 @@ def arranged(
     waiting = list(options.where)
 
     def chosen(table: RawTable) -> RawTable:
-        now = [one for one in waiting if reshape.split_condition(one, table)[1]]
+        now = [one for one in waiting if find_column(split_condition(one, table)[0], table)]
         waiting[:] = [one for one in waiting if one not in now]
-        return table.rows(reshape.rows_kept(table, now, findings)) if now else table
+        return table.rows(rows_kept(table, now, findings)) if now else table
 
     raw, matches = chosen(raw), []
+    if "period" in options.gather:
+        raw = chosen(turning.gather(raw, "period", turning.columns_by_period(raw.cells.columns), findings))
     if options.spread:
-        raw = chosen(reshape.spread(raw, options, findings))
-    raw = reshape.with_pairs_split(raw, findings)
+        raw = chosen(turning.spread(raw, options, findings))
+    raw = turning.with_pairs_split(raw, findings)
     for other in joined:
         raw, match = join_table(raw, chosen(other), other, options, findings)
         matches.append(match)
     if waiting:
-        raw = raw.rows(reshape.rows_kept(raw, waiting, findings))
+        raw = raw.rows(rows_kept(raw, waiting, findings))
     return raw, matches
-
-
-def choose_columns(raw: RawTable, options: ReadOptions, findings: Findings) -> tuple[Roles, list[Covariate]]:
-    """The column of each role and the predictors, as far as they can be told."""
-    named = [parse_covariate(text, raw, findings) for text in options.covariates or ()]
-    covariates = list({covariate.column: covariate for covariate in named if covariate}.values())
-    reserved = [one.column for one in covariates]
-    measure = _with_stated_measure(raw, options).declared_measure
-    roles = assign_roles(
-        raw, options.columns, findings, reserved=reserved, measure=measure, levels=options.levels
-    )
-    default = roles.columns.pop(DEFAULT, ())
-    roles.guessed = [role for role in roles.guessed if role != DEFAULT]
-    if options.covariates is None:
-        covariates = [Covariate(column) for column in default]
-    else:
-        roles.rivals.pop(DEFAULT, None)
-    if default and default[0] not in [covariate.column for covariate in covariates]:
-        findings.note(f"Column {quoted(default[0])} is not among the predictors chosen, and is not used.")
-    elif default and covariates[0].predictor.name != DEFAULT and options.covariates is None:
-        findings.note(f"Column {quoted(default[0])} was taken as the predictor.")
-    return roles, [settle_kind(covariate, raw) for covariate in covariates]
 
 
 def settled_options(raw: RawTable, options: ReadOptions, joined: Sequence[RawTable] = ()) -> ReadOptions:
@@ -296,82 +334,25 @@ def _settled(options: ReadOptions, roles: Roles, covariates: Sequence[Covariate]
     return dataclasses.replace(options, columns=columns, covariates=list(map(str, covariates)))
 
 
-def _constant(raw: RawTable, name: str) -> str:
-    column = find_column(name, raw)
-    values = [] if column is None else raw.cells[column].unique()
-    return values[0].strip().lower() if len(values) == 1 else ""
-
-
-def _with_stated_measure(raw: RawTable, options: ReadOptions) -> ReadOptions:
-    """Tables that SAE Counts wrote say what they hold, in the columns measure and per."""
-    if (kind := _constant(raw, "measure")) not in MEASURES or options.measure not in (None, kind):
-        return options
-    per = NumberText(pd.Series([_constant(raw, "per")], dtype="str")).values("point").dropna()
-    return options.changed(measure=kind, per=options.per or next(iter(per), None))
-
-
-def _marked_simulated(raw: RawTable) -> bool:
-    column = find_column("simulated", raw)
-    marks = [] if column is None else raw.cells[column].unique()
-    return any(mark.strip().lower() in ("yes", "true", "1") for mark in marks)
-
-
-def _check_roles(raw: RawTable, roles: Roles, options: ReadOptions, findings: Findings) -> None:
-    """Stop where a role is lacking. If the layout or the measure is why, say that alone."""
-    needed = ["domain", "estimate", "se", *["offset"] * options.declared_measure.needs_offset]
-    lacking = lacking_roles(roles, needed)
-    if lacking and "domain" not in lacking and (name := reshape.column_of_measures(raw, roles)):
-        findings.ask(
-            f"What are the values of {quoted(name)}?",
-            {"Measures, each to be a column": {"spread": [*options.spread, name]}, "Something else": {}},
-        )
-        flags = " ".join(flag("spread", one) for one in (*options.spread, name))
-        raise findings.error(
-            f"no column was found for {listed(lacking, last='or')}, and the measures seem to be in rows: "
-            f"column {quoted(name)} has {listed(map(quoted, raw.text(name).unique()), 4)}. Make each a "
-            f"column ({flags})."
-        )
-    if lacking == ["offset"] and roles.columns.get("estimate") and options.per is None:
-        column = roles.columns["estimate"][0]
-        text = NumberText(raw.cells[column].head(10_000))
-        header = header_of(Fields(raw, roles, options, findings), "estimate") + " %" * int(text.percent.any())
-        if stated := headers.stated_measure(header, text.values("point").max()):
-            meaning.refuse_as_count(
-                findings, f"estimate (column {quoted(column)})", stated, "its name says so"
-            )
-            findings.stop_if_refused()
-    offset = (
-        f"{MEANINGS['offset']}. It may be in another file (--join FILE), and a mean or a percentage needs "
-        "none (--measure mean, or --measure share --per 100)"
-    )
-    report_roles(raw, roles, needed, findings, meanings=MEANINGS | {"offset": offset})
-    for role in set(options.thousands) - {"estimate", "offset", "none"}:
-        findings.refuse(f"thousands is {quoted(role)}, but must be estimate, offset or none.")
-    findings.stop_if_refused()
-
-
 def _checked_rows(
     fields: Fields, covariates: list[Covariate], matches: list[Match], *, find_regions: bool
 ) -> tuple[pd.DataFrame, list[Predictor]]:
     """The rows of the file. Every check that can refuse a row runs before any stops the reading."""
     findings = fields.findings
-    for covariate in covariates:
-        fields.add(covariate.predictor.column, covariate.column)
+    numeric = add_predictors(covariates, fields)
     areas = read_areas(fields, find_missing_regions=find_regions)
-    numeric = [one.predictor.column for one in covariates if one.kind != "category"]
     fields.expect_numbers([*NUMERIC_ROLES, *numeric, "truth"])
-    table = areas.join(read_figures(fields)).assign(row=areas.index)
+    table = areas.join(read_figures(fields)).assign(row=areas.index % LAYER)
 
     table = settle_totals(place_in_regions(table, fields), fields)
     fields.require("domain", (table["level"] == DOMAIN) & (table["domain"] == ""), AREA_NAME)
-    report_unmatched(matches, table, fields)
+    structure.report_unmatched(matches, table, fields)
     table = drop_placeholders(table, fields)
     structure.check_duplicates(table, fields)
     table = structure.settle_areas(table, findings)
     structure.check_aggregates_have_domains(table, findings)
     meaning.check_estimates(table, fields)
-    predictors = read_predictors(covariates, table, fields)
-    table = table.assign(**{predictor.column: values for predictor, values in predictors.items()})
+    table, predictors = read_predictors(covariates, table, fields)
     if "truth" in table:
         table["truth"] = table.pop("truth")
     findings.stop_if_refused()
@@ -380,7 +361,7 @@ def _checked_rows(
     used |= {find_column(name, fields.table) or "" for name in ("simulated", "measure", "per")}
     if ignored := [name for name in fields.unused if name not in used]:
         findings.note(f"Columns not used: {listed(map(quoted, ignored))}.")
-    return table, list(predictors)
+    return table, predictors
 
 
 def _completed(
@@ -395,6 +376,7 @@ def _completed(
         # The indicators of one column are blank together.
         is_first = not position or predictors[position - 1].source != predictor.source
         table[predictor.column] = fill_blanks(table, predictor, findings, report=is_first)
+    table = table.fillna({predictor.column + ERROR: 0.0 for predictor in predictors})
     findings.stop_if_refused()
     check_totals(table, fields.options.declared_measure, findings)
     check_predictors(table, predictors, findings)

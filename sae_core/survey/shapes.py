@@ -135,7 +135,7 @@ def other_names(survey: Survey) -> Aliases:
     in_regions = {
         name: f"{name}, {region}" for name, region in areas[["domain", "region"]].to_numpy() if region
     }
-    return [getattr(survey, "codes", {}), in_regions]
+    return [survey.codes, in_regions]
 
 
 def matched(written: Iterable[str], names: Sequence[str], aliases: Aliases = ()) -> dict[str, str]:

@@ -17,6 +17,7 @@ from sae_core.survey.types import Predictor, Survey
 FORMAT = 1
 _TABLE = "input.parquet"
 _RECORD = "input.json"
+_MAPPINGS = ("columns", "labels", "codes", "records")
 
 
 def save_survey(survey: Survey, folder: str | PathLike[str]) -> None:
@@ -30,12 +31,12 @@ def save_survey(survey: Survey, folder: str | PathLike[str]) -> None:
         "sha256": survey.sha256,
         "simulated": survey.simulated,
         "predictors": [dataclasses.asdict(predictor) for predictor in survey.predictors],
-        "columns": dict(survey.columns),
         "measure": dataclasses.asdict(survey.measure),
         "omitted": survey.omitted,
         "mapping": survey.mapping and json.loads(survey.mapping.to_json()),
         "narrowed": survey.narrowed,
         "edits": [dataclasses.asdict(edit) for edit in survey.edits],
+        **{name: dict(getattr(survey, name)) for name in _MAPPINGS},
         "notes": survey.notes,
         "warnings": survey.warnings,
     }
@@ -58,12 +59,12 @@ def load_survey(folder: str | PathLike[str]) -> Survey:
             simulated=record["simulated"],
             notes=tuple(record["notes"]),
             warnings=tuple(record["warnings"]),
-            columns=record["columns"],
             measure=Measure(**record.get("measure", {})),
             omitted=tuple(map(tuple, record.get("omitted", ()))),
             mapping=mapping and ReadOptions.from_json(json.dumps(mapping), str(folder / _RECORD)),
             narrowed=tuple(record.get("narrowed", ())),
             edits=tuple(map(Edit.from_record, record.get("edits", ()))),
+            **{name: record.get(name, {}) for name in _MAPPINGS},
         )
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{folder}: the stored input cannot be read ({error}).") from error

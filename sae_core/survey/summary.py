@@ -6,7 +6,7 @@ import pandas as pd
 
 from sae_core.areas import NATION, REGION, holder_columns
 from sae_core.measures import SHARE, Measure
-from sae_core.survey.types import Survey
+from sae_core.survey.types import ERROR, Survey
 from sae_core.survey.wording import counted, figure, listed, shortened
 
 _NAMED = 4
@@ -52,7 +52,9 @@ def describe(survey: Survey) -> dict[str, str]:
 def _measure(measure: Measure) -> str:
     if measure.per is None:
         return "share, as a count within its offset" if measure.kind == SHARE else measure.kind
-    return f"{measure.kind} per {measure.per:,.10g}" + f" (a {measure.noun})" * (measure.noun != "rate")
+    return f"{measure.kind} per {measure.per:,.10g}" + (
+        "" if measure.noun == "rate" else f" (a {measure.noun})"
+    )
 
 
 def _overall(survey: Survey, sampled: pd.DataFrame) -> dict[str, str]:
@@ -88,6 +90,7 @@ def input_layout(survey: Survey) -> pd.DataFrame:
         )
     unused = [name for name in ("industry", "period") if (table[name] == "").all()]
     names = {one.column: one.name for one in survey.predictors if one.name not in table}
+    names |= {column + ERROR: f"{name}_se" for column, name in names.items()}
     unused += [name for name in ("n", "offset") if table[name].isna().all()]
     table = table.drop(columns=unused).rename(columns=names)
     if survey.measure != Measure():

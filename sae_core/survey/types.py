@@ -15,6 +15,9 @@ from sae_core.survey.edit import Edit
 from sae_core.survey.options import ReadOptions
 from sae_core.survey.wording import did_you_mean, quoted
 
+ERROR = ":se"
+"""What follows a predictor's column in the name of that of its standard error."""
+
 
 @dataclass(frozen=True)
 class Predictor:
@@ -69,6 +72,13 @@ class Survey:
         Holds ``"industries"`` or ``"periods"`` if only some of them were selected.
     edits : tuple of Edit
         The latest edit to each cell. ``table`` reflects those that were applied.
+    labels : dict
+        The table's own words for its ``indicator``, ``unit``, ``area``, ``size``, ``industry`` and ``top``
+        area, as far as its headers give them.
+    codes : dict
+        The code of each area, by its name, where the table has both.
+    records : dict
+        For a table made from respondent records, their ``choices`` as JSON and the name of any ``frame``.
 
     Notes
     -----
@@ -98,7 +108,8 @@ class Survey:
     ``row``
         The row of the input file, or 0 for a cell that the reader added.
     ``predictor:NAME``
-        A predictor, before any logarithm is taken. It is never NaN for a domain.
+        A predictor, before any logarithm is taken. It is never NaN for a domain. ``predictor:NAME:se`` is
+        its standard error, if it was given one.
     ``truth``
         The true value, in simulated data only.
 
@@ -124,6 +135,9 @@ class Survey:
     mapping: ReadOptions | None = None
     narrowed: tuple[str, ...] = ()
     edits: tuple[Edit, ...] = ()
+    labels: Mapping[str, str] = field(default_factory=dict)
+    codes: Mapping[str, str] = field(default_factory=dict)
+    records: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def levels(self) -> tuple[str, ...]:
@@ -217,7 +231,8 @@ def select(
         groups = {predictor.name: predictor.source for predictor in kept}
         wanted = _find(predictors, list(dict.fromkeys([*groups, *groups.values()])), "predictor", survey.name)
         names = [name for name, group in groups.items() if name in wanted or group in wanted]
-        table = table.drop(columns=[predictor.column for predictor in kept if predictor.name not in names])
+        dropped = [one.column + end for one in kept if one.name not in names for end in ("", ERROR)]
+        table = table.drop(columns=dropped, errors="ignore")
         kept = tuple(predictor for predictor in kept if predictor.name in names)
     fits = set(table[["industry", "period"]].drop_duplicates().itertuples(index=False, name=None))
     omitted = tuple(cell for cell in survey.omitted if cell[:2] in fits)

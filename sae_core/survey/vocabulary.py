@@ -2,10 +2,13 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+
+import pandas as pd
 
 # Header names for each role, without case, spaces or punctuation. The role's own name is always known.
-_AREA_NAMES = (
+AREA_NAMES = (
     "area areaname geographicareaname geography geoname name county countyname district municipality "
     "province state statename stateabbr stateabbreviation st stusps postal geographyname geo refarea "
     "locationname localauthority localauthorityname laname ladnm"
@@ -15,7 +18,7 @@ _AREA_CODES = (
     "geocode dguid nuts nutsid lacode ladcd"
 )
 SURVEY_NAMES = {
-    "domain": f"domainname {_AREA_NAMES} {_AREA_CODES}",
+    "domain": f"domainname {AREA_NAMES} {_AREA_CODES}",
     "estimate": (
         "direct directestimate est y count value total openings jobopenings hires quits layoffs "
         "separations level"
@@ -52,6 +55,11 @@ FRAME_NAMES = _SHARED | {
     "stratum": _STRATUM,
     "units": "establishments populationunits",
 }
+ANNOTATION = re.compile(
+    r"vector|coordinate|uomid|scalarid|decimals|status|symbol|terminated|seriesid|footnote.*|.*flags?|"
+    r"obsstatus|confstatus|column1|rownames|unnamed0"
+)
+"""The keys of the columns that agencies put beside a figure to identify or qualify it."""
 _KNOWN = frozenset(
     word
     for names in (SURVEY_NAMES, UNIT_NAMES, FRAME_NAMES)
@@ -71,16 +79,31 @@ _MISSING_SIGNS = (
 # The Census API writes its annotations as these numbers.
 _MISSING_CODES = "-222222222 -333333333 -666666666 -888888888 -999999999"
 MISSING = frozenset(["", *f"{_MISSING_WORDS} {_MISSING_SIGNS} {_MISSING_CODES}".split()])
+NO_LABEL = ("", ".", "-", "–", "n/a", "#n/a", "nan", "null", "<na>", "(x)")
+"""NA and N are not among them: they may be North America and North."""
+NOT_A_VALUE = re.compile(
+    r"suppress|withh[eo]ld|confidential|disclos|missing|refus|unknown|unreliable|^n/?a$|^niu\b|^dk\b"
+    r"|no (data|answer|estimate|sample)|not (avail|applic|report|publi|ascert|stated|known|asked|in univ)"
+    r"|not (sampled|calculated|collected)|insufficient|too (few|small)|unavail|inappl|(don.?t|do not) know",
+    re.IGNORECASE,
+)
 CONTROLLED = frozenset(["*****", "-555555555"])
 
 _TOTAL_WORDS = (
     "total totals grandtotal overall all allstates allareas allcounties allregions sum nation national "
-    "nationwide country us usa unitedstates ustotal totalus nationaltotal 00000 0100000us "
-    "canada england uk unitedkingdom greatbritain englandandwales australia eu eu27 eu272020 eu28"
+    "nationwide statewide statetotal country us usa unitedstates ustotal totalus nationaltotal 00000 "
+    "0100000us canada england uk unitedkingdom greatbritain englandandwales australia eu eu27 eu272020 eu28"
 )
 TOTAL_NAMES = frozenset(_TOTAL_WORDS.split())
+SUM_WORDS = {"total", "totals", "grandtotal", "sum"}
+ALL_WORDS = {*SUM_WORDS, "subtotal", "all"}
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 _EXCEL_TEXT = re.compile(r'="(\d+)"')  # how exports keep Excel from dropping leading zeros
+
+_NOTE = r"(?:[1-9]\d?|[a-z])"
+_FOOTNOTE_MARKS = re.compile(
+    rf"(?<=\S)(?: ?(?:[(\[](?:notes? ?)?{_NOTE}(?:[,;] ?{_NOTE})*[)\]]|[*†‡§¹²³⁴⁵⁶⁷⁸⁹],?)| [1-9]/)+$"
+)
 
 
 def totals_by_name(industries: Iterable[str]) -> list[str]:
@@ -99,16 +122,39 @@ def loosely(label: str) -> str:
     return unicodedata.normalize("NFKC", label).casefold().removesuffix(".") or label
 
 
+def comparable(label: str) -> str:
+    """As `loosely`, and a code loses its leading zeros and any Census prefix, as it does in a spreadsheet."""
+    return re.sub(r"^(?:\d{5,7}us(?=\d))?(-?)0*(\d+?)(?:\.0+)?$", r"\1\2", loosely(tidy(label)))
+
+
+def unmarked(name: str) -> str:
+    """A name without the footnote marks that follow it: Ohio(1,4), Ohio [a], Ohio* or Ohio 2/."""
+    return _FOOTNOTE_MARKS.sub("", name)
+
+
+def mapped(cells: pd.Series, convert: Callable[[str], str]) -> pd.Series:
+    """Each distinct text is converted once."""
+    codes, distinct = pd.factorize(cells)
+    return pd.Series(pd.array([convert(one) for one in distinct], dtype="str").take(codes), cells.index)
+
+
 def words(name: str) -> list[str]:
     """The words of a header, in lower case."""
     return re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", name).casefold())
 
 
+def terms(name: str) -> list[str]:
+    """As `words`, but a capital or a digit starts one too: MedianIncome has two."""
+    return words(re.sub("(?<=[a-z])(?=[A-Z0-9])", " ", name))
+
+
+@lru_cache(10_000)
 def key(name: str) -> str:
     """A header without its case, spacing and punctuation."""
     return "".join(words(name))
 
 
+@lru_cache(10_000)
 def bare_key(name: str) -> str:
     """The key of a header without its unit: "Employment (thousands)" is employment."""
     return key(_UNIT_WORDS.sub("", name.strip().casefold()))

@@ -4,6 +4,8 @@ import difflib
 import re
 from collections.abc import Iterable
 
+SINGULAR = ("column", "frame_column", "covariate", "level")
+"""The flags that are repeated to fill an option with a plural name."""
 _LONGEST_VALUE = 70
 
 
@@ -42,10 +44,8 @@ def did_you_mean(name: str, choices: Iterable[str]) -> str:
     return f"It has {listed(map(quoted, by_lower.values()), 12) or 'none'}."
 
 
-def flag(option: str, value: str) -> str:
+def flag(option: str, value: object) -> str:
     """An option as it would be typed in a shell."""
-    return (
-        f"--{option} {value}"
-        if re.fullmatch(r"[\w.=:-]+", value)
-        else f'--{option} "{shortened(value, 200)}"'
-    )
+    name = option.removesuffix("s") if option[:-1] in SINGULAR else option
+    text = f"{value:.10g}" if isinstance(value, float) else shortened(value, 200)
+    return f"--{name.replace('_', '-')} " + (text if re.fullmatch(r"[\w.=:-]+", text) else f'"{text}"')

@@ -49,7 +49,7 @@ def test_regions_given_or_declined_are_respected(read):
 
 def test_counties_of_one_name_are_told_apart_by_their_state(read, refusal):
     counties = table(["Lake", "Lake", "Knox", "Pike"], "county", state=["Ohio", "Utah", "Ohio", "Ohio"])
-    assert '--column "domain=county" --column "domain=state"' in refusal(counties)
+    assert "(--column domain=county --column domain=state)" in refusal(counties)
     survey = read(counties, columns={"domain": ["county", "state"]})
     assert survey.table.loc[1, ["domain", "region"]].tolist() == ["Lake, Utah", "Utah"]
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sae_core.survey.columns.headers import error_role, stated_unit
+from sae_core.survey.notation.headers import error_role, stated_unit
 
 
 @pytest.mark.parametrize(

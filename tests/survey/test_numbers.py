@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sae_core.survey.columns.numbers import NumberText, decimal_mark
 from sae_core.survey.findings import Findings
+from sae_core.survey.notation.numbers import NumberText, decimal_mark
 
 
 def column(*cells):

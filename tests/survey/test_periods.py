@@ -2,8 +2,8 @@ import pandas as pd
 import pytest
 
 from sae_core.periods import Frequency, Period, parse_period
-from sae_core.survey.columns.dates import read_periods
 from sae_core.survey.findings import Findings
+from sae_core.survey.notation.dates import read_periods
 
 SPELLINGS = {
     "2014-01": "2014-01|2014-1|Jan 2014|JANUARY 2014|Jan-14|2014 Jan|201401|201401.0|2014M01|2014m1|1/2014|"

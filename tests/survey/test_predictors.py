@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sae_core.survey import Predictor
+from sae_core.survey import Predictor, select
 
 
 def test_a_count_is_divided_by_the_offset(read, typed):
@@ -41,3 +41,20 @@ def test_over_a_tenth_blank_is_refused(read, refusal, cells):
     cells.loc[3, "synthetic_rate"] = ""
     assert "blank for 1 of 8 domain rows, starting at row 3" in refusal(cells)
     assert read(cells, covariates=[]).predictors == ()
+
+
+def test_a_predictor_may_have_a_standard_error_on_its_own_scale(read, refusal, counties):
+    table = counties.assign(claims=counties["population"] / 10, claims_se=[None, *[50] * 11])
+    options = {"covariates": ["claims:count"], "covariate_se": {"claims": "claims_se"}}
+    survey = read(table, **options)
+    assert survey.table["predictor:claims:se"][:2].tolist() == [0, 50 / counties["population"][1]]
+    assert "predictor:claims:se" not in select(survey, predictors=[]).table
+    assert "must be zero or more" in refusal(table.assign(claims_se=-1), **options)
+    assert "not a numeric predictor" in refusal(table, covariate_se="claims=claims_se")
+
+
+@pytest.mark.parametrize("name", ["offset", "population"])
+def test_the_offset_may_be_a_predictor(read, counties, name):
+    survey = read(counties, covariates=[name])
+    assert survey.table["predictor:population"].tolist() == survey.table["offset"].tolist()
+    assert survey.warnings == ()

@@ -7,10 +7,10 @@ import pandas as pd
 
 from sae_core.areas import area_columns, smallest_areas
 from sae_core.periods import Frequency, Period
-from sae_core.survey.columns.fields import Fields
-from sae_core.survey.columns.figures import LARGEST
 from sae_core.survey.files import limits
 from sae_core.survey.findings import Findings
+from sae_core.survey.values.fields import Fields
+from sae_core.survey.values.figures import LARGEST
 from sae_core.survey.wording import counted, listed, shortened
 
 _DOMAIN = ["industry", "domain"]
@@ -26,7 +26,7 @@ def drop_placeholders(table: pd.DataFrame, fields: Fields) -> pd.DataFrame:
     """Refuse a bad offset. A row with no estimate either says only that its domain is absent that period."""
     is_domain, offset = table["level"] == "domain", table["offset"]
     if "offset" not in fields:
-        left_out = f" Left out: {counted((~is_domain).sum(), 'row')} of totals." * int(not is_domain.all())
+        left_out = "" if is_domain.all() else f" Left out: {counted((~is_domain).sum(), 'row')} of totals."
         fields.findings.note(f"There is no offset, so there will be no totals.{left_out}")
         return table[is_domain]
     empty = is_domain & table["estimate"].isna()
@@ -89,30 +89,20 @@ def add_absent_cells(
         )
 
     why = "As you chose," if choice else "The sizes show that areas were merged or split then, so"
-    _report(
-        absent[omitted],
-        f"{why} those periods are left out, and the totals count only the areas that have rows."
-        + " To impute them all the same, say so (--absent impute)." * (choice is None),
-        findings,
-    )
-    _report(
-        absent[known & outside],
+    to_impute = "" if choice else " To impute them all the same, say so (--absent impute)."
+    to_omit = "" if choice else " If the area did not exist then, say so (--absent omit)."
+    consequences = {
+        f"{why} those periods are left out, and the totals count only the areas that have "
+        f"rows.{to_impute}": omitted,
         "Those periods will be imputed, using the offset of the nearest period, and will count toward the "
-        "totals." + " If the area did not exist then, say so (--absent omit)." * (choice is None),
-        findings,
-    )
-    _report(
-        absent[known & ~outside],
+        f"totals.{to_omit}": known & outside,
         "The offset does not change in the surrounding periods, or is not needed, so the cell will be "
-        "imputed.",
-        findings,
-    )
-    _report(
-        absent[~known & ~omitted],
-        "With no offset there it gets no estimate, and the direct totals above it are not used. "
-        "To have it imputed, add its rows with an offset and a blank estimate.",
-        findings,
-    )
+        "imputed.": known & ~outside,
+        "With no offset there it gets no estimate, and the direct totals above it are not used. To have it "
+        "imputed, add its rows with an offset and a blank estimate.": ~known & ~omitted,
+    }
+    for consequence, cells in consequences.items():
+        _report(absent[cells], consequence, findings)
     added = absent[known].drop(columns="year").assign(level="domain", controlled=False, row=0)
     added["n"] = 0.0 if table["n"].notna().any() else float("nan")
     added.index = -1 - added.index
@@ -166,11 +156,9 @@ def _balanced(before: pd.DataFrame, after: pd.DataFrame, ending: pd.Index, begin
     for group in [*(names for _, names in movers.to_series().groupby(region)), movers]:
         part = left[left.index.isin(group)]
         # One or two of them may be merely missing.
-        spare = (
-            [list(few) for size in (1, 2) for few in itertools.combinations(part.index, size)]
-            if len(part) <= 8
-            else []
-        )
+        spare = [
+            list(few) for size in (1, 2) if len(part) <= 8 for few in itertools.combinations(part.index, size)
+        ]
         for few in [[], *spare]:
             if cancels(part.drop(few), _SAME_SIZE_OF_A_FEW if few else _SAME_SIZE):
                 left = left.drop(part.drop(few).index)
@@ -192,11 +180,9 @@ def _report(absent: pd.DataFrame, consequence: str, findings: Findings) -> None:
     names = absent[_DOMAIN].drop_duplicates()
     alike: dict[str, list[str]] = {}
     for industry, domain in names.head(_NAMED).itertuples(index=False):
-        periods = absent[(absent["industry"] == industry) & (absent["domain"] == domain)].sort_values("step")[
-            "period"
-        ]
+        periods = absent[(absent["industry"] == industry) & (absent["domain"] == domain)].sort_values("step")
         name = f"{shortened(domain)} ({shortened(industry)})" if industry else shortened(domain)
-        alike.setdefault(listed(periods, 6), []).append(name)
+        alike.setdefault(listed(periods["period"], 6), []).append(name)
     if alike:
         said = [
             f"{listed(who)} {'are' if who[1:] else 'is'} absent from {when}" for when, who in alike.items()

@@ -3,30 +3,19 @@
 import numpy as np
 import pandas as pd
 
-from sae_core.measures import COUNT, MEAN, SHARE, Measure
-from sae_core.survey.columns import headers
-from sae_core.survey.columns.fields import Fields
-from sae_core.survey.columns.figures import header_of
-from sae_core.survey.columns.numbers import NumberText
-from sae_core.survey.columns.roles import ERRORS
-from sae_core.survey.findings import Findings
+from sae_core.measures import COUNT, SHARE, Measure
+from sae_core.survey.notation import headers
+from sae_core.survey.notation.numbers import NumberText
+from sae_core.survey.roles.assigning import ERRORS
+from sae_core.survey.roles.choosing import ask_measure
+from sae_core.survey.values.fields import Fields
 from sae_core.survey.vocabulary import words
 from sae_core.survey.wording import figure, flag, listed, quoted
 
 _ENOUGH_CELLS = 5
-_KINDS = {
-    Measure(SHARE, 100): "a percentage",
-    Measure(SHARE, 1): "a proportion",
-    Measure(COUNT, 1000): "a rate per 1,000",
-    Measure(COUNT, 100_000): "a rate per 100,000",
-    Measure(MEAN): "a mean",
-    Measure(SHARE): "a count that is part of its offset",
-    Measure(): "a count",
-}
 _BINOMIAL_DESIGN_EFFECTS = (0.4, 8.0)
 _IMPOSSIBLE_DESIGN_EFFECT = 100
 _TRAITS = {"poor", "poverty", "pov", "unemployed", "uninsured", "insured", "smokers", "disabled", "obese"}
-_CODES_FOR_MISSING = (-9, -99, -999, -9999, -99999)
 
 
 def check_estimates(table: pd.DataFrame, fields: Fields) -> None:
@@ -56,18 +45,8 @@ def check_estimates(table: pd.DataFrame, fields: Fields) -> None:
         _suggest_share(cells, fields)
 
 
-def _ask_measure(findings: Findings, likely: Measure) -> None:
-    kinds = {likely: _kind(likely)} | _KINDS
-    answers = {name.capitalize(): {"measure": one.kind, "per": one.per} for one, name in kinds.items()}
-    findings.ask("What is the estimate?", answers)
-
-
-def _kind(measure: Measure) -> str:
-    return _KINDS.get(measure) or f"a rate per {measure.per:,.10g}"
-
-
-def _declaration(measure: Measure) -> str:
-    return f"--measure {measure.kind}" + (f" --per {measure.per:.10g}" if measure.per else "")
+def _header(fields: Fields) -> str:
+    return fields.table.about(fields.columns["estimate"][0])
 
 
 def _is_count(cells: pd.DataFrame, fields: Fields) -> bool:
@@ -80,20 +59,8 @@ def _is_count(cells: pd.DataFrame, fields: Fields) -> bool:
         return True
     if fields.options.measure == SHARE and likely.kind != SHARE:
         return True
-    refuse_as_count(findings, title, likely, reason, certain=certain)
+    ask_measure(findings, title, likely, reason, certain=certain)
     return False
-
-
-def refuse_as_count(
-    findings: Findings, title: str, likely: Measure, reason: str, *, certain: bool = True
-) -> None:
-    other = "--per N for a rate per N" if likely.kind == MEAN else "--measure mean for a mean"
-    what = "a mean or a rate" if likely.kind == MEAN else "a rate or a percentage"
-    (findings.refuse if certain else findings.warn)(
-        f"{title} looks like {what}: {reason}. If it is {_kind(likely)}, say so ({_declaration(likely)}); "
-        f"otherwise say what it is ({other}, or --measure count for a count)."
-    )
-    _ask_measure(findings, likely)
 
 
 def _evidence_of_rates(cells: pd.DataFrame, fields: Fields) -> tuple[Measure | None, str, bool]:
@@ -106,7 +73,7 @@ def _evidence_of_rates(cells: pd.DataFrame, fields: Fields) -> tuple[Measure | N
     grows = slope - 2 * error > 0.4
     if positive.empty or (grows and largest > 100):
         return None, "", False
-    if stated := headers.stated_measure(header_of(fields, "estimate"), largest):
+    if stated := headers.stated_measure(_header(fields), largest):
         doubtful = largest > 100 and slope > 0.6  # "annual average openings" is a count
         return (None if doubtful else stated), "its name says so, and it does not grow with the offset", True
     if grows:
@@ -143,10 +110,6 @@ def _growth(values: pd.Series, offset: pd.Series) -> tuple[float, float]:
 def _check_bounds(table: pd.DataFrame, cells: pd.DataFrame, fields: Fields) -> None:
     measure, findings, title = fields.options.declared_measure, fields.findings, fields.title("estimate")
     estimate = cells["estimate"]
-    if measure.may_be_negative and (estimate[estimate < 0].isin(_CODES_FOR_MISSING)).all():
-        findings.warn_rows(
-            estimate < 0, lambda row: f"{title} is {estimate[row]:g}. If that means missing, leave it blank."
-        )
     if measure.kind != SHARE:
         return
     over = table["estimate"] > measure.bounds(table["offset"])[1]
@@ -159,28 +122,31 @@ def _check_bounds(table: pd.DataFrame, cells: pd.DataFrame, fields: Fields) -> N
             ),
         )
     elif over[cells.index].mean() > 0.5:
-        advice = (
-            "Give it as a percentage (--per 100)"
-            if estimate.max() <= 100
-            else "A count needs no scale (--per)"
-        )
-        findings.refuse(
-            f"{title} reaches {figure(estimate.max())}, but a share per {measure.per:,.10g} cannot exceed "
-            f"{measure.per:,.10g}. {advice}."
+        findings.ask(
+            "What is its scale?",
+            {"A percentage": {"per": 100}} if estimate.max() <= 100 else {"A count, which needs none": {}},
+            cause=f"{title} reaches {figure(estimate.max())}, but a share cannot exceed {measure.per:,.10g}.",
+            otherwise="A count is given with no base." if estimate.max() > 100 else "",
         )
     else:
         fields.require("estimate", over, f"at most {measure.per:,.10g}, being a share")
-        if (
-            measure.per == 100
-            and estimate.max() <= 1
-            and not headers.says_percent(header_of(fields, "estimate"))
-        ):
+        if measure.per == 100 and estimate.max() <= 1 and not headers.says_percent(_header(fields)):
             findings.warn(f"{title} never exceeds 1%. If it is a proportion, say so (--per 1).")
 
 
 def _check_size(cells: pd.DataFrame, fields: Fields) -> None:
     ratio = cells["estimate"] / cells["offset"]
     if not (ratio > 1).mean() > 0.5:
+        # A sample of a few may exceed the offset by chance.
+        chance = 2 * cells["variance"].where(cells["variance"] > 0) ** 0.5
+        beyond = cells["estimate"] > cells["offset"] + np.fmin(chance, cells["offset"])
+        fields.findings.warn_rows(
+            beyond & (fields.options.measure is None or ratio > 10 * ratio.median()),
+            lambda row: (
+                f"{fields.title('estimate')} is {figure(ratio[row])} times {fields.title('offset')}, where "
+                f"the usual is {figure(ratio.median())}. Check both."
+            ),
+        )
         return
     problem = f"{fields.title('estimate')} exceeds {fields.title('offset')} in most rows."
     too_small = (cells["offset"] % 1 != 0) | (cells["n"] >= cells["offset"])
@@ -276,7 +242,7 @@ def _suggest_share(cells: pd.DataFrame, fields: Fields) -> None:
     effect = _design_effect(cells, measure)
     if low < effect < high:
         reason = "its errors are those of a yes-or-no trait"
-    elif _TRAITS & set(words(header_of(fields, "estimate"))):
+    elif _TRAITS & set(words(_header(fields))):
         reason = "its name is that of a yes-or-no trait"
     elif not effect <= low and share.median() > 0.1:
         reason = f"is typically {share.median():.0%} of it"

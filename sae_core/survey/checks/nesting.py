@@ -1,4 +1,4 @@
-"""Areas of several levels stacked in one column, found by their nested codes or by sizes that add up."""
+"""Areas of several levels in one column, found by their parents, nested codes, or sizes that add up."""
 
 import bisect
 import re
@@ -8,8 +8,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from sae_core.survey.columns.fields import Fields
-from sae_core.survey.vocabulary import key
+from sae_core.survey.notation import headers
+from sae_core.survey.values.fields import Fields
+from sae_core.survey.values.places import aliases
+from sae_core.survey.vocabulary import comparable, key, mapped, unmarked
 from sae_core.survey.wording import quoted
 
 _Parents = dict[int, int]
@@ -29,7 +31,7 @@ class Tiers:
 
     nation: str | None = None
     homes: dict[str, str] = field(default_factory=dict)
-    """The region of each area that has one. A region holds only domains."""
+    """The total that each domain lies in, where that total holds only domains."""
     others: Sequence[str] = ()
 
 
@@ -48,10 +50,7 @@ def find_tiers(areas: pd.DataFrame, fields: Fields) -> Tiers:
     roots = [row for row in range(len(rows)) if row not in parents]
     nation = roots[0] if len(roots) == 1 else None
     upper = {parent for row, parent in parents.items() if row in totals or row < 0} | {nation}
-    has_regions = (
-        rows["region"].iloc[[row for row in parents if row >= 0 and row not in totals]] != ""
-    ).any()
-    regions = set() if has_regions else totals - upper
+    regions = totals - upper
     return Tiers(
         None if nation is None else names[nation],
         {names[row]: names[parent] for row, parent in parents.items() if parent in regions},
@@ -62,18 +61,19 @@ def find_tiers(areas: pd.DataFrame, fields: Fields) -> Tiers:
 def _attempts(rows: pd.DataFrame, fields: Fields) -> Iterator[_Parents]:
     """The surest evidence first."""
     measure, offset = fields.options.declared_measure, rows["offset"].to_numpy()
-    yield _by_codes(rows["domain"].tolist(), offset, fields.columns["domain"][0])
-    for name in [one for one in fields.unused if re.search("code$|fips|geoid|dguid|nuts|^geo$", key(one))][
-        :5
-    ]:
-        yield _by_codes(fields.table.cells[name][rows.index].str.strip().tolist(), offset, name)
+    names = aliases(rows["domain"], fields).reindex(rows["domain"], fill_value="")
+    names = {fields.columns["domain"][0]: rows["domain"].tolist()} | {
+        name: names[name].tolist() for name in names
+    }
+    for name in fields.unused_labels[:60]:
+        yield _by_parents(fields.table.text(name)[rows.index], list(names.values()), offset)
+    for position, (name, codes) in enumerate(names.items()):
+        yield _by_codes(codes, offset, name) if not position or headers.is_code(name) else {}
 
     # Where offsets are lacking, the respondents add up too, and so do counts.
-    sizes = [
-        rows["offset"],
-        *[rows["n"]] * int((rows["n"] >= 30).mean() > 0.5),
-        *[rows["estimate"]] * measure.adds_up,
-    ]
+    sizes = [rows["offset"]]
+    sizes += [rows["n"]] if (rows["n"] >= 30).mean() > 0.5 else []
+    sizes += [rows["estimate"]] if measure.adds_up else []
     if (size := next((one for one in sizes if (one > 0).all()), None)) is None:
         return
     amount = measure.amount(rows["estimate"], size).to_numpy()
@@ -93,6 +93,29 @@ def _attempts(rows: pd.DataFrame, fields: Fields) -> Iterator[_Parents]:
         )
 
 
+def _by_parents(cells: pd.Series, names: list[list[str]], size: np.ndarray) -> _Parents:
+    """A column that names other rows. Köln is a city as well as its region, so no row holds itself."""
+    said = "parent" in key(str(cells.name))
+    if cells.nunique() > len(cells) / 2 or not (said or cells.str.contains("[A-Za-z]|...").any()):
+        return {}
+    holders = mapped(cells, lambda name: comparable(unmarked(name))).tolist()
+    for own in names:
+        row_of = {comparable(name): row for row, name in enumerate(own) if name}
+        parents = {row: row_of[name] for row, name in enumerate(holders) if name in row_of}
+        if said:
+            parents = {row: parent for row, parent in parents.items() if row != parent}
+        parts = pd.Series(size[list(parents)]).groupby(list(parents.values())).sum()
+        is_tree = all(parents.get(parent) != row for row, parent in parents.items())
+        if (
+            is_tree
+            and not (size[parts.index.astype(int)] < _COVERED * parts).any()
+            and (said or _covers(parents, len(own)))
+            and parents
+        ):
+            return parents
+    return {}
+
+
 def _by_codes(codes: Sequence[str], size: np.ndarray, header: str) -> _Parents:
     """DE holds DE1, which holds DE11; 39 or 39000 holds 39001."""
     if not all(re.fullmatch(r"[0-9A-Z_.-]{1,24}", code) for code in codes):
@@ -100,31 +123,29 @@ def _by_codes(codes: Sequence[str], size: np.ndarray, header: str) -> _Parents:
     is_census = bool(re.search("fips|geoid", key(header))) or any(map(_CENSUS_PREFIX.match, codes))
     codes = [_CENSUS_PREFIX.sub("", code) for code in codes]
     longest = max(map(len, codes))
+    is_census |= (
+        longest == 5 and np.isnan(size).all() and all(re.fullmatch(r"\d{4,5}|0*", code) for code in codes)
+    )
     if is_census and longest == 5:
         codes = [code.zfill(5) if len(code) == 4 else code for code in codes]
 
     def among(holders: dict[str, int]) -> _Parents:
         found = {}
         for row, code in enumerate(codes):
-            starts = (code[:length] for length in reversed(range(len(code))))
-            forms = (form for start in starts for form in (start, start.ljust(len(code), "0")))
-            if (
-                holder := next((form for form in forms if form in holders and form != code), None)
-            ) is not None:
-                found[row] = holders[holder]
-        return found
+            # A county's code starts with the two digits of its state's. 10000 does not hold 12000.
+            lengths = (2, 0) if is_census and longest >= 5 else (0,) if is_census else range(len(code))[::-1]
+            forms = (
+                form for length in lengths for form in (code[:length], code[:length].ljust(len(code), "0"))
+            )
+            found[row] = next((holders[form] for form in forms if form in holders and form != code), -1)
+        return {row: parent for row, parent in found.items() if parent >= 0}
 
-    holders = {code: row for row, code in enumerate(codes)}
+    parents = among({code: row for row, code in enumerate(codes)})
     # Area 1 does not hold area 10: without sizes to confirm it, only a known scheme will do.
     is_nuts = all(map(_NUTS.fullmatch, codes)) and any(len(code) == 2 and code.isalpha() for code in codes)
-    if is_census:
-        form = r"(\d\d(000)?)?" if longest >= 5 else "0*"
-        holders = {code: row for code, row in holders.items() if re.fullmatch(form, code)}
-    parents = among(holders)
     if parents and not (is_census or is_nuts):
         sums = pd.Series(size[list(parents)]).groupby(list(parents.values())).sum()
-        confirmed = sums.index[(sums / size[sums.index] - 1).abs() < 0.02]
-        parents = among({codes[row]: row for row in confirmed})
+        parents = among({codes[row]: row for row in sums.index[(sums / size[sums.index] - 1).abs() < 0.02]})
     return parents if _covers(parents, len(codes)) else {}
 
 
@@ -181,15 +202,10 @@ class _Sums:
         """3 or 4, if the rows add up to that many times the largest, in size and estimate alike. Else 0."""
         top = self.size.argmax()
         times = self.size.sum() / self.size[top]
-        exact = abs(times - round(times)) < 1e-4
-        close = (
-            abs(times - round(times)) < self.tolerance
-            and abs(self.amount.sum() / self.amount[top] - times) < 0.005
-        )
-        is_whole = (self.size == self.size[top]).sum() == 1 and not abs(
-            self.amount.sum() / self.amount[top] - times
-        ) > 0.1
-        return round(times) if round(times) in (3, 4) and (exact or close) and is_whole else 0
+        apart, gap = abs(times - round(times)), abs(self.amount.sum() / self.amount[top] - times)
+        agree = apart < 1e-4 or (apart < self.tolerance and gap < 0.005)
+        is_whole = (self.size == self.size[top]).sum() == 1 and not gap > 0.1
+        return round(times) if round(times) in (3, 4) and agree and is_whole else 0
 
     def level_by_level(self) -> _Parents:
         """Any nation, then all its regions, then all their areas, or the other way round."""

@@ -1,17 +1,42 @@
 """Whether the rows form a hierarchy: one row a cell, areas that nest, and domains under every total."""
 
+import re
+from collections.abc import Sequence
 from functools import partial
 
 import pandas as pd
 
 from sae_core.areas import DOMAIN, NATION, REGION, holder_columns, levels_of, with_region
-from sae_core.survey.columns.fields import Fields
-from sae_core.survey.columns.reshape import advice_on_repeats
 from sae_core.survey.findings import Findings
-from sae_core.survey.vocabulary import totals_by_name
-from sae_core.survey.wording import did_you_mean, quoted
+from sae_core.survey.reshaping.joining import MOST_NAMED, Match
+from sae_core.survey.reshaping.keys import holds_periods, telling_apart
+from sae_core.survey.roles.choosing import names_measures
+from sae_core.survey.values.fields import Fields
+from sae_core.survey.vocabulary import key, tidy, totals_by_name, words
+from sae_core.survey.wording import did_you_mean, listed, quoted
 
 _FEWEST_DOMAINS = 3
+_WHOLE = re.compile(r"(total|all|both|persons)\b.*|_?t|15 years and over")
+
+
+def report_unmatched(matches: Sequence[Match], table: pd.DataFrame, fields: Fields) -> None:
+    """Name every domain that a joined table lacks. Without its offset, it cannot be fitted."""
+    for match in matches:
+        rows = table[(table["level"] == DOMAIN) & match.missed.reindex(table.index)]
+        if rows.empty:
+            continue
+        whole = set(rows["domain"]) - set(table["domain"].drop(index=rows.index))
+        cells = rows[["domain", "industry", "period"]].to_numpy()
+        places = dict.fromkeys(
+            cell[0] if cell[0] in whole else " ".join(filter(None, cell)) for cell in cells
+        )
+        problem = f"{match.name} has no row for {listed(map(quoted, places), MOST_NAMED)}"
+        if "offset" in fields and fields.table.joined.get(fields.columns["offset"][0]) == match.name:
+            raise fields.findings.error(
+                f"{problem}, and so no offset. Add or respell these, or leave them out (--where "
+                "COLUMN!=VALUE)."
+            )
+        fields.findings.warn(f"{problem}, so its columns are blank there.")
 
 
 def check_duplicates(table: pd.DataFrame, fields: Fields) -> None:
@@ -24,19 +49,52 @@ def check_duplicates(table: pd.DataFrame, fields: Fields) -> None:
         return
     cell = cells.groupby(list(cells), sort=False).ngroup()
     first = named["row"].groupby(cell).transform("first")
-    advice = advice_on_repeats(
-        fields.table,
-        cell[cell.duplicated(keep=False)],
-        fields.unused,
-        {REGION: tuple(fields.levels)} | fields.columns,
-        fields.options,
-        fields.findings,
-    )
-    fields.findings.refuse_rows(
-        repeated, lambda row: f"it is a duplicate of the cell in row {first[row]}. {advice}"
-    )
+    row, holders = repeated.idxmax(), [*fields.levels, *fields.columns.get(REGION, ())]
+    cause = f"it is a duplicate of the cell in row {first[row]}."
+    if not (telling := telling_apart(fields.table, cell, [*holders, *fields.unused])):
+        fields.findings.refuse_rows(
+            repeated, lambda row: f"it is a duplicate of the cell in row {first[row]}. Remove the repeats."
+        )
+    else:
+        enough = [
+            name for name in telling if not cell.to_frame().join(fields.table.cells[name]).duplicated().any()
+        ]
+        name = (enough or telling)[0]
+        others = (
+            "" if enough or not telling[1:] else f" They also differ in {listed(map(quoted, telling[1:]))}."
+        )
+        fields.findings.ask(
+            f"What should be done with {quoted(name)}?",
+            _remedies(name, name in holders, fields),
+            cause=f"{cause} The duplicates differ in column {quoted(name)}, which has "
+            f"{fields.table.glimpse(name)}.{others}",
+            row=row,
+        )
     # The other checks would only find the same fault again.
     fields.findings.stop_if_refused()
+
+
+def _remedies(name: str, holds_areas: bool, fields: Fields) -> dict[str, dict]:
+    """What may be done with a column that tells the rows of one cell apart, the likeliest first."""
+    table, options = fields.table, fields.options
+
+    def joining(role: str) -> dict:
+        return {"columns": {role: (*fields.columns.get(role, ()), name)}}
+
+    if holds_areas or key(name) in ("state", "statefips", "statefp"):
+        return {"Let it help to name the domain": joining("domain")}
+    is_period = {"month", "quarter", "year"} & set(words(name)) or holds_periods(table, name)
+    if is_period and len(fields.columns.get("period", ())) < 2:
+        return {"Make it the period": joining("period")}
+    values = [tidy(one) for one in table.text(name).unique()[:30]]
+    wholes = [one for one in values if _WHOLE.fullmatch(one.lower())]
+    keep = [(f"Keep only {one}", {"where": [*options.where, f"{name}={one}"]}) for one in (*wholes, *values)]
+    spread = (
+        [("Make each value a column", {"spread": [*options.spread, name]})]
+        if names_measures(table, name)
+        else []
+    )
+    return dict([*spread, *keep[: len(wholes)], ("Fit each value apart", joining("industry")), *keep])
 
 
 def settle_areas(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
@@ -84,23 +142,23 @@ def _homes(
 
     def in_none(row: int) -> str:
         if "industry" in area:
-            return f"this domain has no region{', so it counts toward the nation alone' * int(has_totals)}."
+            return (
+                f"this domain has no region{', so it counts toward the nation alone' if has_totals else ''}."
+            )
         kind = rows["level"][row]
         which = "this domain" if kind == DOMAIN else f"{kind} {quoted(rows['domain'][row])}"
-        return f"{which} has no {level}{', and is in no total of that level' * int(has_totals)}."
+        return f"{which} has no {level}{', and is in no total of that level' if has_totals else ''}."
+
+    def filled_in(row: int) -> str:
+        source = (
+            "its other rows"
+            if rows["level"][row] == DOMAIN
+            else f"other rows of {quoted(rows['domain'][row])}"
+        )
+        return f"{level} is blank, and was taken to be {quoted(home['holder'][row])}, as in {source}."
 
     findings.refuse_rows(placed & (holder != home["holder"]), in_two)
-    findings.warn_rows(
-        ~placed & home["holder"].notna() & rows["is_domain"],
-        lambda row: (
-            f"{level} is blank, and was taken to be {quoted(home['holder'][row])}, as in "
-            + (
-                "its other rows."
-                if rows["level"][row] == DOMAIN
-                else f"other rows of {quoted(rows['domain'][row])}."
-            )
-        ),
-    )
+    findings.warn_rows(~placed & home["holder"].notna() & rows["is_domain"], filled_in)
     findings.warn_rows(home["holder"].isna() & ~rows.duplicated(["level", "domain"]), in_none)
     return home["holder"]
 

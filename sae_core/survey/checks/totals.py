@@ -1,6 +1,7 @@
-"""Total rows passed off as domains, which would count every unit twice."""
+"""Rows that are not small areas: totals, which would count every unit twice, and summaries."""
 
 import re
+from collections import Counter
 
 import numpy as np
 import pandas as pd
@@ -17,37 +18,39 @@ from sae_core.areas import (
 )
 from sae_core.measures import Measure
 from sae_core.survey.checks.nesting import Tiers, find_tiers
-from sae_core.survey.columns.fields import Fields
-from sae_core.survey.columns.roles import Roles
 from sae_core.survey.files.raw import RawTable
 from sae_core.survey.findings import Findings
-from sae_core.survey.vocabulary import TOTAL_NAMES, key
+from sae_core.survey.notation.dates import annual_averages
+from sae_core.survey.roles.assigning import Roles
+from sae_core.survey.values.fields import Fields
+from sae_core.survey.values.places import aliases
+from sae_core.survey.vocabulary import ALL_WORDS, SUM_WORDS, TOTAL_NAMES, bare_key, key, unmarked
 from sae_core.survey.wording import counted, figure, listed, quoted
 
 _FIT = ["industry", "step"]
 _SHARE_OF_A_TOTAL = 0.8
-_SUM_WORDS = {"total", "totals", "grandtotal", "sum"}
-_ALL_WORDS = {*_SUM_WORDS, "subtotal", "all"}
 _SAME_SUM = 1e-3
 _STANDARD_ERRORS_APART = 4
 _ESTIMATES_APART = 1.25
 _OFFSETS_APART = 1.05
-_ADVICE = (
-    "Give such rows a level, or say what they are: the aggregates' own estimates (--totals use), "
-    "rows to leave out (--totals drop), or domains after all (--totals domains)."
-)
+_SUMMARY = re.compile(r"(?i)\b(median|mean|average|avg|minimum|maximum|percentile|quartile|std\.? dev)\b")
 
 
-def without_column_sums(raw: RawTable, roles: Roles, findings: Findings) -> RawTable:
-    """A last row marked Total that names no period, or no area, is a spreadsheet's sum and not a cell."""
+def without_sums_over_time(raw: RawTable, roles: Roles, findings: Findings) -> RawTable:
+    """Annual averages among the months, and a spreadsheet's last row of sums, are not cells."""
+    for name in (period := roles.columns.get("period", ())):
+        if (rows := annual_averages(raw.text(name), beside_year=len(period) > 1)).any():
+            mark = quoted(raw.text(name)[rows].iloc[0].strip())
+            findings.note(f"Left out as annual averages: {counted(rows.sum(), 'row')} of {mark}.")
+            raw = raw.rows(~rows)
     row, last = raw.cells.index[-1], raw.cells.iloc[-1].str.strip()
 
     def blank(role: str) -> bool:
-        return all(last[name] == "" or key(last[name]) in _SUM_WORDS for name in roles.columns.get(role, ()))
+        return all(last[name] == "" or key(last[name]) in SUM_WORDS for name in roles.columns.get(role, ()))
 
     no_area = all(last[name] == "" for role in ("domain", "level") for name in roles.columns.get(role, ()))
-    no_period = bool(roles.columns.get("period")) and blank("period")
-    if len(raw.cells) == 1 or not (no_area or no_period) or not set(map(key, last)) & _SUM_WORDS:
+    no_period = bool(period) and blank("period")
+    if len(raw.cells) == 1 or not (no_area or no_period) or not set(map(key, last)) & SUM_WORDS:
         return raw
     findings.warn("this row sums the columns above it, and was left out.", row)
     return raw.rows(raw.cells.index.to_series() != row)
@@ -58,26 +61,41 @@ def settle_totals(table: pd.DataFrame, fields: Fields) -> pd.DataFrame:
     findings, choice = fields.findings, fields.options.totals
     if choice == "domains":
         return table
+    is_domain = table["level"] == DOMAIN
+    names = aliases(table["domain"][is_domain], fields)
+    summaries = [
+        name for name, *others in names.reset_index().to_numpy() if _SUMMARY.search(" ".join([name, *others]))
+    ]
+    summary = is_domain & table["domain"].isin(summaries if len(summaries) < len(names) / 3 else [])
+    # With no error of its own it cannot be a direct estimate, and there is nothing to ask.
+    if summary.any() and table["variance"][summary].isna().all():
+        findings.warn_rows(
+            summary, lambda _: "this row summarises the areas and is not one, so it was left out."
+        )
+        table, summary = table[~summary], summary[~summary]
     domains = table.loc[
         table["level"] == DOMAIN, [*_FIT, "domain", *area_columns(table), "estimate", "offset", "n"]
     ]
+    summary, homes = summary[domains.index], dict[str, str]()
     if fields.levels:
         nowhere = (domains[["domain", *fields.levels.values()]] == "").all(axis=1)
         domains = domains.assign(domain=domains["domain"].mask(nowhere, UNNAMED_NATION))
-        level, totalled, tiers = _among_levels(domains, fields)
+        level, totalled, tiers = _among_levels(domains[~summary], fields)
+        level, totalled = (one.reindex(domains.index, fill_value="") for one in (level, totalled))
     else:
         level, totalled = pd.Series(REGION, domains.index), _named_regions(domains)
-        tiers = find_tiers(domains[totalled == ""], fields)
-        totalled = totalled.mask(domains["domain"].isin(set(tiers.homes.values())), domains["domain"])
+        tiers = find_tiers(domains[(totalled == "") & ~summary], fields)
+        homes, regions = _as_regions(tiers.homes, domains)
+        totalled = totalled.mask(domains["domain"].isin(regions), domains["domain"].map(regions))
     national = domains["domain"].isin([tiers.nation]) & (totalled == "")
-    other = domains["domain"].isin(tiers.others)
+    other = summary | (domains["domain"].isin([*tiers.others, *tiers.homes.values()]) & (totalled == ""))
     if tiers.nation is None:
         rest = domains[(totalled == "") & ~other]
-        named = _named_nation(rest)
+        named = _named_nation(rest, names)
         amounts = fields.options.declared_measure.amount(rest["estimate"], rest["offset"])
         unnamed = _unnamed(rest.assign(estimate=amounts)[~named], findings)
-        national = named.reindex(domains.index, fill_value=False) | unnamed.reindex(
-            domains.index, fill_value=False
+        national = pd.Series(
+            domains.index.isin([*named.index[named], *unnamed.index[unnamed]]), domains.index
         )
     found = (totalled != "") | national | other
     if not found.any():
@@ -85,26 +103,27 @@ def settle_totals(table: pd.DataFrame, fields: Fields) -> pd.DataFrame:
 
     called = domains["domain"].mask((totalled != "") & bool(fields.levels), totalled)
     rows, totals = domains.index[found], called[found].unique()
-    names = listed(map(quoted, totals), 20)
+    said = listed(map(quoted, totals), 20)
     if choice == "drop":
-        findings.note(f"Left out as totals: {counted(len(rows), 'row')}, for {names}.")
+        findings.note(f"Left out as totals: {counted(len(rows), 'row')}, for {said}.")
     elif choice == "use":
-        findings.note(f"Read as totals, not domains: {names}.")
+        findings.note(f"Read as totals, not domains: {said}.")
     else:
         verb = (
             "is a total, but is listed as a domain"
             if len(totals) == 1
             else "are totals, but are listed as domains"
         )
-        others = counted(domains["domain"][~found].nunique(), "domain")
-        findings.refuse(f"{names} {verb}, along with the {others} inside. {_ADVICE}", rows[0])
-        answers = {"Totals, to be used": "use", "Totals, to be left out": "drop", "Domains": "domains"}
+        inside = domains["domain"][~found].nunique()
+        answers = {"Use them as totals": "use", "Leave them out": "drop", "They are domains": "domains"}
         findings.ask(
-            f"What {'is' if len(totals) == 1 else 'are'} {names}?",
+            "What should be done with such rows?",
             {text: {"totals": one} for text, one in answers.items()},
+            cause=f"{said} {verb}, along with the {counted(inside, 'domain')} inside.",
+            row=rows[0],
         )
         return table.drop(index=rows)
-    table = table.assign(region=table["domain"].map(tiers.homes).astype("str").fillna(table["region"]))
+    table = table.assign(region=table["domain"].map(homes).astype("str").fillna(table["region"]))
     if choice == "drop":
         return table.drop(index=rows)
     table.loc[rows, "level"] = level[rows].mask(national[rows], NATION)
@@ -114,13 +133,23 @@ def settle_totals(table: pd.DataFrame, fields: Fields) -> pd.DataFrame:
         table.loc[rows, column] = table[column][rows].mask(is_above, "").mask(is_own, totalled[rows])
         is_above = is_above | is_own
     table.loc[rows, "domain"] = totalled[rows].mask(national[rows], domains["domain"][rows])
-    if tiers.others:
+    if other.any():
         kind = "a named level's total" if fields.levels else "the region"
         findings.note(
             f"Left out, being neither the nation nor {kind} of known domains: "
-            f"{listed(map(quoted, tiers.others))}."
+            f"{listed(map(quoted, domains['domain'][other].unique()))}."
         )
     return with_region(table.drop(index=domains.index[other]))
+
+
+def _as_regions(homes: dict[str, str], domains: pd.DataFrame) -> tuple[dict[str, str], dict[str, str]]:
+    """The regions that domains gain, and the region that each total is: a given one, if it is all of that."""
+    given = domains[~domains["domain"].isin(set(homes.values()))].drop_duplicates("domain")
+    pairs = given[["region"]].assign(total=given["domain"].map(homes)).drop_duplicates()
+    if (pairs["region"][pairs["total"].notna()] == "").all():
+        return homes, {total: total for total in homes.values()}
+    whole = pairs[~pairs["region"].duplicated(keep=False) & ~pairs["total"].duplicated(keep=False)].dropna()
+    return {}, dict(zip(whole["total"], whole["region"], strict=True))
 
 
 def _among_levels(domains: pd.DataFrame, fields: Fields) -> tuple[pd.Series, pd.Series, Tiers]:
@@ -148,7 +177,7 @@ def _named_areas(domains: pd.DataFrame, suspect: pd.Series) -> tuple[pd.Series, 
 
 def _holders(names: pd.Series) -> pd.Series:
     """Without the words that a total's row has where it lies in no one area."""
-    return names.mask(names.isin([one for one in names.unique() if key(one) in _ALL_WORDS]), "")
+    return names.mask(names.isin([one for one in names.unique() if key(one) in ALL_WORDS]), "")
 
 
 def place_in_regions(table: pd.DataFrame, fields: Fields) -> pd.DataFrame:
@@ -166,9 +195,15 @@ def place_in_regions(table: pd.DataFrame, fields: Fields) -> pd.DataFrame:
     return table
 
 
-def _named_nation(domains: pd.DataFrame) -> pd.Series:
+def _named_nation(domains: pd.DataFrame, aliases: pd.DataFrame) -> pd.Series:
     """Rows called Total or the like. The US may be one country of many, so its size must fit too."""
-    keys = {name: key(name) for name in domains["domain"].unique()}
+    keys = {name: bare_key(unmarked(name)) for name in domains["domain"].unique()}
+    for column in aliases:
+        keys |= {
+            name: word
+            for name, other in aliases[column].items()
+            if (word := bare_key(other)) in TOTAL_NAMES and name in keys
+        }
     names = [name for name, word in keys.items() if word in TOTAL_NAMES]
     named = domains["domain"].isin(names)
     if not named.any():
@@ -189,9 +224,9 @@ def _named_regions(domains: pd.DataFrame, *, own_only: bool = False) -> pd.Serie
     names = domains["domain"].unique()
     bare = {name: re.sub("^(total|all)|(region|(sub)?total)$", "", key(name)) for name in names}
     # A subtotal beside its region's name, or a state's own code among those of its counties.
-    own = [
-        name for name in names if key(name) in ("total", "subtotal") or re.fullmatch(r"\d?[1-9]0?000", name)
-    ]
+    starts = Counter(name[:-3] for name in names)
+    own = [name for name in names if key(name) in ("total", "subtotal")]
+    own += [name for name in names if re.fullmatch(r"\d?[1-9]0?000", name) and starts[name[:-3]] > 1]
     if not own and not regions.keys() & bare.values():
         return pd.Series("", domains.index, dtype="str")
     region = domains["domain"].map({name: regions.get(bare[name], "") for name in names}).astype("str")

@@ -1,1 +1,1 @@
-"""Cells in, values out: which column plays which role, and its labels, periods and numbers."""
+"""Former homes of some names, for the modules that still import them from here."""

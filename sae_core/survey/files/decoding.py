@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Callable, Iterable
 
 import charset_normalizer
 
@@ -48,6 +49,14 @@ def to_utf8(data: bytes, encoding: str | None, findings: Findings) -> bytes:
         findings.note(f"The text is encoded as {encoding}.")
     # Old exports pad with NUL and end with Ctrl-Z; files joined end to end repeat the mark.
     return text.replace("\0", "").replace("\ufeff", "").rstrip("\x1a").encode(errors="replace")
+
+
+def decoder(texts: Iterable[str], encoding: str | None, findings: Findings) -> Callable[[str], str]:
+    """For a file that was read as Latin-1, which loses no byte: what each of its texts really is."""
+    wrong = [text for text in dict.fromkeys(texts) if not text.isascii()]
+    data = "\t".join(text.replace("\t", " ") for text in wrong).encode("latin-1")
+    right = dict(zip(wrong, to_utf8(data, encoding, findings).decode().split("\t"), strict=False))
+    return lambda text: right.get(text, text)
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

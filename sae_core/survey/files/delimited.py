@@ -69,13 +69,10 @@ def _read_json(data: bytes, findings: Findings) -> RawTable:
     if isinstance(rows, dict):
         lists = [value for value in rows.values() if isinstance(value, list) and value]
         is_columns = len(lists) == len(rows) > 1 and len(set(map(len, lists))) == 1
-        rows = (
-            [list(rows), *map(list, zip(*lists, strict=True))]
-            if is_columns
-            else lists[0]
-            if len(lists) == 1
-            else []
-        )
+        if is_columns:
+            rows = [list(rows), *map(list, zip(*lists, strict=True))]
+        else:
+            rows = lists[0] if len(lists) == 1 else []
     first = 2
     if rows and all(isinstance(row, dict) for row in rows):
         names = list({name: None for row in rows for name in row})

@@ -7,7 +7,7 @@ import pandas as pd
 
 from sae_core.survey.files.raw import RawTable, distinct_names
 from sae_core.survey.findings import Findings
-from sae_core.survey.vocabulary import CONTROLLED, MISSING, is_known
+from sae_core.survey.vocabulary import CONTROLLED, MISSING, NOT_A_VALUE, is_known
 from sae_core.survey.wording import counted, quoted
 
 _ROWS_SEARCHED = 100
@@ -36,8 +36,13 @@ def find_table(
         raise findings.error("it has no values at all.")
     top = _rows(grid.head(_ROWS_SEARCHED))
     header = _header_row(top, findings)
-    _report(findings, {row: cells for row, cells in top.items() if row < header}, "above the header")
-    body = grid.loc[header + 1 :]
+    upper, lower = _header_rows(top, header)
+    names = top[header] if upper == lower else _joined_names(top[upper], top[lower])
+    if upper != lower:
+        findings.note(f"Rows {upper} and {lower} were joined to make the header.")
+    titles = {row: cells for row, cells in top.items() if row < upper}
+    _report(findings, titles, "above the header")
+    body = grid.loc[lower + 1 :]
     numeric = _numeric_columns(_rows(body.head(_ROWS_SEARCHED)))
 
     subheaders = _subheaders(_rows(body.head(3)), numeric)
@@ -48,17 +53,16 @@ def find_table(
     if body.empty:
         raise findings.error("there is a header, but no rows below it.", header)
     if lengths is not None:
-        _check_lengths(filled.loc[body.index], lengths, top[header], int(lengths[header]), findings)
+        _check_lengths(filled.loc[body.index], lengths, names, int(lengths[[upper, lower]].max()), findings)
 
-    used = [column for column in grid if top[header][column] or filled.loc[body.index, column].any()]
-    every_name = distinct_names(top[header])
-    names = [every_name[column] for column in used]
+    distinct = distinct_names(names)
+    used = {column: distinct[column] for column in grid if names[column] or filled[column][body.index].any()}
     described = next(iter(subheaders.values()), None)
     return RawTable(
-        body[used].set_axis(names, axis=1),
-        None if typed is None else typed.loc[body.index, used].set_axis(names, axis=1),
-        descriptions={every_name[column]: described[column] for column in used} if described else {},
-        titles=tuple(" ".join(filter(None, cells)) for row, cells in top.items() if row < header),
+        body[list(used)].rename(columns=used),
+        {} if typed is None else {name: typed[column] for column, name in used.items()},
+        descriptions={name: described[column] for column, name in used.items()} if described else {},
+        titles=tuple(" ".join(filter(None, cells)) for cells in titles.values()),
     )
 
 
@@ -95,6 +99,30 @@ def _header_row(top: Rows, findings: Findings) -> int:
     return data
 
 
+def _header_rows(top: Rows, header: int) -> tuple[int, int]:
+    """The header with the row below or above, if that names columns which it leaves blank or repeats."""
+    names = top[header]
+    for other in (header + 1, header - 1):
+        cells = top.get(other, [""] * len(names))
+        if any(_is_number(cell) and not re.fullmatch(r"(19|20)\d\d", cell) for cell in cells):
+            continue
+        texts = [(cell, name) for cell, name in zip(cells, names, strict=True) if not _is_mark(cell)]
+        fills = [cell for cell, name in texts if not name or (other < header and names.count(name) > 1)]
+        # One text alone is a title, and a row that starts with a name may be an unsampled area.
+        if any(map(is_known, fills)) or (fills and len(texts) > 1 and (other < header or not cells[0])):
+            return min(header, other), max(header, other)
+    return header, header
+
+
+def _joined_names(upper: list[str], lower: list[str]) -> list[str]:
+    """A name above a group of columns reaches over those that follow, if other groups have them too."""
+    names, group = [], ""
+    for above, below in zip(upper, lower, strict=True):
+        group = above or (group if below and lower.count(below) > 1 else "")
+        names.append(" ".join(dict.fromkeys(filter(None, [group, below]))))
+    return names
+
+
 def _numeric_columns(rows: Rows) -> list[int]:
     columns = enumerate(zip(*rows.values(), strict=True))
     given = {position: [cell for cell in cells if not _is_mark(cell)] for position, cells in columns}
@@ -104,7 +132,7 @@ def _numeric_columns(rows: Rows) -> list[int]:
 
 
 def _is_mark(cell: str) -> bool:
-    return cell.casefold() in MISSING or cell in CONTROLLED
+    return cell.casefold() in MISSING or cell in CONTROLLED or bool(NOT_A_VALUE.match(cell))
 
 
 def _subheaders(rows: Rows, numeric: list[int]) -> Rows:
@@ -114,7 +142,14 @@ def _subheaders(rows: Rows, numeric: list[int]) -> Rows:
         worded = sum(not _is_mark(cells[position]) for position in numeric)
         only_there = worded == sum(map(bool, cells))
         ruled = not any(letter.isalnum() for cell in cells for letter in cell)
-        if any(map(_is_number, cells)) or not (ruled or only_there or 2 * worded > max(len(numeric), 1)):
+        # The same words in place of every figure, beside a name, are a publisher's mark for missing.
+        is_cell = len({cells[position] for position in numeric}) == 1
+        is_cell &= not (only_there or ruled or any(map(is_known, cells)))
+        if (
+            is_cell
+            or any(map(_is_number, cells))
+            or not (ruled or only_there or 2 * worded > max(len(numeric), 1))
+        ):
             break
         found[row] = cells
     return found

@@ -52,14 +52,14 @@ _FILES = {"jolts": "jolts.csv.gz", "one-month": "one-month.csv"}
 def load_table(source: Source, options: ReadOptions, name: str | None = None) -> RawTable:
     """Of the options, only the sheet and the encoding matter here."""
     example = isinstance(source, str) and source in EXAMPLES and not Path(source).is_file()
-    findings = Findings(name or _name(source))
+    findings = Findings(name or name_of(source))
     if isinstance(source, pd.DataFrame):
         limits.check_shape(len(source), len(source.columns), findings)
         table = from_frame(source)
         hashes = pd.util.hash_pandas_object(table.cells, index=False) if table.cells.size else pd.Series()
         data = "\n".join(table.cells.columns).encode() + hashes.to_numpy("<u8").tobytes()
     else:
-        data = _contents(_example(str(source)) if example else source, findings)
+        data = contents_of(_example(str(source)) if example else source, findings)
         table = _parse(data, options, findings)
     if table.cells.empty:
         raise findings.error("it has no rows.")
@@ -73,7 +73,7 @@ def load_table(source: Source, options: ReadOptions, name: str | None = None) ->
     )
 
 
-def _name(source: Source) -> str:
+def name_of(source: Source) -> str:
     if isinstance(source, pd.DataFrame):
         return "table"
     path = source if isinstance(source, str | os.PathLike) else getattr(source, "name", None)
@@ -81,7 +81,7 @@ def _name(source: Source) -> str:
     return name.encode(errors="replace").decode()
 
 
-def _contents(source: Source, findings: Findings) -> bytes:
+def contents_of(source: Source, findings: Findings) -> bytes:
     if isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
         try:

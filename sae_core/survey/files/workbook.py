@@ -12,16 +12,15 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from sae_core.survey.files import limits
 from sae_core.survey.files.layout import find_table
-from sae_core.survey.files.raw import RawTable, as_text
+from sae_core.survey.files.raw import UNCALCULATED, RawTable, as_text
 from sae_core.survey.findings import Findings
 from sae_core.survey.vocabulary import is_known
 from sae_core.survey.wording import did_you_mean, listed, quoted
 
 _CELL = rb'<c r="([A-Z]+)(\d+)"'
-_ERROR = re.compile(_CELL + rb'[^>]* t="e"[^>]*>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?<v>([^<]*)</v>')
-_UNCOMPUTED = re.compile(
-    _CELL + rb'(?![^>]* t="str")[^>]*>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
-)
+_FORMULA = rb"(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)"
+_ERROR = re.compile(_CELL + rb'[^>]* t="e"[^>]*>' + _FORMULA + rb"?<v>([^<]*)</v>")
+_CALCULATION = re.compile(_CELL + rb"([^>]*)>" + _FORMULA + rb"(<v ?/>|<v>[^<]*</v>)?</c>")
 _FAR_COLUMN = re.compile(rb'<c r="([A-Z]{2,3})\d+"[^>/]*>')
 _LAST_VALUE = re.compile(_CELL + rb"[^>/]*>")
 
@@ -35,7 +34,7 @@ def read_workbook(data: bytes, sheet: str | None, findings: Findings) -> RawTabl
         candidates = [_named(str(sheet), names, findings)]
     else:
         candidates = [entry.name for entry in sheets if entry.visible == SheetVisibleEnum.Visible] or names
-    grids = {name: _grid(book, name, _sheet_xml(data, name), findings) for name in candidates}
+    grids = {name: _grid(book, name, *_markup(data, name), findings) for name in candidates}
     likeness = {name: _likeness(rows) for name, rows in grids.items()}
     chosen = max(likeness, key=likeness.__getitem__)
     if rivals := [name for name in grids if name != chosen and likeness[name] == likeness[chosen]]:
@@ -66,7 +65,7 @@ def _likeness(rows: list[list]) -> tuple[int, bool]:
     return min(known, 3) if known > 1 else 0, numbers >= 3
 
 
-def _grid(book: CalamineWorkbook, name: str, xml: bytes, findings: Findings) -> list[list]:
+def _grid(book: CalamineWorkbook, name: str, xml: bytes, is_stale: bool, findings: Findings) -> list[list]:
     _check_extent(xml, findings)
     sheet = book.get_sheet_by_name(name)
     limits.check_shape(sheet.total_height + 1, sheet.total_width + 1, findings)
@@ -79,8 +78,12 @@ def _grid(book: CalamineWorkbook, name: str, xml: bytes, findings: Findings) -> 
 
     # Calamine gives a blank for these, which would pass for an unsampled cell.
     unreadable = _ERROR.findall(xml) if b't="e"' in xml else []
-    if b"<f" in xml:
-        unreadable += [(*cell, b"a formula that was never calculated") for cell in _UNCOMPUTED.findall(xml)]
+    formulas = _CALCULATION.findall(xml) if b"<f" in xml else []
+    # XlsxWriter stores 0 for every formula, and leaves the spreadsheet to calculate them on opening.
+    is_stale &= all(value == b"<v>0</v>" for *_, value in formulas)
+    for letters, number, kind, value in formulas:
+        if is_stale or not value or (value in (b"<v/>", b"<v />", b"<v></v>") and b'"str"' not in kind):
+            unreadable.append((letters, number, UNCALCULATED.format((letters + number).decode()).encode()))
     for letters, number, text in unreadable:
         down, across = int(number) - 1, _column_number(letters) - 1
         if down < len(rows) and across < len(rows[down]):
@@ -105,10 +108,10 @@ def _column_number(letters: bytes) -> int:
     return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))
 
 
-def _sheet_xml(data: bytes, name: str) -> bytes:
-    """The markup of a sheet of an .xlsx file; nothing for the other kinds of workbook."""
+def _markup(data: bytes, name: str) -> tuple[bytes, bool]:
+    """A sheet of an .xlsx file, and whether its formulas are yet to be calculated. Other kinds give none."""
     if not data.startswith(b"PK"):
-        return b""
+        return b"", False
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         try:
             book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
@@ -116,6 +119,9 @@ def _sheet_xml(data: bytes, name: str) -> bytes:
             sheet = next(entry for entry in book.iterfind(".//{*}sheet") if entry.get("name") == name)
             link = next(value for attribute, value in sheet.items() if attribute.endswith("}id"))
             target = next(entry.attrib["Target"] for entry in links if entry.get("Id") == link)
-            return archive.read(posixpath.join("xl", target).lstrip("/"))
+            xml = archive.read(posixpath.join("xl", target).lstrip("/"))
         except (KeyError, StopIteration):
-            return b""
+            return b"", False
+    if prefix := re.search(rb"<(\w+:)worksheet", xml[:500]):
+        xml = xml.replace(b"<" + prefix[1], b"<").replace(b"</" + prefix[1], b"</")
+    return xml, any(one.get("fullCalcOnLoad") in ("1", "true") for one in book.iterfind(".//{*}calcPr"))

@@ -1,6 +1,7 @@
 """Tables written out, so that a spreadsheet opens them safely: users' text never becomes a formula."""
 
 import codecs
+import io
 from os import PathLike
 from pathlib import Path
 
@@ -54,7 +55,10 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
     elif suffix == ".xlsx":
         if len(table) > _EXCEL_ROWS:
             raise InputError(f"{path}: a sheet cannot hold {len(table):,} rows. Write .csv or .parquet.")
-        as_text = {"strings_to_formulas": False, "strings_to_urls": False}
-        table.to_excel(path, index=False, engine="xlsxwriter", engine_kwargs={"options": as_text})
+        options = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
+        table.to_excel(
+            book := io.BytesIO(), index=False, engine="xlsxwriter", engine_kwargs={"options": options}
+        )
+        path.write_bytes(book.getvalue())
     else:
         path.write_bytes(csv_bytes(table, "\t" if suffix == ".tsv" else ","))

@@ -7,14 +7,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from sae_core.errors import InputError
-from sae_core.survey.options import ReadOptions
+from sae_core.survey.options import FORMAT, ReadOptions, check_choices, from_record, mapping_text
 from sae_core.survey.wording import listed, quoted
 
-FORMAT = 1
 CHOICES = {
     "replicate_method": ("jackknife", "brr", "fay", "sdr", "bootstrap"),
     "replicate_centre": ("mean", "estimate"),
@@ -42,9 +40,7 @@ class Estimator:
             object.__setattr__(self, name, tuple(map(str, _several(getattr(self, name)))))
         if isinstance(self.replicate_weights, list | tuple):
             object.__setattr__(self, "replicate_weights", ",".join(self.replicate_weights))
-        for name, choices in CHOICES.items():
-            if (value := getattr(self, name)) not in (None, *choices):
-                raise InputError(f"{name} is {quoted(value)}, but must be {listed(choices, last='or')}.")
+        check_choices(self, CHOICES)
         scales = _several(self.replicate_scale)
         for scale in scales:
             if not isinstance(scale, Real) or not 0 <= float(scale) < math.inf:
@@ -95,25 +91,17 @@ class Choices:
 
     @classmethod
     def from_json(cls, text: str | bytes, source: str) -> "Choices":
-        try:
-            record = dict(json.loads(text))
-            if record["format"] > FORMAT:
-                raise InputError(f"{source}: this mapping is from a later version of SAE Counts.")
+        def make(record: dict[str, Any]) -> "Choices":
             units, frame = (
                 ReadOptions.from_json(json.dumps(record[one]), source) for one in ("units", "frame")
             )
             return cls(units, frame, Estimator(**record["estimator"]))
-        except InputError:
-            raise
-        except (ValueError, KeyError, TypeError) as error:
-            raise InputError(f"{source}: this is not a mapping for respondent records ({error}).") from error
+
+        return from_record(make, text, source, "a mapping for respondent records")
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Choices":
-        try:
-            return cls.from_json(Path(path).read_bytes(), str(path))
-        except OSError as error:
-            raise InputError(f"{path}: the mapping cannot be opened ({error.strerror}).") from error
+        return cls.from_json(mapping_text(path), str(path))
 
 
 def _several(value: object) -> list:

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from sae_core.survey.columns.fields import Fields
 from sae_core.survey.records.choices import Estimator
 from sae_core.survey.records.linearisation import Stage, Stages, pairs
 from sae_core.survey.records.replicates import Replicates, matching_columns, refusal_of_pattern, replicates_of
+from sae_core.survey.values.fields import Fields
 from sae_core.survey.wording import counted, figure, listed, quoted
 
 _LONE_CLUSTERS = {
-    "adjust": "Each was centred on zero, which tends to overstate the variance",
+    "adjust": "Each was centred on the mean of all clusters, which tends to overstate the variance",
     "average": "Each was given the average variance of the other strata",
     "certainty": "They add nothing to the variances",
 }
@@ -158,13 +158,13 @@ def _report_lone(
     role = "cluster" if later else "stratum"
     names = [name for name in fields.text(role).iloc[firsts].unique() if name]
     chosen = estimator.lone_clusters
-    treatment = "certainty" if later and chosen == "average" else chosen or "adjust"
+    treatment = "certainty" if later else chosen or "adjust"
     text = (
         f"{counted(len(firsts), role, 'clusters' if later else 'strata')} with a single "
         f"{'cluster' if 'cluster' in fields and not later else 'unit'}"
         f"{f': {listed(map(quoted, names))}' if names else ''}. {_LONE_CLUSTERS[treatment]}"
     )
-    if chosen:
+    if chosen or later:
         fields.findings.note(f"{text}.")
     else:
         fields.findings.warn(f"{text}. If they were sure to be sampled, say so (--lone-clusters certainty).")

@@ -4,12 +4,12 @@ import re
 
 import pandas as pd
 
-from sae_core.survey.columns.fields import Fields, unify
-from sae_core.survey.columns.figures import LARGEST
-from sae_core.survey.columns.geography import find_regions
-from sae_core.survey.columns.places import given_regions, read_cell_labels
-from sae_core.survey.columns.roles import UNCERTAINTY
-from sae_core.survey.vocabulary import FRAME_NAMES, MISSING, key, loosely, tidy
+from sae_core.survey.files.raw import RawTable
+from sae_core.survey.roles.assigning import UNCERTAINTY
+from sae_core.survey.values.fields import Fields, unify
+from sae_core.survey.values.figures import LARGEST
+from sae_core.survey.values.places import find_regions, given_regions, read_cell_labels
+from sae_core.survey.vocabulary import FRAME_NAMES, key, loosely, mapped, tidy
 from sae_core.survey.wording import listed, quoted
 
 _UNITS_OF_A_STRATUM = re.compile(r"units[_ ](.+)", re.IGNORECASE)
@@ -38,7 +38,7 @@ def read_frame(fields: Fields, *, find_missing_regions: bool) -> tuple[pd.DataFr
     others = [name for name in fields.unused if name not in by_stratum and key(name) not in _COMPUTED]
     if clashing := [name for name in fields.unused if name not in by_stratum and name not in others]:
         findings.note(f"Left out, since the output has its own: {listed(map(quoted, clashing))}.")
-    numeric = [name for name in others if _is_numeric(fields.table.cells[name])]
+    numeric = [name for name in others if _is_numeric(fields.table, name)]
     for name in (*by_stratum, *numeric):
         fields.add(name, name)
     fields.expect_numbers(["offset", "units", *by_stratum, *numeric])
@@ -72,13 +72,11 @@ def read_frame(fields: Fields, *, find_missing_regions: bool) -> tuple[pd.DataFr
     return domains, pd.concat(wide) if wide else None
 
 
-def _is_numeric(cells: pd.Series) -> bool:
+def _is_numeric(table: RawTable, name: str) -> bool:
     """Numbers, but not codes with leading zeros."""
-    given = cells[~cells.str.strip().str.casefold().isin(MISSING)]
-    return bool(
-        given.str.fullmatch("[-+$ ]*[.,]?[0-9][0-9.,\u00a0 ]*([eE][-+]?[0-9]+)?%?").all()
-        and not given.str.match("0[0-9]").any()
-    )
+    text = table.numbers(name)
+    is_number = (text.fits["point"] | text.fits["comma"] | text.missing).all() and not text.flags
+    return bool(is_number and not text.text.str.match("0[0-9]").any())
 
 
 def _once_a_domain(domains: pd.DataFrame, keys: list[str], fields: Fields) -> pd.DataFrame:
@@ -105,10 +103,7 @@ def spelt_as(labels: pd.Series, others: pd.Series, codes: dict[str, str]) -> pd.
         forms = (loosely(label), _unpadded(label), _unpadded(codes.get(label, label)))
         return next((spelling[form] for form in forms if form in spelling), label)
 
-    positions, distinct = pd.factorize(labels)
-    return pd.Series(
-        pd.array([spelt(label) for label in distinct], dtype="str").take(positions), labels.index
-    )
+    return mapped(labels, spelt)
 
 
 def _unpadded(label: str) -> str:

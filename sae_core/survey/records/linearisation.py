@@ -54,7 +54,11 @@ class Stages:
         totals = np.bincount(part, scores)
         cell, area, stratum = pairs(area, stage.stratum[cluster])
         n, lone = stage.sampled[stratum], stage.lone[stratum]
-        mean = np.where(lone, 0.0, np.bincount(cell, totals) / n)
+        # A lone cluster is centred on the mean of all the clusters in the area's strata, as R's survey does.
+        sums = np.bincount(cell, totals)
+        mean = sums / n
+        if stage is self.stages[0]:
+            mean = np.where(lone, np.bincount(area, sums)[area] / np.bincount(area, n)[area], mean)
         squares = np.bincount(cell, (totals - mean[cell]) ** 2) + (n - np.bincount(cell)) * mean**2
         terms = stage.factor[stratum] * n / np.maximum(n - 1, 1) * squares
         if self.lone_clusters == "adjust":

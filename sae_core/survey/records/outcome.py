@@ -9,7 +9,7 @@ import pandas as pd
 from sae_core.measures import MEAN
 from sae_core.survey.findings import Findings
 from sae_core.survey.records.choices import Estimator
-from sae_core.survey.vocabulary import MISSING, key
+from sae_core.survey.vocabulary import MISSING, comparable, key, mapped
 from sae_core.survey.wording import counted, listed, quoted
 
 _YES = frozenset(["yes", "y", "true", "t", "si", "sí", "sim", "oui", "ja"])
@@ -48,7 +48,9 @@ def recode(
     def chosen(wanted: Sequence[str]) -> pd.Series:
         found = pd.Series(False, values.index)
         for value in wanted:
-            match = _equals(values, value) | _equals(shown, value)
+            match = (mapped(values, comparable) == comparable(value)) | (
+                mapped(shown, comparable) == comparable(value)
+            )
             if not match.any():
                 findings.warn(f"{title} is never {quoted(value)}.")
             found |= match
@@ -82,11 +84,6 @@ def recode(
         recoded = values
     result = recoded.mask(unanswered, "").array.take(pd.Index(values).get_indexer(cells))
     return pd.Series(result, cells.index, name=cells.name)
-
-
-def _equals(texts: pd.Series, value: str) -> pd.Series:
-    plain = texts.str.casefold().str.replace(r"^(-?[0-9]+)\.0+$", r"\1", regex=True)
-    return plain == re.sub(r"^(-?[0-9]+)\.0+$", r"\1", value.strip().casefold())
 
 
 def _are_categories(values: pd.Series, wordy: pd.Series, yes_or_no: pd.Series, kind: str) -> bool:

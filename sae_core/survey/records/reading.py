@@ -9,10 +9,7 @@ import pandas as pd
 
 from sae_core.areas import DOMAIN
 from sae_core.measures import COUNT, MEAN, Measure
-from sae_core.survey.columns.fields import Fields, findings_on
-from sae_core.survey.columns.reshape import rows_kept
-from sae_core.survey.columns.roles import Roles, find_column, lacking_roles, report_roles
-from sae_core.survey.files.raw import RawTable
+from sae_core.survey.files.raw import RawTable, find_column, findings_on
 from sae_core.survey.files.sources import Source, load_table
 from sae_core.survey.findings import Findings, TableError
 from sae_core.survey.options import ReadOptions
@@ -30,9 +27,13 @@ from sae_core.survey.records.respondents import (
     read_units,
     regions_of_domains,
 )
-from sae_core.survey.records.roles import MEANINGS, other_weights, overlooked_design, record_roles
+from sae_core.survey.records.roles import MEANINGS, UNIT_ROLES, other_weights, overlooked_design, record_roles
 from sae_core.survey.records.table import SERIES, Figures, list_domains, paper_figures, positions, tabulate
-from sae_core.survey.wording import counted, figure, listed, quoted
+from sae_core.survey.reshaping.keys import rows_kept
+from sae_core.survey.roles.assigning import Roles, report_roles
+from sae_core.survey.values.fields import Fields
+from sae_core.survey.vocabulary import key
+from sae_core.survey.wording import counted, figure, flag, listed, quoted
 
 _ANOTHER_SCALE = 2.0
 """Weights whose sum misses the frame's by this factor do not stand for the frame's population."""
@@ -216,16 +217,22 @@ class _Reading:
         if unweighted:
             self.findings.note("There is no weight, so all records count equally.")
         needed = ["domain"] if unweighted else ["domain", "weight"]
-        needed += ["outcome"] * len(lacking_roles(self.roles, ["count"]))
+        needed += ["outcome"] if self.roles.lacking(["count"]) else []
         report_roles(units, self.roles, needed, self.findings, meanings=MEANINGS)
         if "weight" not in self.everyone.options.columns and (others := other_weights(units, self.roles)):
             self.findings.warn(
                 f"column {quoted(self.roles.columns['weight'][0])} was taken for the sampling weight, and "
                 f"not {listed(map(quoted, others), last='or')}. Name the right one (--column weight=NAME)."
             )
+        if "size" not in self.roles.columns and self.measure.kind != MEAN:
+            for name in (name for name in self.everyone.unused if key(name) in UNIT_ROLES["size"].split()):
+                self.findings.warn(
+                    f"column {quoted(name)} has {units.glimpse(name)}, which look like answers, so it was "
+                    f"not taken for each record's size. If it is, say so ({flag('column', f'size={name}')})."
+                )
         if frame is not None:
             wanted = ("domain", "offset") if self.measure.needs_offset else ("domain",)
-            report_roles(frame, frame_roles, wanted, found[1], "--frame-column")
+            report_roles(frame, frame_roles, wanted, found[1], "frame_columns")
         for role in SERIES:
             if frame_roles.columns.get(role) and not self.roles.columns.get(role):
                 self.findings.refuse(

@@ -5,16 +5,15 @@ import dataclasses
 import pandas as pd
 
 from sae_core.measures import COUNT, MEAN, SHARE, Measure
-from sae_core.survey.columns.fields import Fields, unify
-from sae_core.survey.columns.figures import LARGEST
-from sae_core.survey.columns.geography import find_regions
-from sae_core.survey.columns.places import given_regions
-from sae_core.survey.columns.roles import Roles
 from sae_core.survey.files.raw import RawTable
 from sae_core.survey.records.choices import Estimator
 from sae_core.survey.records.frame import read_amount, read_cells, spelt_as
 from sae_core.survey.records.outcome import recode, suspect_codes
 from sae_core.survey.records.table import positions
+from sae_core.survey.roles.assigning import Roles
+from sae_core.survey.values.fields import Fields, unify
+from sae_core.survey.values.figures import LARGEST
+from sae_core.survey.values.places import find_regions, given_regions
 from sae_core.survey.wording import counted, figure, listed, quoted
 
 _ROWS_NAMED = 5
@@ -159,6 +158,8 @@ def frame_from_weights(fields: Fields, units: pd.DataFrame, measure: Measure) ->
         empty = sums["domain"][offset <= 0].unique()
         findings.warn(f"left out, since their respondents have no size: {listed(map(quoted, empty))}.")
     frame = sums[keys].assign(offset=offset)[offset > 0]
+    if "period" in keys:
+        frame = _in_every_period(frame, keys)
     frame = frame.sort_values("domain", key=_naturally, kind="stable")
 
     weight = units["weight"]
@@ -178,6 +179,14 @@ def frame_from_weights(fields: Fields, units: pd.DataFrame, measure: Measure) ->
         return frame
     findings.note(f"The weights average {figure(mean)} and there is no frame, so areas have no offsets.")
     return frame.assign(offset=float("nan"))
+
+
+def _in_every_period(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """An area that one period's sample missed did not cease to exist. It gets its mean size in the others."""
+    areas, series = ([name for name in keys if name != other] for other in ("period", "domain"))
+    sizes, periods = frame.groupby(areas, as_index=False)["offset"].mean(), frame[series].drop_duplicates()
+    cells = sizes.merge(periods) if "industry" in keys else sizes.merge(periods, how="cross")
+    return pd.concat([frame, cells]).drop_duplicates(keys)
 
 
 def _naturally(names: pd.Series) -> pd.Series:

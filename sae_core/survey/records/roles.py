@@ -1,17 +1,14 @@
 """Which columns of the respondents and of the frame play which role."""
 
 import re
-from collections.abc import Mapping, Sequence
 
 from sae_core.measures import MEAN
-from sae_core.survey.columns.fields import findings_on
-from sae_core.survey.columns.roles import MEANINGS as TABLE_MEANINGS
-from sae_core.survey.columns.roles import Roles, assign_roles, find_column
-from sae_core.survey.files.raw import RawTable
+from sae_core.survey.files.raw import RawTable, find_column, findings_on
 from sae_core.survey.options import ReadOptions
+from sae_core.survey.reshaping.keys import Columns
+from sae_core.survey.roles.assigning import MEANINGS as TABLE_MEANINGS
+from sae_core.survey.roles.assigning import Roles, assign_roles
 from sae_core.survey.vocabulary import FRAME_NAMES, UNIT_NAMES, key, words
-
-Columns = Mapping[str, Sequence[str]]
 
 UNIT_ROLES = UNIT_NAMES | {"region": FRAME_NAMES["region"], "cluster": "", "fpc": ""}
 MEANINGS = TABLE_MEANINGS | {
@@ -40,6 +37,7 @@ _FURTHER_NAMES = {
     "fpc": ("finitepopulationcorrection|samplingfraction",),
 }
 _DESIGN_WORDS = {"cluster": ("psu", "cluster", "clust"), "stratum": ("stratum", "strata"), "fpc": ("fpc",)}
+_MOST_CODES = 15
 _HOUSEHOLD = re.compile("(hh|household)(id|no|num|number)|household|serial(no)?|hid")
 
 
@@ -91,20 +89,13 @@ def _unit_roles(units: RawTable, given: Columns, options: ReadOptions) -> Roles:
     if "domain" not in roles.columns and "stratum" in given:
         others = assign_roles(units, _without(given, "stratum"), findings, UNIT_ROLES)
         if "domain" in others.columns:
-            roles.columns["domain"] = others.columns["domain"]
-            roles.guessed += ["domain"] * ("domain" in others.guessed)
+            roles.settle("domain", others.columns["domain"], guess="domain" in others.guessed)
     places = [name for role in ("domain", "region") for name in roles.columns.get(role, ())]
     for role, patterns in _FURTHER_NAMES.items():
         for pattern in patterns:
-            free = dict.fromkeys(roles.free(list(units.cells)) + places * (role == "stratum"))
-            found = [name for name in free if re.fullmatch(pattern, key(name)) and _is_filled(units, name)]
-            if not found or role in roles.columns or role in roles.rivals:
-                continue
-            if len(found) > 1:
-                roles.rivals[role] = found
-            else:
-                roles.columns[role] = (found[0],)
-                roles.guessed.append(role)
+            free = dict.fromkeys([*roles.free(units.filled), *(places if role == "stratum" else ())])
+            if roles.is_open(role):
+                roles.settle(role, [name for name in free if re.fullmatch(pattern, key(name))], guess=True)
     # In a survey of people, "employment" is a question and no size.
     if "size" in roles.guessed and (options.measure == MEAN or _is_an_answer(units, *roles.columns["size"])):
         del roles.columns["size"]
@@ -112,13 +103,15 @@ def _unit_roles(units: RawTable, given: Columns, options: ReadOptions) -> Roles:
     return roles
 
 
-def _is_filled(units: RawTable, name: str) -> bool:
-    return bool((units.cells[name] != "").any())
-
-
 def _is_an_answer(units: RawTable, name: str) -> bool:
+    """Sizes take many values, and the codes of a question few."""
     values = set(units.cells[name].unique()) - {""}
-    return name in units.labels or (len(values) > 1 and (values <= {"0", "1"} or values <= {"1", "2"}))
+    is_few = (
+        len(values) <= min(_MOST_CODES, len(units.cells) / 8)
+        or values <= {"0", "1"}
+        or values <= {"1", "2", "3"}
+    )
+    return name in units.labels or (len(values) > 1 and is_few)
 
 
 def other_weights(units: RawTable, roles: Roles) -> list[str]:

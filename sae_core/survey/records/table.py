@@ -7,14 +7,11 @@ import numpy as np
 import pandas as pd
 
 from sae_core.areas import DOMAIN, NATION, REGION, UNNAMED_NATION
-from sae_core.errors import InputError
 
 Figures = Callable[[np.ndarray, np.ndarray], dict[str, np.ndarray]]
 """From each domain's area (−1 for none) and each area's offset, the areas' estimate, variance and n."""
 
 SERIES = ("industry", "period")
-_COMPUTED = ("level", "estimate", "variance", "n")
-_NAMED_IN_A_MESSAGE = 5
 
 
 def direct_estimates(
@@ -40,11 +37,9 @@ def direct_estimates(
     strata  domain, stratum, units
 
     Each may have `period` and `industry`. A frame or strata table without one holds for all its values.
+    The tables are trusted, as a simulation's can be. Those of users go through `direct`.
     """
-    _require(units, "units", ("domain", "stratum", "weight", "size", "count"))
-    _require(frame, "frame", ("domain", "offset"))
     series = [key for key in SERIES if key in units or key in frame]
-    _require(units, "units", tuple(series))
     domains = list_domains(frame, units, series)
     return tabulate(domains, series, paper_figures(units, domains, strata, series), nation)
 
@@ -71,52 +66,20 @@ def tabulate(
     return table[first + [column for column in table if column not in first]]
 
 
-def _require(table: pd.DataFrame, name: str, columns: tuple[str, ...]) -> None:
-    problems = [f"The {name} table has no {column} column." for column in columns if column not in table]
-    for column in (column for column in columns if column in table):
-        values = table[column]
-        if column in ("weight", "offset", "size", "count"):
-            numbers = pd.to_numeric(values, errors="coerce").astype(float)
-            positive = column in ("weight", "offset")
-            wrong = ~np.isfinite(numbers) | (numbers <= 0 if positive else numbers < 0)
-            rule = "a number above zero" if positive else "a number, zero or more"
-        else:
-            wrong, rule = values.isna(), "given"
-        for position in np.flatnonzero(wrong)[:_NAMED_IN_A_MESSAGE]:
-            value = "blank" if pd.isna(values.iloc[position]) else values.iloc[position]
-            problems.append(
-                f"The {name} table, record {position + 1}: {column} is {value}, but must be {rule}."
-            )
-    if problems:
-        raise InputError("\n".join(problems))
-
-
-def _refuse(rows: pd.DataFrame, message: str) -> None:
-    if len(rows):
-        named = rows.drop_duplicates().head(_NAMED_IN_A_MESSAGE).astype(str).agg(", ".join, axis=1)
-        raise InputError(f"{message}: {'; '.join(named)}.")
-
-
 def list_domains(frame: pd.DataFrame, units: pd.DataFrame, series: list[str]) -> pd.DataFrame:
     """The frame with a row for each domain of each industry and period."""
-    if clashes := [column for column in _COMPUTED if column in frame]:
-        raise InputError(f"The frame has a column named {clashes[0]}, which is computed here. Rename it.")
     domains = frame.reset_index(drop=True)
     if lacking := [key for key in series if key not in frame]:
         shared = [key for key in series if key in frame]
         values = units[series].drop_duplicates()
         domains = values.merge(domains, on=shared) if shared else values[lacking].merge(domains, how="cross")
-    keys = [*series, "domain"]
-    _refuse(domains.loc[domains.duplicated(keys), keys], "The frame lists a domain more than once")
     region = domains["region"].astype(object).fillna("") if "region" in domains else ""
     return domains.assign(level=DOMAIN, region=region, offset=domains["offset"].astype(float))
 
 
 def _placed(units: pd.DataFrame, domains: pd.DataFrame, series: list[str]) -> pd.DataFrame:
     """The respondents, each with the position of its domain."""
-    keys = [*series, "domain"]
-    position = positions(units, domains, keys)
-    _refuse(units.loc[position < 0, keys], "Some units are in a domain that the frame does not list")
+    position = positions(units, domains, [*series, "domain"])
     numbers = {column: units[column].to_numpy(float) for column in ("weight", "size", "count")}
     return pd.DataFrame({"position": position, "stratum": units["stratum"].to_numpy(), **numbers})
 
@@ -125,14 +88,12 @@ def _population(strata: pd.DataFrame | None, domains: pd.DataFrame, series: list
     """The known N_dh: position of the domain, stratum, units."""
     if strata is None:
         return pd.DataFrame({"position": np.array([], int), "stratum": [], "units": []})
-    _require(
-        strata.assign(units=0) if "units" in strata else strata, "strata", ("domain", "stratum", "units")
-    )
     keys = [*(key for key in series if key in strata), "domain"]
-    cell = [*keys, "stratum"]
-    _refuse(strata.loc[strata.duplicated(cell), cell], "The strata table lists a stratum more than once")
-    _refuse(strata.loc[strata["units"] < 0, cell], "The strata table has a negative number of units")
-    return domains[keys].assign(position=np.arange(len(domains))).merge(strata[[*cell, "units"]], on=keys)
+    return (
+        domains[keys]
+        .assign(position=np.arange(len(domains)))
+        .merge(strata[[*keys, "stratum", "units"]], on=keys)
+    )
 
 
 def _totals(domains: pd.DataFrame, keys: list[str]) -> pd.DataFrame:

@@ -25,7 +25,7 @@ def test_duplicates_suggest_the_column_that_tells_them_apart(read, refusal, cell
     items = pd.concat([cells.assign(item="Hires"), cells.assign(item="Quits")]).assign(industry="Mining")
     message = refusal(items)
     assert "row 10 (Aval, 2014-01): it is a duplicate of the cell in row 2." in message
-    assert '--column "industry=industry" --column "industry=item"' in message
+    assert "(--column industry=industry --column industry=item)" in message
     assert read(items, columns={"industry": ["industry", "item"]}).industries == [
         "Mining / Hires",
         "Mining / Quits",

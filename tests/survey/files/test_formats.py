@@ -51,13 +51,14 @@ def test_stored_numbers_are_not_subject_to_the_decimal_mark_of_typed_ones(read, 
     assert read(workbook(Data=typed)).table["variance"][:2].tolist() == [310.125**2, 2100.25**2]
 
 
-def test_errors_and_uncalculated_formulas_do_not_pass_for_blanks(refusal, typed):
-    def edit(sheet):
-        sheet["D2"], sheet["D3"] = "#REF!", "=1+1"
+def test_errors_and_uncalculated_formulas_do_not_pass_for_blanks(assert_clean, refusal, typed):
+    def edited(cell, value):
+        return workbook(lambda sheet: sheet.__setitem__(cell, value), Data=typed)
 
-    message = refusal(workbook(edit, Data=typed))
-    assert 'row 2 (Aval, 2014-01): estimate is "#REF!"' in message
-    assert '3 (Brin, 2014-01: "a formula that was never calculated' in message
+    assert 'row 2 (Aval, 2014-01): estimate is "#REF!"' in refusal(edited("D2", "#REF!"))
+    assert "the formulas in D3 were never calculated" in refusal(edited("D3", "=1+1"))
+    assert "the formulas in A3 were never calculated" in refusal(edited("A3", "=A2"))
+    assert_clean(edited("K3", "=1+1"))
 
 
 def test_a_merged_label_belongs_to_each_of_its_rows(assert_clean, typed):

@@ -8,6 +8,7 @@ import pytest
 
 from sae_core.cli import main
 from sae_core.survey import read_survey
+from sae_core.survey.records import direct
 
 CASES = Path(__file__).parent / "cases"
 ESTIMATES = [5000, 14000, 1500]
@@ -35,3 +36,21 @@ def test_the_case_gets_its_right_value(name, options, estimates, errors, tmp_pat
         estimates = sums["count"] / sums["weight"] * [16000, 32000, 8000]
     np.testing.assert_allclose(table["estimate"], estimates)
     assert np.sqrt(table["variance"]).round().tolist() == errors
+
+
+def test_a_status_code_is_not_taken_for_a_size():
+    result = direct(CASES / "records-status-code.csv", columns={"count": "poor"}, measure="share", per=100)
+    assert result.table["estimate"].iloc[-1] == pytest.approx(25.02, abs=0.005)
+    assert ["(--column size=employment)" in warning for warning in result.warnings] == [True]
+
+
+def test_an_area_that_one_year_missed_is_imputed():
+    result = direct(CASES / "records-area-unsampled-one-year.csv", columns={"count": "poor"}, measure="share")
+    survey = read_survey(result.table)
+    assert (survey.table["estimate"].isna().sum(), survey.omitted, survey.warnings) == (2, (), ())
+
+
+def test_lone_clusters_of_a_total_are_centred_as_in_r():
+    """The standard errors of R's survey 4.5."""
+    table = direct(CASES / "records-lone-clusters.csv", columns={"count": "y"}).table
+    assert (table["variance"] ** 0.5).round().tolist() == [1105, 928, 1027, 1770]

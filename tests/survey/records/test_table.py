@@ -2,7 +2,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sae_core.errors import InputError
 from sae_core.survey.records import direct_estimates
 
 UNITS = pd.DataFrame(
@@ -54,19 +53,3 @@ def test_it_agrees_with_samplics_where_weights_are_equal_within_strata():
     # The ratio and its standard error from the Taylor estimator of samplics 0.6.0.
     assert ours["estimate"] == pytest.approx(covered * 0.2186743341)
     assert np.sqrt(ours["variance"]) == pytest.approx(covered * 0.01496049561)
-
-
-@pytest.mark.parametrize(
-    ("units", "frame", "message"),
-    [
-        (UNITS.drop(columns="weight"), FRAME, "units table has no weight column"),
-        (UNITS.assign(weight=[10, 0, 2, 10]), FRAME, "record 2: weight is 0, but must be a number above"),
-        (UNITS.assign(count=[1, 5, None, 2]), FRAME, "record 3: count is blank"),
-        (UNITS, FRAME[1:], "domain that the frame does not list: A"),
-        (UNITS, pd.concat([FRAME, FRAME[:1]]), "lists a domain more than once: A"),
-        (UNITS, FRAME.assign(n=1), "column named n"),
-    ],
-)
-def test_bad_records_are_named(units, frame, message):
-    with pytest.raises(InputError, match=message):
-        direct_estimates(units, frame)

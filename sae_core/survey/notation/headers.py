@@ -1,9 +1,10 @@
 """What a column's name says beyond its role: whose error it is, and its level, unit and measure."""
 
 import re
+from functools import lru_cache
 
 from sae_core.measures import COUNT, MEAN, SHARE, Measure
-from sae_core.survey.vocabulary import bare_key, key, words
+from sae_core.survey.vocabulary import SURVEY_NAMES, bare_key, key, terms, words
 
 _LEVEL = re.compile(r"(?<![\d.])(68|80|90|95|99|99\.8|99\.9)(?:\.0)?(?!\d|\.\d) ?(?:%|percent|pct)?", re.I)
 _QUANTILE = re.compile(r"\D{0,2}(0\.5|2\.5|5|95|97\.5|99\.5) ?[%.]+|q(2\.5|97\.5)")  # as R's confint has them
@@ -25,7 +26,8 @@ _ERROR_FORMS = {
     },
 }
 _ERROR_PATTERNS = {role: re.compile(f"{_FILLER}(?:{forms}){_FILLER}") for role, forms in _ERROR_FORMS.items()}
-_ENDING = re.compile(r"(?i:[ _.-]*(?:count|estimate|est|value))$|(?<=[a-z\d])P?E$")
+_AFFIX = re.compile(r"(?i:^(?:estimate|est|e)[_.]+|[ _.-]*(?:count|estimate|est|value)$)|(?<=[a-z\d])P?E$")
+_CENSUS_E = re.compile(r"(?<=[a-z\dP])E$|(?<![A-Za-z])[Ee](?=[Pp]?(?![A-Za-z]))")
 _UNITS = {
     1e3: r"thousands?|ths|milliers|['’]000s?|1?,?000['’]?s|(?<=[(\[x×])\s?1?[, ]?000(?=\s?([)\]]|$))",
     1e6: r"millions?|mio",
@@ -40,10 +42,11 @@ _PER = re.compile(r"(?<![a-z])per[ _]?(\d[\d, ]*k?|thousand|million|mille)")
 _STATISTICS = {"mean", "average", "avg", "median", "rate", "share", "proportion", "prop", "prevalence"}
 
 
+@lru_cache(10_000)
 def error_role(name: str, estimate: str = "") -> str | None:
     """The kind of error that a name is: by itself, or if `estimate` is given, named after that column."""
-    if estimate and re.search(r"[a-z\dP]E$", estimate) and name == f"{estimate[:-1]}M":
-        return "moe"  # the Census's 001M for 001E
+    if name != estimate and name == _CENSUS_E.sub(lambda e: "M" if e[0] == "E" else "m", estimate):
+        return "moe"  # the Census's 001M for 001E, and M_POOR for E_POOR
     if not estimate and (quantile := _QUANTILE.fullmatch(name.lower())):
         return "lower" if float(quantile[1] or quantile[2]) < 50 else "upper"
     plain = _PLUS_MINUS.sub(" moe ", _LEVEL.sub(" ", _REPEAT.sub("", name)))
@@ -66,8 +69,20 @@ def error_role(name: str, estimate: str = "") -> str | None:
 
 
 def stem(name: str) -> str:
-    """The subject of an estimate's name: poor, for "poor estimate" and for tidycensus's poorE."""
-    return _ENDING.sub("", name)
+    """The subject of an estimate's name: poor, for "poor estimate", est_poor and tidycensus's poorE."""
+    return _AFFIX.sub("", name)
+
+
+def is_figure(name: str) -> bool:
+    """Whether a name is one that agencies give to the column of values, or to its error."""
+    values = ("estimate", "obsvalue", "datavalue", *SURVEY_NAMES["estimate"].split())
+    return bare_key(name) in values or bool(error_role(name))
+
+
+def is_code(name: str) -> bool:
+    return bool(re.search("code$|fips|geoid|dguid|nuts|^geo$|cd$|parent", key(name))) or terms(name)[-1:] == [
+        "id"
+    ]
 
 
 def stated_level(name: str) -> float | None:
@@ -114,21 +129,21 @@ def says_relative(name: str) -> bool:
 
 def is_statistic(name: str) -> bool:
     """Whether a name is that of a mean, a rate or a percentage."""
-    return says_percent(name) or bool(_STATISTICS & set(_terms(name)) or _PER.search(name.casefold()))
+    return says_percent(name) or bool(_STATISTICS & set(terms(name)) or _PER.search(name.casefold()))
 
 
 def stated_measure(text: str, largest: float) -> Measure | None:
     """What a name says that its column is, as far as the column's largest value allows. None for a count."""
-    terms = set(_terms(text))
+    said = set(terms(text))
     if per := _PER.search(text.casefold()):
         digits = re.sub("[, ]", "", per[1]).replace("k", "000")
         size = {"thousand": 1e3, "mille": 1e3, "million": 1e6}.get(per[1]) or float(digits)
         return Measure(SHARE if size == 100 and largest <= 100 else COUNT, size) if size else None
     if (says_percent(text) or re.search(r"_\d+PE$", text)) and largest <= 100:
         return Measure(SHARE, 100)
-    if terms & {"rate", "share", "proportion", "prop", "prevalence", "fraction"}:
+    if said & {"rate", "share", "proportion", "prop", "prevalence", "fraction"}:
         return likely_measure(largest, rate=True)
-    if terms & {"mean", "average", "avg", "median", "capita"}:
+    if said & {"mean", "average", "avg", "median", "capita"}:
         return Measure(SHARE, 1) if largest <= 1 else Measure(MEAN)
     return None
 
@@ -138,7 +153,3 @@ def likely_measure(largest: float, *, rate: bool = False) -> Measure:
     if largest <= 100:
         return Measure(SHARE, 1 if largest <= 1 else 100)
     return Measure(COUNT, 100_000) if rate else Measure(MEAN)
-
-
-def _terms(name: str) -> list[str]:
-    return words(re.sub("(?<=[a-z])(?=[A-Z0-9])", " ", name))

@@ -1,39 +1,28 @@
 """Which cell each row is: its industry, period, level, domain and region."""
 
+import re
+
 import pandas as pd
 
 from sae_core.areas import DOMAIN, NATION, REGION, UNNAMED_NATION, with_region
-from sae_core.survey.columns.fields import Fields, unify
-from sae_core.survey.columns.geography import find_regions, state_name
-from sae_core.survey.vocabulary import key, tidy
+from sae_core.survey.notation.geography import state_name, us_regions
+from sae_core.survey.values.fields import Fields, unify
+from sae_core.survey.vocabulary import NO_LABEL, key, mapped, tidy, unmarked
 from sae_core.survey.wording import listed, quoted
 
 AREA_NAME = "the area's name or code"
 _LEVEL_WORDS = {
-    "domain": (
-        "",
-        "na",
-        "domain",
-        "domains",
-        "area",
-        "county",
-        "state",
-        "province",
-        "district",
-        "localauthority",
-    ),
-    "region": ("region", "regions", "regional"),
-    "nation": ("nation", "national", "country", "total", "us"),
+    "domain": " na domain domains area county state province district localauthority",
+    "region": "region regions regional",
+    "nation": "nation national country total us",
 }
-# NA and N are not among them: they may be North America and North.
-_NO_REGION = (".", "-", "–", "n/a", "#n/a", "nan", "null", "<na>", "(x)")
 
 
 def read_areas(fields: Fields, *, find_missing_regions: bool) -> pd.DataFrame:
     """industry, period, step, level, domain, region and any named levels, indexed by row."""
     findings = fields.findings
     cells = read_cell_labels(fields)
-    domain, level = cells["domain"], _levels(fields)
+    domain, level = _without_footnote_marks(cells, fields), _levels(fields)
     is_domain, is_above = level == DOMAIN, level == NATION
     # Among named levels a row with no domain may be a total, which its size will show.
     unnamed = is_domain & (domain == "") & (not fields.levels)
@@ -76,15 +65,47 @@ def read_cell_labels(fields: Fields) -> pd.DataFrame:
     return pd.DataFrame({"industry": industry, **periods, "domain": domain})
 
 
+def _without_footnote_marks(cells: pd.DataFrame, fields: Fields) -> pd.Series:
+    """Marks stay where they tell areas apart, or where each area has its own, as it would a code."""
+    bare = mapped(cells["domain"], unmarked)
+    names = cells["domain"][bare != cells["domain"]].unique()
+    marks = {name.removeprefix(unmarked(name)) for name in names}
+    if not marks or len(marks) > max(2, 0.75 * bare.nunique()):
+        return cells["domain"]
+    if cells.assign(domain=bare).duplicated().sum() > cells.duplicated().sum():
+        return cells["domain"]
+    fields.findings.note(f"Footnote marks were taken off names such as {quoted(names[0])}.")
+    return bare
+
+
+def aliases(domain: pd.Series, fields: Fields) -> pd.DataFrame:
+    """The unused columns that give each area another name or a code, indexed by its name."""
+    first = domain.drop_duplicates()[lambda name: name != ""]
+    columns = (fields.table.text(name)[first.index] for name in fields.unused_labels)
+    found = {one.name: mapped(one, tidy).array for one in columns if one.nunique() > 0.9 * len(first)}
+    return pd.DataFrame(found, first.to_numpy())
+
+
+def find_regions(domains: pd.Series, fields: Fields) -> pd.Series | None:
+    """The region of each domain, "" if it has none; None unless the domains are US states or counties."""
+    others = aliases(domains, fields)
+    codes = {
+        name: domains.map(others[name]).fillna("") for name in others if re.search("fips|geoid", key(name))
+    }
+    for header, labels in ({" ".join(fields.columns["domain"]): domains} | codes).items():
+        if found := us_regions(labels.unique(), key(header)):
+            fields.findings.note(f"No regions were given. The domains are {found[1]}.")
+            return labels.map(found[0]).fillna("").astype("str")
+    return None
+
+
 def given_regions(fields: Fields, field: str = REGION) -> pd.Series:
-    region = fields.text(field)
-    return region.mask(region.str.strip().str.lower().isin(["", *_NO_REGION]), "")
+    return mapped(fields.text(field), lambda name: "" if name.strip().lower() in NO_LABEL else name)
 
 
 def _levels(fields: Fields) -> pd.Series:
-    codes, distinct = pd.factorize(fields.text("level"))
-    keys = {cell: key(tidy(cell)) for cell in distinct}
-    meaning = {word: level for level, words in _LEVEL_WORDS.items() for word in words}
+    keys = {cell: key(tidy(cell)) for cell in fields.text("level").unique()}
+    meaning = {word: level for level, words in _LEVEL_WORDS.items() for word in words.split(" ")}
     if fields.levels:
         meaning = _among_named_levels(meaning, set(keys.values()), fields)
     elif "county" in keys.values():
@@ -92,7 +113,7 @@ def _levels(fields: Fields) -> pd.Series:
     levels = {cell: meaning.get(word, "") for cell, word in keys.items()}
     if respelt := [cell for cell, word in keys.items() if word and key(levels[cell]) not in ("", word)]:
         fields.findings.note(f"Level {', '.join(f'{quoted(c)} was read as {levels[c]}' for c in respelt)}.")
-    level = pd.Series(pd.array(list(levels.values()), dtype="str").take(codes), fields.table.cells.index)
+    level = mapped(fields.text("level"), levels.__getitem__)
     fields.require(
         "level", level == "", listed([DOMAIN, *(fields.levels or [REGION]), NATION], 20, last="or")
     )

@@ -2,70 +2,71 @@
 
 import math
 import re
-from collections import Counter
 from collections.abc import Mapping
 
 import pandas as pd
 
 from sae_core.periods import Frequency, Period, parse_period
-from sae_core.survey.columns.roles import Roles
-from sae_core.survey.files.raw import RawTable
 from sae_core.survey.findings import Findings
-from sae_core.survey.vocabulary import tidy, words
-from sae_core.survey.wording import counted, quoted
+from sae_core.survey.vocabulary import mapped, tidy, words
+from sae_core.survey.wording import quoted
 
 Reading = Mapping[str, Period | None]
 _FORMS = "a month, quarter or year, such as 2014-01, 2014Q1 or 2014"
 _ANNUAL = r"(?i)\s*(m?13|q0?5|a01|s03|ann(ual)?\.?( av(g|erage)\.?)?|\d{4}[- ]?(m13|q0?5|s03|a01))\s*"
+_DATED = re.compile(r"(?i)(?<!\d)(19|20)\d\d(\d\d)?(?!\d)|^(fy ?|wave.?|round.?|[a-z]{3}-)\d\d?$")
 _DATES_SHOWING_A_PATTERN = 3
 _LETTERS = {"quarter": "Q", "qtr": "Q", "q": "Q", "half": "H", "halfyear": "H", "semester": "H"}
 
 
-def without_annual_averages(raw: RawTable, roles: Roles, findings: Findings) -> RawTable:
-    """The BLS puts each year's average among its months, as M13."""
-    for name in roles.columns.get("period", ()):
-        texts = raw.text(name).unique()
-        annual = [text for text in texts if re.fullmatch(_ANNUAL, text)]
-        if len(roles.columns["period"]) == 1 or {"wave", "round"} & set(words(name)):
-            annual = [text for text in annual if not text.strip().isdigit()]
-        if 0 < len(annual) < len(texts):
-            rows = raw.text(name).isin(annual)
-            findings.note(
-                f"Left out as annual averages: {counted(rows.sum(), 'row')} of {quoted(annual[0].strip())}."
-            )
-            return raw.rows(~rows)
-    return raw
+def annual_averages(cells: pd.Series, *, beside_year: bool) -> pd.Series:
+    """The BLS puts each year's average among its months, as M13. One in a few rows only is a slip."""
+    counts = cells.value_counts()
+    marked = counts.index.str.fullmatch(_ANNUAL)
+    if not beside_year or {"wave", "round"} & set(words(str(cells.name))):
+        marked &= ~counts.index.str.strip().str.isdigit()
+    return cells.isin(counts.index[marked & (counts > 0.4 * counts[~marked].median())])
 
 
 def read_periods(cells: pd.DataFrame, title: str, date_order: str | None, findings: Findings) -> pd.DataFrame:
     """The `period` and `step` of each row. A period that cannot be read keeps its text, with step −1."""
-    codes, distinct = pd.factorize(_joined(cells, findings))
-    texts = [tidy(text) for text in distinct]
-    written = pd.Series(pd.array(texts, dtype="str").take(codes), cells.index)
+    written = mapped(_joined(cells, findings), tidy)
+    codes, distinct = pd.factorize(written)
+    texts = list(distinct)
     reading = _as_spans_or_waves(texts, " ".join(cells.columns)) or _coarsened(
         _in_date_order(written, texts, date_order, findings), findings
     )
-    periods = [reading[text] for text in texts]
-
-    unread = pd.Series([period is None for period in periods]).take(codes).set_axis(cells.index)
+    known = {text: period for text, period in reading.items() if period}
     findings.refuse_rows(
-        unread,
+        ~written.isin(known),
         lambda row: f"{title} is {quoted(written[row]) if written[row] else 'blank'}, but must be {_FORMS}.",
         written,
     )
-    units = written.map({text: period.frequency.value for text, period in reading.items() if period})
-    if len(counts := Counter(units.value_counts().to_dict())) > 1:
-        usual = counts.most_common(1)[0][0]
+    if len({period.frequency for period in known.values()}) > 1:
+        units = written.map({text: period.frequency.value for text, period in known.items()})
+        usual = units.value_counts().idxmax()
         findings.refuse_rows(
-            ~unread & (units != usual),
+            units.notna() & (units != usual),
             lambda row: f"{title} is {quoted(written[row])}, a {units[row]}, but the others are {usual}s.",
         )
-    if respelt := [(text, period) for text, period in reading.items() if period and period.label != text]:
-        findings.note(f"Periods such as {quoted(respelt[-1][0])} were read as {respelt[-1][1].label}.")
-    labels = [period.label if period else text for period, text in zip(periods, texts, strict=True)]
-    steps = [period.step if period else -1 for period in periods]
-    table = pd.DataFrame({"period": pd.array(labels, dtype="str"), "step": steps})
-    return table.take(codes).set_axis(cells.index)
+    if respelt := [text for text, period in known.items() if period.label != text]:
+        findings.note(f"Periods such as {quoted(respelt[-1])} were read as {known[respelt[-1]].label}.")
+    read = [(known[text].label, known[text].step) if text in known else (text, -1) for text in texts]
+    return pd.DataFrame(read, columns=["period", "step"]).take(codes).set_axis(cells.index)
+
+
+def period_within(header: str, *, dated: bool = True) -> tuple[str, str] | None:
+    """The period in a column's name, and the rest of the name. Unless `dated`, a bare month or quarter."""
+    pieces = [piece.span() for piece in re.finditer(r"\d+|[^\W\d_]+", header)]
+    spans = [(start, end) for first, (start, _) in enumerate(pieces) for _, end in pieces[first : first + 8]]
+    for start, end in sorted(spans, key=lambda span: span[0] - span[1]):
+        text, rest = header[start:end], f"{header[:start].rstrip('_.-')} {header[end:].lstrip('_.-')}"
+        is_likely = _DATED.search(text) if dated else re.fullmatch(r"[A-Za-z]{3,9}|[QHMqhm]\d\d?", text)
+        if is_likely and not re.match(r" ?%|(st|nd|rd|th|-year)\b", header[end:] if len(text) > 4 else ""):
+            period = parse_period(text if dated else f"2000 {text}")
+            if period and (dated or period.per_year > 1):
+                return text, " ".join(re.sub(r"\( \)|\[ \]|^X $", "", rest).split()).strip(" ,:;-")
+    return None
 
 
 def _joined(cells: pd.DataFrame, findings: Findings) -> pd.Series:
@@ -91,25 +92,15 @@ def _as_spans_or_waves(texts: list[str], header: str) -> Reading | None:
     named = set(words(header))
     if all(re.fullmatch(r"[0-9]{1,3}(\.0)?", text) for text in texts):
         numbers = {text: int(float(text)) for text in texts}
-        counts_from_one = min(numbers.values()) <= 1 and not named & {
-            "month",
-            "mon",
-            "mth",
-            "quarter",
-            "qtr",
-            "year",
-        }
-        if counts_from_one or named & {"wave", "round"}:
+        calendar = named & {"month", "mon", "mth", "quarter", "qtr", "half", "year"}
+        if (min(numbers.values()) <= 1 and not calendar) or named & {"wave", "round"}:
             return {text: Period(number, frequency=Frequency.WAVE) for text, number in numbers.items()}
     spans = {text: parse_period(text, spans=True) for text in texts}
     lengths = [span.years for span in spans.values() if span and span.frequency == Frequency.SPAN]
     if len(lengths) < sum(map(bool, spans.values())) or len(set(lengths)) != 1:
         return None
-    return (
-        spans
-        if len(lengths) > 1 or (re.search("year|yr|fy", header.lower()) and "month" not in header.lower())
-        else None
-    )
+    in_years = re.search("year|yr|fy", header.lower()) and "month" not in header.lower()
+    return spans if len(lengths) > 1 or in_years else None
 
 
 def _in_date_order(written: pd.Series, texts: list[str], order: str | None, findings: Findings) -> Reading:
@@ -125,10 +116,12 @@ def _in_date_order(written: pd.Series, texts: list[str], order: str | None, find
     }
     if merit["mdy"] == merit["dmy"]:
         text = next(text for text in texts if readings["mdy"][text] != readings["dmy"][text])
-        findings.refuse(
-            f"the date {quoted(text)} may have its month or its day first, and the other dates do not settle "
-            "it. Say which (--date-order mdy or --date-order dmy).",
-            (written == text).idxmax(),
+        findings.ask(
+            "Which comes first in a date?",
+            {"The month": {"date_order": "mdy"}, "The day": {"date_order": "dmy"}},
+            cause=f"the date {quoted(text)} may have its month or its day first, and the other dates do not "
+            "settle it.",
+            row=(written == text).idxmax(),
         )
     return readings[max(merit, key=merit.__getitem__)]
 

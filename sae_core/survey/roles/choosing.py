@@ -1,0 +1,258 @@
+"""The roles and predictors of a table of estimates, and what to ask where one that is needed is lacking."""
+
+import dataclasses
+import re
+from dataclasses import dataclass
+
+from sae_core.measures import COUNT, MEAN, MEASURES, SHARE, Measure
+from sae_core.survey.files.raw import RawTable, find_column
+from sae_core.survey.findings import Findings
+from sae_core.survey.notation import headers
+from sae_core.survey.notation.numbers import NumberText, holds_numbers
+from sae_core.survey.options import ReadOptions
+from sae_core.survey.reshaping.keys import KEYS, groups, holds_periods, telling_apart
+from sae_core.survey.reshaping.turning import columns_by_period
+from sae_core.survey.roles.assigning import (
+    MEANINGS,
+    MOST_RIVALS,
+    Roles,
+    assign_roles,
+    named_errors,
+    report_roles,
+)
+from sae_core.survey.types import Predictor
+from sae_core.survey.vocabulary import SURVEY_NAMES, key, terms
+from sae_core.survey.wording import listed, quoted
+
+DEFAULT = "synthetic_rate"
+_FLAGS = ("count", "rate", "category", "unlogged")
+_MEASURE_KEYS = (
+    "variable",
+    "measure",
+    "measures",
+    "statistic",
+    "statistics",
+    "characteristics",
+    "indicator",
+    "name",
+)
+_KINDS = {
+    Measure(MEAN): "A mean",
+    Measure(): "A count",
+    Measure(SHARE, 100): "A percentage",
+    Measure(SHARE, 1): "A proportion",
+    Measure(COUNT, 1000): "A rate per 1,000",
+    Measure(COUNT, 100_000): "A rate per 100,000",
+    Measure(SHARE): "A count that is part of its offset",
+}
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """A predictor's column. `kind` is "count", "rate", "category", or None to tell from its values."""
+
+    column: str
+    kind: str | None = None
+    logged: bool = True
+
+    @property
+    def predictor(self) -> Predictor:
+        return Predictor(DEFAULT if key(self.column) == key(DEFAULT) else self.column, self.logged)
+
+    def __str__(self) -> str:
+        return ":".join(filter(None, [self.column, self.kind, "" if self.logged else "unlogged"]))
+
+
+def parse_covariate(text: str, table: RawTable, findings: Findings) -> Covariate | None:
+    """NAME, optionally followed by :count, :rate or :category, and by :unlogged. NAME may be "offset"."""
+    name, flags = text, set[str]()
+    while name not in table.cells and (parts := name.rpartition(":"))[0] and parts[2].lower() in _FLAGS:
+        name, flags = parts[0], flags | {parts[2].lower()}
+    column = (
+        (find_column(name, table) or name)
+        if name == "offset"
+        else table.column(name, "for a predictor", findings)
+    )
+    if len(kinds := sorted(flags - {"unlogged"})) > 1:
+        findings.refuse(f"the predictor {quoted(text)} cannot be both a {kinds[0]} and a {kinds[1]}.")
+    return Covariate(column, min(kinds, default=None), "unlogged" not in flags) if column else None
+
+
+def choose_columns(raw: RawTable, options: ReadOptions, findings: Findings) -> tuple[Roles, list[Covariate]]:
+    """The column of each role and the predictors, as far as they can be told."""
+    named = [parse_covariate(text, raw, findings) for text in options.covariates or ()]
+    covariates = {covariate.column: covariate for covariate in named if covariate}
+    reserved = [*covariates, *(find_column(one.partition("=")[2], raw) or "" for one in options.covariate_se)]
+    measure = with_stated_measure(raw, options).declared_measure
+    roles = assign_roles(
+        raw, options.columns, findings, reserved=reserved, measure=measure, levels=options.levels
+    )
+    default, offset = "".join(roles.columns.pop(DEFAULT, ())), "".join(roles.columns.get("offset", ()))
+    roles.guessed = [role for role in roles.guessed if role != DEFAULT]
+    if options.covariates is not None:
+        roles.rivals.pop(DEFAULT, None)
+        if default and default not in covariates:
+            findings.note(f"Column {quoted(default)} is not among the predictors chosen, and is not used.")
+    elif default:
+        covariates = {default: Covariate(default)}
+        if key(default) != key(DEFAULT):
+            findings.note(f"Column {quoted(default)} was taken as the predictor.")
+    if "offset" in covariates and "offset" not in raw.cells:
+        size, column = covariates.pop("offset"), offset or raw.column("offset", "for a predictor", findings)
+        covariates |= {column: dataclasses.replace(size, column=column)} if column else {}
+    return roles, [_with_kind(covariate, raw, options) for covariate in covariates.values()]
+
+
+def _with_kind(covariate: Covariate, table: RawTable, options: ReadOptions) -> Covariate:
+    """Words are categories, and an indicator of 0 and 1 has no logarithm."""
+    if covariate.kind is not None:
+        return covariate
+    distinct = table.sample[covariate.column].drop_duplicates()
+    text = NumberText(distinct, blanks=options.missing)
+    if not text.is_numeric and not text.missing.all():
+        return Covariate(covariate.column, "category", logged=False)
+    if len(distinct) < 10 and set(text.values("point").dropna()) == {0, 1}:
+        return Covariate(covariate.column, logged=False)
+    return covariate
+
+
+def with_stated_measure(raw: RawTable, options: ReadOptions) -> ReadOptions:
+    """Tables that SAE Counts wrote say what they hold, in the columns measure and per."""
+    kind, per = (raw.constant(find_column(name, raw)).lower() for name in ("measure", "per"))
+    if kind not in MEASURES or options.measure not in (None, kind):
+        return options
+    return options.changed(
+        measure=kind, per=options.per or (float(per) if re.fullmatch(r"\d+(\.\d+)?", per) else None)
+    )
+
+
+def ask_measure(
+    findings: Findings, title: str, likely: Measure, reason: str, *, certain: bool = True
+) -> None:
+    """Of an estimate that would be taken for a count, but does not look like one."""
+    kinds = {likely: _KINDS.get(likely) or f"A rate per {likely.per:,.10g}"} | _KINDS
+    # A share cannot exceed its base, and the likely measure shows how far the figures reach.
+    reach = likely.per if likely.kind == SHARE and likely.per else float("inf")
+    kinds = {one: name for one, name in kinds.items() if one.kind != SHARE or (one.per or reach) >= reach}
+    answers = {name: {"measure": one.kind, "per": one.per} for one, name in kinds.items()}
+    kind = "a mean or a rate" if likely.kind == MEAN else "a rate or a percentage"
+    cause = f"{title} looks like {kind}: {reason}."
+    findings.ask(
+        "What is the estimate?", answers, cause=cause, otherwise="For another rate, give its base (--per N)."
+    )
+    if not certain:
+        findings.warn(findings.questions[-1].problem)
+        findings.questions[-1] = dataclasses.replace(findings.questions[-1], cause="")
+
+
+def check_roles(raw: RawTable, roles: Roles, options: ReadOptions, findings: Findings) -> None:
+    """Stop where a role is lacking or in doubt. If the layout or the measure is why, say that alone."""
+    needed = ["domain", "estimate", "se", *(["offset"] if options.declared_measure.needs_offset else [])]
+    lacking, estimate = roles.lacking(needed), "".join(roles.columns.get("estimate", ()))
+    free = roles.free(raw.cells.columns)
+    by_period = {} if "period" in options.gather else columns_by_period(raw.cells.columns)
+    periods = f"the periods are in columns ({listed(by_period, 4)}), but each needs rows of its own"
+    if (lacking or roles.rivals) and by_period:
+        answers = {
+            "A row for each period": {"gather": [*options.gather, "period"]},
+            "They are not periods": {},
+        }
+        findings.ask("What should those columns become?", answers, cause=f"{periods}.", is_guess=True)
+    elif any(estimate in family.values() for family in by_period.values()) and not roles.columns.get(
+        "period"
+    ):
+        findings.note(f"Only {quoted(estimate)} was read, though {periods} (--gather period).")
+    if lacking and "domain" not in lacking:
+        _suggest_spreading(raw, roles, lacking, options, findings)
+
+    if "se" in lacking and by_period and all(len(family) == 1 for family in by_period.values()):
+        raise findings.error(
+            f"it has a column for each period ({listed(by_period, 3)}), but none for their errors."
+        )
+    errors = [name for name in free if headers.error_role(name) or headers.error_role(name, estimate)]
+    if "se" in lacking and errors and not set(errors) & set(raw.filled):
+        raise findings.error(
+            f"{listed(map(quoted, errors))} {'are' if errors[1:] else 'is'} empty in every row, so the table "
+            "has no sampling errors, and the models need them."
+        )
+    if lacking == ["offset"] and estimate and options.per is None:
+        text = NumberText(raw.sample[estimate])
+        if stated := headers.stated_measure(
+            raw.about(estimate) + (" %" if text.percent.any() else ""), text.values("point").max()
+        ):
+            ask_measure(findings, f"estimate (column {quoted(estimate)})", stated, "its name says so")
+            findings.stop_if_refused()
+    named = named_errors(free)
+    if not estimate and named:
+        needed.remove("se")  # it follows from the choice of the estimate
+    asked = [role for role in lacking if role in ("domain", "estimate", "offset")]
+    report_roles(raw, roles, [role for role in needed if role not in asked], findings)
+    for role in asked:
+        _ask_for(role, [name for name in free if name not in (*errors, *named)], raw, options, findings)
+    if findings.problems or any(one.cause and not one.is_guess for one in findings.questions):
+        raise findings.error()
+
+
+def _ask_for(role: str, free: list[str], raw: RawTable, options: ReadOptions, findings: Findings) -> None:
+    """No name is a sign of it, so the columns are shown. Only for the areas is one of them likely."""
+    hints = {*SURVEY_NAMES[role].split()}
+    names = [
+        name
+        for name in free[:400]
+        if name in raw.filled and holds_numbers(raw.sample[name]) != (role == "domain")
+    ]
+    if role == "domain":
+        names.sort(key=lambda name: -raw.sample[name].nunique())
+    else:
+        names = sorted(
+            (
+                one
+                for one in names
+                if not (headers.is_code(one) or (role == "offset" and headers.is_statistic(one)))
+            ),
+            key=lambda one: not hints & set(terms(one)),
+        )
+    answers: dict[str, dict] = {name: {"columns": {role: name}} for name in names[:MOST_RIVALS]}
+    otherwise = f"Any column can be named (--column {role}=NAME)."
+    if role == "offset":
+        otherwise += " It may be in another file (--join FILE)."
+        if options.measure is None:
+            otherwise += " A mean or percentage needs none (--measure mean, or --measure share --per 100)."
+    findings.ask(
+        f"Which column is the {role}?",
+        answers if role == "domain" and answers else {"None of these": {}} | answers,
+        shown={name: raw.glimpse(name) for name in answers},
+        cause=f"no column was found for {role}, {MEANINGS[role]}.",
+        otherwise=otherwise,
+    )
+
+
+def names_measures(table: RawTable, name: str) -> bool:
+    values = table.text(name).unique()[:500]
+    return key(name) in _MEASURE_KEYS or any(
+        re.search("error|confidence|population|universe", one.lower()) or headers.error_role(one)
+        for one in values
+    )
+
+
+def _suggest_spreading(
+    raw: RawTable, roles: Roles, lacking: list[str], options: ReadOptions, findings: Findings
+) -> None:
+    """Where most cells have several rows, the figures that are lacking may be among them."""
+    cell = groups(raw, [name for role in KEYS for name in roles.columns.get(role, ())])
+    if cell.duplicated(keep=False).mean() <= 0.5:
+        return
+    labels = [
+        name
+        for name in telling_apart(raw, cell, roles.free(raw.cells.columns))
+        if not holds_periods(raw, name)
+    ]
+    likely = [name for name in labels if names_measures(raw, name)]
+    for name in dict.fromkeys([*likely, *(labels if "se" in lacking else [])][:4]):
+        findings.ask(
+            f"What are the values of {quoted(name)}?",
+            {"Measures, each to be a column": {"spread": [*options.spread, name]}, "Something else": {}},
+            cause=f"no column was found for {listed(lacking, last='or')}, and the measures seem to be in "
+            f"rows: column {quoted(name)} has {raw.glimpse(name)}.",
+            is_guess=True,
+        )

@@ -1,0 +1,1 @@
+"""The cells of each role as labels, periods and numbers."""
