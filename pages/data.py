@@ -6,6 +6,7 @@ from functools import partial
 import streamlit as st
 
 from sae_core.charts.data_coverage import MOST_DOMAINS, coverage_chart
+from sae_core.charts.parts import listed
 from sae_core.errors import InputError
 from sae_core.survey import EXAMPLES, Survey
 from sae_core.survey.files.raw import RawTable
@@ -90,12 +91,15 @@ def show_lines(box: Callable[[str], object], heading: str, lines: Sequence[str])
 
 def show_questions(slot: Slot, asked: Sequence[tuple[Question, str]]) -> None:
     with st.container(border=True):
-        st.markdown("**Please check.** The table leaves this open, and the likely answer has been chosen.")
+        st.markdown("**Please check.** The table leaves this open. Any likely answer has been chosen.")
         with controls():
             for question, answer in asked:
                 store = partial(slot.answers.__setitem__, question.text)
-                label, answers = escape(question.text), list(question.answers)
-                bound(st.selectbox, f"question:{question.text}", answer, store, label, answers, width=330)
+                labels = {one: listed(one, question.shown.get(one, "")) for one in question.answers}
+                bound(
+                    st.selectbox, f"question:{question.text}", answer, store, escape(question.text),
+                    list(labels), format_func=labels.get, width=440 if question.shown else 330,
+                )  # fmt: skip
 
 
 def show_notes(notes: Sequence[str]) -> None:
@@ -147,7 +151,10 @@ if outcome is None:
 # One container, so that the form below stays as it is while the verdict changes.
 with st.container():
     if isinstance(outcome, InputError):
-        show_lines(st.error, "This table cannot be fitted yet", str(outcome).splitlines())
+        problems = str(outcome)
+        for question in (one for one, _ in asked if one.cause):  # Its answers are offered below.
+            problems = problems.replace(question.problem, f"{question.cause} {question.otherwise}")
+        show_lines(st.error, "This table cannot be fitted yet", problems.splitlines())
         st.session_state["data:form"] = True
     else:
         about = EXAMPLES[chosen.example] if chosen.source == "example" else ""

@@ -14,7 +14,8 @@ from sae_core.errors import InputError
 from sae_core.estimates import periods_in, where
 from sae_core.jobs.atomic import write_bytes
 from sae_core.runs import Run
-from sae_core.survey.shapes import NAMES_IN, Shapes, other_names, read_geojson, us_shapes
+from sae_core.survey.geojson import NAMES_IN, read_geojson
+from sae_core.survey.shapes import Shapes, other_names, us_shapes
 from sae_core.ui import selection
 from sae_core.ui.context import current_run, read_only, run_key, showing_example
 from sae_core.ui.display import (

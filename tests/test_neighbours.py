@@ -14,7 +14,7 @@ from sae_core.models.plus import spatial
 from sae_core.runs.neighbours import neighbour_warnings, with_neighbours
 from sae_core.runs.plan import plan_fits
 from sae_core.runs.settings import RunSettings, unused_options
-from sae_core.survey.columns.geography import STATES
+from sae_core.survey.notation.geography import STATES
 from sae_core.survey.shapes import us_neighbours, us_shapes
 from tests.models.tables import AWKWARD, survey_of, table_of
 from tests.stan.reference_plus import spatial_covariance

@@ -165,10 +165,6 @@ def name_axis(names: Sequence[str], **more: Any) -> Trace:
     } | more
 
 
-def short_label(name: str, longest: int = LONGEST_LABEL) -> str:
-    return escape(_cut(name, longest))
-
-
 def short_labels(names: Iterable[str], longest: int = LONGEST_LABEL) -> list[str]:
     """Short labels that tell the names apart: those that start alike lose their middle, not their end."""
     names = list(names)

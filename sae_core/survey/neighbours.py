@@ -13,15 +13,9 @@ from sae_core.areas import DOMAIN
 from sae_core.errors import InputError
 from sae_core.survey.files.sources import Source, contents_of, load_table, name_of
 from sae_core.survey.findings import Findings
+from sae_core.survey.geojson import geojson_neighbours
 from sae_core.survey.options import ReadOptions
-from sae_core.survey.shapes import (
-    geojson_neighbours,
-    matched,
-    name_key,
-    other_names,
-    us_neighbours,
-    us_shapes,
-)
+from sae_core.survey.shapes import matched, name_key, other_names, us_neighbours, us_shapes
 from sae_core.survey.types import Survey
 from sae_core.survey.wording import counted, did_you_mean, listed, quoted
 

@@ -116,7 +116,6 @@ def test_next_quarter_takes_records_and_leaves_the_data_page_alone(page, address
     page.go_back()
     page.get_by_role("link", name="See or change how it is read").click()
     expect(page.get_by_text("This file is to follow")).to_be_visible()
-    choose(page, "Outcome", "idle")
     press(page, "Fit this table")
     second = start(page, workspace)
     assert (second.record["after"]["name"], second.survey.periods) == (first.name, ["2024Q1", "2024Q2"])

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 from sae_core.errors import InputError
-from sae_core.survey.columns.geography import STATES
-from sae_core.survey.shapes import NAMES_IN, geojson_neighbours, read_geojson, us_shapes
+from sae_core.survey.geojson import NAMES_IN, geojson_neighbours, read_geojson
+from sae_core.survey.notation.geography import STATES
+from sae_core.survey.shapes import us_shapes
 
 
 def square(x, y, side=1):

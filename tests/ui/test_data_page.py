@@ -208,3 +208,21 @@ def test_fit_offers_no_other_table_than_the_one_chosen():
     ]:
         assert reason in said(fit)
         assert not fit.button
+
+
+def test_the_form_gathers_periods_declares_a_missing_value_and_takes_a_predictors_error():
+    app = data_page("upload")
+    header = "area,population,claims,claims_error,estimate 2020,se 2020,estimate 2021,se 2021\n"
+    upload(
+        app,
+        "wide.csv",
+        (header + "A,400,0.1,0.01,12,3,14,3\nB,210,0.2,0.02,8,2,none yet,none yet\n").encode(),
+    )
+    app.multiselect("data:table:gather").set_value(["period"]).run()
+    app.multiselect("data:table:missing").set_value(["none yet"]).run()
+    app.multiselect("data:table:covariates").set_value(["claims"]).run()
+    app.selectbox("data:table:predictor:claims:se").set_value("claims_error").run()
+    assert (survey(app).periods, survey(app).table["estimate"].isna().sum()) == (["2020", "2021"], 1)
+    assert survey(app).mapping.covariate_se == ("claims=claims_error",)
+    app.multiselect("data:table:covariates").set_value([]).run()
+    assert survey(app).predictors == ()

@@ -13,8 +13,7 @@ import streamlit as st
 
 from sae_core.errors import InputError
 from sae_core.survey import Survey, read_survey
-from sae_core.survey.columns.roles import find_column
-from sae_core.survey.files.raw import RawTable
+from sae_core.survey.files.raw import RawTable, find_column
 from sae_core.survey.files.sources import load_table
 from sae_core.survey.findings import Question
 from sae_core.survey.options import ReadOptions
@@ -137,6 +136,7 @@ class Slot:
         lists = {name: getattr(self.options, name) for name in _NAMING_COLUMNS}
         self.change(
             columns={role: names for role, names in self.options.columns.items() if all(map(stands, names))},
+            covariate_se=[text for text in self.options.covariate_se if all(map(stands, text.split("=", 1)))],
             **{name: list(filter(stands, texts)) for name, texts in lists.items() if texts},
         )
 
@@ -210,11 +210,11 @@ class Choice:
             reading = Reading(build_survey(raw, slot.options, slot.joined()), slot.options, ())
         else:
             reading = read_with_answers(raw, slot.options, slot.joined(), slot.answers)
-        if self.source != "records" or not hasattr(reading.outcome, "records"):
+        if self.source != "records" or not isinstance(reading.outcome, Survey):
             return reading
         frame = "" if self.frame.data is None else self.frame.name
         records = {"choices": self.record_choices.to_json(), "frame": frame}
-        return replace(reading, outcome=replace(reading.outcome, records=records))  # type: ignore
+        return replace(reading, outcome=replace(reading.outcome, records=records))
 
 
 @dataclass

@@ -1,7 +1,7 @@
 """The form that says how to read a file, starting from the reader's guesses."""
 
 import dataclasses
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -10,11 +10,11 @@ import streamlit as st
 
 from sae_core.errors import InputError
 from sae_core.measures import COUNT, MEAN
-from sae_core.survey.columns.predictors import Covariate, parse_covariate
-from sae_core.survey.columns.roles import ERRORS, LIMITS, MOST_COLUMNS, Roles
 from sae_core.survey.files.raw import RawTable
 from sae_core.survey.findings import Findings
 from sae_core.survey.reader import arranged, choose_columns
+from sae_core.survey.roles.assigning import ERRORS, LIMITS, MOST_COLUMNS, Roles
+from sae_core.survey.roles.choosing import Covariate, parse_covariate
 from sae_core.survey.wording import counted, shortened
 from sae_core.ui.data.choice import Slot, bound
 from sae_core.ui.data.labels import ERRORS_AS, ESTIMATOR, OPTIONS, ROLES
@@ -58,6 +58,8 @@ def survey_form(slot: Slot, file: RawTable) -> None:
     grid(
         where_picker(slot, file, *joined),
         picker(slot, "spread", _described(file)),
+        picker(slot, "gather"),
+        picker(slot, "missing", accept_new_options=True),
         *columns("level"),
         *(picker(slot, name) for name in ("totals", "absent", "thousands")),
         *file_pickers(slot),
@@ -151,14 +153,22 @@ def show_file(raw: RawTable, rows: int = 5) -> None:
 
 def predictor_pickers(slot: Slot, raw: RawTable) -> None:
     chosen = {covariate.column: covariate for covariate in _roles(slot, raw)[1]}
+    errors = dict(text.split("=", 1) for text in slot.shown.covariate_se)
 
-    def store(columns: Iterable[str], changed: Covariate | None = None) -> None:
+    def store(columns: Collection[str], changed: Covariate | None = None) -> None:
         known = chosen | ({changed.column: changed} if changed else {})
-        slot.change(covariates=[str(known.get(column, column)) for column in columns])
+        slot.change(
+            covariates=[str(known.get(column, column)) for column in columns],
+            covariate_se=[f"{name}={errors[name]}" for name in columns if errors.get(name)],
+        )
 
     def details(one: Covariate) -> None:
         def change(**changes: Any) -> None:
             store(chosen, dataclasses.replace(one, **changes))
+
+        def store_error(column: str) -> None:
+            errors[one.column] = column
+            store(chosen)
 
         key = f"{slot.key}:predictor:{one.column}"
         bound(
@@ -166,6 +176,12 @@ def predictor_pickers(slot: Slot, raw: RawTable) -> None:
             f"{escape(shortened(one.column))} is", list(_KINDS), format_func=_KINDS.get, width=260,
         )  # fmt: skip
         if one.kind != "category":
+            control, error = OPTIONS["covariate_se"], errors.get(one.column, _NO_COLUMN)
+            labels = {_NO_COLUMN: control.unset, error: error or control.unset} | _described(raw)
+            bound(
+                st.selectbox, f"{key}:se", error, store_error, control.label, list(labels),
+                format_func=labels.get, help=control.help, width=220,
+            )  # fmt: skip
             bound(
                 st.checkbox, f"{key}:logged", one.logged, lambda logged: change(logged=logged),
                 "Take its logarithm", help="Turn this off for a predictor that can be zero or negative.",

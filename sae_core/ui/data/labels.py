@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from sae_core.measures import COUNT, MEAN, SHARE
+from sae_core.survey.advice import Advice, worded
 
 
 class Control(NamedTuple):
@@ -33,9 +34,8 @@ _ENCODINGS = (
     "utf-8", "utf-16", "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257",
     "cp874", "cp932", "gbk", "cp949", "cp950", "mac_roman",
 )  # fmt: skip
-_FLAG = re.compile(r'(?<![\w"])--([a-z][a-z-]+)(?: ("[^"]*"|(?!or |and )[^\s,;)]*[^\s,;).]))?')
-_OPEN = ("", "NAME", "FILE", "COLUMN", "VALUE", "METHOD", "PATTERN")
-"""What a message has where the choice is the reader's."""
+_OPEN = re.compile(r"|.*\b(NAME|FILE|COLUMN|VALUE|METHOD|PATTERN)\b.*")
+"""What a message has for a value where the choice is the user's."""
 
 ROLES = {
     "domain": Control("Domain", "The area's name or code. Several columns can name it together."),
@@ -86,6 +86,13 @@ OPTIONS = {
         unset="All",
     ),
     "spread": Control("Measures in rows, named by", "Each value of this column becomes a column of its own."),
+    "gather": Control(
+        "Columns that become rows",
+        "For a table with a column, or a group of them, for each period or data item.",
+        {"period": "One for each period", "item": "One for each item"},
+    ),
+    "missing": Control("Values that mean no figure", "Type any, such as -999 or No data.", unset="The usual"),
+    "covariate_se": Control("Its standard error", "For a predictor that is itself an estimate."),
     "totals": Control(
         "Totals among the domains",
         choices={"use": "Use them as totals", "drop": "Leave them out", "domains": "They are domains"},
@@ -165,21 +172,18 @@ def in_words(message: str, *, records: bool = False) -> str:
     """A message of the reader's, with each flag that it offers replaced by the control for it."""
     controls = OPTIONS | ESTIMATOR if records else ESTIMATOR | OPTIONS
 
-    def say(option: str, value: str) -> str:
+    def say(advice: Advice) -> str:
+        option, value = advice
         control = controls.get(option, Control(option))
         if option in ("columns", "frame_columns"):
             role, _, value = value.partition("=")
-            control = ROLES.get(role, Control(role))
-            if role in ERRORS_AS or role == "upper":
-                return f"“Sampling error given as” {control.label}" + (
-                    "" if value in _OPEN else f", in {value}"
-                )
-            value = value or "None"
+            control, value = ROLES.get(role, Control(role)), value or "None"
+            if role in (*ERRORS_AS, "upper"):
+                column = "" if _OPEN.fullmatch(value) else f", in {value}"
+                return f"“Sampling error given as” {control.label}{column}"
+        if _OPEN.fullmatch(value):
+            return f"“{control.label}”"
         named = {str(one).removesuffix(".0"): text for one, text in control.choices.items()}
-        return f"“{control.label}”" + ("" if value in _OPEN else f" set to {named.get(value, value)}")
+        return f"“{control.label}” set to {named.get(value, value)}"
 
-    def worded(flag: re.Match[str]) -> str:
-        option = {"column": "columns", "covariate": "covariates"}.get(flag[1], flag[1].replace("-", "_"))
-        return say(option, (flag[2] or "").strip('"'))
-
-    return _FLAG.sub(worded, re.sub(r" Columns not in use: .*", "", message))
+    return worded(re.sub(r" Columns not in use: .*", "", message), say)

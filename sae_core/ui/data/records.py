@@ -6,11 +6,11 @@ from typing import Any
 import streamlit as st
 
 from sae_core.errors import InputError
-from sae_core.survey.columns.roles import Roles
 from sae_core.survey.files.raw import RawTable
 from sae_core.survey.records.choices import Choices
 from sae_core.survey.records.replicates import likely_pattern
 from sae_core.survey.records.roles import record_roles
+from sae_core.survey.roles.assigning import Roles
 from sae_core.survey.wording import shortened
 from sae_core.ui.data import form
 from sae_core.ui.data.choice import Choice, Slot, bound

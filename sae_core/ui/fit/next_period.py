@@ -68,7 +68,7 @@ def _following(earlier: Run) -> Choice:
         chosen = following[earlier.id] = Choice("upload", follows=True)
         chosen.upload.start_from(mapping := succession.mapping_of(earlier))
         chosen.direct.change(covariates=mapping.covariates)
-        if records := getattr(earlier.survey, "records", {}):
+        if records := earlier.survey.records:
             use_choices(chosen, Choices.from_json(records["choices"], earlier.name))
         # Earlier versions kept no choices, but named the table so.
         if records or earlier.survey.name.startswith("estimates from "):
@@ -77,7 +77,7 @@ def _following(earlier: Run) -> Choice:
 
 
 def _new_table(earlier: Run) -> Survey | None:
-    chosen, records = _following(earlier), getattr(earlier.survey, "records", {})
+    chosen, records = _following(earlier), earlier.survey.records
     bound(
         st.segmented_control, "next:source", chosen.source, lambda source: setattr(chosen, "source", source),
         "The new file is", list(_SOURCES), format_func=_SOURCES.get, required=True,
