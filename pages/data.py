@@ -99,6 +99,7 @@ def show_questions(slot: Slot, asked: Sequence[tuple[Question, str]]) -> None:
                 bound(
                     st.selectbox, f"question:{question.text}", answer, store, escape(question.text),
                     list(labels), format_func=labels.get, width=440 if question.shown else 330,
+                    help=escape(in_words(question.cause)) or None,
                 )  # fmt: skip
 
 

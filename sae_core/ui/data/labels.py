@@ -177,7 +177,7 @@ def in_words(message: str, *, records: bool = False) -> str:
         control = controls.get(option, Control(option))
         if option in ("columns", "frame_columns"):
             role, _, value = value.partition("=")
-            control, value = ROLES.get(role, Control(role)), value or "None"
+            control, value = ROLES.get(role.replace("outcome", "count"), Control(role)), value or "None"
             if role in (*ERRORS_AS, "upper"):
                 column = "" if _OPEN.fullmatch(value) else f", in {value}"
                 return f"“Sampling error given as” {control.label}{column}"
