@@ -19,7 +19,7 @@ HELP = "turn respondent records into a table of direct estimates, ready to fit"
 _PASSED_ON = (
     "measure", "per", "where", "yes", "missing", "variance", "lone_clusters", "replicate_weights",
     "replicate_method", "replicate_scale", "replicate_centre", "fay", "sheet", "frame_sheet", "encoding",
-    "decimal", "date_order", "mapping",
+    "decimal", "date_order", "mapping", "items",
 )  # fmt: skip
 
 
@@ -41,6 +41,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("what to estimate")
     add_measure_arguments(group)
     add_where_argument(group)
+    group.add_argument(
+        "--item",
+        action="append",
+        dest="items",
+        metavar="NAME",
+        help="only these data items. Each outcome is one, or each value of the item column",
+    )
     for flag, meaning in (("--yes", "yes; the others mean no"), ("--missing", "no answer")):
         group.add_argument(
             flag,

@@ -25,7 +25,7 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
         group,
         "--column",
         "the column for a role: domain, estimate, variance, se, moe, cv, cv_percent, lower, upper, offset, "
-        "n, region, level, period or industry. May be repeated; ROLE= leaves a role unused",
+        "n, region, level, period, industry or item. May be repeated; ROLE= leaves a role unused",
     )
     add_measure_arguments(group)
     group.add_argument(

@@ -9,6 +9,9 @@ HELP = "check a table, and report how it was read, without fitting it"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_input_arguments(parser)
+    parser.add_argument(
+        "--item", action="append", metavar="NAME", help="only these data items; may be repeated"
+    )
     parser.add_argument("--out", metavar="FILE", help="write the table as it was read, in the input layout")
     parser.add_argument(
         "--save-mapping", metavar="FILE", help="write the options and the guessed columns, for --mapping"
@@ -16,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from sae_core.survey import select
     from sae_core.survey.files.sources import load_table
     from sae_core.survey.files.writing import SUFFIXES, write_table
     from sae_core.survey.findings import TableError
@@ -25,7 +29,7 @@ def run(args: argparse.Namespace) -> int:
     options = options_from(args)
     try:
         raw, joined = load_table(args.input, options), load_joined(options.join)
-        survey = build_survey(raw, options, joined)
+        survey = select(build_survey(raw, options, joined), items=args.item)
     except TableError as error:
         print_findings(error.notes, error.warnings)
         raise

@@ -8,6 +8,16 @@ No stage imports a later one. `reader` runs them, and runs them again to try the
 from sae_core.survey.files.sources import EXAMPLES
 from sae_core.survey.reader import read_survey
 from sae_core.survey.store import load_survey, save_survey
-from sae_core.survey.types import LEVELS, Predictor, Survey, select
+from sae_core.survey.types import LEVELS, Predictor, Survey, select, stacked
 
-__all__ = ["EXAMPLES", "LEVELS", "Predictor", "Survey", "load_survey", "read_survey", "save_survey", "select"]
+__all__ = [
+    "EXAMPLES",
+    "LEVELS",
+    "Predictor",
+    "Survey",
+    "load_survey",
+    "read_survey",
+    "save_survey",
+    "select",
+    "stacked",
+]

@@ -67,6 +67,8 @@ class Findings:
     def __init__(self, source: str, notes: Sequence[str] = (), warnings: Sequence[str] = ()) -> None:
         self.source, self.notes, self.warnings = source, list(notes), list(warnings)
         self.questions: list[Question] = []
+        self.item = ""
+        """The data item that is being read, where the table has several."""
         self.places = pd.DataFrame()
         """The labels that name each row in a message, once they are known."""
         self.problems: list[tuple[int, str]] = []
@@ -77,7 +79,13 @@ class Findings:
             self.notes.append(text)
 
     def warn(self, text: str, row: int = 0) -> None:
-        self.warnings.append(self._located(text, row))
+        """What is said of several items alike is said once, of none."""
+        general = f"{self.source}: {text}"
+        said = [one for one in self.warnings if self.item and not row and one.endswith(f": {text}")]
+        self.warnings[:] = [
+            *(one for one in self.warnings if one not in said),
+            general if said else self._located(text, row),
+        ]
 
     def refuse(self, text: str, row: int = 0) -> None:
         self.problems.append((row, self._located(text, row)))
@@ -129,9 +137,10 @@ class Findings:
         return said
 
     def _located(self, text: str, row: int) -> str:
-        return f"{self.source}, row {self._row(row)}: {text}" if row else f"{self.source}: {text}"
+        place = f"row {self._row(row)}" if row else shortened(self.item)
+        return f"{self.source}, {place}: {text}" if place else f"{self.source}: {text}"
 
     def _row(self, row: int, value: str = "") -> str:
-        labels = self.places.loc[row] if row in self.places.index else ()
+        labels = [*(self.places.loc[row] if row in self.places.index else ()), self.item]
         place = ": ".join(filter(None, [", ".join(shortened(label) for label in labels if label), value]))
         return f"{row % LAYER} ({place})" if place else str(row % LAYER)

@@ -30,12 +30,18 @@ from sae_core.survey.reshaping.joining import Match, join_table
 from sae_core.survey.reshaping.keys import rows_kept, split_condition
 from sae_core.survey.roles.assigning import Roles
 from sae_core.survey.roles.choosing import Covariate, check_roles, choose_columns, with_stated_measure
-from sae_core.survey.types import ERROR, Predictor, Survey
+from sae_core.survey.types import Survey, stacked
 from sae_core.survey.values.fields import Fields
 from sae_core.survey.values.figures import NUMERIC_ROLES, read_figures
+from sae_core.survey.values.items import split_items, with_shared_offsets
 from sae_core.survey.values.labels import area_codes, guess_labels
 from sae_core.survey.values.places import AREA_NAME, read_areas
-from sae_core.survey.values.predictors import add_predictors, check_predictors, fill_blanks, read_predictors
+from sae_core.survey.values.predictors import (
+    add_predictors,
+    check_predictors,
+    read_predictors,
+    with_blanks_filled,
+)
 from sae_core.survey.wording import listed, quoted
 
 _MOST_QUESTIONS = 12
@@ -229,33 +235,23 @@ def _stages(
     roles, covariates = choose_columns(raw, options, findings)
     check_roles(raw, roles, options, findings)
     yield None
-    fields = Fields(without_sums_over_time(raw, roles, findings), roles, options, findings)
-    marks = raw.cells.get(find_column("simulated", raw), pd.Series(dtype="str")).unique()
-    simulated = raw.example or any(mark.strip().lower() in ("yes", "true", "1") for mark in marks)
-    if simulated and (truth := find_column("truth", raw)):
-        fields.add("truth", truth)
+    raw = without_sums_over_time(raw, roles, findings)
+    fields = Fields(raw, roles, options, findings)
     with np.errstate(all="ignore"):
-        table, predictors = _checked_rows(
-            fields, covariates, matches, find_regions=roles.columns.get("region") != ()
-        )
-        codes = area_codes(table, fields)
-        table, omitted = _completed(table, predictors, fields)
+        if "item" in fields:
+            parts = split_items(fields, covariates)
+            survey = stacked({item: _survey(own, kept, matches) for item, own, kept in parts})
+            survey = dataclasses.replace(survey, table=with_shared_offsets(survey.table))
+        else:
+            survey = _survey(fields, covariates, matches)
     # The next file may be read from another folder.
     joins = [str(Path(name).absolute()) for name in options.join] or [table.name for table in joined]
-    yield Survey(
-        table=table,
-        predictors=tuple(predictors),
-        name=raw.name,
-        sha256=raw.sha256,
-        simulated=simulated,
+    yield dataclasses.replace(
+        survey,
         notes=tuple(findings.notes),
         warnings=tuple(findings.warnings),
         columns={role: " + ".join(names) for role, names in roles.columns.items() if names},
-        measure=options.declared_measure,
-        omitted=omitted,
         mapping=_settled(options, roles, covariates).changed(join=joins),
-        labels=guess_labels(table, fields),
-        codes=codes,
     )
 
 
@@ -308,6 +304,8 @@ def arranged(
         raw = chosen(turning.gather(raw, "period", turning.columns_by_period(raw.cells.columns), findings))
     if options.spread:
         raw = chosen(turning.spread(raw, options, findings))
+    if "item" in options.gather:
+        raw = chosen(turning.gather(raw, "item", turning.columns_by_item(raw, options), findings))
     raw = turning.with_pairs_split(raw, findings)
     for other in joined:
         raw, match = join_table(raw, chosen(other), other, options, findings)
@@ -334,13 +332,14 @@ def _settled(options: ReadOptions, roles: Roles, covariates: Sequence[Covariate]
     return dataclasses.replace(options, columns=columns, covariates=list(map(str, covariates)))
 
 
-def _checked_rows(
-    fields: Fields, covariates: list[Covariate], matches: list[Match], *, find_regions: bool
-) -> tuple[pd.DataFrame, list[Predictor]]:
-    """The rows of the file. Every check that can refuse a row runs before any stops the reading."""
-    findings = fields.findings
-    numeric = add_predictors(covariates, fields)
-    areas = read_areas(fields, find_missing_regions=find_regions)
+def _survey(fields: Fields, covariates: Sequence[Covariate], matches: Sequence[Match]) -> Survey:
+    """The values and checks of one data item. Every check that can refuse a row runs before any stops it."""
+    raw, findings, measure = fields.table, fields.findings, fields.options.declared_measure
+    marks = raw.cells.get(find_column("simulated", raw), pd.Series(dtype="str")).unique()
+    simulated = raw.example or any(mark.strip().lower() in ("yes", "true", "1") for mark in marks)
+    if simulated and (truth := find_column("truth", raw)):
+        fields.add("truth", truth)
+    numeric, areas = add_predictors(covariates, fields), read_areas(fields)
     fields.expect_numbers([*NUMERIC_ROLES, *numeric, "truth"])
     table = areas.join(read_figures(fields)).assign(row=areas.index % LAYER)
 
@@ -358,28 +357,19 @@ def _checked_rows(
     findings.stop_if_refused()
 
     used = {name for names in fields.columns.values() for name in names}
-    used |= {find_column(name, fields.table) or "" for name in ("simulated", "measure", "per")}
+    used |= {find_column(name, raw) or "" for name in ("simulated", "measure", "per")}
     if ignored := [name for name in fields.unused if name not in used]:
         findings.note(f"Columns not used: {listed(map(quoted, ignored))}.")
-    return table, predictors
-
-
-def _completed(
-    table: pd.DataFrame, predictors: list[Predictor], fields: Fields
-) -> tuple[pd.DataFrame, tuple[tuple[str, str, str], ...]]:
-    """The table with its gaps filled, in order of industry, period and level, and the cells it omits."""
-    findings = fields.findings
     structure.check_stray_industries(table, findings)
-    table["n"] = meaning.settle_respondents(table, fields)
+    table["n"], codes = meaning.settle_respondents(table, fields), area_codes(table, fields)
     table, omitted = add_absent_cells(table, fields.options.absent, findings)
-    for position, predictor in enumerate(predictors):
-        # The indicators of one column are blank together.
-        is_first = not position or predictors[position - 1].source != predictor.source
-        table[predictor.column] = fill_blanks(table, predictor, findings, report=is_first)
-    table = table.fillna({predictor.column + ERROR: 0.0 for predictor in predictors})
+    table = with_blanks_filled(table, predictors, findings)
     findings.stop_if_refused()
-    check_totals(table, fields.options.declared_measure, findings)
+    check_totals(table, measure, findings)
     check_predictors(table, predictors, findings)
     levels = pd.Categorical(table["level"], levels_of(table)).codes
-    order = np.lexsort([levels, table["step"], pd.factorize(table["industry"])[0]])
-    return table.iloc[order].reset_index(drop=True), omitted
+    table = table.iloc[np.lexsort([levels, table["step"], pd.factorize(table["industry"])[0]])]
+    return Survey(
+        table.reset_index(drop=True), tuple(predictors), raw.name, raw.sha256, simulated,
+        measure=measure, omitted=omitted, labels=guess_labels(table, fields), codes=codes,
+    )  # fmt: skip

@@ -34,6 +34,7 @@ def describe(survey: Survey) -> dict[str, str]:
         "Measure": _measure(survey.measure),
         "Domains": _some(domains["domain"].unique()),
         **areas,
+        **({"Items": _some(survey.items)} if survey.items else {}),
         "Industries": _some([industry for industry in survey.industries if industry]),
         "Periods": f"{len(periods):,} ({span})" if span else "none",
         "Cells": f"{len(sampled):,} sampled, {len(domains) - len(sampled):,} to impute",
@@ -59,6 +60,13 @@ def _measure(measure: Measure) -> str:
 
 def _overall(survey: Survey, sampled: pd.DataFrame) -> dict[str, str]:
     measure, estimate, offset = survey.measure, sampled["estimate"], sampled["offset"]
+    if len(survey.items) > 1:
+        overall = {
+            item: _overall(survey.of_item(item), rows) for item, rows in sampled.groupby("item", sort=False)
+        }
+        return {
+            "Overall": "; ".join(f"{item} {text}" for item, one in overall.items() for text in one.values())
+        }
     if sampled.empty:
         return {"Overall rate": "unknown"}
     if not survey.has_offsets:
@@ -100,9 +108,9 @@ def input_layout(survey: Survey) -> pd.DataFrame:
     return table.assign(simulated="yes") if survey.simulated else table
 
 
-def coverage(survey: Survey, industry: str) -> pd.DataFrame:
+def coverage(survey: Survey, industry: str, item: str = "") -> pd.DataFrame:
     """A row for each domain and period of an industry: its n, and whether it is sampled, a gap or absent."""
-    table = survey.table
+    table = (survey.of_item(item or survey.items[0]) if survey.items else survey).table
     cells = table[(table["level"] == "domain") & (table["industry"] == industry)]
     periods = cells.drop_duplicates("period").sort_values("step")[["period"]]
     grid = cells[["domain", "region"]].drop_duplicates("domain").merge(periods, how="cross")

@@ -65,11 +65,11 @@ class Survey:
         Its ``kind`` is count, share or mean, and ``per`` is the base of a rate.
     omitted : tuple
         The (industry, period, domain) of each cell whose area did not exist in that period. Totals are
-        complete without these cells.
+        complete without these cells. Any item comes fourth.
     mapping : ReadOptions or None
         The options that it was read with, for reading the next file. Older runs have None.
     narrowed : tuple of str
-        Holds ``"industries"`` or ``"periods"`` if only some of them were selected.
+        Holds ``"items"``, ``"industries"`` or ``"periods"`` if only some of them were selected.
     edits : tuple of Edit
         The latest edit to each cell. ``table`` reflects those that were applied.
     labels : dict
@@ -84,6 +84,8 @@ class Survey:
     -----
     The columns of ``table`` are:
 
+    ``item``
+        The data item, such as hires. The column is there only if the input has items.
     ``industry``, ``period``
         Text, which is empty if the input has none.
     ``step``
@@ -131,7 +133,7 @@ class Survey:
     warnings: tuple[str, ...] = ()
     columns: Mapping[str, str] = field(default_factory=dict)
     measure: Measure = field(default_factory=Measure)
-    omitted: tuple[tuple[str, str, str], ...] = ()
+    omitted: tuple[tuple[str, ...], ...] = ()
     mapping: ReadOptions | None = None
     narrowed: tuple[str, ...] = ()
     edits: tuple[Edit, ...] = ()
@@ -149,6 +151,42 @@ class Survey:
         ('domain', 'region', 'nation')
         """
         return levels_of(self.table)
+
+    @property
+    def items(self) -> list[str]:
+        """The data items, such as hires and quits. A table without items has none.
+
+        Examples
+        --------
+        >>> survey.items
+        []
+        """
+        return list(self.table["item"].unique()) if "item" in self.table else []
+
+    def of_item(self, name: str) -> "Survey":
+        """One data item as a plain survey, with the predictors that it has.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"area": ["A", "B"], "offset": [9000, 7000]})
+        >>> table = table.assign(hires=[400, 300], hires_se=60, quits=[200, 150], quits_se=40)
+        >>> sae.read_survey(table, gather="item").of_item("quits").table["estimate"].tolist()
+        [200.0, 150.0]
+        """
+        own = select(self, items=name)
+        own = select(
+            own, predictors=[one.name for one in own.predictors if own.table[one.column].notna().any()]
+        )
+        (name,) = own.items
+        return dataclasses.replace(
+            own,
+            table=own.table.drop(columns="item"),
+            omitted=tuple(cell[:3] for cell in own.omitted),
+            narrowed=self.narrowed,
+            edits=tuple(edit for edit in self.edits if getattr(edit, "item", "") == name),
+            labels={**self.labels, "indicator": name[:1].upper() + name[1:]},
+        )
 
     @property
     def industries(self) -> list[str]:
@@ -207,46 +245,69 @@ class Survey:
         return bool(self.table["offset"].notna().any())
 
 
+def stacked(parts: Mapping[str, Survey]) -> Survey:
+    """One survey from those of its items: the inverse of `Survey.of_item`."""
+    first = next(iter(parts.values()))
+    table = pd.concat((part.table.assign(item=item) for item, part in parts.items()), ignore_index=True)
+    return dataclasses.replace(
+        first,
+        table=table[["item", *table.columns.drop("item")]],
+        predictors=tuple(dict.fromkeys(one for part in parts.values() for one in part.predictors)),
+        omitted=tuple((*cell, item) for item, part in parts.items() for cell in part.omitted),
+        edits=tuple(edit for part in parts.values() for edit in part.edits),
+        warnings=tuple(dict.fromkeys(text for part in parts.values() for text in part.warnings)),
+        labels={label: text for label, text in first.labels.items() if label != "indicator"},
+        codes={name: code for part in parts.values() for name, code in part.codes.items()},
+    )
+
+
 def select(
     survey: Survey,
     *,
+    items: str | Sequence[str] | None = None,
     industries: str | Sequence[str] | None = None,
     periods: str | Sequence[str | None] | None = None,
     predictors: str | Sequence[str] | None = None,
 ) -> Survey:
-    """The survey with only the named industries, periods and predictors. None keeps them all.
+    """The survey with only the named items, industries, periods and predictors. None keeps them all.
 
     `periods` is "FROM:TO" or a pair, both ends included and either optional, or one period. A year or a
     quarter stands for all its months.
     """
     table, kept = survey.table, survey.predictors
+    if items is not None:
+        wanted = find_names(items, survey.items, "item", survey.name)
+        table = table[table["item"].isin(wanted)] if wanted else table
     if industries is not None:
         known = [industry for industry in survey.industries if industry]
-        wanted = [] if list(industries) == [""] else _find(industries, known, "industry", survey.name)
+        wanted = [] if list(industries) == [""] else find_names(industries, known, "industry", survey.name)
         table = table[table["industry"].isin(wanted)] if wanted else table
     if periods is not None:
         table = table[_within(survey, table, periods)]
     if predictors is not None:
         # A categorical predictor's name stands for all its indicators, such as kind=rural.
         groups = {predictor.name: predictor.source for predictor in kept}
-        wanted = _find(predictors, list(dict.fromkeys([*groups, *groups.values()])), "predictor", survey.name)
+        wanted = find_names(
+            predictors, list(dict.fromkeys([*groups, *groups.values()])), "predictor", survey.name
+        )
         names = [name for name, group in groups.items() if name in wanted or group in wanted]
         dropped = [one.column + end for one in kept if one.name not in names for end in ("", ERROR)]
         table = table.drop(columns=dropped, errors="ignore")
         kept = tuple(predictor for predictor in kept if predictor.name in names)
     fits = set(table[["industry", "period"]].drop_duplicates().itertuples(index=False, name=None))
-    omitted = tuple(cell for cell in survey.omitted if cell[:2] in fits)
-    kinds = {"industries": "industry", "periods": "period"}
+    left = set(table["item"].unique() if "item" in table else ())
+    omitted = tuple(cell for cell in survey.omitted if cell[:2] in fits and set(cell[3:]) <= left)
     narrowed = tuple(
         kind
-        for kind, column in kinds.items()
-        if kind in survey.narrowed or table[column].nunique() < survey.table[column].nunique()
+        for kind, column in {"items": "item", "industries": "industry", "periods": "period"}.items()
+        if kind in survey.narrowed
+        or (column in table and table[column].nunique() < survey.table[column].nunique())
     )
     table = table.reset_index(drop=True)
     return dataclasses.replace(survey, table=table, predictors=kept, omitted=omitted, narrowed=narrowed)
 
 
-def _find(wanted: str | Sequence[str], known: list[str], kind: str, source: str) -> list[str]:
+def find_names(wanted: str | Sequence[str], known: list[str], kind: str, source: str) -> list[str]:
     loosely = {name.casefold(): name for name in known}
     found = []
     for name in [wanted] if isinstance(wanted, str) else map(str, wanted):

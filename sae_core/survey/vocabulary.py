@@ -40,8 +40,9 @@ SURVEY_NAMES = {
         "fiscalyear financialyear fy schoolyear years wave round half halfyear semester"
     ),
     "industry": "industryname sector supersector naics industrycode",
+    "item": "dataitem dataelement",
 }
-_SHARED = {role: SURVEY_NAMES[role] for role in ("domain", "period", "industry")}
+_SHARED = {role: SURVEY_NAMES[role] for role in ("domain", "period", "industry", "item")}
 _STRATUM = "strata stratumid sizeclass"
 UNIT_NAMES = _SHARED | {
     "stratum": _STRATUM,

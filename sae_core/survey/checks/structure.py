@@ -16,6 +16,7 @@ from sae_core.survey.vocabulary import key, tidy, totals_by_name, words
 from sae_core.survey.wording import did_you_mean, listed, quoted
 
 _FEWEST_DOMAINS = 3
+_ITEMS = re.compile("item|element|indicator|measure|variable")
 _WHOLE = re.compile(r"(total|all|both|persons)\b.*|_?t|15 years and over")
 
 
@@ -94,7 +95,10 @@ def _remedies(name: str, holds_areas: bool, fields: Fields) -> dict[str, dict]:
         if names_measures(table, name)
         else []
     )
-    return dict([*spread, *keep[: len(wholes)], ("Fit each value apart", joining("industry")), *keep])
+    apart = [("Fit each value apart", joining("industry"))]
+    if "item" not in fields:
+        apart.insert(0 if _ITEMS.search(key(name)) else 1, ("Make each value a data item", joining("item")))
+    return dict([*spread, *keep[: len(wholes)], *apart, *keep])
 
 
 def settle_areas(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """What a column's name says beyond its role: whose error it is, and its level, unit and measure."""
 
 import re
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 from sae_core.measures import COUNT, MEAN, SHARE, Measure
@@ -71,6 +72,22 @@ def error_role(name: str, estimate: str = "") -> str | None:
 def stem(name: str) -> str:
     """The subject of an estimate's name: poor, for "poor estimate", est_poor and tidycensus's poorE."""
     return _AFFIX.sub("", name)
+
+
+def named_errors(names: Sequence[str]) -> dict[str, str]:
+    """The columns that are named as the error of another, each with that other."""
+    keys, stems = {name: key(name) for name in names}, {name: key(stem(name)) for name in names[:400]}
+    pairs = ((name, other) for name, own in stems.items() for other in keys if own in keys[other])
+    return {other: name for name, other in pairs if other != name and error_role(other, name)}
+
+
+def item_within(name: str, items: Iterable[str]) -> tuple[str, str]:
+    """The longest item with which a name begins or ends, and the rest of it; or else "" and the name."""
+    for item in sorted(items, key=len, reverse=True):
+        form = r"[\W_]*".join(words(item))
+        if match := re.fullmatch(rf"(?i){form}(?:[\W_]+(.*))?|(.*?)[\W_]+(?:of |for )?{form}\W?", name):
+            return item, (match[1] or match[2] or "").strip("()[]")
+    return "", name
 
 
 def is_figure(name: str) -> bool:

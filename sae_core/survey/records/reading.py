@@ -16,13 +16,13 @@ from sae_core.survey.options import ReadOptions
 from sae_core.survey.records.choices import Choices
 from sae_core.survey.records.design import read_replicates, read_stages
 from sae_core.survey.records.frame import read_frame, spelt_as
+from sae_core.survey.records.items import each_item, on_shared_offsets
 from sae_core.survey.records.linearisation import Stages
 from sae_core.survey.records.ratio import RatioEstimator
 from sae_core.survey.records.replicates import Replicates, likely_pattern
 from sae_core.survey.records.respondents import (
     codes_of,
     frame_from_weights,
-    narrowed,
     place_in_frame,
     read_units,
     regions_of_domains,
@@ -78,6 +78,7 @@ def direct(
     decimal: str | None = None,
     date_order: str | None = None,
     mapping: str | PathLike[str] | None = None,
+    items: str | Sequence[str] | None = None,
 ) -> DirectTable:
     """Compute direct estimates and their design-based variances from respondent records.
 
@@ -120,6 +121,8 @@ def direct(
         As in `read_survey`.
     mapping : path, optional
         A file of these options, saved from the dashboard. The other arguments override it.
+    items : str or list of str, optional
+        Only these data items. Each of several outcomes is one, or each value of the role ``item``.
 
     Returns
     -------
@@ -163,7 +166,7 @@ def direct(
     choices.estimator.check()
     respondents = _loaded(units, choices.units, "respondents")
     return read_records(
-        respondents, None if frame is None else _loaded(frame, choices.frame, "frame"), choices
+        respondents, None if frame is None else _loaded(frame, choices.frame, "frame"), choices, items
     )
 
 
@@ -171,15 +174,23 @@ def _loaded(source: Source, options: ReadOptions, name: str) -> RawTable:
     return load_table(source, options, name if isinstance(source, pd.DataFrame) else None)
 
 
-def read_records(units: RawTable, frame: RawTable | None, choices: Choices) -> DirectTable:
+def read_records(
+    units: RawTable, frame: RawTable | None, choices: Choices, items: str | Sequence[str] | None = None
+) -> DirectTable:
     """Direct estimates from tables that are already loaded."""
     choices.estimator.check()
     found = [findings_on(table) for table in (units, frame) if table is not None]
+    tables, records = {}, 0
     try:
-        table, records = _Reading(units, frame, choices, found).table()
+        for item, own_units, own_frame, own_choices in each_item(units, frame, choices, items, found[0]):
+            tables[item], used = _Reading(own_units, own_frame, own_choices, found).table()
+            records = max(records, used)
     except TableError as error:
         problems = [problem for findings in found for problem in findings.error().problems]
         raise TableError(list(dict.fromkeys([*problems, *error.problems]))) from None
+    table = (
+        tables[""] if "" in tables else on_shared_offsets(tables, choices.units.declared_measure, found[0])
+    )
     notes = [f"{findings.source}: {note}" for findings in found for note in findings.notes]
     warnings = dict.fromkeys(warning for findings in found for warning in findings.warnings)
     return DirectTable(table, tuple(notes), tuple(warnings), records)
@@ -197,14 +208,14 @@ class _Reading:
         self.everyone = Fields(units, self.roles, options, self.findings)
         self._report_roles(units, frame, frame_roles, found)
 
-        self.fields = narrowed(self.everyone, rows_kept(units, options.where, self.findings), self.roles)
+        self.fields = self.everyone.narrowed(rows_kept(units, options.where, self.findings))
         self.frame: pd.DataFrame | None = None
         self.strata: pd.DataFrame | None = None
         if frame is not None:
             find = frame_roles.columns.get("region") != () and "region" not in self.fields
             frame_fields = Fields(frame, frame_roles, options, found[1])
             self.frame, self.strata = read_frame(frame_fields, find_missing_regions=find)
-        self.units = read_units(self.fields, self.roles, self.measure, self.estimator)
+        self.units = read_units(self.fields, self.measure, self.estimator)
         if self.frame is not None:
             self.units = place_in_frame(self.fields, self.units, self.frame)
         for findings in found:
@@ -247,7 +258,7 @@ class _Reading:
             frame_from_weights(self.fields, self.units, self.measure) if self.frame is None else self.frame
         )
         if self.frame is None or "region" in self.fields:
-            regions = regions_of_domains(self.fields, self.units, self.roles)
+            regions = regions_of_domains(self.fields, self.units)
             frame = frame.assign(region=frame["domain"].map(regions).astype("str").fillna(""))
         domains = list_domains(frame, self.units, series)
         position = positions(self.units, domains, [*series, "domain"])
@@ -328,7 +339,7 @@ class _Reading:
         period = pd.factorize(domains["period"])[0] if "period" in domains else np.zeros(len(domains), int)
         design: Stages | Replicates
         if self.estimator.replicate_weights:
-            fields = narrowed(self.fields, self.units["used"], self.roles)
+            fields = self.fields.narrowed(self.units["used"])
             records = used[["weight"]].assign(period=period[used["position"]])
             design = read_replicates(fields, records, period.max() + 1, self.estimator)
         else:

@@ -10,7 +10,6 @@ from sae_core.survey.records.choices import Estimator
 from sae_core.survey.records.frame import read_amount, read_cells, spelt_as
 from sae_core.survey.records.outcome import recode, suspect_codes
 from sae_core.survey.records.table import positions
-from sae_core.survey.roles.assigning import Roles
 from sae_core.survey.values.fields import Fields, unify
 from sae_core.survey.values.figures import LARGEST
 from sae_core.survey.values.places import find_regions, given_regions
@@ -21,15 +20,12 @@ _LEAST_MEAN_WEIGHT = 1.5
 _DHS_SCALE = 1e6
 
 
-def narrowed(fields: Fields, rows: pd.Series, roles: Roles) -> Fields:
-    table = fields.table if rows.all() else fields.table.rows(rows)
-    return Fields(table, roles, fields.options, fields.findings)
-
-
-def read_units(fields: Fields, roles: Roles, measure: Measure, estimator: Estimator) -> pd.DataFrame:
+def read_units(fields: Fields, measure: Measure, estimator: Estimator) -> pd.DataFrame:
     """Each record's cell, weight, size and count, and whether it is `used`."""
     findings, units = fields.findings, read_cells(fields)
-    fields = Fields(_with_answers_as_numbers(fields, measure, estimator), roles, fields.options, findings)
+    fields = Fields(
+        _with_answers_as_numbers(fields, measure, estimator), fields.roles, fields.options, findings
+    )
     fields.expect_numbers(["weight", "size", "count"])
     for role in ("weight", "size"):
         units[role] = read_amount(fields, role, positive=False, needed=False) if role in fields else 1.0
@@ -123,7 +119,7 @@ def codes_of(fields: Fields, role: str) -> dict[str, str]:
     return {label: code for code, label in labels.items()}
 
 
-def regions_of_domains(fields: Fields, units: pd.DataFrame, roles: Roles) -> pd.Series:
+def regions_of_domains(fields: Fields, units: pd.DataFrame) -> pd.Series:
     """Each domain's region, by the respondents' column or else by US geography; indexed by domain."""
     findings, domain = fields.findings, units["domain"][units["domain"] != ""]
     if "region" in fields:
@@ -133,13 +129,13 @@ def regions_of_domains(fields: Fields, units: pd.DataFrame, roles: Roles) -> pd.
         if not len(split):
             return pairs.set_index("domain")["region"]
         text = f"{listed(map(quoted, split))} {'lie' if len(split) > 1 else 'lies'} in several regions"
-        if "region" not in roles.guessed:
+        if "region" not in fields.roles.guessed:
             raise findings.error(
                 f"{text} of column {quoted(fields.columns['region'][0])}. If areas are numbered within their "
                 "regions, name both columns (--column domain=NAME, twice); otherwise, --column region=."
             )
         findings.warn(f"{fields.title('region')} is not used, since {text}.")
-    elif roles.columns.get("region") != ():
+    elif fields.roles.columns.get("region") != ():
         first = domain.drop_duplicates()
         if (found := find_regions(first, fields)) is not None:
             return found.set_axis(first)

@@ -53,7 +53,7 @@ def join_table(
     unwanted = set(right.unique()) - set((right := right[other.cells.index]).unique())
     table = table.rows(~left.isin(unwanted))
     keys, used, areas = [(left[table.cells.index], right)], list(their_area), other.text(their_area[0])
-    for role in (role for role in ("industry", "period") if ours.get(role) and theirs.get(role)):
+    for role in (role for role in ("item", "industry", "period") if ours.get(role) and theirs.get(role)):
         used += theirs[role]
         if role == "period":
             keys.append(_periods(table, ours[role], other, theirs[role], options.date_order, findings))
@@ -133,7 +133,10 @@ def _best_areas(
 ) -> tuple[_Way, _Way]:
     """The columns, one in each table, that have the most areas in common."""
     series = {
-        name for roles in (ours, theirs) for role in ("period", "industry") for name in roles.get(role, ())
+        name
+        for roles in (ours, theirs)
+        for role in ("period", "industry", "item")
+        for name in roles.get(role, ())
     }
     shared = [name for name in table.cells if name in other.cells and name not in series]
     shared = [name for name in shared if not holds_numbers(table.sample[name])]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -26,7 +27,7 @@ from sae_core.survey.vocabulary import (
 from sae_core.survey.wording import counted, did_you_mean, listed, quoted
 
 Columns = Mapping[str, Sequence[str]]
-KEYS = ("domain", "period", "industry", "region", "level")
+KEYS = ("domain", "period", "industry", "item", "region", "level")
 PERIOD_PARTS = ("year", "month", "quarter")
 _COARSE_PERIODS = ("year", "yr", "fiscalyear", "financialyear", "fy", "schoolyear", "years", "wave", "round")
 _UNNAMED_AREAS = re.compile(r"row.?names?|\[column 1\]|series.?id|(local authority|region:).*", re.IGNORECASE)
@@ -39,29 +40,28 @@ def key_columns(
     """As given, or else by their names. A choice is passed over if its column is yet to be made."""
     found: dict[str, tuple[str, ...]] = {}
     for asked, names in given.items():
-        role, columns = (
-            "period" if asked in PERIOD_PARTS else asked,
-            [find_column(one, table) for one in names],
-        )
+        role = "period" if asked in PERIOD_PARTS else asked
+        columns = [find_column(name, table) for name in names]
         if role in KEYS and all(columns):
             found[role] = (*found.get(role, ()), *filter(None, columns))
-    settled, sample = set(found), table.sample
+    unsettled, sample = [role for role in KEYS if role in roles and role not in found], table.sample
 
     def free(role: str) -> list[str]:
-        used = {*taken, *(name for names in found.values() for name in names)}
-        return [
-            name
-            for name in table.filled
-            if name not in used and (name not in table.joined or role == "region")
-        ]
+        used = {*taken, *chain(*found.values()), *(table.joined if role != "region" else ())}
+        return [name for name in table.filled if name not in used]
 
-    for role in (role for role in KEYS if role in roles and role not in settled):
-        if role == "region" and "domain" not in settled:
-            found |= _finer_keys(table, found, free("domain"), "period" in roles and "period" not in settled)
-        names = _named(role, free(role), sample) or (
-            _states(free(role), sample, found) if role == "region" else []
-        )
-        found |= {role: (names[0],)} if names else {}
+    def take(role: str, names: list[str]) -> None:
+        if names and role in unsettled:
+            found[role] = (names[0],)
+
+    for role in ("domain", "period", "industry", "level"):
+        take(role, _named(role, free(role), sample))
+    # Longer or vaguer names count only where rows would repeat without them.
+    for role in ("domain", "period", "item"):
+        names = _finer(role, table, free(role), found.get(role, ())) if role in unsettled else []
+        if names and (not found.get("domain") or table.cells.duplicated(list(chain(*found.values()))).any()):
+            take(role, names)
+    take("region", _named("region", free("region"), sample) or _states(free("region"), sample, found))
     # A month or quarter that names no year takes it from the column beside it.
     years = [name for name in free("period") if bare_key(name) in ("year", "yr")]
     if "period" not in given and years and (period := found.get("period")):
@@ -86,33 +86,20 @@ def _named(role: str, free: list[str], sample: pd.DataFrame) -> list[str]:
     return sorted(found, key=lambda name: (bare_key(name) in _COARSE_PERIODS, -sample[name].nunique()))
 
 
-def _finer_keys(table: RawTable, found: Columns, free: list[str], lacks_period: bool) -> dict:
-    """Longer names, such as "State / County Name" and RoundYear, count only where rows would repeat."""
-    sample, finer = table.sample, dict[str, tuple[str]]()
-    areas = [
-        name
-        for name in free
-        if _KINDS_OF_AREA & set(terms(name)) and "parent" not in key(name)
-        if headers.is_code(name)
-        or (terms(name)[-1] in (*_KINDS_OF_AREA, "name") and not holds_numbers(sample[name]))
+def _finer(role: str, table: RawTable, free: list[str], known: Sequence[str]) -> list[str]:
+    """Such as "State / County Name" beside State, RoundYear, and item."""
+    sample = table.sample
+    if role == "item":
+        return [name for name in _named(role, free, sample) if 1 < sample[name].nunique() <= len(sample) / 2]
+    if role == "period":
+        names = [name for name in free if {*terms(name)[-1:]} & {"period", "date", *PERIOD_PARTS}]
+        return [name for name in names if not known and holds_periods(table, name)]
+    names = [name for name in free if _KINDS_OF_AREA & set(terms(name)) and "parent" not in key(name)]
+    worded = [
+        one for one in names if terms(one)[-1] in (*_KINDS_OF_AREA, "name") and not holds_numbers(sample[one])
     ]
-    areas = sorted(
-        [*found.get("domain", ()), *sorted(areas, key=headers.is_code)],
-        key=lambda name: -sample[name].nunique(),
-    )
-    dates = [
-        name for name in free if terms(name)[-1:] in (["year"], ["period"], ["date"], ["quarter"], ["month"])
-    ]
-    dates = [name for name in dates if lacks_period and "period" not in found and holds_periods(table, name)]
-    for role, names in (("domain", areas), ("period", dates)):
-        keys = [name for names in {**found, **finer}.values() for name in names]
-        if (
-            names
-            and names[0] not in keys
-            and (not keys or "domain" not in {**found, **finer} or table.cells.duplicated(keys).any())
-        ):
-            finer[role] = (names[0],)
-    return finer
+    names = [*known, *worded, *filter(headers.is_code, names)]
+    return [name for name in sorted(names, key=lambda name: -sample[name].nunique())[:1] if name not in known]
 
 
 def _states(free: list[str], sample: pd.DataFrame, found: Columns) -> list[str]:

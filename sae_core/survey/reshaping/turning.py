@@ -15,7 +15,7 @@ from sae_core.survey.notation.dates import period_within
 from sae_core.survey.notation.numbers import NumberText
 from sae_core.survey.options import ReadOptions
 from sae_core.survey.reshaping.keys import follows, groups, key_columns, telling_apart
-from sae_core.survey.vocabulary import ANNOTATION, key, tidy, words
+from sae_core.survey.vocabulary import ANNOTATION, SURVEY_NAMES, bare_key, key, tidy, words
 from sae_core.survey.wording import flag, listed, quoted
 
 NO_DOMAIN = "no column was found for domain, the area's name or code. Choose it (--column domain=NAME)."
@@ -113,6 +113,29 @@ def columns_by_period(names: Iterable[str]) -> Families:
         if len(families) > 1:
             return families
     return {}
+
+
+def columns_by_item(table: RawTable, options: ReadOptions) -> Families:
+    """Each column that has an error of its own is an item, unless it is the offset or a predictor."""
+    others = {
+        key(name.partition(":")[0])
+        for name in (*options.columns.get("offset", ()), *(options.covariates or ()))
+    }
+    others |= {"offset", *SURVEY_NAMES["offset"].split()}
+    errors = headers.named_errors(list(table.cells))
+    items = {headers.stem(name) or name: name for name in errors.values() if name not in errors}
+    items = {item: name for item, name in items.items() if not {key(name), bare_key(item)} & others}
+    families = {
+        item: {"estimate": items[item]}
+        for item in sorted(items, key=lambda one: table.cells.columns.get_loc(items[one]))
+    }
+    for name in (name for name in table.cells if name not in items.values()):
+        item, rest = headers.item_within(name, items)
+        if item and rest:
+            families[item][rest] = name
+        elif (item := headers.stem(errors.get(name, ""))) in items:
+            families[item][str(headers.error_role(name, items[item]))] = name
+    return families if len(families) > 1 else {}
 
 
 def gather(table: RawTable, role: str, families: Families, findings: Findings) -> RawTable:

@@ -20,7 +20,7 @@ from sae_core.survey.wording import flag, listed, quoted
 UNCERTAINTY = ("variance", "se", "moe", "cv", "cv_percent")
 LIMITS = ("lower", "upper")
 ERRORS = (*UNCERTAINTY, *LIMITS)
-MOST_COLUMNS = {"domain": 4, "industry": 4, "stratum": 4, "period": 2, "cluster": 3, "fpc": 3}
+MOST_COLUMNS = {"domain": 4, "industry": 4, "stratum": 4, "period": 2, "cluster": 3, "fpc": 3, "count": 50}
 """The roles that several columns can fill together."""
 MEANINGS = {
     "domain": "the area's name or code",
@@ -238,17 +238,10 @@ def _guess(
     return [name for name in found if name != roles.weighted and holds_numbers(sample[name])]
 
 
-def named_errors(names: Sequence[str]) -> dict[str, str]:
-    """The columns that are named as the error of another, each with that other."""
-    keys, stems = {name: key(name) for name in names}, {name: key(headers.stem(name)) for name in names[:400]}
-    pairs = ((name, other) for name, stem in stems.items() for other in keys if stem in keys[other])
-    return {other: name for name, other in pairs if other != name and headers.error_role(other, name)}
-
-
 def _estimates(free: list[str], sample: pd.DataFrame, measure: Measure) -> list[str]:
     """The first kind of name that any column of numbers has. A declared mean or rate looks for its own."""
     free = [name for name in free if holds_numbers(sample[name]) and not headers.error_role(name)]
-    errors = named_errors(free)
+    errors = headers.named_errors(free)
     free = [name for name in free if name not in errors]
     statistics = [name for name in free if headers.is_statistic(name)]
     if not measure.adds_up:

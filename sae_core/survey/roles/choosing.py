@@ -6,18 +6,17 @@ from dataclasses import dataclass
 
 from sae_core.measures import COUNT, MEAN, MEASURES, SHARE, Measure
 from sae_core.survey.files.raw import RawTable, find_column
-from sae_core.survey.findings import Findings
+from sae_core.survey.findings import ANSWERS_NAMED, Findings
 from sae_core.survey.notation import headers
 from sae_core.survey.notation.numbers import NumberText, holds_numbers
 from sae_core.survey.options import ReadOptions
 from sae_core.survey.reshaping.keys import KEYS, groups, holds_periods, telling_apart
-from sae_core.survey.reshaping.turning import columns_by_period
+from sae_core.survey.reshaping.turning import columns_by_item, columns_by_period
 from sae_core.survey.roles.assigning import (
     MEANINGS,
     MOST_RIVALS,
     Roles,
     assign_roles,
-    named_errors,
     report_roles,
 )
 from sae_core.survey.types import Predictor
@@ -182,11 +181,20 @@ def check_roles(raw: RawTable, roles: Roles, options: ReadOptions, findings: Fin
         ):
             ask_measure(findings, f"estimate (column {quoted(estimate)})", stated, "its name says so")
             findings.stop_if_refused()
-    named = named_errors(free)
+    named = headers.named_errors(free)
     if not estimate and named:
         needed.remove("se")  # it follows from the choice of the estimate
     asked = [role for role in lacking if role in ("domain", "estimate", "offset")]
     report_roles(raw, roles, [role for role in needed if role not in asked], findings)
+    if "estimate" in roles.rivals and "item" not in options.gather and columns_by_item(raw, options):
+        position = [question.text for question in findings.questions].index("Which column is the estimate?")
+        choices = list(findings.questions[position].answers.items())
+        choices.insert(
+            ANSWERS_NAMED - 1, ("All of them, as data items", {"gather": [*options.gather, "item"]})
+        )
+        findings.questions[position] = dataclasses.replace(
+            findings.questions[position], answers=dict(choices)
+        )
     for role in asked:
         _ask_for(role, [name for name in free if name not in (*errors, *named)], raw, options, findings)
     if findings.problems or any(one.cause and not one.is_guess for one in findings.questions):
@@ -239,12 +247,12 @@ def _suggest_spreading(
     raw: RawTable, roles: Roles, lacking: list[str], options: ReadOptions, findings: Findings
 ) -> None:
     """Where most cells have several rows, the figures that are lacking may be among them."""
-    cell = groups(raw, [name for role in KEYS for name in roles.columns.get(role, ())])
+    cell = groups(raw, [name for role in KEYS if role != "item" for name in roles.columns.get(role, ())])
     if cell.duplicated(keep=False).mean() <= 0.5:
         return
     labels = [
         name
-        for name in telling_apart(raw, cell, roles.free(raw.cells.columns))
+        for name in telling_apart(raw, cell, [*roles.columns.get("item", ()), *roles.free(raw.cells.columns)])
         if not holds_periods(raw, name)
     ]
     likely = [name for name in labels if names_measures(raw, name)]

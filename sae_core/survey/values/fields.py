@@ -29,7 +29,7 @@ class Fields:
     """A field is a role, or any other name that `add` has tied to a column."""
 
     def __init__(self, table: RawTable, roles: Roles, options: ReadOptions, findings: Findings) -> None:
-        self.table, self.options, self.findings = table, options, findings
+        self.table, self.roles, self.options, self.findings = table, roles, options, findings
         self.columns = {role: names for role, names in roles.columns.items() if names}
         self.levels = {level: level_column(level) for level in roles.levels}
         """The field of each level that the user named, from the smallest up."""
@@ -48,6 +48,11 @@ class Fields:
         """The unused columns that hold words or codes."""
         sample = self.table.sample
         return [name for name in self.unused[:400] if is_code(name) or not holds_numbers(sample[name])]
+
+    def narrowed(self, rows: pd.Series) -> "Fields":
+        return Fields(
+            self.table if rows.all() else self.table.rows(rows), self.roles, self.options, self.findings
+        )
 
     def add(self, field: str, column: str) -> None:
         self.columns[field] = (column,)

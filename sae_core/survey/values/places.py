@@ -18,7 +18,7 @@ _LEVEL_WORDS = {
 }
 
 
-def read_areas(fields: Fields, *, find_missing_regions: bool) -> pd.DataFrame:
+def read_areas(fields: Fields) -> pd.DataFrame:
     """industry, period, step, level, domain, region and any named levels, indexed by row."""
     findings = fields.findings
     cells = read_cell_labels(fields)
@@ -33,7 +33,7 @@ def read_areas(fields: Fields, *, find_missing_regions: bool) -> pd.DataFrame:
         given = (area[is_domain] != "").any()
         if not given and fields.levels and is_domain.any():
             findings.refuse(f"column {quoted(name)} is blank for every domain, so it cannot be a level.")
-        elif not given and find_missing_regions:
+        elif not given and fields.roles.columns.get(REGION) != ():
             found = find_regions(domain[is_domain], fields)
             area = area if found is None else found.reindex(area.index, fill_value="")
         if is_own.any():

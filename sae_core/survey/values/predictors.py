@@ -28,9 +28,7 @@ def add_predictors(covariates: Sequence[Covariate], fields: Fields) -> list[str]
     for name, _, column in (pair.partition("=") for pair in fields.options.covariate_se):
         if key(name) not in numeric:
             fields.findings.refuse(f"{quoted(name)} has a standard error, but is not a numeric predictor.")
-        elif column := fields.table.column(
-            column, f"for the standard error of {quoted(name)}", fields.findings
-        ):
+        elif column := fields.table.column(column, f"for the error of {quoted(name)}", fields.findings):
             fields.add(numeric[key(name)] + ERROR, column)
     return [field + end for field in numeric.values() for end in ("", ERROR)]
 
@@ -145,7 +143,18 @@ def _numbers(covariate: Covariate, table: pd.DataFrame, fields: Fields) -> tuple
     return values, is_count or covariate.kind == "count"
 
 
-def fill_blanks(table: pd.DataFrame, predictor: Predictor, findings: Findings, *, report: bool) -> pd.Series:
+def with_blanks_filled(
+    table: pd.DataFrame, predictors: Sequence[Predictor], findings: Findings
+) -> pd.DataFrame:
+    # The indicators of one column are blank together, and are reported once.
+    first = {one.source: one for one in reversed(predictors)}
+    filled = {
+        one.column: _filled(table, one, findings, report=first[one.source] is one) for one in predictors
+    }
+    return table.assign(**filled).fillna({one.column + ERROR: 0.0 for one in predictors})
+
+
+def _filled(table: pd.DataFrame, predictor: Predictor, findings: Findings, *, report: bool) -> pd.Series:
     """A blank takes the mean of its region, or else of all domains, in that industry and period."""
     values, is_domain = table[predictor.column], table["level"] == "domain"
     blank = _needing(values.isna(), table) & values.isna()

@@ -22,11 +22,11 @@ def test_a_sound_table_with_totals_raises_no_alarm(read, areas):
 
 
 def test_duplicates_suggest_the_column_that_tells_them_apart(read, refusal, cells):
-    items = pd.concat([cells.assign(item="Hires"), cells.assign(item="Quits")]).assign(industry="Mining")
+    items = pd.concat([cells.assign(series="Hires"), cells.assign(series="Quits")]).assign(industry="Mining")
     message = refusal(items)
     assert "row 10 (Aval, 2014-01): it is a duplicate of the cell in row 2." in message
-    assert "(--column industry=industry --column industry=item)" in message
-    assert read(items, columns={"industry": ["industry", "item"]}).industries == [
+    assert "(--column industry=industry --column industry=series)" in message
+    assert read(items, columns={"industry": ["industry", "series"]}).industries == [
         "Mining / Hires",
         "Mining / Quits",
     ]
