@@ -13,13 +13,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from sae_core.cli.review_options import run_at
 
 import sae_core as sae
-from sae_core.cli.review_options import run_at
-from sae_core.estimates import CELL
+from sae_core.estimates import CELL, cell_index
 from sae_core.models.registry import MODEL_NAMES, get_model
 from sae_core.review import of_run
-from sae_core.review.cells import cell_index
 from sae_core.review.flags import INPUT_FLAGS, flag_cells
 from sae_core.review.thresholds import Thresholds
 from sae_core.runs import Run

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import streamlit as st
 
@@ -10,31 +9,20 @@ from sae_core.areas import LEVELS, NATION, area_label
 from sae_core.charts.parts import listed
 from sae_core.charts.review_figures import across_areas_chart, over_time_chart
 from sae_core.charts.theme import model_label
+from sae_core.errors import InputError
 from sae_core.estimates import by_period, where
-from sae_core.measures import Scale
+from sae_core.measures import OPENINGS_RATE, Scale
 from sae_core.models.registry import get_model
-from sae_core.release import change
-from sae_core.review.of_run import comparable_model
+from sae_core.posterior import changes
 from sae_core.runs import Run
-from sae_core.ui import review_data, seasons, selection
+from sae_core.ui import selection
 from sae_core.ui.context import current_run
 from sae_core.ui.display import number, percent, show_chart, show_table, value_column, warn_of_unconverged
 from sae_core.ui.page import controls, escape, nothing_to_show, page_header
 from sae_core.ui.pickers import pick_area, pick_industry_and_model, pick_period, pick_scale
+from sae_core.ui.view import pick_adjustment, pick_earlier_run, pick_rate, release_of, seasons_note, shown
 
 _LIMITS = {"lower": "90% from", "upper": "90% to"}
-
-
-def chosen_draws(
-    run: Run, cells: pd.DataFrame, scale: Scale, method: str = ""
-) -> tuple[pd.DataFrame, np.ndarray]:
-    """Some cells of one model and industry, with their draws on a scale, adjusted by any `method`."""
-    warn_of_unconverged(cells)
-    which = run, cells["model"].iloc[0], cells["industry"].iloc[0]
-    every, draws = seasons.draws(*which, method) if method else review_data.draws(*which)
-    rows = every.reset_index().merge(cells[["period", "level", "domain"]])["index"].to_numpy()
-    cells, draws = every.iloc[rows], draws[:, rows]
-    return cells, scale.convert(draws, cells["offset"].to_numpy(float))
 
 
 def figure_columns(
@@ -60,6 +48,9 @@ def difference_columns(
 
 def say_difference(row: pd.Series, subject: str, scale: Scale) -> None:
     """One difference and its verdict, as a release would put them."""
+    if row["suppressed"]:
+        st.markdown(f"{escape(subject)}: suppressed.")
+        return
     difference, lower, upper = (
         scale.change_text(row[name], scale.decimals([row["value"]], [row["se"]]))
         for name in ("difference", "lower", "upper")
@@ -75,8 +66,8 @@ def title(subject: str, cells: pd.DataFrame, *more: str) -> str:
 
 
 def time_note(cells: pd.DataFrame, within_year: bool = False) -> str:
-    note = change.JOINT if get_model(cells["model"].iloc[0]).joint else change.INDEPENDENT
-    return f"{change.NOT_ADJUSTED} {note}" if within_year else note
+    note = changes.JOINT if get_model(cells["model"].iloc[0]).joint else changes.INDEPENDENT
+    return f"{changes.NOT_ADJUSTED} {note}" if within_year else note
 
 
 def pick_levels(run: Run) -> list[str] | None:
@@ -90,8 +81,8 @@ def pick_levels(run: Run) -> list[str] | None:
 def show_changes(run: Run, of_one_area: bool, levels: list[str] | None, method: str) -> None:
     with controls():
         cells = pick_industry_and_model(run).dropna(subset="estimate")
-        spans = change.spans(cells["period"])
-        earlier = change.earlier_periods(cells["period"], spans)
+        spans = changes.spans(cells["period"])
+        earlier = changes.earlier_periods(cells["period"], spans)
         if earlier:
             span = selection.switch("Over the", "over", {name: name.capitalize() for name in earlier})
             period = pick_period(where(cells, period=list(earlier[span])))
@@ -99,38 +90,35 @@ def show_changes(run: Run, of_one_area: bool, levels: list[str] | None, method: 
             scale = pick_scale(run.survey.measure)
     if not earlier:
         nothing_to_show("No period here has the one before it, so there is no change to show.")
-    method = seasons.usable(method, cells)
-    cells = where(
-        cells,
-        level=level or levels,
-        domain=area,
-        period=None if of_one_area else [period, earlier[span][period]],
-    )
-    chosen, draws = chosen_draws(run, cells, scale, method)
-    table = change.changes(chosen, draws, spans[span], scale.measure)
+    release = release_of(run, cells, method, None if of_one_area else [period])
+    cells = where(cells, level=level or levels, domain=area, period=release.periods)
+    warn_of_unconverged(cells)
+    table = where(release.changes(scale, level=level or levels, domain=area), span=span)
     if table.empty:
         nothing_to_show("No area chosen has estimates in both periods.")
     seasonal = len(spans) > 1 and span != "year" and not method
-    subject, note = f"Change over the {span}", f"{seasons.note(chosen)} {time_note(cells, seasonal)}".strip()
-    season = "Not seasonally adjusted" if seasonal else seasons.label(chosen)
+    subject, note = (
+        f"Change over the {span}",
+        f"{seasons_note(shown(run, cells, method))} {time_note(cells, seasonal)}".strip(),
+    )
     if level is not None and area is not None:
         area = area_label(level, area)
         for _, row in where(table, period=period).iterrows():
             say_difference(row, f"{area}, from {row['base_period']} to {period}", scale)
         table = by_period(table).iloc[::-1].reset_index(drop=True)
-        figure = over_time_chart(table, title(subject, cells, area), listed(scale.definition, season), scale)
+        figure = over_time_chart(table, title(subject, cells, area), scale.definition, scale)
     else:
         unit = "In percentage points" if scale.is_percent else scale.definition
         unit = unit if scale.is_comparable else "As a share of the earlier level"
-        count = f"{table['significant'].sum():,} of {len(table):,} are significant"
-        figure = across_areas_chart(table, title(subject, cells, period), listed(unit, season, count), scale)
+        count = f"{table['significant'].eq(True).sum():,} of {len(table):,} are significant"
+        figure = across_areas_chart(table, title(subject, cells, period), listed(unit, count), scale)
     show_chart(figure, table, "changes", link=True, simulated=run.simulated, note=note)
     columns = {"period": "Period"} if of_one_area else {"domain": "Area"}
     columns |= difference_columns(table, scale, "After", "Before", "Change")
     show_table(table, "change-table", columns, link=True, footer=False)
 
 
-def show_comparisons(run: Run, levels: list[str] | None) -> None:
+def show_comparisons(run: Run, levels: list[str] | None, method: str) -> None:
     with controls():
         cells = pick_industry_and_model(run).dropna(subset="estimate")
         cells = where(cells, period=(period := pick_period(cells)))
@@ -142,11 +130,14 @@ def show_comparisons(run: Run, levels: list[str] | None) -> None:
         against = selection.choose(
             "Against", "against", list(areas), nation, format_func=areas.get, width=200
         )
-        scale = review_data.pick_rate(run.survey.measure)
+        scale = pick_rate(run.survey.measure)
     level, area = against.split(":", 1)
-    table = change.comparisons(*chosen_draws(run, cells, scale), level, area, scale.measure)
+    warn_of_unconverged(cells)
+    table = release_of(run, cells, method, [period], openings_rate=scale == OPENINGS_RATE).comparisons(
+        level, area
+    )
     table, area = where(table, level=levels), areas[against]
-    count = f"{table['significant'].sum():,} of {len(table):,} differ significantly"
+    count = f"{table['significant'].eq(True).sum():,} of {len(table):,} differ significantly"
     subject = title(f"{scale.label} less that of {area}", cells, period)
     figure = across_areas_chart(table, subject, listed(scale.definition, count), scale)
     note = "One in ten is expected to be significant by chance alone. Click a point for its series."
@@ -155,10 +146,10 @@ def show_comparisons(run: Run, levels: list[str] | None) -> None:
     show_table(table, "rate-table", columns, link=True, footer=False)
 
 
-def show_averages(run: Run) -> None:
+def show_averages(run: Run, method: str) -> None:
     with controls():
         cells = pick_industry_and_model(run).dropna(subset="estimate")
-        years = change.whole_years(cells["period"])
+        years = changes.whole_years(cells["period"])
         if years:
             year, scale = (
                 selection.choose("Year", "year", years[::-1], width=110),
@@ -166,9 +157,9 @@ def show_averages(run: Run) -> None:
             )
     if not years:
         nothing_to_show("An annual average needs every month, or every quarter, of a calendar year.")
-    table = change.annual_averages(
-        *chosen_draws(run, cells[cells["period"].str.startswith(year)], scale), scale.measure
-    )
+    cells = cells[cells["period"].str.startswith(year)]
+    warn_of_unconverged(cells)
+    table = release_of(run, cells, method, list(cells["period"].unique())).averages(scale)
     columns = {"domain": "Area"} | figure_columns(
         table, scale, "average", "se", average=f"Average of {year}", se="Standard error", **_LIMITS
     )
@@ -179,14 +170,15 @@ def show_averages(run: Run) -> None:
 def show_revisions(run: Run) -> None:
     with controls():
         cells = pick_industry_and_model(run)
-        earlier = review_data.pick_earlier_run("Since")
+        earlier = pick_earlier_run("Since")
     if earlier is None:
         nothing_to_show("Revisions are taken against another run, and there is none yet.")
-    if earlier.survey.measure != run.survey.measure:
-        nothing_to_show("That run's figures are in another measure or unit. Choose another.")
-    model = comparable_model(earlier, cells["model"].iloc[0])
-    table = change.revisions(cells, where(earlier.estimates, model=model))
-    if table.empty:
+    try:
+        release = release_of(run, cells, earlier=earlier)
+        table, model = release.revisions, release.earlier_model
+    except InputError as error:
+        nothing_to_show(escape(f"{error} Choose another run."))
+    if table is None:
         nothing_to_show("That run has no estimate of any of these cells. Choose another.")
     st.markdown(
         f"Of {len(table):,} cells in both runs, **{(table['standard_errors'].abs() > 1).sum():,}** moved "
@@ -224,10 +216,12 @@ with st.container(horizontal=True, vertical_alignment="center"):
         "View", "view", views | {"revisions": "Revisions"}, default, label_visibility="collapsed"
     )
     levels = pick_levels(run) if view in ("areas", "rates") else None
-    method = seasons.pick_adjustment(run.survey.table, inline=True) if view in ("areas", "one") else ""
+    method = "" if view == "revisions" else pick_adjustment(run, inline=True)
 if view in ("areas", "one"):
     show_changes(run, of_one_area=view == "one", levels=levels, method=method)
 elif view == "rates":
-    show_comparisons(run, levels)
+    show_comparisons(run, levels, method)
+elif view == "annual":
+    show_averages(run, method)
 else:
-    {"annual": show_averages, "revisions": show_revisions}[view](run)
+    show_revisions(run)

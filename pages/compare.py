@@ -9,6 +9,7 @@ from sae_core.charts.theme import model_label
 from sae_core.estimates import where
 from sae_core.measures import percent_text
 from sae_core.models.registry import best_model
+from sae_core.release.seasons.patterns import why_not
 from sae_core.runs import Run
 from sae_core.ui import selection
 from sae_core.ui.context import current_run, current_run_id, load_run, run_names
@@ -21,6 +22,7 @@ from sae_core.ui.pickers import (
     pick_model,
     pick_period_or_all,
 )
+from sae_core.ui.view import pick_adjustment, shown
 
 MEANINGS = {
     "beta": "β is the regression on the predictors; for a count, that of the log rate.",
@@ -51,6 +53,8 @@ def compare_estimates(run: Run) -> None:
             default = model if model in others else best_model(others)
             other = choose_model(others, default, "Its model", "other-model")
             period = pick_period_or_all(_shared(first, where(second, model=other), "period"))
+            can_adjust = not why_not(other_run.survey.periods)
+            method = pick_adjustment(run) if can_adjust else ""
     if not others:
         nothing_to_show(
             "This run has one model. Choose another run to compare it with, or fit a second model."
@@ -63,7 +67,11 @@ def compare_estimates(run: Run) -> None:
             f"The two runs estimate different things: “{measure.scale.definition}” here, "
             f"and “{other_measure.scale.definition}” there."
         )
-    table = differences(where(first, period=period), where(second, model=other), measure)
+    table = differences(
+        shown(run, where(first, period=period), method),
+        shown(other_run, where(second, model=other), method),
+        measure,
+    )
     if table.empty:
         nothing_to_show("The two have no area and period in common here.")
 

@@ -21,6 +21,7 @@ from sae_core.ui.display import (
 )
 from sae_core.ui.page import controls, escape, nothing_to_show, page_header
 from sae_core.ui.pickers import pick_industry_and_model, slice_name
+from sae_core.ui.view import partly_imputed, pick_adjustment, shown
 
 page_header(
     "Imputed cells",
@@ -30,11 +31,15 @@ run = current_run()
 measure = run.survey.measure
 precision = Precision.of(measure)
 with controls():
-    cells = with_cvs(where(pick_industry_and_model(run), level=DOMAIN), measure)
+    cells = where(pick_industry_and_model(run), level=DOMAIN)
+    is_total = cells["industry"].iloc[0] == run.total_industry
+    cells = with_cvs(
+        shown(run, partly_imputed(run, cells) if is_total else cells, pick_adjustment(run)), measure
+    )
     imputed, sampled = where(cells, status="imputed"), cells[cells["status"] != "imputed"]
     if len(imputed):
         figures({
-            "Imputed cells": f"{len(imputed):,} of {len(cells):,}",
+            "Partly imputed cells" if is_total else "Imputed cells": f"{len(imputed):,} of {len(cells):,}",
             "Areas with a gap": f"{imputed['domain'].nunique():,} of {cells['domain'].nunique():,}",
             f"Median {precision.label}, imputed": precision.scale.text(imputed[precision.column].median()),
             f"Median {precision.label}, sampled": precision.scale.text(sampled[precision.column].median()),
@@ -46,6 +51,8 @@ if imputed.empty:
     nothing_to_show(f"Every area here was sampled in every period, so nothing was imputed.{hint}")
 
 warn_of_unconverged(cells)
+if is_total:
+    st.caption("A total counts as imputed here if any of its industries had no sample.")
 noun = period_noun(cells["period"].iloc[0])
 if cells["period"].nunique() == 1:
     scale = measure.rate_scale
@@ -56,14 +63,14 @@ if cells["period"].nunique() == 1:
     show_chart(figure, rates, "imputed", link=True, simulated=run.simulated)
 else:
     by_domain = imputed_by_domain(cells, measure)
-    shown = list(by_domain["domain"].head(MOST_IMPUTED_ROWS))
+    drawn = list(by_domain["domain"].head(MOST_IMPUTED_ROWS))
     subtitle = f"Shaded by their {precision.label}; grey {noun}s were sampled"
     note = (
-        f"The {len(shown)} areas with the most gaps."
-        if len(by_domain) > len(shown)
+        f"The {len(drawn)} areas with the most gaps."
+        if len(by_domain) > len(drawn)
         else "Areas with no gap are left out."
     )
-    figure = imputed_heat_map(cells, measure, shown, slice_name(f"Imputed {noun}s", cells), subtitle)
+    figure = imputed_heat_map(cells, measure, drawn, slice_name(f"Imputed {noun}s", cells), subtitle)
     show_chart(
         figure,
         cells,

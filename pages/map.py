@@ -29,6 +29,7 @@ from sae_core.ui.display import (
 from sae_core.ui.page import attempt, controls, escape, nothing_to_show, page_header
 from sae_core.ui.pickers import pick_industry_and_model, pick_level, pick_period, slice_name
 from sae_core.ui.questions import QUESTIONS, show_question
+from sae_core.ui.view import pick_adjustment, shown
 
 _FILE = "shapes.geojson"
 _MOST_MEGABYTES = 50
@@ -135,9 +136,11 @@ with (row := controls()):
     labels = {name: quantity.label for name, quantity in offered.items()} | QUESTIONS
     name = selection.choose("Show", "quantity", list(labels), default, format_func=labels.get, width=200)
     level = DOMAIN if name in ("groups", "shrinkage") else pick_level(every)
+    method = pick_adjustment(run)
+every = shown(run, every, method)
 shapes = shapes_for(run, level)
 if name in QUESTIONS:
-    show_question(name, row, run, where(every, period=period), level, shapes)
+    show_question(name, row, run, where(every, period=period), level, shapes, method)
     st.stop()
 with row:
     view = selection.switch("View", "view", {"map": "Map", "ranked": "Ranked"}) if shapes else "ranked"

@@ -7,11 +7,11 @@ import streamlit as st
 
 from sae_core.errors import InputError
 from sae_core.measures import OPENINGS_RATE
-from sae_core.release.report import report_html
+from sae_core.release.core import Release
+from sae_core.release.files.report import report_html
+from sae_core.release.files.workbook import workbook_bytes
 from sae_core.release.rounding import decimals_of
-from sae_core.release.tables import Release
-from sae_core.release.workbook import workbook_bytes
-from sae_core.ui import downloads, editing, review_data, seasons, selection
+from sae_core.ui import downloads, selection, view
 from sae_core.ui.context import current_run, run_key
 from sae_core.ui.display import MEANINGS
 from sae_core.ui.page import controls, escape, nothing_to_show, page_header
@@ -32,16 +32,14 @@ def show_export(release: Release) -> None:
         units = [round(release.unit * 10.0**power, 12) for power in powers]
         labels = {f"{unit:.12g}": f"{unit:,.{decimals_of(unit)}f}" for unit in units}
         round_to = float(selection.switch("Round to", "round-to", labels, f"{release.unit:.12g}"))
-        rate = review_data.pick_rate(measure)
+        rate = view.pick_rate(measure)
         rules = {"marked": "Marked", "suppressed": "Suppressed"}
         suppress = (
             not measure.may_be_negative
             and selection.switch("Unreliable cells", "unreliable", rules, help=_UNRELIABLE) == "suppressed"
         )
-        earlier = review_data.pick_earlier_run("Revisions since", optional=True)
-        seasonal = seasons.pick_adjustment(
-            release.run.survey.table, "Seasonally adjusted sheet", usually=True
-        )
+        earlier = view.pick_earlier_run("Revisions since", optional=True)
+        seasonal = view.pick_adjustment(release.run, "Seasonally adjusted sheet", usually=True)
 
     def fresh() -> Release:
         """Made when a button is pressed, so that it has the decisions of that moment."""
@@ -55,11 +53,17 @@ def show_export(release: Release) -> None:
         )
 
     try:
-        chosen = fresh()
+        chosen = fresh().require_estimates()
         _ = chosen.revisions  # It can be refused, which is better said before a download is offered.
     except InputError as error:
         nothing_to_show(escape(str(error)))
-    version = run_key(chosen.run), chosen.model, st.query_params.to_dict(), chosen.decisions.to_csv()
+    version = (
+        run_key(chosen.run),
+        chosen.model,
+        st.query_params.to_dict(),
+        chosen.decisions.to_csv(),
+        chosen.notices,
+    )
     offer = partial(downloads.download, cells=chosen.size, version=version)
     name = "estimates-simulated" if release.run.simulated else "estimates"
     left, right = st.columns(2)
@@ -85,9 +89,8 @@ run = current_run(need_estimates=False)
 scope = pick_scope(run, row := controls())
 with row:
     show_tally(scope)
-if any(scope.tally()[:2]):
+if any(scope.tally[:2]):
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         st.markdown(":orange-badge[Not fully reviewed] Some flags are undecided, or a check fails.")
         selection.page_link("review", "Go to Review", icon=":material/fact_check:", model=scope.model)
-editing.show_standing(run, scope.model)
-show_export(Release(run, scope.model, scope.thresholds, scope.industries, scope.periods))
+show_export(scope)

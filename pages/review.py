@@ -4,8 +4,7 @@ import streamlit as st
 
 from sae_core.estimates import where
 from sae_core.review import of_run
-from sae_core.runs import journal, succession
-from sae_core.ui import editing, review_data, selection
+from sae_core.ui import editing, selection
 from sae_core.ui.context import current_run
 from sae_core.ui.page import controls, page_header
 from sae_core.ui.review.checks import show_checks
@@ -22,17 +21,17 @@ run = current_run(need_estimates=False)
 scope = pick_scope(run, row := controls())
 view = selection.switch("View", "view", VIEWS, label_visibility="collapsed")
 show_outcome()
-editing.show_standing(run, scope.model)
+editing.offer_refit(run, scope.model)
 
-cells, folders = review_data.cells(run, scope.model), succession.journals(run, journal.DECISIONS)
+cells = of_run.cells_of(run, scope.model)
 if view == "flags":
-    show_flags(scope.flags(), cells, folders, run)
+    show_flags(scope.flags, cells, run)
 elif view == "edits":
     editing.show_edits(run, scope.model, cells)
 elif view == "checks":
-    show_checks(scope.checks(), run.simulated)
+    show_checks(scope.checks, run.simulated)
 else:
     cells = where(cells, industry=scope.industries, period=scope.periods)
-    show_decisions(of_run.decisions_of(run), cells, folders, run.simulated)
+    show_decisions(scope.decisions, cells, run)
 with row:  # Last, so that the view does not wait for the checks.
     show_tally(scope)

@@ -16,12 +16,13 @@ from sae_core.charts.series import (
 )
 from sae_core.charts.theme import model_label
 from sae_core.estimates import members, on_scale, parent, where
-from sae_core.runs.industries import summed_inputs
-from sae_core.ui import editing, seasons, selection
+from sae_core.posterior.industries import summed_inputs
+from sae_core.ui import editing, selection
 from sae_core.ui.context import current_run, read_only
 from sae_core.ui.display import download, show_chart, warn_of_unconverged
 from sae_core.ui.page import controls, escape, nothing_to_show, page_header
 from sae_core.ui.pickers import models_in, pick_area, pick_industry, pick_model, pick_scale
+from sae_core.ui.view import partly_imputed, pick_adjustment, release_of, seasons_note, shown
 
 REFERENCE_NOTES = {
     "synthetic": "Synthetic is the predictor times the area's size.",
@@ -39,13 +40,13 @@ with controls():
     is_total = industry == run.total_industry
     inputs = summed_inputs(run.survey, run.parts, industry) if is_total else run.survey.table
     cells = with_references(where(run.estimates, industry=industry), inputs, run.survey.measure)
+    cells = partly_imputed(run, cells) if is_total else cells
     level, area = pick_area(cells, (DOMAIN, typical_thin_domain(cells)))
     scale = pick_scale(run.survey.measure)
     own = where(cells, level=level, domain=area)
     focus = pick_model(own)
-    method = seasons.pick_adjustment(cells)
+    method = pick_adjustment(run)
 
-method = seasons.usable(method, cells)
 total = parent(cells, level, area)
 name, group = area_label(level, area), area_label(*total) if total else "All areas"
 over_time = cells["period"].nunique() > 1
@@ -74,18 +75,27 @@ with st.container(horizontal=True, vertical_alignment="center"):
     pressed = editable and st.button(editing.LABEL, icon=":material/edit:", type="tertiary")
 
 if view == "one":
-    table = on_scale(seasons.adjusted_cells(run, where(own, model=models), method), scale)
+    table = on_scale(shown(run, where(own, model=models), method), scale)
     table = table.sort_values("model", key=lambda column: column.map(models_in(table).index), kind="stable")
     period = table["period"].iloc[0]
     if over_time:
         marked = st.query_params.get("period")
         figure = series_chart(
-            table, focus, scale, listed(name, industry), references=references, marked=marked
+            table,
+            focus,
+            scale,
+            listed(name, industry),
+            references=references,
+            marked=marked,
+            imputed_label="Partly imputed" if is_total else "Imputed",
         )
-        figure = figure if method else clickable(mark_edits(figure, table, run.edits, scale))
+        figure = (
+            figure if method else clickable(mark_edits(figure, table, release_of(run, table).edits, scale))
+        )
         note = "The bars are the survey's own 90% intervals, and the band is the model's."
         if (table["status"] == "imputed").any():
-            note += f" A diamond marks a {period_noun(period)} in which nobody was sampled."
+            gap = "an industry had no sample" if is_total else "nobody was sampled"
+            note += f" A diamond marks a {period_noun(period)} in which {gap}."
         if editable:
             note += " Click a point to correct it."
     else:
@@ -93,7 +103,7 @@ if view == "one":
         note = "This run has one period, so there is no series to draw."
 else:
     table = where(cells, model=focus)
-    table = on_scale(seasons.adjusted_cells(run, members(table, *total) if total else table, method), scale)
+    table = on_scale(shown(run, members(table, *total) if total else table, method), scale)
     if table.empty:
         nothing_to_show("The table gives this total, but none of the areas in it.")
     title = listed(group, industry, model_label(focus))
@@ -112,16 +122,13 @@ else:
         figure = ranked_chart(table, scale, title, f"{scale.definition}, with 90% intervals")
 
 note = " ".join([note, *(REFERENCE_NOTES.get(name, "") for name in references)])
-if method:
-    in_focus = where(table, model=focus).dropna(subset="seasons")
-    figure.layout.title.subtitle.text = listed(figure.layout.title.subtitle.text, seasons.label(in_focus))
-    note = f"{seasons.note(in_focus)} {note}"
-editing.show_standing(run, focus)
+note = f"{seasons_note(where(table, model=focus))} {note}".strip()
+editing.offer_refit(run, focus)
 warn_of_unconverged(table)
 on_click = editing.remember_point if editable and over_time else None
 show_chart(
     figure, table, f"series-{view}", note=note, link=view == "all", simulated=run.simulated, on_click=on_click
 )
-download(run.estimates, "estimates", "All estimates of this run", simulated=run.simulated)
+download(shown(run, run.estimates), "estimates", "All estimates of this run", simulated=run.simulated)
 if editable:
     editing.edit_point(run, focus, table, pressed=pressed)

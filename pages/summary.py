@@ -7,6 +7,8 @@ from sae_core.areas import DOMAIN, NATION
 from sae_core.charts.parts import Precision
 from sae_core.charts.summary import headline_chart
 from sae_core.estimates import on_scale, periods_in, where
+from sae_core.posterior import changes
+from sae_core.release.core import Release
 from sae_core.review.gain import modelling_gain
 from sae_core.review.thresholds import Thresholds
 from sae_core.runs import Run
@@ -14,10 +16,11 @@ from sae_core.survey import EXAMPLES
 from sae_core.survey.wording import counted
 from sae_core.ui import selection
 from sae_core.ui.context import current_run, fitted_cells, showing_example
-from sae_core.ui.display import MEANINGS, show_chart, warn_of_unconverged
+from sae_core.ui.display import MEANINGS, season_label, show_chart, warn_of_unconverged
 from sae_core.ui.page import escape, page_header, update_menu
 from sae_core.ui.pickers import about_models, chosen_thresholds, pick_industry, pick_model
 from sae_core.ui.selection import page_link
+from sae_core.ui.view import pick_adjustment, release_of, shown
 
 WELCOME = (
     "These are **simulated** job openings, made to resemble the US JOLTS survey. A state may have a few "
@@ -41,29 +44,26 @@ def show_nation(run: Run, nation: pd.Series, view: dict[str, str]) -> None:
     digits = scale.decimals([nation["estimate"]], [nation["se"]])
     value, lower, upper = (scale.text(nation[name], digits) for name in ("estimate", "lower", "upper"))
     detail = f"90% interval {lower} to {upper}" if nation["se"] > 0 else "Fixed at the published total"
+    if nation["suppressed"]:
+        detail = "Suppressed"
     figure_link(
         escape(nation["domain"]), value, detail, "series", area=nation["domain"], level=NATION, **view
     )
 
 
-def show_change(run: Run, cells: pd.DataFrame, view: dict[str, str]) -> bool:
+def show_change(run: Run, cells: pd.DataFrame, method: str, view: dict[str, str]) -> bool:
     """The nation's change over a year, which has no season in it, or else over one period, if any."""
-    from sae_core.release import change
-    from sae_core.ui import review_data
-
-    lags, period = change.spans(cells["period"]), view["period"]
-    earlier = change.earlier_periods(cells["period"], lags)
+    lags, period = changes.spans(cells["period"]), view["period"]
+    earlier = changes.earlier_periods(cells["period"], lags)
     span = next((span for span in reversed(earlier) if period in earlier[span]), None)
     if span is None:
         return False
-    every, draws = review_data.draws(run, view["model"], view["industry"])
-    rows = (every["level"] == NATION) & every["period"].isin([period, earlier[span][period]])
-    found = change.changes(every[rows], draws[:, rows], lags[span], run.survey.measure).iloc[0]
+    found = where(release_of(run, cells, method, [period]).changes(level=NATION), span=span).iloc[0]
+    if found["suppressed"]:
+        return False
     scale = run.survey.measure.scale
     value = scale.change_text(found["difference"], scale.decimals([found["value"]], [found["se"]]))
     detail = f"{'Significant' if found['significant'] else 'Not significant'} at the 90% level"
-    if len(lags) > 1 and span != "year":
-        detail += ", and not seasonally adjusted"
     where_to = {"view": "one", "over": span, "area": found["domain"], "level": NATION} | view
     figure_link(f"Change since {escape(found['base_period'])}", value, detail, "change", **where_to)
     return True
@@ -71,7 +71,9 @@ def show_change(run: Run, cells: pd.DataFrame, view: dict[str, str]) -> bool:
 
 def show_extreme(run: Run, areas: pd.DataFrame, which: str, view: dict[str, str]) -> None:
     scale = run.survey.measure.rate_scale
-    rates = on_scale(areas, scale).sort_values("estimate")
+    rates = on_scale(areas, scale).dropna(subset="estimate").sort_values("estimate")
+    if rates.empty:
+        return
     area = rates.iloc[-1 if which == "Highest" else 0]
     detail = f"90% interval {scale.text(area['lower'])} to {scale.text(area['upper'])}"
     label = escape(f"{which} {scale.label.lower()}: {area['domain']}")
@@ -93,7 +95,8 @@ def show_gain(run: Run, areas: pd.DataFrame, thresholds: Thresholds, view: dict[
     page_link("shrinkage", text, icon=":material/check_circle:", view="gain", **view)
     if len(known):
         direct, modelled = (precision.scale.text(known[name].median()) for name in ("before", "after"))
-        text = f"The median {precision.label} goes from {direct} to **{modelled}**"
+        which = f"the {len(known):,} with a sample" if len(known) < len(areas) else "all"
+        text = f"Over {which}, the median {precision.label} goes from {direct} to **{modelled}**"
         page_link("shrinkage", text, icon=":material/straighten:", view="gain", **view)
     page_link("shrinkage", "See the **shrinkage** by size of area", icon=":material/compress:", **view)
     if len(imputed := where(areas, status="imputed")):
@@ -107,14 +110,11 @@ def show_gain(run: Run, areas: pd.DataFrame, thresholds: Thresholds, view: dict[
 
 
 def show_concerns(run: Run, model: str, thresholds: Thresholds) -> None:
-    from sae_core.ui.editing import show_standing
-    from sae_core.ui.review.scope import Scope
-
     def line(page: str, count: int, found: str, none: str, **view: str) -> None:
         text, icon = (f":orange[{found}]", "warning") if count else (none, "check")
         page_link(page, text, icon=f":material/{icon}:", model=model, **view)
 
-    flags, failed, warned = Scope(run, model, thresholds).tally()
+    flags, failed, warned = Release(run, model, thresholds).tally
     line("review", flags, f"**{counted(flags, 'flag')}** on figures that look odd", "No flag is waiting")
     checks = f"**{counted(failed, 'failed check')}** and **{counted(warned, 'warning')}**"
     line("review", failed + warned, checks, "No check of the model fails or warns", view="checks")
@@ -126,7 +126,6 @@ def show_concerns(run: Run, model: str, thresholds: Thresholds) -> None:
         f"**{bad:,} of {counted(len(fits), 'fit')}** did not converge",
         "Every fit converged",
     )
-    show_standing(run, model)
 
 
 page_header("Summary", WELCOME if showing_example() else LEAD)
@@ -138,8 +137,10 @@ with st.container(horizontal=True, vertical_alignment="bottom", wrap=False):
     industry = pick_industry(run.estimates, run.total_industry)
     cells = where(run.estimates, industry=industry)
     model = pick_model(cells)
+    method = pick_adjustment(run)
     st.caption(about_models([model]), width="stretch")
-cells = where(cells, model=model)
+plain = where(cells, model=model)
+cells = shown(run, plain, method)
 period = periods_in(cells)[-1]
 view = {"industry": industry, "model": model, "period": period}
 areas, nation = where(cells, period=period, level=DOMAIN), where(cells, level=NATION)
@@ -151,13 +152,17 @@ warn_of_unconverged(where(cells, period=period))
 left, right = st.columns([2, 1], gap="medium")
 with left.container(gap="xsmall"):
     headlines = st.container(key="summary-figures", gap="xxsmall")
-    headlines.subheader(f"Estimates for {escape(period)}" if period else "Estimates", anchor=False)
+    heading = [
+        f"Estimates for {escape(period)}" if period else "Estimates",
+        season_label(nation if len(nation) else cells),
+    ]
+    headlines.subheader(" · ".join(filter(None, heading)), anchor=False)
     slots = headlines.columns(3)
     figure, table = headline_chart(cells, run.survey.measure)
     show_chart(figure, table, "summary", note=about, link=True, simulated=run.simulated)
 with right.container(border=True, key="summary-gain", gap="xxsmall"):
     st.subheader(f"What modelling bought{f' in {escape(period)}' if period else ''}", anchor=False)
-    show_gain(run, fitted_cells(run, areas), thresholds, view)
+    show_gain(run, fitted_cells(run, where(plain, period=period, level=DOMAIN)), thresholds, view)
 concerns = right.container(border=True, key="summary-concerns", gap="xxsmall")
 concerns.subheader("What needs a look, in the whole run", anchor=False)
 
@@ -169,7 +174,7 @@ if has_nation:
 with slots[2 if has_nation else 0]:
     show_extreme(run, areas, "Highest", view)
 with slots[1]:
-    if not (has_nation and len(nation) > 1 and show_change(run, nation, view)):
+    if not (has_nation and len(nation) > 1 and show_change(run, nation, method, view)):
         show_extreme(run, areas, "Lowest", view)
 with concerns, st.spinner("Checking the estimates"):
     show_concerns(run, model, thresholds)

@@ -4,17 +4,17 @@ from typing import Any
 
 import streamlit as st
 
-from sae_core.areas import area_label
+from sae_core.areas import NATION, area_label
 from sae_core.charts.benchmarking import average_chart, stack_chart, totals_against_direct
 from sae_core.charts.dots import estimators_chart
 from sae_core.charts.parts import listed
 from sae_core.charts.series import series_chart
 from sae_core.estimates import CELL, members, on_scale, where, with_cvs
 from sae_core.models.registry import MODELS
-from sae_core.release.industries import across_industries
+from sae_core.review.of_run import distinct_industries
 from sae_core.runs import Run
 from sae_core.ui import selection
-from sae_core.ui.context import current_run, industry_draws, industry_parts
+from sae_core.ui.context import current_run
 from sae_core.ui.display import (
     MEANINGS,
     NO_TOTALS,
@@ -36,6 +36,7 @@ from sae_core.ui.pickers import (
     pick_total,
     slice_name,
 )
+from sae_core.ui.view import partly_imputed, pick_adjustment, release_of, shown
 
 METHODS = {
     "fit": "The direct totals took part in the fit, so the parts come near them without having to match",
@@ -51,6 +52,8 @@ def show_areas(run: Run, row: Any) -> None:
     with row:
         cells = pick_industry_and_model(run)
         level, name = pick_total(cells)
+        method = pick_adjustment(run)
+    cells = shown(run, cells, method)
 
     total = on_scale(where(cells, level=level, domain=name), scale)
     parts = members(cells, level, name)
@@ -94,8 +97,8 @@ def show_areas(run: Run, row: Any) -> None:
             "gap": percent("Gap", meaning) if measure.adds_up else difference,
             "gap_in_se": number("Gap in standard errors", 1),
         }
-    if run.settings.controls:
-        before = where(run.cells, model=cells["model"].iloc[0])[[*CELL, "uncontrolled"]]
+    if run.settings.controls and not method:
+        before = shown(run, where(run.cells, model=cells["model"].iloc[0]))[[*CELL, "uncontrolled"]]
         totals = totals.merge(before, on=CELL, how="left")
         columns["uncontrolled"] = value_column("Before controls", scale, *figures)
     show_table(totals, "totals", columns, link=True, simulated=run.simulated)
@@ -110,27 +113,28 @@ def show_industries(run: Run, row: Any) -> None:
         model = pick_model(cells)
         cells = where(cells, model=model)
         known = [name for name in cells["industry"].unique() if name != run.total_industry]
-        parts = [name for name in known if name in industry_parts(run)] or known
+        parts = [name for name in known if name in distinct_industries(run)] or known
         everything = "All" if parts == known else "All but the totals among them"
         overlap = "Choose industries that do not overlap."
         chosen = selection.choose_many(
             "Industries", "industries", known, [], placeholder=everything, help=overlap
         )
         industries = chosen or parts
+        method = pick_adjustment(run)
 
-    cells = where(cells, industry=industries)
+    cells = shown(run, where(cells, industry=industries), method)
     with st.spinner("Reading the draws"):
-        draws = {industry: industry_draws(run, model, industry) for industry in industries}
-    totals = across_industries(cells, draws, measure)
+        totals = release_of(run, cells, method).total() if len(cells) else cells
+    totals = where(totals, level=level, domain=None if level == NATION else area)
     if totals.empty:
         nothing_to_show("These industries have no period in common, so they have no total.")
 
-    totals = on_scale(totals, scale)
+    totals = on_scale(partly_imputed(run, totals, industries), scale)
     title = listed(
         area_label(level, area),
         industries[0] if len(industries) == 1 else f"total of {len(industries)} industries",
     )
-    note = "There is a direct total only where every industry was sampled."
+    note = "The direct total is the table's own, or else the sum of the industries' where all were sampled."
     if not measure.adds_up:
         note = f"The total is the mean of the industries, weighted by their sizes. {note}"
     if lacking := cells["period"].nunique() - len(totals):

@@ -1,7 +1,7 @@
 """Small area estimates of survey counts, shares and means.
 
 Read a table of direct estimates with `read_survey`, and fit a model to it with `fit`. The result is a `Run`,
-which `groups`, `rank`, `adjust` and `control` take. ``__version__`` is the version of SAE Counts.
+which the other functions review and report. ``__version__`` is the version of SAE Counts.
 
 Examples
 --------
@@ -19,9 +19,7 @@ from sae_core.lazy import lazy_names
 from sae_core.version import __version__
 
 if TYPE_CHECKING:
-    from sae_core.release.groups import groups
-    from sae_core.release.ranks import rank
-    from sae_core.release.seasons.adjusted import adjust
+    from sae_core.release.answers import adjust, change, check, decide, flags, groups, rank, report
     from sae_core.runs.fitting import fit
     from sae_core.runs.recontrol import control
     from sae_core.runs.run import Run, open_run
@@ -32,9 +30,9 @@ if TYPE_CHECKING:
 else:
     __getattr__, __dir__ = lazy_names(
         __name__,
-        adjust="release.seasons.adjusted",
-        groups="release.groups",
-        rank="release.ranks",
+        **dict.fromkeys(
+            ("adjust", "change", "check", "decide", "flags", "groups", "rank", "report"), "release.answers"
+        ),
         control="runs.recontrol",
         direct="survey.records",
         evaluate="study.evaluation.running",
@@ -52,12 +50,17 @@ __all__ = [
     "Survey",
     "__version__",
     "adjust",
+    "change",
+    "check",
     "control",
+    "decide",
     "direct",
     "evaluate",
     "fit",
+    "flags",
     "groups",
     "open_run",
     "rank",
     "read_survey",
+    "report",
 ]

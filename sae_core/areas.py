@@ -102,6 +102,14 @@ class AreaTree:
     def domains_in(self, row: int) -> np.ndarray:
         return self.members.indices[self.members.indptr[row] : self.members.indptr[row + 1]]
 
+    def row_with(self, members: sparse.csr_array) -> np.ndarray:
+        """For each set of domains, the first row that holds just those; −1 where none does."""
+        shared = (members @ self.members.T).tocoo()
+        same = (shared.data == np.diff(members.indptr)[shared.row]) & (shared.data == self.sizes[shared.col])
+        rows = np.full(members.shape[0], len(self.rank))
+        np.minimum.at(rows, shared.row[same], shared.col[same])
+        return np.where(rows < len(self.rank), rows, -1)
+
     def sums(self, values: ArrayLike) -> np.ndarray:
         """`values` (..., row) with each total replaced by the plain sum over its domains.
 

@@ -11,6 +11,7 @@ from sae_core.periods import Period
 
 CELL = ["industry", "period", "level", "domain"]
 """The columns that name a cell, whichever model estimated it."""
+SERIES = ["industry", "level", "domain"]
 
 _VALUES = (
     "estimate", "lower", "upper", "direct", "direct_lower", "direct_upper",
@@ -28,10 +29,19 @@ def where(table: pd.DataFrame, **wanted: str | Sequence[str] | None) -> pd.DataF
     return table[keep].reset_index(drop=True)
 
 
-def by_period(table: pd.DataFrame) -> pd.DataFrame:
-    """The rows, oldest first. Labels do not sort as text: Wave 10 follows Wave 9."""
+def cell_index(table: pd.DataFrame) -> pd.MultiIndex:
+    return pd.MultiIndex.from_frame(table[CELL].astype("str"))
+
+
+def with_steps(table: pd.DataFrame) -> pd.DataFrame:
+    """With each period as an integer, `step`. Labels do not sort as text: Wave 10 follows Wave 9."""
     steps = {label: Period.of(label).step if label else 0 for label in table["period"].unique()}
-    return table.sort_values("period", key=lambda labels: labels.map(steps), kind="stable")
+    return table.assign(step=table["period"].map(steps))
+
+
+def by_period(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows, oldest first."""
+    return table.iloc[np.argsort(with_steps(table[["period"]])["step"].to_numpy(), kind="stable")]
 
 
 def periods_in(table: pd.DataFrame) -> list[str]:

@@ -14,9 +14,9 @@ from sae_core.estimates import where
 from sae_core.models.cells import Cells
 from sae_core.models.problem import split
 from sae_core.models.registry import MODELS
-from sae_core.release.report import report_html
-from sae_core.release.tables import Release
-from sae_core.release.workbook import workbook_bytes
+from sae_core.release.core import Release
+from sae_core.release.files.report import report_html
+from sae_core.release.files.workbook import workbook_bytes
 from sae_core.review.thresholds import Thresholds
 from tests.models.tables import briefly
 from tests.ui.dashboard import NOT_A_NUMBER, control, figures, new_tab, title, visit, words

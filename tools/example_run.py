@@ -23,8 +23,10 @@ from sae_core.errors import InputError, SaeError
 from sae_core.jobs import atomic
 from sae_core.measures import Measure
 from sae_core.models.registry import MODELS
-from sae_core.runs import draws_file, final, folder, notices
+from sae_core.runs import draws, finishing, folder, notices
 from sae_core.runs.fitting import complete_run
+from sae_core.runs.plan import plan_run
+from sae_core.runs.record import RECORD, Entry
 from sae_core.runs.run import EXAMPLE_FOLDER, EXAMPLE_ID, Run
 from sae_core.runs.settings import RunSettings
 from sae_core.runs.versions import behaviour, digest
@@ -74,8 +76,10 @@ def build(
         alone = replace(settings, models=(model,))
         given = digest(survey.sha256, survey.industries, survey.periods, alone.seed, alone.sampler)
         path = work / f"{model}-{behaviour(model)}-{given[:8]}"
-        if not ((path / folder.RECORD).exists() and Run(path).state == "done"):
-            complete_run(path, survey, alone, f"{EXAMPLE} example", folder.runs_beside(path), jobs=jobs)
+        if not ((path / RECORD).exists() and Run(path).state == "done"):
+            complete_run(
+                path, plan_run(survey, alone), f"{EXAMPLE} example", folder.runs_beside(path), jobs=jobs
+            )
         run, sources = Run(path), {}
         with suppress(InputError):
             old = Run(out)
@@ -106,18 +110,26 @@ def pack(sources: Mapping[str, Run], out: Path, *, divisions: bool = False) -> N
         behaviours[model] = run.record["behaviour"][model] if run.packed else behaviour(model)
     newest = min(sources.values(), key=lambda run: run.packed)
     total = TOTAL if len(newest.survey.industries) == 4 else None
-    record = newest.record | replace(newest.settings, models=tuple(sources), all_industries=total).to_record()
+    record = newest.record.copy()
+    replace(newest.settings.overridden(models=tuple(sources)), all_industries=total).write_to(record)
     survey = survey_in_divisions(newest.survey) if divisions else newest.survey
-    record |= {
-        "input": record["input"] | {"levels": list(survey.levels[1:-1])},
-        "id": EXAMPLE_ID,
-        "seconds": sum(entry["seconds"] for entry in fits),
-        "warnings": [*notices.fit_warnings(fits), *newest.survey.warnings],
-        "earlier": [],
-        "fits": fits,
-        "pack": {"format": 2, "chains": CHAINS, "draws": DRAWS},
-        "behaviour": behaviours,
-    }
+    record.update(
+        {
+            "input": {**record["input"], "levels": list(survey.levels[1:-1])},
+            "id": EXAMPLE_ID,
+            "seconds": sum(entry["seconds"] for entry in fits),
+            "warnings": [*notices.fit_warnings(fits), *newest.survey.warnings],
+            "earlier": [],
+            "fits": fits,
+            "constants": {
+                model: table
+                for model in sources
+                if (table := MODELS[model].constants(newest.settings.options))
+            },
+            "pack": {"format": 2, "chains": CHAINS, "draws": DRAWS},
+            "behaviour": behaviours,
+        }
+    )
     ready = out.with_name(f".{out.name}")
     atomic.remove(ready)
     with atomic.replacing(ready) as draft:
@@ -127,8 +139,8 @@ def pack(sources: Mapping[str, Run], out: Path, *, divisions: bool = False) -> N
         table["estimate"] = AreaTree.of(table).sums(_rounded(table["estimate"].to_numpy(), _ESTIMATE_BITS))
         if "extrapolated" in table:
             table["extrapolated"] = table["extrapolated"].fillna("")
-        table = final.finish(draft, table, survey, record)
-        atomic.write_json(draft / folder.RECORD, record)
+        table = finishing.finish(draft, table, survey, record)
+        atomic.write_json(draft / RECORD, record)
         _write_table(table, {name: _BITS[name] for name in _BITS if name in table}, draft / folder.CELLS)
         table = pd.concat(parameters, ignore_index=True)
         _write_table(table, dict.fromkeys(table.select_dtypes(float), 13), draft / folder.PARAMETERS)
@@ -160,7 +172,7 @@ def write_codes(codes: np.ndarray, file: Path) -> None:
 def _coded(run: Run, cells: pd.DataFrame, *, divisions: bool) -> tuple[pd.DataFrame, np.ndarray]:
     """Some of a run's cells, with any that are added, and their codes."""
     if run.packed:
-        codes = draws_file.read_packed(run.path / folder.DRAWS, cells.index.to_numpy())
+        codes = draws.read_packed(run.path / folder.DRAWS, cells.index.to_numpy())
         if not divisions or DIVISION in run.survey.levels:
             return cells, codes
         packed = codes * (cells["estimate"].to_numpy() / codes.mean(axis=(1, 2)))[:, None, None]
@@ -169,7 +181,7 @@ def _coded(run: Run, cells: pd.DataFrame, *, divisions: bool) -> tuple[pd.DataFr
         if run.packed:
             theta = AreaTree.of(rows).sums(packed[rows.index].transpose(1, 2, 0))
         else:
-            theta = draws_file.read_theta(folder.fit_folder(run.path, key) / folder.DRAWS, range(len(rows)))
+            theta = draws.read_theta(folder.fit_folder(run.path, key) / folder.DRAWS, range(len(rows)))
         if theta.shape[0] != CHAINS or theta.shape[1] < DRAWS:
             raise InputError(f"A run needs {CHAINS} chains of {DRAWS} draws or more to be packed.")
         kept = np.arange(DRAWS) * theta.shape[1] // DRAWS
@@ -189,7 +201,7 @@ def _is_of_the_same_cells(old: Run, new: Run) -> bool:
     )
 
 
-def _rows_of(run: Run, name: str, fits: Sequence[folder.Record]) -> pd.DataFrame:
+def _rows_of(run: Run, name: str, fits: Sequence[Entry]) -> pd.DataFrame:
     table = folder.read_parquet(run.path / name).to_pandas()
     return table[table["fit"].isin([entry["key"] for entry in fits])]
 

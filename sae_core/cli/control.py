@@ -5,7 +5,8 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from sae_core.cli.review_options import run_at
+from sae_core.cli.results.options import add_run_argument, run_at
+from sae_core.runs.settings import NONE, SPANS
 
 HELP = "copy a finished run, adding a total over industries or published totals to meet"
 
@@ -24,12 +25,15 @@ def add_total_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="published totals to meet exactly: domain, estimate, and any period and industry",
     )
+    group.add_argument(
+        "--controls-span",
+        choices=(*SPANS, NONE),
+        help="whether a control for a year is the sum or the mean of its months or quarters",
+    )
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "run", metavar="RUN", help="a run folder, or `example` for the simulated run that is shipped"
-    )
+    add_run_argument(parser)
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="a new folder for the copy")
     parser.add_argument("--name", help="what the dashboard calls the copy (default: the folder's name)")
     add_total_arguments(parser)
@@ -46,6 +50,7 @@ def run(args: argparse.Namespace) -> int:
         name=args.name,
         all_industries=args.all_industries,
         controls=args.controls,
+        controls_span=args.controls_span,
     )
     with suppress(OSError):
         Workspace().link(copy.path)

@@ -13,12 +13,13 @@ from types import FrameType
 from sae_core.cli.arguments import add_jobs_argument, add_scheduler_argument, whole_number
 from sae_core.cli.control import add_total_arguments
 from sae_core.cli.input_options import add_input_arguments, survey_from
-from sae_core.cli.review_options import run_at
+from sae_core.cli.results.options import run_at
 from sae_core.errors import InputError, SaeError
 from sae_core.jobs.machine import ONE_THREAD
-from sae_core.models.options import BENCHMARKS, ModelOptions
+from sae_core.labels import KEYS
+from sae_core.models.options import BENCHMARKS, VARIANCES, ModelOptions
 from sae_core.models.registry import MODEL_NAMES
-from sae_core.runs.settings import AUTO
+from sae_core.runs.settings import AUTO, NONE, OPTIONS
 from sae_core.sampling.engines import DEFAULT_ENGINE, ENGINES
 
 HELP = "fit models to a table, and write a run folder"
@@ -34,6 +35,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the run folder: new, empty, or this same run, which is then resumed",
     )
     parser.add_argument("--name", help="what the dashboard calls the run (default: the folder's name)")
+    parser.add_argument(
+        "--label",
+        action="append",
+        dest="labels",
+        metavar="KEY=TEXT",
+        help=f"your own words for readers: {', '.join(KEYS)}; may be repeated",
+    )
 
     what = parser.add_argument_group("what to fit")
     what.add_argument(
@@ -61,10 +69,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="how the direct estimates of regions and the nation are used (default: each model's own)",
     )
     what.add_argument(
+        "--size",
+        action=argparse.BooleanOptionalAction,
+        help="whether the regression of CS+ and MV+ has the area's size in it (default: it has)",
+    )
+    what.add_argument(
+        "--prior",
+        action="append",
+        dest="priors",
+        metavar="NAME=CENTRE,SPREAD",
+        help="replace a prior of CS+ or MV+, from the table that a run prints; may be repeated",
+    )
+    what.add_argument(
+        "--variances",
+        choices=(*VARIANCES, NONE),
+        help="the sampling variances that fay-herriot takes as known",
+    )
+    what.add_argument(
         "--neighbours",
         metavar="FILE|map",
-        help="spatial effects for CS+ and MV+, from a file with the columns domain and neighbour, "
-        "or from the shapes of US states or counties",
+        help="spatial effects for CS+ and MV+, from the map of US states or counties, or from a file: "
+        "pairs of areas with an optional weight, a square matrix, GAL, GWT or GeoJSON",
     )
 
     review = parser.add_argument_group("corrections, and next month")
@@ -72,8 +97,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     review.add_argument(
         "--after",
         metavar="RUN",
-        help="follow this run: take its edits, decisions and unchanged fits, and all options not given; "
-        "and measure revisions against it",
+        help="follow this run: take its edits, decisions and unchanged fits, and all options not given "
+        "(the value none drops one); and measure revisions against it",
     )
 
     add_total_arguments(parser)
@@ -125,21 +150,11 @@ def run(args: argparse.Namespace) -> int:
         result = fit(
             survey,
             args.model,
-            seed=args.seed,
             out=out,
             name=args.name,
             industries=args.industry,
             periods=args.periods,
-            intercept=args.intercept,
-            phi_scale=args.phi_scale,
-            benchmark=args.benchmark,
-            neighbours=args.neighbours,
-            chains=args.chains,
-            warmup=args.warmup,
-            draws=args.draws,
-            engine=args.engine,
-            all_industries=args.all_industries,
-            controls=args.controls,
+            **{option: getattr(args, option) for option in OPTIONS},
             edits=args.edits,
             after=earlier,
             jobs=args.jobs,
@@ -147,6 +162,8 @@ def run(args: argparse.Namespace) -> int:
             reuse=False if args.no_reuse else args.reuse or _earlier_runs(out),
         )
     record = result.record
+    for line in notices.constants(record.get("constants", {})):
+        print(line, file=sys.stderr)
     print(f"{notices.tally(record['fits'])} in {duration(record['seconds'])}.", file=sys.stderr)
     if earlier and args.edits:
         from sae_core.release.corrections import in_words

@@ -9,27 +9,17 @@ import importlib
 import os
 import sys
 import unicodedata
+import warnings
 from collections.abc import Sequence
 
 from sae_core.errors import Cancelled, InputError, SaeError
 from sae_core.version import __version__
 
 # Each is a module of this package with HELP, add_arguments(parser) and run(args) -> int.
-COMMANDS: list[str] = [
-    "app",
-    "fit",
-    "validate",
-    "direct",
-    "example",
-    "control",
-    "check",
-    "report",
-    "adjust",
-    "groups",
-    "rank",
-    "evaluate",
-    "study",
-]
+COMMANDS = [
+    "app", "fit", "validate", "direct", "example", "control", "results.check", "results.decide",
+    "results.report", "results.adjust", "results.groups", "results.rank", "evaluate", "study",
+]  # fmt: skip
 
 FAILED = 1
 BAD_INPUT = 2
@@ -50,7 +40,9 @@ def build_parser() -> argparse.ArgumentParser:
     for name in COMMANDS:
         module = importlib.import_module(f"sae_core.cli.{name}")
         # Abbreviations stay off: each would be a released flag that a later option could break.
-        command = commands.add_parser(name, help=module.HELP, description=module.HELP, allow_abbrev=False)
+        command = commands.add_parser(
+            name.rpartition(".")[2], help=module.HELP, description=module.HELP, allow_abbrev=False
+        )
         module.add_arguments(command)
         command.set_defaults(run_command=module.run)
     return parser
@@ -64,7 +56,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         atexit.register(gc.freeze)
     args = build_parser().parse_args(argv)
     try:
-        return args.run_command(args)
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", UserWarning)
+            warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+            return args.run_command(args)
     except Cancelled as error:
         print(error, file=sys.stderr)
         return INTERRUPTED

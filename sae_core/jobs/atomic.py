@@ -6,14 +6,21 @@ import os
 import secrets
 import shutil
 import time
+import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
+
+import psutil
+
+from sae_core.jobs import machine
 
 T = TypeVar("T")
 
 UNFINISHED = ".unfinished-"
+_DAY = 24 * 3600
 RETRIES = 40 if os.name == "nt" else 0
 """Windows refuses a file for as long as another program, or a virus scanner, is reading or replacing it."""
 
@@ -25,13 +32,15 @@ def replacing(path: Path) -> Iterator[Path]:
     Write a file there, or make a folder there if `path` does not exist yet.
     """
     draft = _draft_of(path)
+    _sweep(path.absolute().parent)
     try:
         yield draft
         for file in draft.rglob("*") if draft.is_dir() else [draft]:
             _flush(file)
         _move(draft, path, named=path)
     except OSError as error:
-        if error.errno and (not error.filename or UNFINISHED in str(error.filename)):
+        # A copy that fills the disk names its source first, and its target second.
+        if error.errno and (not error.filename or UNFINISHED in f"{error.filename}{error.filename2}"):
             raise OSError(error.errno, os.strerror(error.errno), str(path)) from error
         raise
     finally:
@@ -108,7 +117,23 @@ def _flush(file: Path) -> None:
 
 
 def _draft_of(path: Path) -> Path:
-    return path.with_name(f"{UNFINISHED}{secrets.token_hex(4)}{path.suffix}")
+    return path.with_name(f"{UNFINISHED}{_machine()}-{os.getpid()}-{secrets.token_hex(3)}{path.suffix}")
+
+
+@cache
+def _machine() -> str:
+    return f"{zlib.crc32(repr(machine.identity()).encode()):08x}"
+
+
+@lru_cache(maxsize=256)  # Once is enough, and a folder may have thousands of files.
+def _sweep(folder: Path) -> None:
+    """Clear away the drafts of killed processes: this machine's at once, and any other's after a day."""
+    for draft in folder.glob(f"{UNFINISHED}*"):
+        made_on, pid, *_ = [*draft.name.removeprefix(UNFINISHED).split("-"), ""]
+        with suppress(OSError):
+            is_dead = made_on == _machine() and not psutil.pid_exists(int(pid))
+            if is_dead or time.time() - draft.stat().st_ctime > _DAY:
+                remove(draft)
 
 
 def _move(source: Path, target: Path, named: Path) -> None:

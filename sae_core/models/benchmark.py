@@ -1,15 +1,17 @@
 """Moving domains so that they add up to totals that are given, without leaving their bounds."""
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from sae_core.errors import FitError
 from sae_core.measures import COUNT, MEAN, SHARE
 from sae_core.models.cells import Cells
-from sae_core.models.raking import raked
+from sae_core.posterior.core import summary
+from sae_core.posterior.matching import matched
+from sae_core.posterior.raking import raked
 
 _TOLERANCE = 1e-9
+_ROUNDS = 12
 
 
 def true_values(cells: Cells, domains: np.ndarray) -> np.ndarray:
@@ -30,28 +32,22 @@ def exact_targets(cells: Cells) -> tuple[np.ndarray, np.ndarray]:
     return given & ~at_bound, at_bound
 
 
-def made_exact(cells: Cells, figures: pd.DataFrame, theta: np.ndarray) -> tuple[pd.DataFrame, np.ndarray]:
-    """estimate, se, lower and upper, and their draws, moved to the table's own aggregate rows."""
-    before, se = figures["estimate"].to_numpy(), figures["se"].to_numpy()
-    after = _moved_to(cells, before[None], exact_targets(cells)[0])[0]
-    wider = np.hypot(se, after - before)
-    limits, (least, most) = figures[["lower", "upper"]].to_numpy().T, cells.bounds()
-    with np.errstate(divide="ignore", invalid="ignore"):
-        if cells.measure.kind == MEAN:
-            limits = after + (limits - before) * np.where(se > 0, wider / se, 1.0)
-            moved = theta + (after - before)
-        else:
-            # The interval widens as the standard error does, on the log scale, so it stays above zero.
-            power = np.sqrt(np.log1p((wider / after) ** 2) / np.log1p((se / before) ** 2))
-            limits = after * np.where(np.isfinite(power), (limits / before) ** power, 1.0)
-            moved = np.where(before > 0, theta * (after / before), after)
-            # Where a draw would pass the whole, what is left of the whole is scaled in its place.
-            over = np.flatnonzero(moved.max(axis=0) > most)
-            left = (most - after)[over] / (most - before)[over]
-            moved[:, over] = most[over] - (most[over] - theta[:, over]) * np.nan_to_num(left)
-    lower, upper = np.clip(limits, least, most)
-    figures = pd.DataFrame({"estimate": after, "se": wider, "lower": lower, "upper": upper})
-    return figures, cells.add_up(moved[:, cells.domains])
+def made_exact(cells: Cells, theta: np.ndarray) -> np.ndarray:
+    """Draws whose means are moved to the table's own aggregate rows, with each move squared in its variance.
+
+    That is the posterior mean squared error of a benchmarked estimate (Datta, Ghosh, Steorts and Maples,
+    2011). The moves share one error, so a sum of any areas has the variance that its own move adds.
+    """
+    before = summary(theta)
+    after = _moved_to(cells, before["estimate"].to_numpy()[None], exact_targets(cells)[0])[0]
+    shift = after - before["estimate"].to_numpy()
+    wanted = cells.table.assign(offset=cells.offset, estimate=after, se=np.hypot(before["se"], shift))
+    theta = matched(wanted, theta, cells.measure, shift, _ROUNDS)
+    # Stretching leaves a controlled total a little off in each draw, and mending that moves the means.
+    for _ in range(_ROUNDS if cells.controlled[~cells.tree.is_domain].any() else 0):
+        theta = matched(wanted, true_values(cells, theta[:, cells.domains]), cells.measure, rounds=0)
+    theta[:, cells.controlled] = cells.y[cells.controlled]
+    return theta
 
 
 def _moved_to(cells: Cells, theta: np.ndarray, given: np.ndarray) -> np.ndarray:
@@ -80,9 +76,9 @@ def _moved_to(cells: Cells, theta: np.ndarray, given: np.ndarray) -> np.ndarray:
         remainder = amount[:, row] - amount[:, fixed].sum(axis=1)
         slack = _TOLERANCE * np.maximum(np.abs(amount[:, row]), 1)
         if np.any((remainder < least[free].sum() - slack) | (remainder > whole[free].sum() + slack)):
-            room = f", and the others to at most {whole[free].sum():,.0f}" * bool(
-                len(free) and remainder[0] > 0
-            )
+            room = ""
+            if len(free) and remainder[0] > 0:
+                room = f", and the others to at most {whole[free].sum():,.0f}"
             raise FitError(
                 f"the parts of {cells.named(np.array([row]))} cannot be scaled to its total, because those "
                 f"that are fixed add up to {amount[0, fixed].sum():,.0f}, not {amount[0, row]:,.0f}{room}."

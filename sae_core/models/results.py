@@ -11,6 +11,7 @@ from sae_core.measures import INTERVAL_QUANTILES
 from sae_core.models.benchmark import made_exact
 from sae_core.models.cells import Cells
 from sae_core.models.model import Draws, FitInput, Model, Parameter
+from sae_core.posterior.core import summary
 from sae_core.sampling import convergence
 from sae_core.sampling.convergence import Diagnostics
 
@@ -73,16 +74,9 @@ def with_total_variances(fit: FitInput, variance: np.ndarray) -> np.ndarray:
 
 def point_estimates(cells: Cells, theta: np.ndarray, benchmark: str) -> tuple[pd.DataFrame, np.ndarray]:
     """estimate, se, lower and upper, with the draws that go with them."""
-    lower, upper = np.quantile(theta, INTERVAL_QUANTILES, axis=0)
-    estimate = np.clip(theta.mean(axis=0), *cells.bounds())
-    table = pd.DataFrame(
-        {"estimate": estimate, "se": theta.std(axis=0, ddof=1), "lower": lower, "upper": upper}
-    )
     if benchmark == "exact":
-        table, theta = made_exact(cells, table, theta)
-    # A count that is almost surely zero has a mean above its upper quantile.
-    table["lower"] = np.minimum(table["lower"], table["estimate"])
-    table["upper"] = np.maximum(table["upper"], table["estimate"])
+        theta = made_exact(cells, theta)
+    table = summary(theta, np.clip(theta.mean(axis=0), *cells.bounds()))
     table.loc[cells.controlled] = cells.y[cells.controlled, None] * [1, 0, 1, 1]
     table.loc[(cells.tree.sizes == 0) & ~cells.controlled] = np.nan
     return table, theta

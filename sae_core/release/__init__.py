@@ -1,15 +1,12 @@
-"""What is published from a run, for people without the product.
+"""The only way out of a run to a reader: rounded, marked and masked.
 
-change     changes, averages, comparisons and revisions
-groups     estimates for the user's own groups of areas
-ranks      ranks with intervals, and the chance of being above a figure or an area
-seasons/   seasonal adjustment
-scope      the part of a run that those three are asked for, and its suppressed cells
+core         the Release
+answers      the public functions, which the commands and pages share
+groups       the user's own groups of areas
+ranks        ranks with intervals, and the chance of being above a figure or an area
+seasons/     seasonal adjustment
 corrections  what a run's new edits did to its estimates
-rounding   rounded figures that still add up
-tables     the tables of one model, rounded and with suppressed cells masked
-method     what is said of how they were made
-workbook   those tables as an Excel file
-report     the same as one HTML page
-palette    the colours of both, and of the dashboard
+rounding     rounded figures that still add up
+files/       what is written from a Release
+palette      the colours of those files, and of the dashboard
 """

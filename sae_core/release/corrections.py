@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from sae_core.areas import AreaTree
-from sae_core.estimates import CELL, where
-from sae_core.release.change import revisions
-from sae_core.review.cells import cell_index, place
+from sae_core.estimates import CELL, cell_index, where
+from sae_core.posterior.changes import revisions
+from sae_core.review.cells import place
 from sae_core.review.of_run import comparable_model, default_model
 from sae_core.runs.run import Run
 from sae_core.survey.edit import FOLLOW
@@ -46,10 +46,10 @@ def in_words(run: Run) -> list[str]:
     model, scale = default_model(run), run.survey.measure.scale
     if (table := before_and_after(run, model)) is None:
         return []
-    rows = table[table["part"] != OTHER].to_dict("records")
+    rows = table[(table["part"] != OTHER) & ~cell_index(table).isin(run.ledger.suppressed)].to_dict("records")
     lines = [
         f"{place(model, row['domain'], row['period'], row['industry'])}: "
         f"{scale.text(row['earlier'])} before, {scale.text(row['estimate'])} after."
         for row in rows[:_MOST_SAID]
     ]
-    return lines + [f"The workbook has {len(rows) - _MOST_SAID:,} more."] * (len(rows) > _MOST_SAID)
+    return [*lines, f"The workbook has {len(rows) - _MOST_SAID:,} more."] if len(rows) > _MOST_SAID else lines

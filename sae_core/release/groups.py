@@ -2,7 +2,7 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +11,8 @@ from scipy import sparse
 
 from sae_core.areas import NATION, AreaTree, area_columns
 from sae_core.errors import InputError
-from sae_core.measures import Measure
 from sae_core.paths import DATA_DIR
-from sae_core.release import change, scope
+from sae_core.posterior.core import FIGURES, Posterior, summed
 from sae_core.runs import EXAMPLE_ID, Run
 from sae_core.survey.columns.geography import state_name
 from sae_core.survey.files.sources import Source, load_table
@@ -26,60 +25,6 @@ from sae_core.survey.wording import did_you_mean, listed, quoted
 GROUP = "group"
 EXAMPLE_GROUPS = DATA_DIR / "examples" / "groups.csv"
 _HEADERS = {GROUP: (GROUP,), "domain": ("domain", "area"), "level": ("level",)}
-_FIGURES = ["direct", "direct_se", "estimate", "se", "lower", "upper", "sampling_variance", "regression"]
-
-
-def groups(
-    run: Run,
-    members: Source | Mapping[str, Sequence[str]],
-    *,
-    model: scope.Names = None,
-    industries: scope.Names = None,
-    periods: str | None = None,
-) -> pd.DataFrame:
-    """Estimate totals or averages, with intervals, for your own groups of areas.
-
-    Parameters
-    ----------
-    run : Run
-        A run whose input had offsets.
-    members : path, DataFrame or dict
-        A table with the columns ``group`` and ``domain`` (and ``level``, if two areas share a name), or a
-        dictionary from each group's name to its areas. The areas may be of any level. A domain counts once
-        in a group, even if it is named twice or lies in a larger area that is also named.
-    model : str or list of str, optional
-        The models to use. The default is the first that the run has of MV+, CS+, MV, CS and CS-FV.
-    industries : str or list of str, optional
-        The industries to use. The default is all of them.
-    periods : str, optional
-        One period, or a range such as ``"2018-01:2018-06"``. The default is all of them.
-
-    Returns
-    -------
-    DataFrame
-        The columns of `Run.estimates`, with the group's name as ``domain``.
-
-    Examples
-    --------
-    >>> from sae_core.runs import example_run
-    >>> run = example_run()
-    >>> coast = {"West Coast": ["Washington", "Oregon", "California"]}
-    >>> table = sae.groups(run, coast, industries="Construction", periods="2018-12")
-    >>> table[["domain", "n", "direct"]]
-           domain     n   direct
-    0  West Coast  99.0  34368.0
-    """
-    chosen = scope.asked_for(run, model, industries, periods)
-    named = read_groups(members, run)
-    tables = []
-    for name, industry, some in chosen:
-        cells, draws = change.draws_of(run, name, industry)
-        kept = cells["period"].isin(some).to_numpy()
-        tables.append(of_groups(run, cells[kept].reset_index(drop=True), draws[:, kept], named))
-    table = pd.concat(tables, ignore_index=True)
-    if note := incomplete(table, named):
-        warnings.warn(note, stacklevel=2)
-    return table
 
 
 def read_groups(
@@ -123,8 +68,10 @@ class Areas:
         self._areas = list(self._cells[["level", "domain"]].itertuples(index=False, name=None))
         self._rows = defaultdict(list)
         for row, (level, name) in enumerate(self._areas):
-            for spelling in [*enumerate(_spellings(name)), *[(1, NATION)] * (level == NATION)]:
+            for spelling in enumerate(_spellings(name)):
                 self._rows[spelling].append(row)
+            if level == NATION and loosely(name) != NATION:
+                self._rows[1, NATION].append(row)
 
     def find(self, name: str, level: str = "") -> tuple[str, str]:
         """Its level and name. `Washington (state)` gives a level too."""
@@ -146,56 +93,28 @@ class Areas:
         raise InputError(f"the run has no {level or 'area'} called {quoted(name)}. {hint}")
 
 
-def of_groups(run: Run, cells: pd.DataFrame, draws: np.ndarray, named: pd.DataFrame) -> pd.DataFrame:
-    """A row per period and group, from the cells and draws of one model and industry.
+def of_groups(posterior: Posterior, named: pd.DataFrame) -> pd.DataFrame:
+    """A row per period and group, from one model and industry.
 
-    `areas_missing` counts the areas named that have no estimate in that period. A group that is nothing but
-    a suppressed area is suppressed.
+    `areas_missing` counts the areas named that have no estimate in that period. `twin` is the row of the
+    posterior's area that has just the group's domains, or −1. Such a group has that area's figures.
     """
-    measure, tree = run.survey.measure, AreaTree.of(cells)
-    pairs = cells[["period", "level", "domain"]].assign(row=np.arange(len(cells))).merge(named)
-    pairs = pairs[tree.sizes[pairs["row"]] > 0]
+    cells, tree = posterior.cells, AreaTree.of(posterior.cells)
+    pairs = cells[["period", "level", "domain"]].assign(row=cells.index)[tree.sizes > 0].merge(named)
+    pairs["order"] = pd.Index(named[GROUP].unique()).get_indexer(pairs[GROUP])
+    pairs = pairs.assign(step=cells["step"].to_numpy()[pairs["row"]]).sort_values(["step", "order"])
     number, labels = pd.MultiIndex.from_frame(pairs[["period", GROUP]]).factorize()
     chosen = sparse.csr_array((np.ones(len(pairs)), (number, pairs["row"])), shape=(len(labels), len(cells)))
     members = (chosen @ tree.members > 0).astype(float)
-
-    offset = cells["offset"].to_numpy(float)
-    size = members @ offset
-
-    def total(values: Iterable[float] | np.ndarray, power: int = 1) -> np.ndarray:
-        amounts = measure.amount(np.asarray(values, dtype=float), offset)
-        return measure.value(((members @ amounts.T**power).T) ** (1 / power), size)
-
-    summed, estimate = total(draws), total(cells["estimate"])
-    table = pd.DataFrame(list(labels), columns=["period", "domain"], dtype="str").join(
-        change.summarise(summed)
+    rows = pd.DataFrame(list(labels), columns=["period", "domain"], dtype="str").assign(
+        **cells[["model", "industry"]].iloc[0], level=GROUP, **dict.fromkeys(area_columns(cells), "")
     )
-    imputed = members @ (cells["status"] == "imputed").to_numpy(float)
-    table = table.assign(
-        model=cells["model"].iloc[0],
-        industry=cells["industry"].iloc[0],
-        level=GROUP,
-        **dict.fromkeys(area_columns(cells), ""),
-        n=members @ np.where((cells["status"] == "imputed") & cells["n"].notna().any(), 0, cells["n"]),
-        offset=size,
-        direct=total(cells["direct"]),
-        direct_se=total(cells["direct_se"], 2),
-        estimate=estimate,
-        sampling_variance=total(np.sqrt(cells["sampling_variance"]), 2) ** 2,
-        regression=total(cells["regression"]),
-        shrinkage=np.nan,
-        status=np.where(imputed == members.sum(axis=1), "imputed", "total"),
-        converged=members @ (~cells["converged"]).to_numpy(float) == 0,
-    )
-    table = _within_bounds(table, measure)[list(run.estimates.columns)]
+    table = summed([posterior], rows, lambda _: members).cells
     table["areas_missing"] = table["domain"].map(named[GROUP].value_counts()) - np.bincount(number)
-    hidden = tree.members[np.flatnonzero(scope.is_suppressed(run, cells))]
-    shared = (members @ hidden.T).tocoo()
-    same = (shared.data == members.sum(axis=1)[shared.row]) & (shared.data == hidden.sum(axis=1)[shared.col])
-    table = scope.masked(table, np.isin(np.arange(len(table)), shared.row[same]), _FIGURES)
-    order = [pd.Index(labels.unique()).get_indexer(table[name]) for name, labels in
-             (("domain", named[GROUP]), ("period", cells["period"]))]  # fmt: skip
-    return table.iloc[np.lexsort(order)].reset_index(drop=True)
+    table["twin"] = tree.row_with(members)
+    same = table["twin"][table["twin"] >= 0]
+    table.loc[same.index, FIGURES] = cells[FIGURES].iloc[same].to_numpy()
+    return table
 
 
 def incomplete(table: pd.DataFrame, named: pd.DataFrame) -> str:
@@ -208,14 +127,6 @@ def incomplete(table: pd.DataFrame, named: pd.DataFrame) -> str:
     return (
         f"Some areas of {listed(lacking)} have no estimate in some periods or industries. Those figures "
         "cover the other areas only, and `areas_missing` counts the areas left out."
-    )
-
-
-def _within_bounds(table: pd.DataFrame, measure: Measure) -> pd.DataFrame:
-    least, most = measure.bounds(table["offset"])
-    return table.assign(
-        lower=np.minimum(table["lower"], table["estimate"]).clip(least, most),
-        upper=np.maximum(table["upper"], table["estimate"]).clip(least, most),
     )
 
 

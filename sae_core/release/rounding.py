@@ -8,8 +8,8 @@ from scipy import sparse
 
 from sae_core.areas import AreaTree
 from sae_core.measures import Measure
+from sae_core.posterior.industries import area_keys
 from sae_core.review.cells import CROSS_SECTION, PLAIN_COUNT
-from sae_core.runs.industries import area_keys
 
 
 def largest_remainders(values: np.ndarray, total: float) -> np.ndarray:
@@ -39,6 +39,11 @@ def rounded_estimates(cells: pd.DataFrame, unit: float, measure: Measure) -> pd.
     """One model's estimates as multiples of `unit`. A weighted mean of rounded figures need not be one."""
     if measure.adds_up:
         return round_to_totals(cells, unit, measure).round(decimals_of(unit))
+    return rounded_alone(cells, unit, measure)
+
+
+def rounded_alone(cells: pd.DataFrame, unit: float, measure: Measure) -> pd.Series:
+    """Each estimate by itself, within its bounds."""
     multiples = np.minimum((cells["estimate"] / unit).round(), _most_multiples(cells, unit, measure))
     # Adding zero turns −0 into 0.
     return (multiples * unit).round(decimals_of(unit)) + 0.0

@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from sae_core.areas import DOMAIN, AreaTree
-from sae_core.estimates import CELL
+from sae_core.estimates import SERIES
 from sae_core.measures import SHARE, Measure
 
-SERIES = ["industry", "level", "domain"]
 CROSS_SECTION = ["industry", "period"]
 
 SMALL_SAMPLE = 50
@@ -23,10 +22,6 @@ NEIGHBOURS = 3
 """On each side in time."""
 LONG_SERIES = 12
 PLAIN_COUNT = Measure()
-
-
-def cell_index(table: pd.DataFrame) -> pd.MultiIndex:
-    return pd.MultiIndex.from_frame(table[CELL].astype("str"))
 
 
 def domains_of(cells: pd.DataFrame) -> pd.DataFrame:

@@ -112,15 +112,16 @@ def check_overall_level(
     modelled, direct = (
         measure.scale.text(measure.value(worst[column], worst["offset"])) for column in ("estimate", "direct")
     )
-    when = f" in {worst.name}" * (len(distance) > 1)
+    when, at_most = (f" in {worst.name}", ", at most") if len(distance) > 1 else ("", "")
+    apart = f"{distance.max():.1f} standard errors apart{at_most}."
     return graded(
         name,
         distance.max(),
         limits.for_largest_of(len(distance)),
         ".1f",
-        f"The sampled domains come to {modelled}{when}, and their direct estimates to {direct}: "
-        f"{distance.max():.1f} standard errors apart{', at most' * (len(distance) > 1)}.",
+        f"The sampled domains come to {modelled}{when}, and their direct estimates to {direct}: {apart}",
         "The model is too high or too low overall. Check the measure and the flags, then try another model.",
+        f"The sampled domains and their direct estimates are {apart}",
     )
 
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from sae_core.areas import DOMAIN
-from sae_core.estimates import CELL, with_cvs
+from sae_core.estimates import CELL, SERIES, cell_index, with_cvs
 from sae_core.measures import Measure
 from sae_core.review import surprises
-from sae_core.review.cells import CROSS_SECTION, PLAIN_COUNT, columns, weights
+from sae_core.review.cells import CROSS_SECTION, NEIGHBOURS, PLAIN_COUNT, columns, weights
 from sae_core.review.surprises import above
 from sae_core.review.suspects import suspect_estimates, suspect_offsets, suspect_totals
 from sae_core.review.thresholds import Thresholds
@@ -19,20 +19,22 @@ class Kind(NamedTuple):
     label: str
     tier: int
     """0: the input looks wrong. 1: the estimate is surprising. 2: it is weak. 3: for information."""
+    quotes: tuple[str, ...] = ()
+    """Whose figures its finding may give besides the cell's own: its neighbours in "time", its "period"'s."""
 
 
 KINDS = {
     "changed_input": Kind("Input changed", 0),
     "suspect_offset": Kind("Suspect offset", 0),
-    "suspect_estimate": Kind("Suspect estimate", 0),
-    "suspect_total": Kind("Suspect total", 0),
-    "outside": Kind("Outside the sample", 1),
+    "suspect_estimate": Kind("Suspect estimate", 0, ("time",)),
+    "suspect_total": Kind("Suspect total", 0, ("period",)),
+    "outside": Kind("Outside the sample", 1, ("period",)),
     "extrapolated": Kind("Extrapolated", 1),
-    "collapsed": Kind("Collapsed", 1),
+    "collapsed": Kind("Collapsed", 1, ("time",)),
     "tiny_variance": Kind("Tiny variance", 1),
     "overruled": Kind("Overruled", 1),
     "far": Kind("Far from direct", 1),
-    "jump": Kind("Unusual jump", 1),
+    "jump": Kind("Unusual jump", 1, ("time",)),
     "unreliable": Kind("Unreliable", 2),
     "caution": Kind("Use with caution", 2),
     "imputed": Kind("Imputed", 2),
@@ -78,6 +80,21 @@ def flag_cells(cells: pd.DataFrame, thresholds: Thresholds, measure: Measure = P
     flags = flags.sort_values("needs_look", ascending=False, kind="stable", ignore_index=True)
     flags = flags.assign(rank=flags.index + 1)
     return flags[["rank", "flag", *_SHOWN, "figure", "threshold", "detail", "needs_look"]]
+
+
+def may_quote(flags: pd.DataFrame, cells: pd.DataFrame, hidden: np.ndarray) -> np.ndarray:
+    """Whether each flag's finding may give away a figure of another cell that is `hidden`."""
+    cells = cells.assign(hidden=hidden).sort_values("step", kind="stable")
+    near = {"period": cells.groupby(CROSS_SECTION)["hidden"].transform("any"), "time": cells["hidden"].copy()}
+    for figure in ("direct", "estimate"):  # Neighbours are the nearest periods that have the figure.
+        series = cells.dropna(subset=figure).groupby(SERIES)["hidden"]
+        for shift in range(-NEIGHBOURS, NEIGHBOURS + 1):
+            near["time"] |= series.shift(shift, fill_value=False).reindex(cells.index, fill_value=False)
+    quoting = np.zeros(len(flags), bool)
+    for scope, is_near in near.items():
+        kinds = [name for name, kind in KINDS.items() if scope in kind.quotes]
+        quoting |= flags["flag"].isin(kinds).to_numpy() & cell_index(flags).isin(cell_index(cells[is_near]))
+    return quoting
 
 
 def error_ratios(cells: pd.DataFrame, measure: Measure) -> pd.Series:

@@ -57,15 +57,23 @@ class Check:
     advice: str = ""
     shown: str = ""
     """The figure alone, in the format of its threshold."""
+    guarded: str = ""
+    """The finding without its estimates, if it gives any, for when a cell is suppressed."""
 
 
-def graded(check: str, figure: float, limits: Limits, form: str, finding: str, advice: str) -> Check:
+def graded(
+    check: str, figure: float, limits: Limits, form: str, finding: str, advice: str, guarded: str = ""
+) -> Check:
     """Grade a figure. `form` is the format in which its limits are printed."""
     side = "below" if limits.low_is_bad else "above"
-    steps = [("warn", limits.warn)] * (limits.warn != limits.fail) + [("fail", limits.fail)]
+    steps = (
+        [("warn", limits.warn), ("fail", limits.fail)]
+        if limits.warn != limits.fail
+        else [("fail", limits.fail)]
+    )
     threshold = ", ".join(f"{grade} {side} {limit:{form}}" for grade, limit in steps if math.isfinite(limit))
     shown = f"{figure:{form}}" if math.isfinite(figure) else ""
-    return Check(check, limits.grade(figure), float(figure), finding, threshold, advice, shown)
+    return Check(check, limits.grade(figure), float(figure), finding, threshold, advice, shown, guarded)
 
 
 def skipped(check: str, reason: str) -> Check:

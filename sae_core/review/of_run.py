@@ -1,17 +1,17 @@
-"""The cells, checks and decisions of a run: the only file here that reads one."""
+"""The cells, flags and checks of a run."""
 
 from collections.abc import Sequence
 from dataclasses import asdict
-from pathlib import Path
 
 import pandas as pd
 
 from sae_core.areas import area_columns
 from sae_core.errors import InputError
-from sae_core.estimates import CELL, where
+from sae_core.estimates import CELL, cell_index, where, with_steps
 from sae_core.measures import Measure
 from sae_core.models.registry import MODEL_NAMES, best_model, get_model
-from sae_core.review.cells import PLAIN_COUNT, cell_index
+from sae_core.posterior.industries import parts_of
+from sae_core.review.cells import PLAIN_COUNT
 from sae_core.review.coherence import (
     check_additivity,
     check_aggregates,
@@ -19,7 +19,6 @@ from sae_core.review.coherence import (
     check_regime_shift,
 )
 from sae_core.review.convergence import check_completion, check_convergence, check_parameters
-from sae_core.review.decisions import read_decisions
 from sae_core.review.flags import flag_cells
 from sae_core.review.grading import Check
 from sae_core.review.misfit import (
@@ -32,11 +31,12 @@ from sae_core.review.misfit import (
 from sae_core.review.surprises import check_plausibility
 from sae_core.review.thresholds import Thresholds
 from sae_core.review.totals import check_controls, check_industries
-from sae_core.runs import journal, succession
 from sae_core.runs.controls import control_table
-from sae_core.runs.run import Run
+from sae_core.runs.run import Run, kept
 from sae_core.survey.edit import STALE
 
+_TWINS = {"mv": "cs", "mv-plus": "cs-plus"}
+"""For a joint model, the nearest that fits periods apart."""
 _DESCRIBING = ["pit_direct", "pit_cv2", "p_zero", "extrapolated"]
 
 
@@ -56,6 +56,21 @@ def comparable_model(earlier: Run, model: str) -> str:
     return model if (earlier.estimates["model"] == model).any() else default_model(earlier)
 
 
+@kept(8)
+def distinct_industries(run: Run) -> list[str]:
+    """Those that are not totals of others, whether or not the run has a total of its own."""
+    return run.parts or parts_of(run.survey, None)
+
+
+def counted_once(run: Run, industries: Sequence[str] | None) -> list[str]:
+    """The fitted industries behind these, with no respondent in two of them."""
+    distinct = distinct_industries(run)
+    if industries is None or run.total_industry in industries:
+        return distinct
+    return [name for name in industries if name in distinct] or list(industries)
+
+
+@kept(8)
 def cells_of(run: Run, model: str) -> pd.DataFrame:
     """One model's table of cells. Those whose fit failed are there, with their inputs alone."""
     if model not in run.settings.models:
@@ -78,19 +93,29 @@ def cells_of(run: Run, model: str) -> pd.DataFrame:
         table[[*CELL, *(predictor.column for predictor in run.survey.predictors)]], how="left"
     )
     cells["is_total"] = cells["industry"] == run.total_industry
-    changed = _changed_inputs(run)
-    cells["changed_input"] = [changed.get(cell, "") for cell in cell_index(cells)] if changed else ""
-    return with_steps(run, cells.assign(converged=cells["converged"].eq(True)))
+    return with_steps(cells.assign(converged=cells["converged"].eq(True)))
 
 
 def flags_of(
     run: Run, model: str, thresholds: Thresholds, industries: Sequence[str] | None = None
 ) -> pd.DataFrame:
-    return flag_cells(where(cells_of(run, model), industry=industries), thresholds, run.survey.measure)
+    """With no regard to what is suppressed, so not for a reader."""
+    chosen = None if industries is None else tuple(industries)
+    return _flags(run, model, thresholds, chosen, tuple(_changed_inputs(run).items()))
 
 
+@kept(8)
+def _flags(
+    run: Run, model: str, thresholds: Thresholds, industries: Sequence[str] | None, changed: Sequence[tuple]
+) -> pd.DataFrame:
+    cells, said = where(cells_of(run, model), industry=industries), dict(changed)
+    cells["changed_input"] = [said.get(cell, "") for cell in cell_index(cells)] if said else ""
+    return flag_cells(cells, thresholds, run.survey.measure)
+
+
+@kept(32)
 def checks_of(
-    run: Run, model: str, industries: Sequence[str] | None = None, periods: Sequence[str] | None = None
+    run: Run, model: str, industries: tuple[str, ...] | None = None, periods: tuple[str, ...] | None = None
 ) -> pd.DataFrame:
     """A row per industry and check, each check pooling the periods chosen."""
     joint = get_model(model).joint
@@ -98,7 +123,11 @@ def checks_of(
     parameters = where(run.parameters, model=model, fit_period=None if joint else periods)
     if periods is not None:
         cells, fits = cells[cells["period"].isin(periods)], fits[fits["period"].isin(periods) | joint]
-    counterpart = _counterpart(run, model) if joint else None
+    twin = _TWINS.get(model, "cs")
+    others = [
+        name for name in (twin, *models_of(run)) if name in run.settings.models and not get_model(name).joint
+    ]
+    counterpart = others[0] if joint and others else None
     apart = cells_of(run, counterpart) if counterpart else cells.iloc[:0]
     measure, total = run.survey.measure, run.total_industry
     controls = control_table(run.settings.controls, run.survey, total)
@@ -115,33 +144,17 @@ def checks_of(
             own_fits = fits[fits["industry"] == industry]
             checks = _checks(own, own_fits, where(parameters, industry=industry), measure)
         if joint:
-            wanted = counterpart or ("cs-plus" if model == "mv-plus" else "cs")
-            checks.append(check_regime_shift(own, apart, get_model(wanted).label))
+            checks.append(check_regime_shift(own, apart, get_model(counterpart or twin).label))
         if "uncontrolled" in own:
             checks += check_controls(own, controls, measure)
         rows += [{"model": model, "industry": industry, **asdict(check)} for check in checks]
     return pd.DataFrame(rows, columns=["model", "industry", *Check.__dataclass_fields__])
 
 
-def decisions_folder(run: Run) -> Path:
-    """Where a new decision goes."""
-    return run.journal(journal.DECISIONS)
-
-
-def decisions_of(run: Run) -> pd.DataFrame:
-    """With any made since on the runs of the same table that it came from."""
-    return read_decisions(*succession.journals(run, journal.DECISIONS))
-
-
-def with_steps(run: Run, cells: pd.DataFrame) -> pd.DataFrame:
-    steps = run.survey.table.drop_duplicates("period").set_index("period")["step"]
-    return cells.assign(step=cells["period"].map(steps))
-
-
 def _changed_inputs(run: Run) -> dict[tuple[str, ...], str]:
     """What to say of each cell whose edit or acceptance was of other figures than the input now has."""
-    reopened = [row for row in journal.read(decisions_folder(run)) if row.get(succession.CHANGED)]
-    said = {tuple(row[key] for key in CELL): row["note"] for row in reopened}
+    reopened = where(run.ledger.decisions, in_file="yes").to_dict("records")
+    said = {tuple(row[key] for key in CELL): f"{row['note']}: {row['changes']}." for row in reopened}
     for edit in where(run.edits, state=STALE).to_dict("records"):
         said[tuple(edit[key] for key in CELL)] = f"{edit['summary']} {edit['signature']}"
     return said
@@ -163,10 +176,3 @@ def _checks(
         check_zeros(cells, measure),
         *check_residuals(cells),
     ]
-
-
-def _counterpart(run: Run, model: str) -> str | None:
-    """The model that fits periods apart and is nearest to a joint one: CS for MV, CS+ for MV+."""
-    apart = [name for name in models_of(run) if not get_model(name).joint]
-    twin = model.replace("mv", "cs")
-    return twin if twin in apart else next(iter(apart), None)

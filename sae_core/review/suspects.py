@@ -69,7 +69,9 @@ def suspect_estimates(cells: pd.DataFrame, measure: Measure, factor: float, dist
         excess = _out_by_a_factor(cells, usual, in_time, one_event(cells, measure), factor, distance)
     elsewhere = "what its offset suggests" if measure.adds_up else "what other areas suggest"
     yardstick = in_time.map({True: "its neighbours in time", False: elsewhere})
-    advice = f"Check it{', and its offset,' * measure.adds_up} against the source."
+    advice = (
+        "Check it, and its offset, against the source." if measure.adds_up else "Check it against the source."
+    )
     found = _described(direct, usual, excess, factor, measure, "The direct estimate", yardstick, advice)
     return _once_a_period(cells, found)
 

@@ -45,14 +45,16 @@ class Thresholds:
 
 LABELS = {entry.name: entry.metadata["label"] for entry in fields(Thresholds)}
 PRESETS = {"statcan": Thresholds(), "census": Thresholds(caution_cv=0.30, suppress_cv=0.61)}
-PRESET_LABELS = {"statcan": "Statistics Canada", "census": "US Census"}
+PRESET_LABELS = {"statcan": "Statistics Canada", "census": "Adapted from US Census"}
 DEFAULT_PRESET = "statcan"
 
 
-def read_thresholds(preset: str, typed: Mapping[str, str]) -> Thresholds:
+def read_thresholds(preset: str, typed: Mapping[str, str | float]) -> Thresholds:
     """A preset with some thresholds as typed: a number or, for a CV, a percentage with its sign."""
+    if preset not in PRESETS:
+        raise InputError(f"preset is {preset!r}, but must be one of {', '.join(PRESETS)}.")
     values = {}
-    for name, text in typed.items():
+    for name, text in zip(typed, map(str, typed.values()), strict=True):
         if name not in LABELS:
             raise InputError(f"There is no threshold called {name!r}. Choose from {', '.join(LABELS)}.")
         is_cv, percent = name.endswith("_cv"), text.strip().endswith("%")

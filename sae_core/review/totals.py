@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 
 from sae_core.areas import DOMAIN
+from sae_core.estimates import CELL
 from sae_core.measures import Measure
+from sae_core.periods import Period
 from sae_core.review.cells import TRIVIAL, place, sizes, total_noun
 from sae_core.review.coherence import ADDITIVITY
 from sae_core.review.grading import Check, Limits, graded, skipped
@@ -35,8 +37,9 @@ def check_industries(total: pd.DataFrame, parts: pd.DataFrame, measure: Measure)
 def check_controls(cells: pd.DataFrame, controls: pd.DataFrame, measure: Measure) -> list[Check]:
     """Whether one industry's controls are met, and how far the furthest is from the model's own estimate."""
     given = controls_of(cells, controls).dropna()
+    of_years = _check_years(cells, controls)
     if given.empty:
-        return []
+        return of_years
     own = cells.loc[given.index]
     missed = own[~np.isclose(own["estimate"], given, rtol=1e-8, atol=0)]
     first = "" if missed.empty else f", but not {place(*missed[['domain', 'period']].iloc[0])}"
@@ -45,7 +48,7 @@ def check_controls(cells: pd.DataFrame, controls: pd.DataFrame, measure: Measure
     error = np.fmax(own["uncontrolled_se"], TRIVIAL * sizes(cells, cells["uncontrolled"], measure)[own.index])
     distance = ((given - own["uncontrolled"]).abs() / error)[error > 0].dropna()
     if distance.empty:
-        return [met]
+        return [met, *of_years]
     worst = own.loc[distance.idxmax()]
     control, modelled = (measure.scale.text(value) for value in (given[worst.name], worst["uncontrolled"]))
     return [
@@ -60,5 +63,22 @@ def check_controls(cells: pd.DataFrame, controls: pd.DataFrame, measure: Measure
             f"{modelled}.",
             "Check that the control has the input's units and coverage. If it has, the model's estimate "
             "there is wrong.",
+            f"The largest gap is {distance.max():.1f} standard errors.",
         ),
+        *of_years,
+    ]
+
+
+def _check_years(cells: pd.DataFrame, controls: pd.DataFrame) -> list[Check]:
+    annual = controls[(controls["span"] != "") & controls["industry"].isin(cells["industry"])]
+    if annual.empty:
+        return []
+    years = cells.assign(period=cells["period"].str[:4]).dropna(subset="estimate")
+    years = years.groupby(CELL, as_index=False)["estimate"].agg(["sum", "mean", "size"])
+    years = years[years["size"] == Period.of(cells["period"].iloc[0]).per_year]
+    given = controls_of(years, annual).dropna()
+    missed = (~np.isclose(years.loc[given.index, annual["span"].iloc[0]], given, rtol=1e-8, atol=0)).sum()
+    finding = f"{len(given) - missed:,} of {len(given):,} annual controls are met exactly."
+    return [
+        graded("Annual controls met", missed, Limits(0, 0), ".0f", finding, "The run's warnings say why.")
     ]

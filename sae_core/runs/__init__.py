@@ -1,23 +1,15 @@
-"""Splits a survey into fits, runs them, and owns the run folder.
+"""Plans a run, makes its fits, and stores it.
 
-fitting     `fit`, from a survey to a finished folder
 settings    what the user chose
-plan        the fits that this comes to, with their seeds, sizes and keys
-versions    whether a stored result is still what a model gives
+plan        the fits that this comes to; versions says whether a stored one is still what a model gives
+fitting     `fit`, from a survey to a finished folder; recontrol is `control`
 destination making a run's folder, or making sure that an old one holds the same run
 succession  what a corrected run, or next month's, takes over from the one before
-journal     reviewers' decisions and edits, which are never rewritten
-folder      the run folder's format
-draws_file  the files of draws
-final       what follows the fits: the controls, and the total over industries
-industries  which industries make the total, and its rows and draws
-controls    reading published totals, and checking them
-constraints one period's controls as sums of domains
-recontrol   `control`, which copies a finished run with other controls
-stored_draws the draws of any of a run's cells, as fitted or as controlled
-run         a run, read from its folder
+finishing   what follows the fits: the controls, which controls reads, and the total over industries
+run         a run, read from its folder; notices words what it says of its fits
 workspace   the dashboard's runs
-notices     what a run says about its fits, in words
+record, folder, draws   its files
+ledger/     what people decided, edited and published
 """
 
 from typing import TYPE_CHECKING

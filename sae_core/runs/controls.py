@@ -2,14 +2,17 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from sae_core.areas import DOMAIN, NATION, UNNAMED_NATION, with_totals
 from sae_core.errors import InputError
 from sae_core.paths import DATA_DIR
-from sae_core.runs import industries
-from sae_core.runs.constraints import Constraints
-from sae_core.runs.settings import Control, Controls, RunSettings
+from sae_core.periods import Period
+from sae_core.posterior import industries
+from sae_core.posterior.changes import whole_years
+from sae_core.posterior.constraints import Constraints
+from sae_core.runs.settings import NONE, Control, Controls, RunSettings
 from sae_core.survey.columns.fields import Fields, findings_on
 from sae_core.survey.columns.geography import state_name
 from sae_core.survey.columns.roles import Roles, find_column
@@ -17,7 +20,7 @@ from sae_core.survey.files.sources import Source, load_table
 from sae_core.survey.options import ReadOptions
 from sae_core.survey.types import Survey
 from sae_core.survey.vocabulary import loosely
-from sae_core.survey.wording import counted, did_you_mean, listed, quoted
+from sae_core.survey.wording import counted, did_you_mean, figure, listed, quoted
 
 EXAMPLE = "jolts-controls"
 EXAMPLE_FILE = DATA_DIR / "examples" / f"{EXAMPLE}.csv"
@@ -25,20 +28,30 @@ EXAMPLE_FILE = DATA_DIR / "examples" / f"{EXAMPLE}.csv"
 _ROLES = ("domain", "estimate", "period", "industry", "level")
 _NATION_NAMES = (UNNAMED_NATION, "National", "US", "U.S.", "USA", "United States")
 _MOST_CONFLICTS = 5
+FAR_CONTROL = 5.0
+"""A control this many standard errors from the model's own estimate is likely to be of something else."""
 
 
 def with_totals_chosen(
-    settings: RunSettings, survey: Survey, all_industries: str | None, controls: Source | None
+    settings: RunSettings,
+    survey: Survey,
+    all_industries: str | None,
+    controls: Source | None,
+    span: str | None = None,
 ) -> RunSettings:
-    """The settings with whichever of the two is given, in the survey's own spellings."""
+    """The settings with whichever of these is given, in the survey's own spellings."""
     before, settings = settings.all_industries, settings.overridden(all_industries=all_industries)
-    label = industries.label_in(survey, settings.all_industries)
-    read = settings.controls if controls is None else read_controls(controls, survey, label)
-    if read and controls is None and label:
+    label, read = industries.label_in(survey, settings.all_industries), settings.controls
+    span = span or (read.span if read else "")
+    if controls is not None:
+        is_none = isinstance(controls, str) and controls == NONE
+        read = None if is_none else read_controls(controls, survey, label)
+    elif read and label:
         # Controls that are kept follow the total to its new label.
         rows = (row._replace(industry=label) if row.industry == before else row for row in read.rows)
         read = replace(read, rows=tuple(rows))
-    return settings.overridden(all_industries=label, controls=read)
+    read = read and replace(read, span="" if span == NONE else span)
+    return replace(settings, all_industries=label, controls=read)
 
 
 def read_controls(source: Source, survey: Survey, label: str | None) -> Controls:
@@ -49,14 +62,15 @@ def read_controls(source: Source, survey: Survey, label: str | None) -> Controls
     findings = findings_on(raw)
     columns = {role: (column,) for role in _ROLES if (column := find_column(role, raw))}
     known = [*industries.without_total(survey, label).industries, *filter(None, [label])]
-    needed = ["domain", "estimate"] + ["period"] * (len(survey.periods) > 1)
-    needed += ["industry"] * (len(known) > 1 and label is None)
+    needed = ["domain", "estimate", "period"] if len(survey.periods) > 1 else ["domain", "estimate"]
+    if len(known) > 1 and label is None:
+        needed.append("industry")
     if lacking := [role for role in needed if role not in columns]:
+        hint = " To control the sum over industries, give it a label (--all-industries LABEL)."
         raise findings.error(
             f"there is no column {listed(lacking, last='or')}. Controls of {survey.name} need "
             f"{listed(needed)}, and this table has {listed(map(quoted, raw.cells.columns))}."
-            + " To control the sum over industries, give it a label (--all-industries LABEL)."
-            * ("industry" in lacking)
+            + (hint if "industry" in lacking else "")
         )
     fields = Fields(raw, Roles({**columns}), ReadOptions(), findings)
     table = pd.DataFrame({role: fields.labels(role) for role in ("domain", "industry", "level")})
@@ -71,7 +85,10 @@ def read_controls(source: Source, survey: Survey, label: str | None) -> Controls
         fields.require("estimate", table["estimate"] < 0, "zero or more")
     table["industry"] = _industries(table["industry"], known, label, fields)
     table["level"], table["domain"] = _areas(table, survey, fields)
-    if not findings.refused and not table["period"].isin(survey.periods).any():
+    if (
+        not findings.refused
+        and not table["period"].isin([*survey.periods, *whole_years(pd.Series(survey.periods))]).any()
+    ):
         span = f"runs from {survey.periods[0]} to {survey.periods[-1]}" if survey.frequency else "has none"
         findings.refuse(
             f"none of its periods, such as {table['period'].iloc[0]}, is in {survey.name}, which {span}."
@@ -82,12 +99,34 @@ def read_controls(source: Source, survey: Survey, label: str | None) -> Controls
 
 
 def control_table(controls: Controls | None, survey: Survey, label: str | None) -> pd.DataFrame:
-    """Controls as rows, each with its `source`. The input's controlled rows of the total are among them."""
+    """Controls as rows, each with its `source`. The input's controlled rows of the total are among them.
+
+    `span` is "sum" or "mean" for the control of a year that has all its months or quarters, and else "".
+    """
     table = pd.DataFrame(list(controls.rows if controls else ()), columns=list(Control._fields))
     own = survey.table[(survey.table["industry"] == label) & survey.table["controlled"]]
     own = own.dropna(subset="estimate")[list(Control._fields)].assign(source=survey.name)
     parts = [part for part in (table.assign(source=controls.name if controls else ""), own) if len(part)]
-    return pd.concat(parts, ignore_index=True) if parts else own
+    table = pd.concat(parts, ignore_index=True) if parts else own
+    annual = table["period"].isin(whole_years(pd.Series(survey.periods)))
+    if controls and annual.any() and not controls.span:
+        raise InputError(
+            f"{controls.name}, row {table['row'][annual].iloc[0]}: {table['period'][annual].iloc[0]} is a "
+            f"year, and {survey.name} has {survey.frequency}s. Say whether a year's figure is the sum or the "
+            f"mean of its {survey.frequency}s (--controls-span sum, or --controls-span mean)."
+        )
+    return table.assign(span=np.where(annual, controls.span if controls else "", ""))
+
+
+def span_weights(controls: pd.DataFrame, periods: pd.Series) -> np.ndarray:
+    """(control, period): what makes each control's figure from its series. Zeros if any period is lacking."""
+    per_year = Period.of(periods.iloc[0]).per_year
+    weights = np.zeros((len(controls), len(periods)))
+    for row, (period, span) in enumerate(zip(controls["period"], controls["span"], strict=True)):
+        inside = periods.str.startswith(period) if span else periods == period
+        if not span or inside.sum() == per_year:
+            weights[row] = inside / (per_year if span == "mean" else 1)
+    return weights
 
 
 def controls_of(cells: pd.DataFrame, controls: pd.DataFrame) -> pd.Series:
@@ -101,24 +140,49 @@ def check_controls(controls: Controls | None, survey: Survey, label: str | None)
     table = control_table(controls, survey, label)
     if table.empty:
         return []
-    inside = table["period"].isin(survey.periods) & table["industry"].isin([*survey.industries, label])
+    inside = table["period"].isin(survey.periods) | (table["span"] != "")
+    inside &= table["industry"].isin([*survey.industries, label])
     if not inside.any():
         raise InputError(f"{table['source'].iloc[0]} has no control for the industries and periods chosen.")
     cells, parts = cells_to_fit(survey, label), industries.parts_of(survey, label) if label else []
     by_period = cells.groupby("period", sort=False).indices
     problems = []
     for period, own in table[inside].groupby("period", sort=False):
-        rows = cells.iloc[by_period.get(period, [])].reset_index(drop=True)
+        # A year's controls are held against one another on the areas of its first period.
+        first = next(one for one in survey.periods if period in (one, one[:4]))
+        rows = cells.iloc[by_period.get(first, [])].reset_index(drop=True).assign(period=period)
+        if own["span"].iloc[0]:
+            rows["status"] = ""
+        if own["span"].iloc[0] == "sum":
+            own = own.assign(estimate=own["estimate"] / Period.of(first).per_year)
         problems += Constraints.of(rows, own, survey, label, parts).conflicts()
+    if len(problems) > _MOST_CONFLICTS:
+        problems[_MOST_CONFLICTS:] = [f"There are {len(problems) - _MOST_CONFLICTS:,} more."]
     if problems:
-        more = [f"There are {len(problems) - _MOST_CONFLICTS:,} more."] * (len(problems) > _MOST_CONFLICTS)
-        raise InputError("\n".join([*problems[:_MOST_CONFLICTS], *more]))
+        raise InputError("\n".join(problems))
     if inside.all():
         return []
     unused = table[~inside]
     return [
         f"{unused['source'].iloc[0]}: not used, being outside this run's industries or periods: "
         f"{counted(len(unused), 'row')} ({listed(unused['row'], 4)})."
+    ]
+
+
+def far_controls(cells: pd.DataFrame, controls: pd.DataFrame) -> list[str]:
+    if controls.empty:
+        return []
+    gap = (controls_of(cells, controls) - cells["uncontrolled"]).abs()
+    distance = gap / cells["uncontrolled_se"].clip(lower=0.01 * cells["uncontrolled"].abs())
+    if not (far := distance > FAR_CONTROL).any():
+        return []
+    worst = cells.loc[distance.idxmax()]
+    place = ", ".join(filter(None, worst[["domain", "industry", "period"]]))
+    return [
+        f"{counted(far.sum(), 'control lies', 'controls lie')} over {FAR_CONTROL:g} standard errors from "
+        f"the model's own estimate. The furthest is {place}: {figure(worst['estimate'])}, where "
+        f"{worst['model']} gave {figure(worst['uncontrolled'])}. Check that the controls have the input's "
+        "units and coverage."
     ]
 
 

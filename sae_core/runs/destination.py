@@ -1,7 +1,8 @@
 """Making a new run folder, or making sure that an old one holds the very same run."""
 
+import hashlib
 import platform
-from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -11,26 +12,27 @@ from sae_core.jobs import atomic
 from sae_core.jobs.job import JOB
 from sae_core.models.problem import split
 from sae_core.models.registry import get_model
-from sae_core.runs import folder, notices, succession
-from sae_core.runs.industries import without_total
-from sae_core.runs.plan import PlannedFit
+from sae_core.posterior.industries import without_total
+from sae_core.runs import folder
+from sae_core.runs.ledger.core import keep_edits
+from sae_core.runs.plan import Plan, PlannedFit
+from sae_core.runs.record import FORMAT, RECORD, Damaged, Entry, Record, editing_record, read_record
 from sae_core.runs.run import Run
 from sae_core.sampling.engines import get_engine
 from sae_core.survey import load_survey, save_survey
-from sae_core.survey.types import Survey
+from sae_core.survey.edit import CORRECT, EXCLUDE
+from sae_core.survey.wording import counted
 from sae_core.version import __version__
 
 _LITTER = (JOB, ".DS_Store", "Thumbs.db", "desktop.ini")
 
 
-def check_destination(
-    path: Path, survey: Survey, fits: Sequence[PlannedFit], after: Run | None = None
-) -> None:
+def check_destination(path: Path, plan: Plan) -> None:
     """Raise InputError, having changed nothing, unless the folder is new, empty or this same run."""
-    if after and path.resolve() == after.path.resolve():
+    if plan.after and path.resolve() == plan.after.path.resolve():
         raise InputError(f"{path} is the earlier run, which is never changed. Choose a new folder.")
-    if (path / folder.RECORD).exists():
-        if difference := _difference(path, survey, fits, after):
+    if (path / RECORD).exists() or all((path / name).is_dir() for name in (folder.FITS, folder.INPUT)):
+        if difference := _difference(path, plan):
             raise InputError(
                 f"{path} holds a different run: {difference}. Choose a new folder. "
                 "If it is beside this one, the fits that have not changed are reused."
@@ -43,58 +45,75 @@ def check_destination(
         raise InputError(f"{path} is a file, but a run needs a new or empty folder.")
 
 
-def set_up(
-    path: Path,
-    survey: Survey,
-    fits: Sequence[PlannedFit],
-    name: str,
-    run_id: str = "",
-    after: Run | None = None,
-) -> None:
-    """Write whichever of the record and the input is missing. The caller has claimed the folder."""
-    check_destination(path, survey, fits, after)
+def refuse_to_overwrite(out: Path, run: Run) -> None:
+    """Raise InputError if a file that is to be written from a run is its input, or one of its own."""
+    if any(out.resolve().is_relative_to(run.path.resolve() / own) for own in folder.RUN_FILES):
+        raise InputError(f"--out is {out}, which is one of the run's own files. Choose another name.")
+    if out.is_file() and hashlib.sha256(out.read_bytes()).hexdigest() == run.survey.sha256:
+        raise InputError(f"--out is {out}, which is the run's input. Choose another name.")
+
+
+def set_up(path: Path, plan: Plan, name: str, final_path: Path | None = None) -> None:
+    """Write whichever of the record and the input is missing. The caller has claimed the folder.
+
+    A draft that will become a run of the workspace has that `final_path`, whose name is its id.
+    """
+    check_destination(path, plan)
     # The record goes first: it is what marks the folder as ours to resume.
-    if not (path / folder.RECORD).exists():
-        record = _new_record(survey, fits, name, run_id or folder.new_id())
-        follows = after and {"id": after.record["id"], "name": after.name, "path": str(after.path)}
-        atomic.write_json(path / folder.RECORD, record | {"after": follows})
-    if not (path / folder.INPUT).exists():
-        succession.hand_over(path, survey, after)
-        with atomic.replacing(path / folder.INPUT) as draft:
-            draft.mkdir()
-            save_survey(survey, draft)
+    if _stored(path) is None:
+        atomic.write_json(
+            path / RECORD, _new_record(plan, name, final_path.name if final_path else folder.new_id())
+        )
+    elif read_record(path)["labels"] != plan.settings.labels:
+        with editing_record(path) as record:
+            record["labels"] = plan.settings.labels
+    if (path / folder.INPUT).exists():
+        return
+    for left_over in (*folder.LEDGER, folder.BEFORE):  # Of an attempt that was killed.
+        atomic.remove(path / left_over)
+    if plan.source:
+        plan.source.ledger.hand_to(path, final_path or path)
+        for kept in (folder.SHAPES, folder.GROUPS):
+            with suppress(FileNotFoundError):
+                atomic.write_bytes(path / kept, (plan.source.path / kept).read_bytes())
+    if plan.after:
+        folder.keep_estimates(plan.after.path, path / folder.BEFORE)
+    keep_edits(path, plan.survey)
+    with atomic.replacing(path / folder.INPUT) as draft:
+        draft.mkdir()
+        save_survey(plan.survey, draft)
 
 
-def supersede(path: Path, survey: Survey, fits: Sequence[PlannedFit]) -> str:
+def supersede(path: Path, plan: Plan) -> str:
     """Where other code began the run, set its fits aside, so that no table mixes two sets of equations.
 
     Returns what was done, if anything. The caller has claimed the folder, and checked that it is this run.
     """
-    keys, message = {fit.key for fit in fits}, ""
-    old = folder.read_record(path)
-    if stale := [entry for entry in folder.current_fits(path, old) if entry["key"] not in keys]:
+    keys, message = {fit.key for fit in plan.fits}, ""
+    old = read_record(path)
+    if stale := [entry for entry in folder.current_fits(path, old["fits"]) if entry["key"] not in keys]:
         earlier = old["earlier"]
         if finished := [entry for entry in stale if entry["state"] == "done"]:
             home = f"{folder.EARLIER}/{len(earlier) + 1}"
             folder.copy_run(path, path / home)
             message = (
-                f"This run had {notices.count(len(finished), 'finished fit')} from another version of the "
+                f"This run had {counted(len(finished), 'finished fit')} from another version of the "
                 "models or the engine, whose results may differ. None is mixed with this version's: each is "
                 f"made again. The run as it stood is kept in its folder {home}. Review decisions still stand."
             )
             earlier = [*earlier, {"path": home, "until": folder.timestamp(), "warning": message}]
-        new = _new_record(survey, fits, "", "")
-        with folder.editing_record(path) as record:
-            record.update({name: new[name] for name in ("state", "seconds", "versions", "fits")})
-            record.update(earlier=earlier)
+        new = _new_record(plan, "", "")
+        with editing_record(path) as record:
+            record.update({"state": "running", "seconds": 0.0, "earlier": earlier, "fits": new["fits"]})
+            record.update({"versions": new["versions"], "constants": new["constants"]})
     # After the record, and at every sitting, so that a kill at any point leaves a run that resumes.
     left_over = [home for home in (path / folder.FITS).glob("[!.]*") if home.name not in keys]
-    if left_over and folder.read_record(path)["earlier"]:
+    if left_over and read_record(path)["earlier"]:
         atomic.remove_together([*(path / name for name in folder.TABLES), *left_over])
     return message
 
 
-def pending_entry(fit: PlannedFit) -> folder.Record:
+def pending_entry(fit: PlannedFit) -> Entry:
     return {
         **fit.identity,
         "state": "pending",
@@ -108,10 +127,19 @@ def pending_entry(fit: PlannedFit) -> folder.Record:
     }
 
 
-def _new_record(survey: Survey, fits: Sequence[PlannedFit], name: str, run_id: str) -> folder.Record:
-    settings = fits[0].settings
+def _stored(path: Path) -> Record | None:
+    """None where the record is missing or damaged, and so is to be made again."""
+    with suppress(Damaged):
+        return read_record(path) if (path / RECORD).exists() else None
+    return None
+
+
+def _new_record(plan: Plan, name: str, run_id: str) -> Record:
+    survey, settings = plan.survey, plan.settings
+    line = plan.source.ledger.line_through if plan.source else []
+    constants = {model: get_model(model).constants(settings.options) for model in settings.models}
     return {
-        "format": folder.FORMAT,
+        "format": FORMAT,
         "id": run_id,
         "name": name,
         "state": "running",
@@ -119,6 +147,7 @@ def _new_record(survey: Survey, fits: Sequence[PlannedFit], name: str, run_id: s
         "created": folder.timestamp(),
         "seconds": 0.0,
         **settings.to_record(),
+        "constants": {model: table for model, table in constants.items() if table},
         "versions": {
             "sae-counts": __version__,
             settings.engine: get_engine(settings.engine).version(),
@@ -133,53 +162,67 @@ def _new_record(survey: Survey, fits: Sequence[PlannedFit], name: str, run_id: s
             "per": survey.measure.per,
             "levels": list(survey.levels[1:-1]),
             "rows": len(survey.table),
-            "edits": succession.standing(survey),
+            "edits": [
+                one.gist | {"state": one.state} for one in survey.edits if one.action in (CORRECT, EXCLUDE)
+            ],
             "predictors": [predictor.name for predictor in survey.predictors],
         },
-        "warnings": list(survey.warnings),
+        "warnings": plan.warnings,
         "earlier": [],
-        "fits": [pending_entry(fit) for fit in fits],
+        "after": line[-1] if plan.after else None,
+        "line": line,
+        "fits": [pending_entry(fit) for fit in plan.fits],
+        "final": {},
     }
 
 
-def _difference(path: Path, survey: Survey, fits: Sequence[PlannedFit], after: Run | None) -> str:
+def _difference(path: Path, plan: Plan) -> str:
     """How the stored run differs from the planned one; empty if it does not."""
-    record = folder.read_record(path)
+    record, planned = _stored(path), _new_record(plan, "", "")
+    if record is None:
+        if not (path / folder.INPUT).exists():
+            read_record(path)  # With no input either, nothing shows that the folder is ours.
+        return _other_input(path, plan)
     if "pack" in record:
         return "it is the packed example"
-    planned = _new_record(survey, fits, "", "")
-    old, new = (
-        {**each["settings"], "models": sorted(each["settings"]["models"])}
-        | {"seed": each["seed"], "engine": each["engine"]}
-        | {name: each["input"][name] for name in ("predictors", "measure", "per", "levels")}
-        for each in (record, planned)
-    )
+    old, new = map(_choices, (record, planned))
     changes = [
         f"{name} {old.get(name)}, not {new.get(name)}" for name in new | old if old.get(name) != new.get(name)
     ]
     if changes:
         return f"it has {'; '.join(changes)}".replace("None", "the default").replace("'", "")
-    if record["input"]["sha256"] != survey.sha256:
+    if record["input"]["sha256"] != plan.survey.sha256:
         return f"its input, {record['input']['name']}, had other contents"
     if record.get("controls") != planned.get("controls"):
         return f"its controls, {old['controls']}, had other contents"
     if record.get("neighbours", {}).get("pairs") != planned.get("neighbours", {}).get("pairs"):
         return f"its neighbours, {old['neighbours']}, had other pairs"
-    if after and (record["after"] or {}).get("id") != after.record["id"]:
-        return f"it does not follow {after.name}"
-    if record["input"].get("edits", []) != planned["input"]["edits"]:
+    if plan.after and not (record["after"] and record["after"]["id"] == plan.after.record["id"]):
+        return f"it does not follow {plan.after.name}"
+    if record["input"]["edits"] != planned["input"]["edits"]:
         return "it has other edits"
 
-    def of_fits(*names: str) -> list[set[tuple[str, ...]]]:
-        return [{tuple(fit[name] for name in names) for fit in each["fits"]} for each in (record, planned)]
+    def same(*names: str) -> bool:
+        stored, wanted = ({tuple(map(fit.get, names)) for fit in each["fits"]} for each in (record, planned))
+        return stored == wanted
 
-    stored, wanted = of_fits("industry", "period")
-    if stored != wanted:
+    if not same("industry", "period"):
         return "it covers other industries or periods"
-    stored, wanted = of_fits("key")
-    if stored != wanted and (path / folder.INPUT).exists():
-        before = without_total(load_survey(path / folder.INPUT), fits[0].settings.all_industries)
-        problems = (one for name in fits[0].settings.models for one in split(before, get_model(name)))
-        if {one.fingerprint() for one in problems} != {fit.problem.fingerprint() for fit in fits}:
-            return "it read its input differently"
-    return ""
+    return "" if same("key") or not (path / folder.INPUT).exists() else _other_input(path, plan)
+
+
+def _choices(record: Record) -> dict[str, object]:
+    given = record["input"]
+    return (
+        record["settings"]
+        | {"models": sorted(record["settings"]["models"]), "seed": record["seed"], "engine": record["engine"]}
+        | {"predictors": given["predictors"], "measure": given["measure"]}
+        | {"per": given["per"], "levels": given["levels"]}
+    )
+
+
+def _other_input(path: Path, plan: Plan) -> str:
+    before = without_total(load_survey(path / folder.INPUT), plan.settings.all_industries)
+    problems = (one for name in plan.settings.models for one in split(before, get_model(name)))
+    same = {one.fingerprint() for one in problems} == {fit.problem.fingerprint() for fit in plan.fits}
+    return "" if same else "it read its input differently"

@@ -1,6 +1,6 @@
 """`fit`: a survey in, a run out.
 
-`plan_fits` says which fits there are to make. A `_Sitting` takes those that it can from other runs, has the
+`plan_run` says which fits there are to make. A `_Sitting` takes those that it can from other runs, has the
 folder's job call `make_fit` for the rest, in any process, and stores each as it comes back.
 """
 
@@ -10,7 +10,7 @@ import shutil
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
@@ -22,21 +22,23 @@ from sae_core.jobs import atomic, machine
 from sae_core.jobs.job import Job, describe
 from sae_core.jobs.pool import check_workers
 from sae_core.jobs.worker import Outcome
+from sae_core.labels import GivenLabels
 from sae_core.models.registry import choose_model, get_model
 from sae_core.models.solve import solve
-from sae_core.runs import destination, final, folder, notices, succession
-from sae_core.runs.controls import with_totals_chosen
-from sae_core.runs.draws_file import draws_bytes
-from sae_core.runs.neighbours import neighbour_warnings, with_neighbours
-from sae_core.runs.plan import PlannedFit, check_memory, plan_fits, schedule
+from sae_core.runs import destination, folder, notices, succession
+from sae_core.runs.draws import draws_bytes
+from sae_core.runs.finishing import finish
+from sae_core.runs.plan import Plan, PlannedFit, check_memory, chosen_settings, plan_run, schedule
+from sae_core.runs.record import RECORD, Entry, Final, editing_record, read_record
 from sae_core.runs.run import Run, open_run
-from sae_core.runs.settings import AUTO, RunSettings, default_model, unused_options
+from sae_core.runs.settings import AUTO, OPTIONS, RunSettings, default_model
 from sae_core.runs.versions import code_version
 from sae_core.sampling.engines import get_engine, preparations
+from sae_core.survey import load_survey, read_survey
 from sae_core.survey.editing.making import read_edits
 from sae_core.survey.files.sources import Source
-from sae_core.survey.reader import read_survey
 from sae_core.survey.types import Survey
+from sae_core.survey.wording import counted, listed
 
 PathName = str | os.PathLike[str]
 MOST_WARNINGS = 12
@@ -56,6 +58,9 @@ def fit(
     intercept: bool | None = None,
     phi_scale: float | None = None,
     benchmark: str | None = None,
+    size: bool | None = None,
+    priors: str | Sequence[str] | Mapping[str, tuple[float, float]] | None = None,
+    variances: str | None = None,
     neighbours: Source | None = None,
     chains: int | None = None,
     warmup: int | None = None,
@@ -63,6 +68,8 @@ def fit(
     engine: str | None = None,
     all_industries: str | None = None,
     controls: Source | None = None,
+    controls_span: str | None = None,
+    labels: GivenLabels | None = None,
     edits: Source | None = None,
     after: Run | PathName | None = None,
     jobs: int | None = None,
@@ -78,9 +85,9 @@ def fit(
         The result of `read_survey`. With ``after`` it may instead be a path or a DataFrame, which is read
         with the earlier run's options.
     model : str or list of str, optional
-        ``"auto"``, ``"cs-plus"``, ``"mv-plus"``, ``"cs"``, ``"cs-fv"`` or ``"mv"``. ``"auto"`` chooses the
-        recommended model, and ``run.settings.auto`` says which and why. The default is ``"cs"`` for counts
-        and ``"auto"`` for shares and means.
+        ``"auto"``, ``"cs-plus"``, ``"mv-plus"``, ``"fay-herriot"``, ``"cs"``, ``"cs-fv"`` or ``"mv"``.
+        ``"auto"`` chooses the recommended model, and ``run.settings.auto`` says which and why. The default
+        is ``"cs"`` for counts and ``"auto"`` for shares and means.
     seed : int, default 1
         The same survey, settings and seed give the same estimates, whatever the number of cores.
     out : path, optional
@@ -99,9 +106,15 @@ def fit(
     benchmark : {"fit", "none", "exact"}, optional
         Whether the direct estimates of regions and the nation enter the likelihood, are left out, or are
         matched exactly. Each model has its own default.
+    size : bool, default True
+        Whether the regression of CS+ and MV+ has the area's size in it.
+    priors : dict, str or list of str, optional
+        Replaces priors of CS+ and MV+: a centre and a spread by name, or texts ``"NAME=CENTRE,SPREAD"``.
+    variances : {"reported", "smoothed"}, optional
+        The sampling variances that Fay-Herriot takes as known.
     neighbours : path, DataFrame or str, optional
-        Adds spatial effects to CS+ and MV+. Give a table with the columns ``domain`` and ``neighbour``, or
-        ``"map"`` for the US states or counties that share a border. ``"none"`` drops those of ``after``.
+        Adds spatial effects to CS+ and MV+. Give ``"map"`` for the US states or counties that share a border,
+        or a file: pairs of areas with an optional weight, a square matrix, GAL, GWT or GeoJSON.
     chains : int, default 4
         The number of Markov chains.
     warmup, draws : int, optional
@@ -113,11 +126,16 @@ def fit(
         are the total's direct estimates.
     controls : path or DataFrame, optional
         Published totals that the estimates must meet exactly, as in `control`.
+    controls_span : {"sum", "mean"}, optional
+        Whether a control for a year is the sum or the mean of its months or quarters.
+    labels : dict, optional
+        Your own words for readers: ``title``, ``indicator``, ``unit`` and ``source``, and what to call the
+        ``top`` area, an ``area``, its ``size`` and an ``industry``.
     edits : path or DataFrame, optional
         Cells to correct or exclude, each with a note that says why.
     after : Run or path, optional
         An earlier run. The new run takes over its edits, its review decisions, its unchanged fits, and every
-        setting that is not given here. Revisions are measured against it.
+        setting that is not given here; the value ``"none"`` drops one. Revisions are measured against it.
     jobs : int, optional
         The number of cores to use. The default is all of them, or fewer if memory is short.
     scheduler : str, optional
@@ -147,51 +165,39 @@ def fit(
     ('done', ('cs-plus',))
     >>> table = run.estimates[["domain", "direct", "estimate", "lower", "upper"]]
     """
-    earlier = after if after is None or isinstance(after, Run) else open_run(after)
+    options = {option: value for option, value in locals().items() if option in OPTIONS}
+    earlier = None if after is None else open_run(after)
     if not isinstance(survey, Survey):
         if earlier is None:
             raise InputError(f"survey is a {type(survey).__name__}, but must come from read_survey().")
         survey = read_survey(survey, mapping=succession.mapping_of(earlier))
-    whole = survey
-    survey = succession.edited(
-        succession.same_part(survey, earlier, industries, periods),
-        earlier,
-        () if edits is None else read_edits(edits, survey),
-    )
-    asked = default_model(survey) if model is None and earlier is None else model
-    settings = (earlier.settings if earlier else RunSettings()).overridden(
-        models=(asked,) if isinstance(asked, str) else None if asked is None else tuple(asked),
-        seed=seed,
-        intercept=intercept,
-        phi_scale=phi_scale,
-        benchmark=benchmark,
-        chains=chains,
-        warmup=warmup,
-        draws=draws,
-        engine=engine,
-    )
-    settings = with_neighbours(settings, whole, neighbours)
-    settings = with_totals_chosen(settings, whole, all_industries, controls).resolved(survey)
-    if model is None and asked not in (None, AUTO) and not quiet:
-        chosen, reason = choose_model(survey)
-        _say(f"note: no model was named, so it is {asked}. --model auto would choose {chosen}. {reason}")
     path = _temporary_folder() if out is None else Path(out).expanduser()
+    part = succession.same_part(survey, earlier, industries, periods)
+    given = () if edits is None else read_edits(edits, survey)
+    resumed = load_survey(path / folder.INPUT) if earlier and (path / folder.INPUT).is_dir() else None
+    part = succession.edited(part, earlier, given, resumed)
+    asked = default_model(part) if model is None and earlier is None else model
+    models = (asked,) if isinstance(asked, str) else None if asked is None else tuple(asked)
+    settings = chosen_settings(
+        earlier.settings if earlier else RunSettings(), survey, models=models, **options
+    )
+    plan = plan_run(part, settings, after=earlier)
+    if model is None and asked not in (None, AUTO) and not quiet:
+        chosen, reason = choose_model(part)
+        _say(f"note: no model was named, so it is {asked}. --model auto would choose {chosen}. {reason}")
     name = name or (survey.name if out is None else path.resolve().name)
-    sources = [earlier.path] * (reuse is not False) if earlier else []
-    sources += _sources(reuse, path)
+    sources = [earlier.path] if earlier and reuse is not False else []
     return complete_run(
-        path, survey, settings, name, sources, after=earlier, jobs=jobs, scheduler=scheduler, quiet=quiet
+        path, plan, name, sources + _sources(reuse, path), jobs=jobs, scheduler=scheduler, quiet=quiet
     )
 
 
 def complete_run(
     path: Path,
-    survey: Survey,
-    settings: RunSettings,
+    plan: Plan,
     name: str,
     sources: Sequence[Path],
     *,
-    after: Run | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     quiet: bool = False,
@@ -203,44 +209,45 @@ def complete_run(
         for warning in warnings[:MOST_WARNINGS]:
             say(f"warning: {warning}")
         if len(warnings) > MOST_WARNINGS:
-            say(f"warning: {len(warnings) - MOST_WARNINGS:,} more are in {path / folder.RECORD}.")
+            say(f"warning: {len(warnings) - MOST_WARNINGS:,} more are in {path / RECORD}.")
 
+    survey, fits = plan.survey, plan.fits
     check_workers(jobs, scheduler)
-    of_totals = final.check(survey, settings)
-    fits = plan_fits(survey, settings, after.record["fits"] if after and after.path in sources else ())
-    destination.check_destination(path, survey, fits, after)
+    destination.check_destination(path, plan)
     if not scheduler:
         check_memory([fit for fit in fits if not folder.finished_fit(path, fit.key)])
     with Job(path).claim() as job:
-        for note in filter(None, [*survey.notes, fits[0].settings.auto]):
+        for note in filter(None, [*survey.notes, plan.settings.auto]):
             say(f"note: {note}")
+        destination.set_up(path, plan, name)
+        run = Run(path)
+        for note in succession.notes(run):
+            say(f"note: {note}")
+        # A run that is resumed no longer has the one that it follows to compare itself with, but a copy.
+        doubts = succession.doubts(survey, run.before, plan.settings)
+        standing = list(dict.fromkeys([*doubts, *succession.reopened(run), *plan.warnings]))
         foreseen = notices.fit_warnings([destination.pending_entry(fit) for fit in fits])
-        of_map = neighbour_warnings(settings.neighbours, survey) * any(fit.problem.neighbours for fit in fits)
-        standing = [*unused_options(fits[0].settings), *of_map, *survey.warnings]
-        warn([*of_totals, *standing])
+        warn([*plan.of_totals, *standing])
         warn(foreseen)
-        destination.set_up(path, survey, fits, name, after=after)
-        for note in succession.notes(path, survey):
-            say(f"note: {note}")
-        warn(not_taken := succession.warnings(path, survey))
-        if superseded := destination.supersede(path, survey, fits):
+        if superseded := destination.supersede(path, plan):
             _say(f"warning: {path}: {superseded}")  # Even when quiet: estimates that were there will change.
-        sitting = _Sitting(job, survey, fits, [*not_taken, *standing], of_totals)
+        sitting = _Sitting(job, plan, standing)
         if kept := len(fits) - len(sitting.pending):
-            say(f"Keeping {notices.count(kept, 'finished fit')} of {len(fits):,} in {path}.")
+            say(f"Keeping {counted(kept, 'finished fit')} of {len(fits):,} in {path}.")
         for source, number in sitting.reuse(sources).items():
-            say(f"Reusing {notices.count(number, 'unchanged fit')} from {source}.")
+            say(f"Reusing {counted(number, 'unchanged fit')} from {source}.")
         if sitting.pending:
             label = f"{survey.name} (simulated)" if survey.simulated else survey.name
-            say(f"Making {notices.count(len(sitting.pending), 'fit')} of {label}.")
+            say(f"Making {counted(len(sitting.pending), 'fit')} of {label}.")
+        elif run.finished and (damaged := run.damaged):
+            say(f"Writing {listed(damaged)} again.")
         sitting.complete(jobs, scheduler, quiet)
-    run = Run(path)
     found = [*run.final_warnings, *notices.fit_warnings(run.record["fits"])]
-    warn([warning for warning in found if warning not in (*foreseen, *of_totals)])
+    warn([warning for warning in found if warning not in (*foreseen, *plan.of_totals)])
     return run
 
 
-def make_fit(fit: PlannedFit, progress: Callable[[float], None]) -> tuple[folder.Record, dict[str, bytes]]:
+def make_fit(fit: PlannedFit, progress: Callable[[float], None]) -> tuple[Entry, dict[str, bytes]]:
     """What a worker does: make one fit, and return its summary and the files of its folder."""
     settings = fit.settings
     if code_version(fit.model, settings.engine) != fit.code:
@@ -256,7 +263,7 @@ def make_fit(fit: PlannedFit, progress: Callable[[float], None]) -> tuple[folder
         progress=progress,
     )
     measure = fit.problem.measure
-    about: folder.Record = {"measure": measure.kind, "simulated": int(fit.simulated)}
+    about: Entry = {"measure": measure.kind, "simulated": int(fit.simulated)}
     if measure.per:
         about["per"] = measure.per
     estimates = result.estimates.reset_index(drop=True).assign(converged=result.diagnostics.converged)
@@ -272,22 +279,14 @@ def make_fit(fit: PlannedFit, progress: Callable[[float], None]) -> tuple[folder
 class _Sitting:
     """One spell of work on a run whose folder the caller has claimed and set up. It keeps the record true."""
 
-    def __init__(
-        self,
-        job: Job,
-        survey: Survey,
-        fits: Sequence[PlannedFit],
-        warnings: Sequence[str],
-        of_totals: Sequence[str],
-    ) -> None:
-        self._of_totals = of_totals
-        self._final: folder.Record = {}
-        self._job, self._path, self._survey, self._fits = job, job.folder, survey, fits
-        record = folder.read_record(self._path)
+    def __init__(self, job: Job, plan: Plan, warnings: Sequence[str]) -> None:
+        self._final: Final = {}
+        self._job, self._path, self._plan, self._fits = job, job.folder, plan, plan.fits
+        record = read_record(self._path)
         self._warnings = [*(earlier["warning"] for earlier in record["earlier"][-1:]), *warnings]
         self._seconds_before = record["seconds"]
         self._began = self._recorded = time.monotonic()
-        planned = {fit.key: destination.pending_entry(fit) for fit in fits}
+        planned = {fit.key: destination.pending_entry(fit) for fit in plan.fits}
         self._entries = {
             old["key"]: {**planned[old["key"]], "reused": old["reused"]} for old in record["fits"]
         }
@@ -295,9 +294,7 @@ class _Sitting:
             self._note_if_finished(key)
         for place in (self._path / folder.FITS, self._path):
             atomic.remove_unfinished(place)
-        has_tables = all((self._path / name).exists() for name in folder.TABLES)
-        has_tables &= "controls" not in record or (self._path / folder.CONTROLLED).exists()
-        self._nothing_to_do = record["state"] == "done" and not self.pending and has_tables
+        self._nothing_to_do = record["state"] == "done" and not self.pending and not Run(self._path).damaged
 
     @property
     def pending(self) -> list[PlannedFit]:
@@ -339,15 +336,13 @@ class _Sitting:
                     self._record("interrupted", describe(error))
             raise
 
-    def _write_tables(self, entries: list[folder.Record]) -> None:
-        path, survey = self._path, self._survey
-        record: folder.Record = folder.read_record(path) | {"fits": entries}
-        cells = final.finish(
-            path, folder.gather(path, entries, folder.CELLS), survey, record, self._of_totals
-        )
-        folder.write_cells(path, cells, simulated=survey.simulated, measure=survey.measure)
-        folder.write_parameters(path, entries)
-        self._final = record.get("final", {})
+    def _write_tables(self, entries: list[Entry]) -> None:
+        record, survey = read_record(self._path), self._plan.survey
+        record["fits"] = entries
+        cells, parameters = (folder.gather(self._path, entries, name) for name in folder.TABLES[1:])
+        cells = finish(self._path, cells, survey, record, self._plan.of_totals)
+        folder.write_tables(self._path, cells, parameters, survey)
+        self._final = record["final"]
 
     def _make_pending(self, jobs: int | None, scheduler: str | None, quiet: bool) -> None:
         if not (pending := self.pending):
@@ -356,7 +351,7 @@ class _Sitting:
         if (room := machine.room_for([fit.memory for fit in pending])) < min(cores, len(pending)):
             workers = room
             if not quiet:
-                _say(f"note: there is memory for {notices.count(workers, 'fit')} at a time.")
+                _say(f"note: there is memory for {counted(workers, 'fit')} at a time.")
         tasks = schedule(pending, cores, workers)
         self._job.map(
             make_fit,
@@ -387,14 +382,11 @@ class _Sitting:
 
     def _record(self, state: str, error: str = "") -> None:
         entries = list(self._entries.values())
-        with folder.editing_record(self._path) as record:
+        warnings = [*self._final.get("warnings", ()), *notices.fit_warnings(entries), *self._warnings]
+        with editing_record(self._path) as record:
+            record.update({"state": state, "error": error, "warnings": warnings, "fits": entries})
             record.update(
-                state=state,
-                error=error,
-                seconds=self._seconds_before + time.monotonic() - self._began,
-                warnings=[*self._final.get("warnings", ()), *notices.fit_warnings(entries), *self._warnings],
-                fits=entries,
-                final=self._final,
+                {"seconds": self._seconds_before + time.monotonic() - self._began, "final": self._final}
             )
         self._recorded = time.monotonic()
 
@@ -408,7 +400,7 @@ def _sources(reuse: bool | PathName | Iterable[PathName], path: Path) -> list[Pa
         return folder.runs_beside(path) if reuse else []
     named = [Path(each).expanduser() for each in ([reuse] if isinstance(reuse, str | os.PathLike) else reuse)]
     for source in named:
-        folder.read_record(source)
+        read_record(source)
     return named
 
 

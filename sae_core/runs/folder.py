@@ -7,7 +7,7 @@ cells.parquet         the same to every digit, with each cell's diagnostics
 parameters.parquet
 controlled.h5         with controls: the draws of θ that meet them
 fits/KEY/             a finished fit: fit.json, draws.nc, and its part of the two tables
-decisions/, edits/    the journals of its reviewers
+decisions/, edits/    its copy of the ledger, with published/
 before/               the run that it follows, less its draws: a run folder itself
 earlier/N/            the run as it stood before other code made its fits again: a run folder itself
 """
@@ -21,25 +21,20 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
-from filelock import FileLock
 
-from sae_core.areas import REGION
 from sae_core.errors import InputError
 from sae_core.jobs import atomic
 from sae_core.jobs.job import JOB
-from sae_core.measures import COUNT, Measure
+from sae_core.measures import Measure
 from sae_core.models.results import CELL_FIGURES, ESTIMATE_COLUMNS, estimate_columns
+from sae_core.runs.record import FINISHED, RECORD, Entry, read_record
 from sae_core.survey.files.writing import write_csv
+from sae_core.survey.types import Survey
 
-FORMAT = 1
-FINISHED = ("done", "partial", "failed")
-
-RECORD = "run.json"
 INPUT = "input"
 ESTIMATES = "estimates.csv"
 CELLS = "cells.parquet"
@@ -53,7 +48,8 @@ TABLES = (ESTIMATES, CELLS, PARAMETERS)
 BEFORE = "before"
 SHAPES = "shapes.geojson"
 GROUPS, SEASONS = "groups.csv", "seasonal-factors"
-ADDED_LATER = ("decisions", "edits", SHAPES, GROUPS, SEASONS)
+DECISIONS, EDITS, PUBLISHED = LEDGER = ("decisions", "edits", "published")
+ADDED_LATER = (*LEDGER, SHAPES, GROUPS, SEASONS)
 """What the Review and Map pages, and seasonal adjustment, keep with a run."""
 RUN_FILES = (RECORD, *TABLES, CONTROLLED, FITS, INPUT, *ADDED_LATER, BEFORE, EARLIER, JOB)
 FIT_FILES = (FIT_RECORD, CELLS, PARAMETERS, DRAWS)
@@ -63,10 +59,8 @@ _COLUMNS = {
     CELLS: (*ESTIMATE_COLUMNS, "converged", *CELL_DIAGNOSTICS, "fit"),
     PARAMETERS: ("parameter", "label", "period", "mean", "sd", "lower", "upper", "rhat", "ess_bulk", "fit"),
 }
-_REQUIRED = {"id", "name", "state", "created", "settings", "seed", "engine", "input", "warnings", "fits"}
+RESUME = "Resuming the run makes it again."
 _KEY = re.compile(r"[\w-]+")
-
-Record = dict[str, Any]
 
 
 def timestamp() -> str:
@@ -77,41 +71,13 @@ def new_id() -> str:
     return secrets.token_hex(5)
 
 
-def read_record(path: Path) -> Record:
-    try:
-        record = atomic.read_json(path / RECORD)
-    except (FileNotFoundError, NotADirectoryError):
-        why = f"it has no {RECORD}" if path.is_dir() else "there is no such folder"
-        raise InputError(f"{path} is not a run folder: {why}.") from None
-    except ValueError as error:
-        raise InputError(f"{path / RECORD} is damaged: {error}.") from None
-    version = record.get("format") if isinstance(record, dict) else None
-    if isinstance(version, int) and version > FORMAT:
-        raise InputError(f"{path} has format {version}, from a newer SAE Counts. Upgrade to open it.")
-    if not isinstance(version, int) or not record.keys() >= _REQUIRED:
-        raise InputError(f"{path / RECORD} is not the record of an SAE Counts run.")
-    # What the first release did not write.
-    record["input"] = {"measure": COUNT, "per": None, "levels": [REGION], **record["input"]}
-    return {"auto": "", "earlier": [], "after": None, **record}
-
-
-@contextmanager
-def editing_record(path: Path) -> Iterator[Record]:
-    """The record, saved when the block ends. A rename and the running job take turns."""
-    (path / JOB).mkdir(exist_ok=True)
-    with FileLock(path / JOB / "record.lock"):
-        record = read_record(path)
-        yield record
-        atomic.write_json(path / RECORD, record)
-
-
 def fit_folder(path: Path, key: str) -> Path:
     if not _KEY.fullmatch(key):
         raise InputError(f"{path / RECORD} is damaged: {key!r} is not the key of a fit.")
     return path / FITS / key
 
 
-def finished_fit(path: Path, key: str) -> Record | None:
+def finished_fit(path: Path, key: str) -> Entry | None:
     """What a fit adds to its entry in the record, if the whole of it is in the folder."""
     home = fit_folder(path, key)
     try:
@@ -122,7 +88,7 @@ def finished_fit(path: Path, key: str) -> Record | None:
     return {**summary, "state": "done", "error": ""} if whole else None
 
 
-def store_fit(path: Path, key: str, summary: Record, files: Mapping[str, bytes]) -> None:
+def store_fit(path: Path, key: str, summary: Entry, files: Mapping[str, bytes]) -> None:
     with _new_fit(path, key) as draft:
         for name, content in files.items():
             (draft / name).write_bytes(content)
@@ -140,7 +106,8 @@ def copy_fit(source: Path, path: Path, key: str) -> None:
 def keep_estimates(path: Path, copy: Path) -> None:
     """As much of a run as revisions need. One that did not finish has its estimates only in its fits."""
     finished = read_record(path)["state"] in FINISHED
-    copy_run(path, copy, without=(ESTIMATES, CONTROLLED, BEFORE, *ADDED_LATER, *[FITS] * finished))
+    without = (ESTIMATES, CONTROLLED, BEFORE, *ADDED_LATER)
+    copy_run(path, copy, (*without, FITS) if finished else without)
 
 
 def copy_run(path: Path, copy: Path, without: Collection[str] = ()) -> None:
@@ -152,7 +119,10 @@ def copy_run(path: Path, copy: Path, without: Collection[str] = ()) -> None:
         draft.mkdir()
         for name in set(RUN_FILES) - {RECORD, EARLIER, JOB, *without}:
             if (path / name).is_dir():
-                shutil.copytree(path / name, draft / name, copy_function=_link)
+                # Not copytree, which makes one vague error of all that go wrong.
+                for file in filter(Path.is_file, (path / name).rglob("[!.]*")):
+                    (target := draft / file.relative_to(path)).parent.mkdir(parents=True, exist_ok=True)
+                    _link(file, target)
             elif (path / name).exists():
                 shutil.copyfile(path / name, draft / name)
         atomic.write_json(draft / RECORD, {**record, "id": new_id(), "earlier": []})
@@ -175,11 +145,11 @@ def _new_fit(path: Path, key: str) -> Iterator[Path]:
         yield draft
 
 
-def current_fits(path: Path, record: Record) -> list[Record]:
+def current_fits(path: Path, fits: list[Entry]) -> list[Entry]:
     """The record's entries, with the fits that finished after it was last written."""
     return [
         {**entry, **(finished_fit(path, entry["key"]) or {})} if entry["state"] == "pending" else entry
-        for entry in record["fits"]
+        for entry in fits
     ]
 
 
@@ -194,10 +164,10 @@ def read_parquet(file: Path) -> pa.Table:
         with pq.ParquetFile(file) as source:
             return source.read(use_threads=False)
     except (pa.ArrowException, OSError) as error:
-        raise InputError(f"{file} is missing or damaged: {error}") from None
+        raise InputError(f"{file} is missing or damaged ({error}). {RESUME}") from None
 
 
-def gather(path: Path, fits: list[Record], name: str) -> pd.DataFrame:
+def gather(path: Path, fits: list[Entry], name: str) -> pd.DataFrame:
     """CELLS or PARAMETERS of the finished fits, one after another."""
     parts = [read_parquet(fit_folder(path, fit["key"]) / name) for fit in fits if fit["state"] == "done"]
     if not parts:
@@ -205,22 +175,30 @@ def gather(path: Path, fits: list[Record], name: str) -> pd.DataFrame:
     return pa.concat_tables(parts, promote_options="permissive").to_pandas()
 
 
-def write_tables(path: Path, fits: list[Record], *, simulated: bool, measure: Measure | None = None) -> None:
-    write_parameters(path, fits)
-    write_cells(path, gather(path, fits, CELLS), simulated=simulated, measure=measure)
-
-
-def write_parameters(path: Path, fits: list[Record]) -> None:
-    atomic.write_bytes(path / PARAMETERS, parquet_bytes(gather(path, fits, PARAMETERS)))
-
-
-def write_cells(path: Path, cells: pd.DataFrame, *, simulated: bool, measure: Measure | None) -> None:
+def write_tables(path: Path, cells: pd.DataFrame, parameters: pd.DataFrame, survey: Survey) -> None:
+    atomic.write_bytes(path / PARAMETERS, parquet_bytes(parameters))
     atomic.write_bytes(path / CELLS, parquet_bytes(cells))
-    estimates = cells[[*estimate_columns(cells), "converged"]]
-    if measure and measure != Measure():
-        estimates = estimates.assign(measure=measure.kind, per=measure.per)
     with atomic.replacing(path / ESTIMATES) as draft:
-        write_csv(estimates.assign(simulated=True) if simulated else estimates, draft)
+        write_csv(labelled(cells[[*estimate_columns(cells), "converged"]], survey), draft)
+
+
+def labelled(table: pd.DataFrame, survey: Survey) -> pd.DataFrame:
+    """A table that is to stand alone, with columns that say what its figures are."""
+    if survey.measure != Measure():
+        table = table.assign(measure=survey.measure.kind, per=survey.measure.per)
+    return table.assign(simulated=True) if survey.simulated else table
+
+
+def damaged_tables(path: Path, names: Collection[str] = TABLES) -> list[str]:
+    """Those that are missing or were cut short."""
+    rows = {}
+    for name in (CELLS, PARAMETERS):
+        with suppress(pa.ArrowException, OSError):
+            rows[name] = pq.read_metadata(path / name).num_rows
+    with suppress(OSError):
+        if (path / ESTIMATES).read_bytes().count(b"\n") > rows.get(CELLS, 0):
+            rows[ESTIMATES] = 0
+    return [name for name in names if name not in rows]
 
 
 def runs_beside(path: Path) -> list[Path]:

@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from sae_core.survey.wording import counted
+
 Entry = Mapping[str, Any]
 
 
@@ -14,10 +16,6 @@ def fit_name(entry: Entry) -> str:
 def some_of(names: Sequence[str], separator: str = ", ", most: int = 6) -> str:
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return separator.join(names[:most]) + more
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def unconverged(entries: Sequence[Entry]) -> list[Entry]:
@@ -35,7 +33,7 @@ def tally(entries: Sequence[Entry]) -> str:
         "not yet made": states.count("pending"),
     }
     told = ", ".join(f"{number:,} {what}" for what, number in parts.items() if number)
-    return f"{count(len(entries), 'fit')} ({told})"
+    return f"{counted(len(entries), 'fit')} ({told})"
 
 
 def fit_warnings(entries: Sequence[Entry]) -> list[str]:
@@ -44,7 +42,7 @@ def fit_warnings(entries: Sequence[Entry]) -> list[str]:
     for entry in entries:
         if entry["state"] == "failed":
             fits_of[f"failed: {entry['error']}"].append(fit_name(entry))
-    for entry in sorted(entries, key=lambda entry: bool(entry["converged"])):
+    for entry in sorted(entries, key=lambda entry: bool(entry.get("converged"))):
         for warning in entry["warnings"]:
             fits_of[warning].append(fit_name(entry))
     return [f"{_which(names)}: {message}" for message, names in fits_of.items()]
@@ -52,3 +50,19 @@ def fit_warnings(entries: Sequence[Entry]) -> list[str]:
 
 def _which(names: Sequence[str]) -> str:
     return names[0] if len(names) == 1 else f"{len(names):,} fits ({some_of(names, '; ', most=3)})"
+
+
+def constants(tables: Mapping[str, Sequence[Entry]]) -> list[str]:
+    """The lines of a table of the priors. Models that share a row have it once."""
+    rows = {row["name"]: row for table in tables.values() for row in table}
+    if not rows:
+        return []
+    width = max(map(len, rows))
+    lines = []
+    for name, row in rows.items():
+        mark = "*" if row["replaced"] else " "
+        lines.append(f"{mark} {name:{width}} {row['centre']:>7g} {row['spread']:>6g}  {row['meaning']}")
+    return [
+        "Priors, each with its centre and spread. --prior replaces one, and * marks those replaced:",
+        *lines,
+    ]

@@ -1,4 +1,4 @@
-"""From a survey and settings to the fits of a run, each with its seed, its size and the key to its result."""
+"""From a survey and settings to the plan of a run: its fits, each with its seed, its size and its key."""
 
 import hashlib
 from collections.abc import Mapping, Sequence
@@ -9,14 +9,18 @@ import numpy as np
 
 from sae_core.errors import InputError
 from sae_core.jobs import machine
+from sae_core.labels import GivenLabels, with_labels
 from sae_core.models.model import Model
 from sae_core.models.options import ModelOptions
 from sae_core.models.problem import Problem, split
 from sae_core.models.registry import get_model
 from sae_core.models.solve import prepare
-from sae_core.runs import notices
-from sae_core.runs.industries import without_total
-from sae_core.runs.settings import RunSettings
+from sae_core.posterior.industries import total_warnings, without_total
+from sae_core.runs import notices, succession
+from sae_core.runs.controls import check_controls, with_totals_chosen
+from sae_core.runs.neighbours import neighbour_warnings, with_neighbours
+from sae_core.runs.run import Run
+from sae_core.runs.settings import AUTO, RunSettings, options_of, unused_options
 from sae_core.runs.versions import code_version, digest
 from sae_core.sampling.chains import Target
 from sae_core.survey.types import Survey
@@ -56,6 +60,59 @@ class PlannedFit:
     @property
     def identity(self) -> dict[str, str]:
         return {"model": self.model, "industry": self.problem.industry, "period": self.problem.period}
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A run that can be made. The command, Python and the dashboard all start from one."""
+
+    survey: Survey
+    settings: RunSettings
+    fits: list[PlannedFit]
+    after: Run | None
+    source: Run | None
+    """The run whose line it joins: the one that it follows, or repeats."""
+    of_totals: list[str]
+    warnings: list[str]
+
+
+def chosen_settings(
+    settings: RunSettings,
+    survey: Survey,
+    *,
+    neighbours: Any = None,
+    all_industries: str | None = None,
+    controls: Any = None,
+    controls_span: str | None = None,
+    labels: GivenLabels | None = None,
+    **others: Any,
+) -> RunSettings:
+    """The settings under those of OPTIONS that are not None. Files are read against the survey."""
+    settings = with_neighbours(settings.overridden(**others), survey, neighbours)
+    settings = replace(settings, labels=with_labels(settings.labels, labels))
+    return with_totals_chosen(settings, survey, all_industries, controls, controls_span)
+
+
+def plan_run(
+    survey: Survey, settings: RunSettings, *, after: Run | None = None, repeats: Run | None = None
+) -> Plan:
+    """Raises InputError for anything that can be known not to work. The survey has its edits already."""
+    if after and AUTO in settings.asked:
+        settings = replace(settings, models=settings.asked)
+    settings = settings.resolved(survey)
+    of_totals = check_totals(survey, settings)
+    fits = plan_fits(survey, settings, after.record["fits"] if after else ())
+    warnings = [*succession.doubts(survey, after, settings), *unused_options(settings)]
+    if any(fit.problem.neighbours for fit in fits):
+        warnings += neighbour_warnings(settings.neighbours, survey)
+    return Plan(survey, settings, fits, after, after or repeats, of_totals, [*warnings, *survey.warnings])
+
+
+def check_totals(survey: Survey, settings: RunSettings) -> list[str]:
+    """Raises InputError where the total over industries or the controls are impossible. Returns warnings."""
+    label = settings.all_industries
+    without_total(survey, label)
+    return [*total_warnings(survey, label), *check_controls(settings.controls, survey, label)]
 
 
 def plan_fits(
@@ -124,11 +181,7 @@ def _planned(
             f"The fit {name} has {cells:,} cells, but one fit may have at most {MOST_CELLS:,}. "
             "Fit fewer periods or areas at once."
         )
-    options = replace(
-        settings.options,
-        benchmark=settings.options.benchmark or model.default_benchmark,
-        phi_scale=float(settings.options.phi_scale) if model.uses_phi_scale else ModelOptions.phi_scale,
-    )
+    options = options_of(model, settings.options)
     if settings.neighbours and model.uses_neighbours:
         problem = replace(problem, neighbours=settings.neighbours.pairs)
     seed = fit_seed(settings.seed, model.name, problem.industry, problem.period)

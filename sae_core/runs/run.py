@@ -2,10 +2,9 @@
 
 import os
 from collections.abc import Callable, Iterable
-from contextlib import suppress
-from dataclasses import fields
+from dataclasses import fields, replace
 from datetime import datetime
-from functools import cache
+from functools import cache, lru_cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,12 +12,19 @@ import numpy as np
 import pandas as pd
 
 from sae_core.errors import InputError
+from sae_core.estimates import cell_index, with_steps
 from sae_core.jobs.job import Job
 from sae_core.jobs.progress import Progress
 from sae_core.models.results import ESTIMATE_COLUMNS, estimate_columns
-from sae_core.paths import DATA_DIR, workspace_folder
-from sae_core.runs import draws_file, folder, notices, stored_draws
-from sae_core.runs.industries import summed_draws
+from sae_core.paths import DATA_DIR
+from sae_core.posterior.core import Posterior
+from sae_core.posterior.industries import over_industries
+from sae_core.runs import folder, notices
+from sae_core.runs.draws import StoredDraws, is_whole
+from sae_core.runs.ledger import line
+from sae_core.runs.ledger.core import Ledger
+from sae_core.runs.ledger.line import EXAMPLE_ID
+from sae_core.runs.record import FINISHED, RECORD, Entry, Final, Record, read_record
 from sae_core.runs.settings import RunSettings
 from sae_core.sampling.convergence import Diagnostics
 from sae_core.survey import load_survey
@@ -27,7 +33,6 @@ from sae_core.survey.types import Survey
 
 T = TypeVar("T")
 
-EXAMPLE_ID = "example"
 EXAMPLE_FOLDER = DATA_DIR / "example_run"
 CELL_KEYS = ("model", "industry", "period", "level", "domain", "region")
 FIT_COLUMNS = (
@@ -38,13 +43,14 @@ _LATER_COLUMNS = {"p_zero": np.nan, "extrapolated": ""}
 """Those that runs of the first release lack."""
 
 
-def open_run(path: str | os.PathLike[str]) -> "Run":
+def open_run(path: "Run | str | os.PathLike[str]") -> "Run":
     """Open a run folder, whether or not the run has finished.
 
     Parameters
     ----------
     path : path
-        A folder written by `fit`, by ``sae fit`` or by the dashboard.
+        A folder written by `fit`, by ``sae fit`` or by the dashboard, or ``"example"`` for the simulated
+        run that is installed.
 
     Returns
     -------
@@ -61,13 +67,31 @@ def open_run(path: str | os.PathLike[str]) -> "Run":
     >>> sae.open_run("runs/june").name
     'june'
     """
-    return Run(Path(path).expanduser())
+    if isinstance(path, Run):
+        return path
+    return example_run() if path == EXAMPLE_ID and not Path(path).exists() else Run(Path(path).expanduser())
 
 
 @cache
 def example_run() -> "Run":
     """The simulated `jolts` example, fitted by every model. It is installed, so nothing is written there."""
     return Run(EXAMPLE_FOLDER)
+
+
+def kept(most: int) -> Callable[[Callable[..., T]], Callable[..., T]]:
+    """Keeps the last results of a function of a finished run, until its record changes. They are shared by
+    the dashboard's viewers, so none may be changed, or depend on the ledger."""
+
+    def decorate(function: Callable[..., T]) -> Callable[..., T]:
+        cached = lru_cache(most)(lambda run, stamp, *arguments: function(run, *arguments))
+
+        @wraps(function)
+        def call(run: "Run", *arguments: object) -> T:
+            return cached(run, run._stamp, *arguments) if run.finished else function(run, *arguments)
+
+        return call
+
+    return decorate
 
 
 class Run:
@@ -91,8 +115,7 @@ class Run:
     --------
     The examples of the members below use the simulated run that is installed with SAE Counts.
 
-    >>> from sae_core.runs import example_run
-    >>> run = example_run()
+    >>> run = sae.open_run("example")
     >>> run.state
     'done'
     """
@@ -107,7 +130,7 @@ class Run:
         return f"<Run {self.name!r}, {self.state}: {notices.tally(self._entries)}, in {self.path}>"
 
     @property
-    def record(self) -> dict[str, Any]:
+    def record(self) -> Record:
         """The contents of ``run.json``.
 
         Examples
@@ -115,7 +138,7 @@ class Run:
         >>> run.record["format"]
         1
         """
-        return self._cached("record", lambda: folder.read_record(self.path))
+        return self._cached("record", lambda: read_record(self.path))
 
     @property
     def name(self) -> str:
@@ -134,7 +157,8 @@ class Run:
 
         Examples
         --------
-        >>> day = run.created.date()
+        >>> run.created.tzname()
+        'UTC'
         """
         return datetime.fromisoformat(self.record["created"])
 
@@ -164,7 +188,7 @@ class Run:
         >>> run.finished
         True
         """
-        return self.record["state"] in folder.FINISHED
+        return self.record["state"] in FINISHED
 
     @property
     def error(self) -> str:
@@ -175,7 +199,7 @@ class Run:
         >>> run.error
         ''
         """
-        return self.record.get("error", "") or ("" if self.finished else self.job.error)
+        return self.record["error"] or ("" if self.finished else self.job.error)
 
     @property
     def settings(self) -> RunSettings:
@@ -234,8 +258,8 @@ class Run:
         return list(self._final.get("warnings", ()))
 
     @property
-    def _final(self) -> folder.Record:
-        return self.record.get("final", {}) if self.finished else {}
+    def _final(self) -> Final:
+        return self.record["final"] if self.finished else {}
 
     @property
     def simulated(self) -> bool:
@@ -283,7 +307,7 @@ class Run:
             return reported
         entries = self._entries
         ended = sum(entry["state"] != "pending" for entry in entries)
-        return Progress(ended, len(entries), ended / len(entries), self.record.get("seconds", 0.0))
+        return Progress(ended, len(entries), ended / len(entries), self.record["seconds"])
 
     @property
     def survey(self) -> Survey:
@@ -304,7 +328,8 @@ class Run:
 
         Examples
         --------
-        >>> changes = run.edits[["domain", "original_estimate", "estimate", "note"]]
+        >>> run.edits[["domain", "original_estimate", "estimate", "note"]].empty
+        True
         """
         return self._cached("edits", lambda: edits_table(self.survey))
 
@@ -320,7 +345,7 @@ class Run:
         True
         """
         kept = self.path / folder.BEFORE
-        return self._cached("before", lambda: Run(kept) if (kept / folder.RECORD).exists() else None)
+        return self._cached("before", lambda: Run(kept) if (kept / RECORD).exists() else None)
 
     @property
     def parent(self) -> "Run | None":
@@ -333,12 +358,39 @@ class Run:
         >>> run.parent is None
         True
         """
-        if after := self.record["after"]:
-            for path in (self.path.parent / Path(after["path"]).name, Path(after["path"])):
-                with suppress(InputError, OSError):
-                    if (found := Run(path)).id == after["id"]:
-                        return found
-        return None
+        found = self.record["after"] and line.located(self.record["after"], self.path)
+        return Run(found.path) if found else None
+
+    @property
+    def ledger(self) -> Ledger:
+        """What reviewers decided, edited and published, on this run or on any other of its line.
+
+        It has ``decisions``, the edits that are ``waiting``, what was ``published``, and ``notices`` that say
+        so if the run is superseded or has edits waiting.
+
+        Examples
+        --------
+        >>> run.ledger.notices
+        []
+        """
+        return Ledger(self.path, self.survey)
+
+    @property
+    def damaged(self) -> list[str]:
+        """The files of a finished run that are missing or were cut short. Resuming the run mends them.
+
+        Examples
+        --------
+        >>> run.damaged
+        []
+        """
+        if not self.finished:
+            return []
+        names = folder.damaged_tables(self.path, folder.TABLES[1:] if self.packed else folder.TABLES)
+        if self._final and "controls" in self.record and not is_whole(self.path / folder.CONTROLLED):
+            names.append(folder.CONTROLLED)
+        keys = [entry["key"] for entry in self._entries if entry["state"] == "done" and not self.packed]
+        return names + [f"{folder.FITS}/{key}" for key in keys if not folder.finished_fit(self.path, key)]
 
     def journal(self, kind: str) -> Path:
         """The folder of the run's ``"decisions"`` or ``"edits"``.
@@ -347,11 +399,11 @@ class Run:
 
         Examples
         --------
-        >>> files = sorted(run.journal("decisions").glob("*.json"))
+        >>> run.journal("decisions").name
+        '.example-decisions'
         """
-        return (
-            workspace_folder() / f".example-{kind}" if self.record["id"] == EXAMPLE_ID else self.path / kind
-        )
+        member = line.member_at(self.path)
+        return member.home(kind) if member else self.path / kind
 
     @property
     def estimates(self) -> pd.DataFrame:
@@ -370,14 +422,15 @@ class Run:
 
     @property
     def cells(self) -> pd.DataFrame:
-        """The diagnostics of each cell, such as R-hat, in the order of `estimates`.
+        """The diagnostics of each cell, such as R-hat, and whether it is ``suppressed``, as `estimates`.
 
         Examples
         --------
-        >>> worst = run.cells.nlargest(5, "rhat")[["model", "domain", "period", "rhat"]]
+        >>> int(run.cells["suppressed"].sum())
+        0
         """
-        table = self._table(folder.CELLS)
-        table = table.assign(**{name: blank for name, blank in _LATER_COLUMNS.items() if name not in table})
+        table, hidden = self._table(folder.CELLS), self.ledger.suppressed
+        table = table.assign(suppressed=cell_index(table).isin(hidden) if len(hidden) else False)
         return table.drop(columns=[*(set(ESTIMATE_COLUMNS) - set(CELL_KEYS)), "converged", "fit"])
 
     @property
@@ -399,7 +452,9 @@ class Run:
 
         Examples
         --------
-        >>> table = run.parameters.query("model == 'mv-plus'")[["parameter", "mean", "lower", "upper"]]
+        >>> table = run.parameters.query("model == 'mv-plus'")
+        >>> bool((table["lower"] <= table["upper"]).all())
+        True
         """
         table = self._table(folder.PARAMETERS)
         fits = pd.DataFrame(self._entries).set_index("key").loc[table["fit"]].reset_index()
@@ -412,9 +467,8 @@ class Run:
     ) -> tuple[pd.DataFrame, np.ndarray]:
         """Return rows of `estimates`, and the posterior draws of their true values θ.
 
-        The draws meet the run's controls. Separate fits are independent, so their draws may be paired. Fits
-        of different lengths are thinned evenly to the shortest. In a run with controls or a total over
-        industries, that is the model's shortest fit, so that industries add up in every draw.
+        The draws meet the run's controls, and have the table's means and standard errors. Separate fits are
+        independent, so their draws may be paired. Fits of different lengths are thinned to the shortest.
 
         Parameters
         ----------
@@ -438,23 +492,37 @@ class Run:
 
         >>> cells, draws = run.theta_draws("mv-plus", "Construction", "2018-12")
         >>> of = dict(zip(cells["domain"], draws.T))
-        >>> probability = (of["Texas"] > of["Florida"]).mean()
+        >>> bool((of["Texas"] > of["Florida"]).mean() > 0.5)
+        True
         """
+        posterior = self._posterior(model, industry, periods)
+        return _as_estimates(posterior.cells), posterior.draws
+
+    def posterior(
+        self, model: str, industry: str | None = None, periods: Iterable[str] | str | None = None
+    ) -> Posterior:
+        """Return the same as one object, with ``cells`` and ``draws``, less any cell with no estimate.
+
+        Examples
+        --------
+        >>> run.posterior("cs", "Construction", "2018-12").where(level="region").draws.shape
+        (200, 4)
+        """
+        posterior = self._posterior(model, industry, periods)
+        known = posterior.cells["estimate"].notna().to_numpy()
+        posterior = replace(posterior, cells=with_steps(_as_estimates(posterior.cells)))
+        return posterior if known.all() else posterior.take(np.flatnonzero(known))
+
+    def _posterior(self, model: str, industry: str | None, periods: Iterable[str] | str | None) -> Posterior:
         cells = self._cells_of(model, industry)
         if periods is not None:
             cells = cells[cells["period"].isin([periods] if isinstance(periods, str) else list(periods))]
             if cells.empty:
                 raise InputError(f"{self.name} has no {model} estimates for the periods {periods!r}.")
-        if cells["industry"].iloc[0] == self.total_industry:
-            parts = (self.theta_draws(model, part, cells["period"].unique()) for part in self.parts)
-            draws = summed_draws(cells, parts, self.survey.measure)
-        else:
-            draws = self._stored.final(cells)
-        if "uncontrolled" in cells:
-            # To the last digit, so that two equal controls differ by nothing.
-            fixed = (cells["status"] == "controlled").to_numpy()
-            draws[:, fixed] = cells["estimate"].to_numpy()[fixed]
-        return _as_estimates(cells).reset_index(drop=True), draws
+        if cells["industry"].iloc[0] != self.total_industry:
+            return self._stored.final(cells)
+        parts = (self._posterior(model, part, cells["period"].unique()) for part in self.parts)
+        return self._stored.posterior(cells, over_industries(parts, cells).draws)
 
     def draws(
         self, model: str, industry: str | None = None, period: str | None = None
@@ -468,10 +536,7 @@ class Run:
         >>> run.draws("cs", "Construction", "2018-12")["theta"].ndim
         3
         """
-        key = self._key_of(model, industry, period)
-        if self.packed:
-            return {"theta": self._stored.unpacked(self._cells_of_fit(key))}
-        return self._read_draws(key, draws_file.read_draws)
+        return self._stored.of_fit(self._cells_of_fit(model, industry, period))
 
     def arviz(self, model: str, industry: str | None = None, period: str | None = None) -> Any:
         """Return the draws of one fit and the sampler's statistics, for ArviZ.
@@ -483,27 +548,14 @@ class Run:
         >>> "theta" in run.arviz("cs", "Construction", "2018-12").posterior
         True
         """
-        key = self._key_of(model, industry, period)
-        if not self.packed:
-            return self._read_draws(key, draws_file.read_arviz)
-        cells = self._cells_of_fit(key)
-        return draws_file.theta_for_arviz(
-            self._stored.unpacked(cells), cells, {"simulated": int(self.simulated)}
-        )
+        return self._stored.for_arviz(self._cells_of_fit(model, industry, period))
 
     @property
-    def _stored(self) -> stored_draws.StoredDraws:
-        def opened() -> stored_draws.StoredDraws:
-            return stored_draws.StoredDraws(self.path, self._table(folder.CELLS), self.record)
+    def _stored(self) -> StoredDraws:
+        def opened() -> StoredDraws:
+            return StoredDraws(self.path, self._table(folder.CELLS), self.record, self.survey)
 
         return self._cached("stored", opened) if self.finished else opened()
-
-    def _cells_of_fit(self, key: str) -> pd.DataFrame:
-        cells = self._table(folder.CELLS)
-        return cells[cells["fit"] == key]
-
-    def _read_draws(self, key: str, read: Callable[[Path], T]) -> T:
-        return stored_draws.read(folder.fit_folder(self.path, key) / folder.DRAWS, read)
 
     def _cells_of(self, model: str, industry: str | None) -> pd.DataFrame:
         cells = self._table(folder.CELLS)
@@ -511,15 +563,15 @@ class Run:
             cells = self._narrow(cells, column, value)
         return cells
 
-    def _key_of(self, model: str, industry: str | None, period: str | None) -> str:
+    def _cells_of_fit(self, model: str, industry: str | None, period: str | None) -> pd.DataFrame:
         cells = self._cells_of(model, industry)
         if industry is not None and industry == self.total_industry:
             raise InputError(f"{industry} is a sum of fits, and no fit itself. Its draws are in theta_draws.")
         keys = cells["fit"].unique()
         spans = [entry["period"] for entry in self.record["fits"] if entry["key"] == keys[0]]
         if len(keys) == 1 and period in (None, *spans):
-            return keys[0]
-        return self._narrow(cells, "period", period)["fit"].iloc[0]
+            return cells
+        return cells[cells["fit"] == self._narrow(cells, "period", period)["fit"].iloc[0]]
 
     def _narrow(self, cells: pd.DataFrame, column: str, value: str | None) -> pd.DataFrame:
         known = list(cells[column].unique())
@@ -531,31 +583,40 @@ class Run:
         return cells[cells[column] == value]
 
     @property
-    def _entries(self) -> list[folder.Record]:
-        return folder.current_fits(self.path, self.record)
+    def _entries(self) -> list[Entry]:
+        return folder.current_fits(self.path, self.record["fits"])
 
     def _table(self, name: str) -> pd.DataFrame:
         if self.finished:
-            return self._cached(name, lambda: folder.read_parquet(self.path / name).to_pandas())
+            return self._cached(name, lambda: _upgraded(folder.read_parquet(self.path / name).to_pandas()))
         entries = self._entries
         done = sum(entry["state"] == "done" for entry in entries)
         gathered: dict[str, tuple[int, pd.DataFrame]] = self._cached("so far", dict)
         if name not in gathered or gathered[name][0] != done:
-            gathered[name] = done, folder.gather(self.path, entries, name)
+            gathered[name] = done, _upgraded(folder.gather(self.path, entries, name))
         return gathered[name][1]
 
-    def _cached(self, name: str, read: Callable[[], T]) -> T:
+    @property
+    def _stamp(self) -> tuple[int, ...]:
         try:
-            status = (self.path / folder.RECORD).stat()
+            status = (self.path / RECORD).stat()
         except OSError:
-            status = None
-        stamp = status and (status.st_mtime_ns, status.st_size, status.st_ino)
+            return ()
+        return status.st_mtime_ns, status.st_size, status.st_ino
+
+    def _cached(self, name: str, read: Callable[[], T]) -> T:
+        stamp = self._stamp
         if stamp and stamp != self._cache[0]:
             self._cache = (stamp, {})
         values = self._cache[1]
         if name not in values:
             values[name] = read()
         return values[name]
+
+
+def _upgraded(table: pd.DataFrame) -> pd.DataFrame:
+    lacking = {name: blank for name, blank in _LATER_COLUMNS.items() if name not in table}
+    return table.assign(**lacking) if "domain" in table else table
 
 
 def _as_estimates(cells: pd.DataFrame) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import json
 from dataclasses import asdict, dataclass, field, replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -15,9 +15,27 @@ from sae_core.sampling.engines import DEFAULT_ENGINE
 from sae_core.sampling.settings import SamplerSettings
 
 if TYPE_CHECKING:
+    from sae_core.models.model import Model
+    from sae_core.runs.record import Settings
     from sae_core.survey.types import Survey
 
 AUTO = "auto"
+NONE = "none"
+"""As an option's value, it drops what an earlier run had."""
+SPANS = ("sum", "mean")
+_PARTS: dict[str, Any] = {"options": ModelOptions, "sampler": SamplerSettings}
+OPTIONS = (
+    *(name for part in _PARTS.values() for name in part.__dataclass_fields__),
+    "seed", "engine", "neighbours", "all_industries", "controls", "controls_span", "labels",
+)  # fmt: skip
+"""Each is a keyword of `fit` and a flag of `sae fit`, is kept in run.json, and is inherited by `after`."""
+_PARTLY_USED = {
+    "phi_scale": ("uses_phi_scale", "--phi-scale is ignored by {}: it sets the prior on phi in CS alone."),
+    "size": ("uses_priors", "--no-size is ignored by {}: only CS+ and MV+ have size in their regression."),
+    "priors": ("uses_priors", "--prior is ignored by {}: it sets the priors of CS+ and MV+ alone."),
+    "variances": ("uses_variances", "--variances is ignored by {}: it is for Fay-Herriot alone."),
+}
+"""The options that only some models take, with the attribute that says so."""
 
 
 class Control(NamedTuple):
@@ -36,6 +54,12 @@ class Controls:
     name: str
     sha256: str
     rows: tuple[Control, ...] = field(repr=False)
+    span: str = ""
+    """Whether the control of a year is the sum or the mean of its months or quarters."""
+
+    def __post_init__(self) -> None:
+        if self.span not in ("", *SPANS):
+            raise InputError(f"controls_span is {self.span!r}, but must be sum or mean.")
 
 
 @dataclass(frozen=True)
@@ -59,10 +83,14 @@ class RunSettings:
     engine: str = DEFAULT_ENGINE
     auto: str = field(default="", compare=False)
     """Which model `auto` chose and why, where it was asked for."""
+    asked: tuple[str, ...] = field(default=(), compare=False)
+    """The models as they were asked for, before `auto` was resolved."""
     all_industries: str | None = None
     """The label of the total over industries. Neither it nor the controls have any effect on a fit."""
     controls: Controls | None = None
     neighbours: Neighbours | None = None
+    labels: dict[str, str] = field(default_factory=dict, compare=False)
+    """Those that the user gave."""
 
     def __post_init__(self) -> None:
         if not self.models:
@@ -78,12 +106,13 @@ class RunSettings:
 
     def overridden(self, **changes: Any) -> RunSettings:
         """These settings under the changes that are not None, each named as a field here or of a part."""
-        given = {name: value for name, value in changes.items() if value is not None}
-        for part in ("options", "sampler"):
-            held = getattr(self, part)
-            own = {name: given.pop(name) for name in held.__dataclass_fields__ if name in given}
-            given[part] = replace(held, **own)
-        return replace(self, **given, auto="" if "models" in given else self.auto)
+        given = {name: _plain(name, value) for name, value in changes.items() if value is not None}
+        for part, kind in _PARTS.items():
+            own = {name: given.pop(name) for name in kind.__dataclass_fields__ if name in given}
+            given[part] = replace(getattr(self, part), **own)
+        if "models" in given:
+            given |= {"auto": "", "asked": ()}
+        return replace(self, **given)
 
     def resolved(self, survey: Survey) -> RunSettings:
         """With the model that `auto` stands for in its place."""
@@ -93,16 +122,29 @@ class RunSettings:
             return self
         chosen, reason = choose_model(survey)
         models = tuple(chosen if name == AUTO else name for name in self.models)
-        return replace(self, models=models, auto=f"auto chose {chosen}. {reason}")
+        return replace(self, models=models, asked=self.models, auto=f"auto chose {chosen}. {reason}")
 
-    def to_record(self) -> dict[str, Any]:
-        """The entries of run.json that hold them."""
+    def write_to(self, record: Settings) -> None:
+        record.pop("controls", None)
+        record.update(self.to_record())
+
+    def to_record(self) -> Settings:
         settings = {"models": list(self.models), **asdict(self.options), **asdict(self.sampler)}
-        record = {"settings": settings, "seed": self.seed, "engine": self.engine, "auto": self.auto}
+        record: Settings = {
+            "settings": json.loads(json.dumps(settings)),
+            "seed": self.seed,
+            "engine": self.engine,
+            "auto": self.auto,
+            "asked": list(self.asked or self.models),
+            "labels": self.labels,
+        }
+        settings = record["settings"]
         if self.all_industries:
             settings["all_industries"] = self.all_industries
         if self.controls:
             settings["controls"] = self.controls.name
+            if self.controls.span:
+                settings["controls_span"] = self.controls.span
             rows = [row._asdict() for row in self.controls.rows]
             record["controls"] = {"sha256": self.controls.sha256, "rows": rows}
         if self.neighbours:
@@ -115,16 +157,18 @@ class RunSettings:
         return record
 
     @classmethod
-    def from_record(cls, record: Mapping[str, Any]) -> RunSettings:
+    def from_record(cls, record: Settings) -> RunSettings:
         settings = record["settings"]
         options, sampler = (
             {name: settings[name] for name in kind.__dataclass_fields__ if name in settings}
-            for kind in (ModelOptions, SamplerSettings)
+            for kind in _PARTS.values()
         )
         controls = None
         if stored := record.get("controls"):
             rows = tuple(Control(**row) for row in stored["rows"])
-            controls = Controls(settings["controls"], stored["sha256"], rows)
+            controls = Controls(
+                settings["controls"], stored["sha256"], rows, settings.get("controls_span", "")
+            )
         neighbours = None
         if stored := record.get("neighbours"):
             pairs = tuple((one, other) for one, other in stored["pairs"])
@@ -137,10 +181,12 @@ class RunSettings:
             ModelOptions(**options),
             SamplerSettings(**sampler),
             record["engine"],
-            record.get("auto", ""),
+            record["auto"],
+            tuple(record["asked"]),
             all_industries=settings.get("all_industries"),
             controls=controls,
             neighbours=neighbours,
+            labels=record["labels"],
         )
 
 
@@ -149,15 +195,35 @@ def default_model(survey: Survey) -> str:
     return "cs" if survey.measure.kind == COUNT else AUTO
 
 
+def options_of(model: Model, options: ModelOptions) -> ModelOptions:
+    """With the model's own benchmark, and without what it ignores, which must not change a fit's key."""
+    ignored = {
+        name: getattr(ModelOptions, name)
+        for name, (uses, _) in _PARTLY_USED.items()
+        if not getattr(model, uses)
+    }
+    options = replace(options, phi_scale=float(options.phi_scale))
+    return replace(options, benchmark=options.benchmark or model.default_benchmark, **ignored)
+
+
 def unused_options(settings: RunSettings) -> list[str]:
     """A warning for each option that was set, but that some of the models take no notice of."""
-    models, warnings = list(map(get_model, settings.models)), []
-    deaf = [model.label for model in models if not model.uses_phi_scale]
-    if deaf and settings.options.phi_scale != ModelOptions.phi_scale:
-        warnings.append(f"--phi-scale is ignored by {', '.join(deaf)}: it sets the prior on phi in CS alone.")
-    deaf = [model.label for model in models if not model.uses_neighbours]
-    if deaf and settings.neighbours:
-        warnings.append(
-            f"--neighbours is ignored by {', '.join(deaf)}: only CS+ and MV+ have spatial effects."
-        )
-    return warnings
+    given = {
+        uses: warning
+        for name, (uses, warning) in _PARTLY_USED.items()
+        if getattr(settings.options, name) != getattr(ModelOptions, name)
+    }
+    if settings.neighbours:
+        given["uses_neighbours"] = "--neighbours is ignored by {}: only CS+ and MV+ have spatial effects."
+    deaf = {
+        uses: [one.label for one in map(get_model, settings.models) if not getattr(one, uses)]
+        for uses in given
+    }
+    return [warning.format(", ".join(deaf[uses])) for uses, warning in given.items() if deaf[uses]]
+
+
+def _plain(name: str, value: Any) -> Any:
+    """NumPy's numbers as Python's, and NONE as the default. For the benchmark, none is a choice."""
+    if name != "benchmark" and isinstance(value, str | list) and value in (NONE, [NONE]):
+        return None
+    return value.item() if getattr(value, "ndim", None) == 0 else value

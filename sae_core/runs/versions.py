@@ -1,6 +1,7 @@
 """Two answers to "is this result still what the model gives?".
 
-`code_version` is strict: it changes with any code that could change a digit, and decides reuse.
+`code_version` is strict: it changes with any code that could change a digit, and decides reuse. Messages,
+types and the reader are not such code: what a fit takes from its input is hashed by itself.
 `behaviour` is lenient: it changes only when results have moved beyond Monte Carlo error, and decides
 whether the example run and the stored studies, which take hours, must be made again.
 """
@@ -8,6 +9,7 @@ whether the example run and the stored studies, which take hours, must be made a
 import ast
 import hashlib
 import json
+import re
 import sys
 from functools import cache
 from pathlib import Path
@@ -18,6 +20,8 @@ from sae_core.sampling.engines import get_engine
 
 BEHAVIOUR_DIR = DATA_DIR / "behaviour"
 _SOLVER = "sae_core.models.solve"
+_NO_BEARING = ("sae_core.survey", "sae_core.errors", "sae_core.paths")
+_PROSE = re.compile(r"[A-Za-z]{2},? [A-Za-z]{2}|\w[.:] *$")
 
 
 def digest(*parts: object) -> str:
@@ -39,7 +43,7 @@ def behaviour(model: str) -> str:
 
 
 def meaning(source: str) -> str:
-    """A hash of Python source that comments, docstrings, layout and Python's own version do not change."""
+    """A hash of Python source that comments, messages, layout and Python's own version do not change."""
     return _parse(source)[0]
 
 
@@ -57,7 +61,11 @@ def _python_version(*modules: str) -> str:
         name = waiting.pop()
         if name not in found and (file := _file_of(name)):
             found[name], imports = _parse(file.read_text(encoding="utf-8"))
-            waiting += [other for other in imports if other.startswith(f"{PACKAGE.name}.")]
+            waiting += [
+                one
+                for one in imports
+                if one.startswith(f"{PACKAGE.name}.") and not one.startswith(_NO_BEARING)
+            ]
     return digest(found)
 
 
@@ -77,7 +85,9 @@ def _parse(source: str) -> tuple[str, tuple[str, ...]]:
     imports: list[str] = []
 
     def read(node: object) -> None:
-        if isinstance(node, ast.Constant):
+        if isinstance(node, ast.Raise) or _is_prose(node):
+            words.append("message")
+        elif isinstance(node, ast.Constant):
             words.append(ascii(node.value))
         elif isinstance(node, ast.AST):
             if isinstance(node, ast.Import):
@@ -88,8 +98,8 @@ def _parse(source: str) -> tuple[str, tuple[str, ...]]:
             for field in node._fields:
                 value = getattr(node, field, None)
                 # Later Pythons add fields, which are empty in code that earlier ones can run.
-                for child in value if isinstance(value, list) else [value] * (value is not None):
-                    if not _says_nothing(child):
+                for child in value if isinstance(value, list) else [value]:
+                    if field not in ("annotation", "returns") and not _says_nothing(child):
                         words.append(field)
                         read(child)
             words.append(")")
@@ -101,4 +111,10 @@ def _parse(source: str) -> tuple[str, tuple[str, ...]]:
 
 
 def _says_nothing(node: object) -> bool:
-    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+    return node is None or (isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant))
+
+
+def _is_prose(node: object) -> bool:
+    parts = node.values if isinstance(node, ast.JoinedStr) else [node]
+    texts = [part.value for part in parts if isinstance(part, ast.Constant) and isinstance(part.value, str)]
+    return any(map(_PROSE.search, texts))

@@ -1,22 +1,47 @@
 """The runs that the dashboard lists, and what it can do with them."""
 
-import hashlib
 import os
-from contextlib import suppress
+import re
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
 
 from sae_core.errors import InputError
-from sae_core.jobs import atomic
+from sae_core.jobs.folder import JobFolder
 from sae_core.jobs.pool import check_workers
 from sae_core.paths import workspace_folder
 from sae_core.runs import folder
-from sae_core.runs.run import Run, open_run
+from sae_core.runs.ledger.core import share_ledger
+from sae_core.runs.record import RECORD, editing_record
+from sae_core.runs.run import Run
 from sae_core.runs.settings import RunSettings
 from sae_core.survey.types import Survey
 
-LINKS = ".links"
 LONGEST_NAME = 120
+_COPY = re.compile(r" \((edit|repeat)( \d+)?\)$")
+
+
+class RunFolder(JobFolder):
+    noun, record_name = "a run", RECORD
+
+    def __init__(self, path: Path) -> None:
+        self.run = Run(path)
+        self.path, self.id = self.run.path, self.run.id
+
+    @property
+    def created(self) -> str:
+        return self.run.record["created"]
+
+    def work(self, workspace: str | None, **where: Any) -> Run:
+        from sae_core.runs.fitting import complete_run
+        from sae_core.runs.plan import plan_run
+
+        plan = plan_run(self.run.survey, self.run.settings)
+        sources = self.paths(Path(workspace)) if workspace else []
+        return complete_run(self.path, plan, self.run.name, sources, **where)
 
 
 class Workspace:
@@ -30,17 +55,14 @@ class Workspace:
 
     def runs(self) -> list[Run]:
         """Newest first. What cannot be opened is in `unreadable`."""
-        return sorted(self._scan()[0].values(), key=lambda run: run.record["created"], reverse=True)
+        return [self._run(one) for one in RunFolder.listed(self.path).values()]
 
     def unreadable(self) -> list[str]:
         """Why each folder that looks like a run could not be opened."""
-        return self._scan()[1]
+        return RunFolder.scan(self.path)[1]
 
     def open(self, run_id: str) -> Run:
-        try:
-            return self._scan()[0][run_id]
-        except KeyError:
-            raise InputError("There is no such run in the workspace. It may have been deleted.") from None
+        return self._run(self._folder(run_id))
 
     def start(
         self,
@@ -52,132 +74,110 @@ class Workspace:
         scheduler: str | None = None,
         reuse: bool = True,
         after: Run | None = None,
+        repeats: Run | None = None,
     ) -> Run:
         """Begin a run in a process of its own, and return at once. Raises InputError if it cannot be fitted.
 
         Fits that another run of the workspace has already made are reused. With `after`, it has that
         run's standing edits and decisions.
         """
-        from sae_core.runs import final
         from sae_core.runs.destination import set_up
-        from sae_core.runs.plan import check_memory, plan_fits
+        from sae_core.runs.plan import check_memory, plan_run
         from sae_core.runs.succession import edited
 
         check_workers(jobs, scheduler)
-        survey = edited(survey, after)
-        settings = settings.resolved(survey)
-        final.check(survey, settings)
-        fits = plan_fits(survey, settings, after.record["fits"] if after and reuse else ())
+        plan = plan_run(edited(survey, after), settings, after=after, repeats=repeats)
         if not scheduler:
-            check_memory(fits)
-        name = _checked_name(name.strip() or f"{survey.name}: {', '.join(settings.models)}"[:LONGEST_NAME])
-        run_id = folder.new_id()
+            check_memory(plan.fits)
+        name = _checked_name(
+            name.strip() or f"{survey.name}: {', '.join(plan.settings.models)}"[:LONGEST_NAME]
+        )
+        path = self.path / folder.new_id()
         self.path.mkdir(parents=True, exist_ok=True)
-        with atomic.replacing(self.path / run_id) as draft:
-            draft.mkdir()
-            set_up(draft, survey, fits, name, run_id, after)
-        return self._launch(Run(self.path / run_id), jobs, scheduler, reuse)
+        with FileLock(self.path / ".names.lock"):  # Two reviewers may each be starting one.
+            name = self._unused(name)
+            made = RunFolder.create(self.path, lambda draft: set_up(draft, plan, name, path), path.name)
+        return self._launch(made, reuse, jobs, scheduler)
+
+    def refit(self, run: Run, survey: Survey, settings: RunSettings, **where: Any) -> Run:
+        """Follow a run with the edits that are waiting."""
+        return self.start(survey, settings, name=_name_of_copy(run, "edit 1"), after=run, **where)
+
+    def repeat(self, run_id: str, *, seed: int | None = None, **where: Any) -> Run:
+        """A new run of the same input and settings, with every fit made afresh. The two share a ledger."""
+        run = self.open(run_id)
+        settings = run.settings if seed is None else replace(run.settings, seed=seed)
+        return self.start(
+            run.survey, settings, name=_name_of_copy(run, "repeat"), reuse=False, repeats=run, **where
+        )
 
     def resume(self, run_id: str, *, jobs: int | None = None, scheduler: str | None = None) -> Run:
         """Make the fits that a run lacks, the failed among them, and again any that other code made."""
-        run = self.open(run_id)
-        if run.state == "running":
-            return run
-        with folder.editing_record(run.path) as record:
-            record.update(state="running", error="")
-        return self._launch(run, jobs, scheduler, reuse=True)
-
-    def repeat(
-        self, run_id: str, *, seed: int | None = None, jobs: int | None = None, scheduler: str | None = None
-    ) -> Run:
-        """A new run of the same input and settings, with every fit made afresh."""
-        run = self.open(run_id)
-        settings = run.settings if seed is None else replace(run.settings, seed=seed)
-        name = f"{run.name[: LONGEST_NAME - 9]} (repeat)"
-        return self.start(run.survey, settings, name=name, jobs=jobs, scheduler=scheduler, reuse=False)
+        stored = self._folder(run_id)
+        if stored.run.state == "running":
+            return self._run(stored)
+        with editing_record(stored.path) as record:
+            record.update({"state": "running", "error": ""})
+        return self._launch(stored, True, jobs, scheduler)
 
     def cancel(self, run_id: str) -> Run:
         """End the run's processes. Its finished fits are kept, and it can be resumed."""
         run = self.open(run_id)
         run.job.cancel()
         if not run.finished:
-            with folder.editing_record(run.path) as record:
-                record.update(state="cancelled", error="", fits=folder.current_fits(run.path, record))
+            with editing_record(run.path) as record:
+                record.update(
+                    {"state": "cancelled", "error": "", "fits": folder.current_fits(run.path, record["fits"])}
+                )
         return run
 
     def rename(self, run_id: str, name: str) -> Run:
         run = self.open(run_id)
-        with folder.editing_record(run.path) as record:
+        with editing_record(run.path) as record:
             record["name"] = _checked_name(name)
         return run
 
     def delete(self, run_id: str) -> None:
         """Cancel the run and delete all of it, or raise OSError and delete nothing.
 
-        In a folder that the user chose, other files are left.
+        The other runs of its line keep the ledger. In a folder that the user chose, other files are left.
         """
-        run = self.open(run_id)
-        run.job.cancel()
-        made_by_us = run.path.parent == self.path and run.path.name == run.id
-        names = (*folder.RUN_FILES, *[folder.DRAWS] * run.packed)
-        atomic.remove_together([run.path] if made_by_us else [run.path / name for name in names])
-        with suppress(OSError):
-            atomic.remove_unfinished(run.path)
-            run.path.rmdir()
-        self._link_file(run.path).unlink(missing_ok=True)
+        stored = self._folder(run_id)
+        share_ledger(stored.path)
+        made_by_us = stored.path.parent == self.path and stored.path.name == stored.id
+        own = (*folder.RUN_FILES, folder.DRAWS) if stored.run.packed else folder.RUN_FILES
+        stored.delete(() if made_by_us else own)
+        RunFolder.unlink(self.path, stored.path)
 
     def link(self, path: Path) -> None:
         """List a run whose folder is, or soon will be, elsewhere."""
-        if path.resolve().parent != self.path.resolve():
-            (self.path / LINKS).mkdir(parents=True, exist_ok=True)
-            atomic.write_json(self._link_file(path), {"format": 1, "path": str(path.resolve())})
+        RunFolder.link(self.path, path)
 
-    def folders(self) -> list[Path]:
-        """Every folder here, or linked from here, that has a record."""
-        paths = sorted(path for path in self.path.glob("*") if not path.name.startswith("."))
-        for link in sorted(self.path.glob(f"{LINKS}/*.json")):
-            with suppress(OSError, ValueError, KeyError):
-                paths.append(Path(atomic.read_json(link)["path"]))
-        found: dict[Path, Path] = {}
-        for path in paths:
-            with suppress(OSError):
-                if (path / folder.RECORD).is_file():
-                    found.setdefault(path.resolve(), path)
-        return list(found.values())
+    def _folder(self, run_id: str) -> RunFolder:
+        try:
+            return RunFolder.listed(self.path)[run_id]
+        except KeyError:
+            raise InputError("There is no such run in the workspace. It may have been deleted.") from None
 
-    def _scan(self) -> tuple[dict[str, Run], list[str]]:
-        runs: dict[str, Run] = {}
-        problems = []
-        for path in self.folders():
-            try:
-                run = open_run(path)
-            except (InputError, OSError) as error:
-                problems.append(str(error))
-                continue
-            if run.id in runs:  # A copy of a folder is a run of its own.
-                run.id = f"{run.id}-{_path_digest(path)[:6]}"
-            runs[run.id] = run
-        return runs, problems
+    def _run(self, stored: RunFolder) -> Run:
+        stored.run.id = stored.id  # A copy of a folder has an id of its own.
+        return stored.run
 
-    def _launch(self, run: Run, jobs: int | None, scheduler: str | None, reuse: bool) -> Run:
-        run.job.start(finish, str(run.path), str(self.path) if reuse else None, jobs, scheduler)
-        return run
+    def _launch(self, stored: RunFolder, reuse: bool, jobs: int | None, scheduler: str | None) -> Run:
+        stored.resume(workspace=str(self.path) if reuse else None, jobs=jobs, scheduler=scheduler)
+        return self._run(stored)
 
-    def _link_file(self, path: Path) -> Path:
-        return self.path / LINKS / f"{_path_digest(path)}.json"
+    def _unused(self, name: str) -> str:
+        """An edit or a repeat is numbered after those that there are."""
+        taken, copy = {run.name for run in self.runs()}, _COPY.search(name)
+        if name not in taken or not copy:
+            return name
+        names = (f"{name[: copy.start()]} ({copy[1]} {number})" for number in count(2))
+        return next(name for name in names if name not in taken)
 
 
-def finish(path: str, workspace: str | None, jobs: int | None, scheduler: str | None) -> None:
-    """What the detached process behind a run does. It may reuse the fits of that workspace."""
-    from sae_core.runs.fitting import complete_run
-
-    run = open_run(path)
-    sources = Workspace(workspace).folders() if workspace else []
-    complete_run(run.path, run.survey, run.settings, run.name, sources, jobs=jobs, scheduler=scheduler)
-
-
-def _path_digest(path: Path) -> str:
-    return hashlib.sha256(os.fsencode(path.resolve())).hexdigest()[:16]
+def _name_of_copy(run: Run, kind: str) -> str:
+    return f"{_COPY.sub('', run.name)[: LONGEST_NAME - 14]} ({kind})"
 
 
 def _checked_name(name: str) -> str:

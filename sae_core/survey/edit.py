@@ -46,6 +46,12 @@ class Edit:
     def place(self) -> str:
         return ", ".join(filter(None, [self.domain, self.period, self.industry]))
 
+    @property
+    def gist(self) -> dict[str, Any]:
+        """All that makes two edits the same, and so not who made them or when."""
+        cell = dict(zip(("industry", "period", "level", "domain"), self.cell, strict=True))
+        return {**cell, "action": self.action, **self.new, "note": self.note}
+
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "Edit":
         return cls(**{one.name: record[one.name] for one in dataclasses.fields(cls) if one.name in record})

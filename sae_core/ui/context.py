@@ -8,15 +8,14 @@ import streamlit as st
 
 from sae_core.errors import SaeError
 from sae_core.estimates import where
-from sae_core.release.industries import Draws, thinned
+from sae_core.release.core import standing
 from sae_core.runs import EXAMPLE_ID, Run, Workspace, example_run, open_run
-from sae_core.runs.industries import parts_of
 from sae_core.ui import selection
 from sae_core.ui.page import escape, nothing_to_show
 from sae_core.ui.selection import page_link
 
 EXAMPLE = EXAMPLE_ID
-_DRAWS_KEPT = 2000
+NOTICES = "run:notices"
 
 
 def workspace() -> Workspace:
@@ -74,10 +73,7 @@ def current_run(*, need_estimates: bool = True) -> Run:
         page_link("fit", "See the list of runs", icon=":material/list:", view="runs")
         nothing_to_show()
     selection.shown("run", run_id)
-    if run.state != "done" and need_estimates:
-        fits = run.fits
-        missing = (fits["state"] != "done").sum()
-        st.warning(f"{missing:,} of this run's {len(fits):,} fits gave no estimates. Diagnostics lists them.")
+    _show_standing(run)
     return run
 
 
@@ -86,22 +82,27 @@ def run_key(run: Run) -> tuple[str, int]:
     return str(run.path), (run.path / "run.json").stat().st_mtime_ns
 
 
-def industry_draws(run: Run, model: str, industry: str) -> Draws:
-    """One model's draws for an industry, kept so that another area needs no second reading."""
-    return _cached_draws(run, run_key(run), model, industry)
-
-
-def industry_parts(run: Run) -> list[str]:
-    """The industries that are not totals of others, whether or not the run has a total of its own."""
-    return run.parts or _cached_parts(run, run_key(run))
-
-
 def fitted_cells(run: Run, cells: pd.DataFrame) -> pd.DataFrame:
     """Cells of one model and industry; or, for the total, which is not fitted, those of its industries."""
     if cells["industry"].iloc[0] != run.total_industry:
         return cells
     same = {name: list(cells[name].unique()) for name in ("model", "level", "period")}
     return where(run.estimates, industry=run.parts, **same)
+
+
+def _show_standing(run: Run) -> None:
+    """At the head of every page of a run: why it is not the last word, with the way to what is."""
+    ledger = run.ledger
+    st.session_state[NOTICES] = said = " ".join(standing(run, ledger))
+    if not said:
+        return
+    with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+        st.warning(escape(said), width="stretch")
+        later = ledger.successor
+        if listed := next((one for one in listed_runs() if later and one.path.resolve() == later.path), None):
+            page_link("review", "Open it", run=listed.id, view="edits")
+        elif ledger.waiting:
+            page_link("review", "See the edits", view="edits")
 
 
 def _why_not_viewable(run: Run, need_estimates: bool) -> str:
@@ -120,14 +121,3 @@ def _cached_run(run_id: str, path: str) -> Run:
     run = open_run(Path(path))
     run.id = run_id  # the workspace gives a copied folder an id of its own
     return run
-
-
-@st.cache_resource(max_entries=6, show_spinner=False)
-def _cached_parts(_run: Run, key: tuple[str, int]) -> list[str]:
-    return parts_of(_run.survey, None)
-
-
-@st.cache_resource(max_entries=24, show_spinner=False)
-def _cached_draws(_run: Run, key: tuple[str, int], model: str, industry: str) -> Draws:
-    cells, draws = _run.theta_draws(model, industry)
-    return cells, thinned(draws, _DRAWS_KEPT).astype("float32")

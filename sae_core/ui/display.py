@@ -13,9 +13,13 @@ from sae_core.charts.parts import Precision, listed
 from sae_core.charts.theme import model_label
 from sae_core.estimates import CELL
 from sae_core.measures import Measure, Scale
+from sae_core.periods import parse_period
+from sae_core.release.core import Release
+from sae_core.release.seasons.adjusted import CHANGED, methods_used
+from sae_core.release.seasons.patterns import NO_SEASONS
 from sae_core.survey.editing.listing import in_force
 from sae_core.survey.files.writing import csv_bytes
-from sae_core.ui.context import current_run_id, load_run, showing_example
+from sae_core.ui.context import NOTICES, current_run_id, load_run, showing_example
 from sae_core.ui.page import escape
 from sae_core.ui.selection import open_series
 
@@ -52,8 +56,13 @@ _PLOT_CONFIG = {
 def download(table: pd.DataFrame, key: str, label: str = "Download data", *, simulated: bool = False) -> None:
     """A button for a table as CSV, written when pressed. `key` names the file, so is never a user's text."""
 
+    labels = {
+        "notice": st.session_state.get(NOTICES) if _is_of_cells(table) else "",
+        "simulated": simulated and "yes",
+    }
+
     def contents() -> bytes:
-        return csv_bytes(table.assign(simulated="yes") if simulated else table)
+        return csv_bytes(table.assign(**{name: text for name, text in labels.items() if text}))
 
     st.download_button(
         label, contents, f"{key}.csv", "text/csv",
@@ -77,14 +86,15 @@ def show_chart(
     With `link`, a click opens a series: a point's `customdata`, or its first item, is a position in `table`.
     Or `on_click` is given the point, once. With `edits`, any edit to a cell of the table is told beneath.
     """
-    subtitle = figure.layout.title.subtitle.text or ""
+    # These are in the figure itself, so that a saved picture says so too.
+    subtitle = listed(figure.layout.title.subtitle.text or "", season_label(table))
     if simulated and "simulated" not in f"{figure.layout.title.text} {subtitle}".lower():
-        # In the figure itself, so that a saved picture says so too.
-        figure.layout.title.subtitle.text = listed("Simulated data", subtitle)
+        subtitle = listed("Simulated data", subtitle)
+    figure.layout.title.subtitle.text = subtitle
     alt = html.unescape(figure.layout.title.text or "") or None
     # A new key clears the selection, so that the same point can be clicked again.
     clicks = st.session_state.get(f"clicks:{key}", 0)
-    widget = f"chart:{key}" + f":{clicks}" * bool(clicks)
+    widget = f"chart:{key}:{clicks}" if clicks else f"chart:{key}"
 
     def clicked() -> None:
         if on_click and (points := st.session_state[widget]["selection"]["points"]):
@@ -96,7 +106,7 @@ def show_chart(
             figure, theme=None, key=widget, config=_PLOT_CONFIG, alt=alt,
             on_select=clicked if on_click else "rerun" if link else "ignore", selection_mode="points",
         )  # fmt: skip
-        show_footer(table, key, note, simulated)
+        show_footer(table, key, f"{note} {_withheld(table)}".strip(), simulated)
         if edits:
             _tell_edits(table)
     if link and (row := clicked_row(event)) is not None and 0 <= row < len(table):
@@ -135,12 +145,14 @@ def show_table(
     shown = labelled(table) if "level" in table and table["level"].nunique() > 1 else table
     with st.container(gap="xxsmall"):
         event: Any = st.dataframe(
-            shown[list(columns)], column_config=dict(columns), hide_index=True, height=height,
+            in_units(shown, columns), column_config=dict(columns), hide_index=True, height=height,
             placeholder="–", key=f"table:{key}", on_select="rerun" if link else "ignore",
             selection_mode="single-cell",
         )  # fmt: skip
         if footer:
-            show_footer(table, key, f"Simulated data. {note}" if simulated else note, simulated)
+            labels = ["Simulated data" if simulated else "", season_label(table)]
+            told = [*(f"{label}." for label in labels if label), note, _withheld(table)]
+            show_footer(table, key, " ".join(filter(None, told)), simulated)
     if link and (cells := event["selection"]["cells"]):
         follow(table.iloc[cells[0][0]].to_dict())
 
@@ -150,9 +162,30 @@ def number(label: str, digits: int = 0, unit: str = "", help: str | None = None)
     return st.column_config.NumberColumn(label, format=f"%,.{digits}f{unit.replace('%', '%%')}", help=help)
 
 
-def percent(label: str, help: str | None = None, *, digits: int = 1) -> Any:
-    """A table column of fractions, shown as percentages."""
-    return st.column_config.NumberColumn(label, format="percent", step=float(f"1e-{digits + 2}"), help=help)
+class _Hundredths(dict[str, Any]):
+    """The configuration of a column of fractions, which `in_units` multiplies by 100."""
+
+
+def percent(label: str, help: str | None = None, *, digits: int = 1, unit: str = "%") -> Any:
+    """A table column of fractions, shown as percentages. Streamlit's own format cuts them off unrounded."""
+    return _Hundredths(number(label, digits, unit, help))
+
+
+def in_units(table: pd.DataFrame, columns: Mapping[str, Any]) -> pd.DataFrame:
+    scaled = {name: 100 * table[name] for name, config in columns.items() if isinstance(config, _Hundredths)}
+    return table[list(columns)].assign(**scaled)
+
+
+def season_label(table: pd.DataFrame) -> str:
+    """Whether a table's months or quarters are seasonally adjusted. Other tables have nothing to say."""
+    if "seasons" in table and len(table):
+        if table["seasons"].isin(CHANGED).any():
+            return f"Seasonally adjusted by {methods_used(table.dropna(subset='seasons'))}"
+        return "No seasons found" if (table["seasons"] == NO_SEASONS).any() else "Too short to adjust"
+    if "adjusted" in table:
+        return "Seasonally adjusted" if table["adjusted"].any() else "Not seasonally adjusted"
+    period = parse_period(table["period"].iloc[0]) if _is_of_cells(table) and len(table) else None
+    return "Not seasonally adjusted" if period and period.per_year > 1 else ""
 
 
 def value_column(
@@ -170,7 +203,9 @@ def value_column(
     """
     digits = scale.decimals(values, errors)
     if scale.is_rate:
-        return percent(label, help, digits=digits)
+        return percent(
+            f"{label} (points)" if change else label, help, digits=digits, unit="" if change else "%"
+        )
     unit = (scale.change_unit if change else scale.unit).strip()
     if unit in ("", "%"):
         return number(label, digits, unit, help)
@@ -217,10 +252,20 @@ def warn_of_unconverged(cells: pd.DataFrame) -> None:
         )
 
 
+def _is_of_cells(table: pd.DataFrame) -> bool:
+    return {"model", "period", "domain"} <= set(table)
+
+
+def _withheld(table: pd.DataFrame) -> str:
+    count = table["suppressed"].eq(True).sum() if "suppressed" in table else 0
+    return f"{count:,} suppressed {'is' if count == 1 else 'are'} not shown." if count else ""
+
+
 def _tell_edits(table: pd.DataFrame) -> None:
     if showing_example() or not {"model", *CELL} <= set(table):
         return
-    edits = in_force(load_run(current_run_id()).edits)
+    run = load_run(current_run_id())
+    edits = in_force(Release.of(run).edits) if run.survey.edits else run.edits
     edits = edits.merge(table[CELL].drop_duplicates().astype("str")) if len(edits) else edits
     told = [
         f"**{escape(listed(edit['domain'], edit['period']))}.** "

@@ -1,6 +1,7 @@
 """Correcting or excluding a cell, the refit that follows, and the view of what it changed."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -10,20 +11,20 @@ from sae_core.charts.parts import calendar
 from sae_core.charts.review_figures import before_chart
 from sae_core.errors import SaeError
 from sae_core.estimates import CELL, periods_in, where
-from sae_core.jobs.progress import Progress
+from sae_core.models.registry import get_model
 from sae_core.release.corrections import OTHER, before_and_after
 from sae_core.review.cells import SERIES, place
-from sae_core.runs import Run, journal, succession
+from sae_core.runs import Run
+from sae_core.survey import select
 from sae_core.survey.edit import CORRECT, EXCLUDE, FIGURES, FOLLOW, UNDO, Edit, figures_of, in_full
 from sae_core.survey.editing.applying import as_read, error_is_relative, rows_of
 from sae_core.survey.editing.listing import asked, signature
 from sae_core.survey.editing.making import make_edit, read_edits
 from sae_core.survey.wording import counted
 from sae_core.ui import context, head_start
-from sae_core.ui.display import download, show_chart, value_column
+from sae_core.ui.display import download, in_units, show_chart, value_column
 from sae_core.ui.page import controls, escape
-from sae_core.ui.refit import refit
-from sae_core.ui.selection import go_to, page_link
+from sae_core.ui.selection import go_to
 
 LABEL = "Correct or exclude"
 _TOTALS = (
@@ -31,6 +32,7 @@ _TOTALS = (
     "corrected too."
 )
 _MOST_LISTED = 12
+_POLL_SECONDS = 0.25
 _POINT = "edits:point"
 
 
@@ -39,9 +41,8 @@ def edit_dialog(run: Run, model: str, cell: Mapping[Any, Any], periods: Sequence
     """For a cell, or for the same area in any of `periods`."""
     head_start.fetch("DataFrame")  # for the table of before and after
     with controls():
-        st.markdown(
-            f"**{escape(place(cell['domain'], cell['period'] * (len(periods) < 2), cell['industry']))}**"
-        )
+        when = cell["period"] if len(periods) < 2 else ""
+        st.markdown(f"**{escape(place(cell['domain'], when, cell['industry']))}**")
         if len(periods) > 1:
             period = st.selectbox(
                 "Period", periods, periods.index(cell["period"]), label_visibility="collapsed", width=130
@@ -52,8 +53,7 @@ def edit_dialog(run: Run, model: str, cell: Mapping[Any, Any], periods: Sequence
         st.info("This total is made from its areas, and has no row in the input. Edit one of those.")
         return
     was = figures_of(survey.table.iloc[row].to_dict())
-    standing = {edit.cell: edit for edit in succession.edits_of(run) if edit.cell == key}.get(key)
-    standing = None if standing is None or standing.action == UNDO else standing
+    standing = next((edit for edit in run.ledger.edits() if edit.cell == key and edit.action != UNDO), None)
     if standing:
         st.caption(escape(f"{asked(standing)} {signature(standing)}. A new edit takes its place."))
     offered = {"n": survey.has_respondents, "offset": survey.has_offsets}
@@ -65,9 +65,9 @@ def edit_dialog(run: Run, model: str, cell: Mapping[Any, Any], periods: Sequence
                 FIGURES[name].capitalize(), value=standing.new.get(name) if standing else None, format="%g",
                 placeholder=in_full(was[name]), key=f"edit:{key}:{name}",
             )  # fmt: skip
-        relative = " The input gave CVs, so a new estimate keeps its CV." * error_is_relative(survey)
+        relative = " The input gave CVs, so a new estimate keeps its CV." if error_is_relative(survey) else ""
         st.caption(f"The input's figures are in grey: fill in only those that are wrong.{relative} {_TOTALS}")
-        note, reviewer = _note_and_name("edit")
+        note, reviewer = _note_and_name(f"edit:{key}")
         with st.container(horizontal=True, vertical_alignment="center"):
             pressed = {
                 CORRECT: st.form_submit_button("Correct", type="primary"),
@@ -99,20 +99,15 @@ def edit_point(run: Run, model: str, series: pd.DataFrame, *, pressed: bool) -> 
         edit_dialog(run, model, cell, periods)
 
 
-def show_standing(run: Run, model: str) -> None:
-    """Say so where a run is not the last word on its table."""
-    if later := _later_run(run):
-        with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
-            st.markdown(f":orange-badge[Superseded] A later run has newer edits: {escape(later.name)}.")
-            page_link("review", "Open it", run=later.id, view="edits")
-    fitted = {edit.id for edit in later.survey.edits} if later else set()
-    if waiting := [edit for edit in succession.waiting_edits(run) if edit.id not in fitted]:
-        with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
-            places = "; ".join(edit.place for edit in waiting[:2]) + "; …" * (len(waiting) > 2)
-            st.markdown(f":orange-badge[Not yet fitted] {counted(len(waiting), 'edit')}: {escape(places)}")
-            pressed = not context.read_only() and st.button("Refit", type="primary")
-        if pressed:
-            _save(run, model, list)
+def offer_refit(run: Run, model: str) -> None:
+    """Where edits are waiting, and no later run has taken this one's place."""
+    ledger = run.ledger
+    if (
+        ledger.waiting
+        and not (ledger.successor or context.read_only())
+        and st.button("Refit", type="primary")
+    ):
+        _save(run, model, list)
 
 
 def show_edits(run: Run, model: str, cells: pd.DataFrame) -> None:
@@ -121,7 +116,7 @@ def show_edits(run: Run, model: str, cells: pd.DataFrame) -> None:
     if revised is not None and revised["moved"].any():
         _show_before_and_after(run, model, cells, revised)
     edits = run.edits
-    waiting = succession.waiting_edits(run)
+    waiting = run.ledger.waiting
     if edits.empty and not waiting:
         st.info("No cell has been edited. Correct or exclude one from its flag, or on the Series page.")
     made = [(edit.cell, f"Not yet fitted. {asked(edit)} {signature(edit)}", edit.action) for edit in waiting]
@@ -153,11 +148,12 @@ def _show_before_and_after(run: Run, model: str, cells: pd.DataFrame, revised: p
     scale, fits, before = run.survey.measure.scale, run.fits, run.before
     reused = int(fits["reused"].eq(True).sum())
     far = ((changed["part"] == OTHER) & (changed["standard_errors"].abs() > 1)).sum()
-    versions = " That run was of another version, which may itself move the estimates." * (
-        before is not None and before.record.get("versions") != run.record.get("versions")
-    )
+    assert before is not None
+    versions = ""
+    if before.record["versions"] != run.record["versions"]:
+        versions = " That run was of another version, which may itself move the estimates."
     st.markdown(
-        f"**Before and after.** Since {escape(run.record['after']['name'])}: "
+        f"**Before and after.** Since {escape(before.name)}: "
         f"{counted(len(fits) - reused, 'fit')} made, and {reused:,} reused. Besides edited cells and their "
         f"totals, {counted(far, 'estimate')} moved by over a standard error.{versions}"
     )
@@ -171,7 +167,7 @@ def _show_before_and_after(run: Run, model: str, cells: pd.DataFrame, revised: p
     columns["part"] = "Cell"
     left, right = st.columns([5, 4], gap="medium")
     event: Any = left.dataframe(
-        changed[list(columns)], column_config=columns, hide_index=True,
+        in_units(changed, columns), column_config=columns, hide_index=True,
         key=f"table:before:{run.id}:{model}", on_select="rerun", selection_mode="single-cell",
         height=min(318, 38 + 35 * len(changed)),
     )  # fmt: skip
@@ -221,7 +217,7 @@ def _save(run: Run, model: str, make: Callable[[], list[Edit]], *, fit: bool = T
     """The edits are stored first, so that they outlast a refit that fails."""
     try:
         edits = make()
-        journal.record_edits(succession.journals(run, journal.EDITS), edits)
+        run.ledger.edit(edits)
     except (SaeError, OSError) as error:
         st.error(escape(f"Nothing was recorded: {error}"))
         return
@@ -231,23 +227,22 @@ def _save(run: Run, model: str, make: Callable[[], list[Edit]], *, fit: bool = T
         st.rerun()
     bar = st.progress(0.0, "Finding what changed")
     st.caption("You need not wait: the new run is listed on the Fit page.")
-
-    def show(progress: Progress) -> None:
-        bar.progress(min(max(progress.share, 0.0), 1.0), f"Refitting: {progress.describe()}")
-
     try:
-        new = refit(run, model, show)
+        new = _refit(run, model)
     except (SaeError, OSError) as error:
         st.error(escape(f"The edit is kept, but it could not be fitted. {error}"))
         return
+    while not new.job.wait(_POLL_SECONDS):
+        bar.progress(min(max(new.progress.share, 0.0), 1.0), f"Refitting: {new.progress.describe()}")
     go_to("review", run=new.id, view="edits", model=model)
 
 
-def _later_run(run: Run) -> Run | None:
-    """The newest finished run of the same review that has an edit which this one lacks."""
-    waiting = {edit.id for edit in succession.waiting_edits(run)}
-    for other in context.listed_runs() if waiting else ():
-        same_review = other.record["after"] and other.finished and other.created > run.created
-        if same_review and waiting & {edit.id for edit in context.load_run(other.id).survey.edits}:
-            return other
-    return None
+def _refit(run: Run, model: str) -> Run:
+    survey, settings = run.survey, run.settings
+    if run.packed:  # It has no fits to reuse, so only the model in view is fitted, where it was edited.
+        edited = pd.DataFrame([edit.cell for edit in run.ledger.waiting], columns=CELL)
+        periods = periods_in(edited)
+        span = None if get_model(model).joint or not periods else (periods[0], periods[-1])
+        survey = select(survey, industries=list(edited["industry"].unique()) or None, periods=span)
+        settings = replace(settings.overridden(models=(model,)), all_industries=None, controls=None)
+    return context.workspace().refit(run, survey, settings, scheduler=context.scheduler())

@@ -1,8 +1,10 @@
 """The Map page's questions of the draws: ranks, the chance of being above something, and groups of areas.
 
-Each takes the page's row of controls, to add its own, and one model's cells of one industry and period.
+Each takes the page's row of controls, to add its own, and one model's cells of one industry and period, as
+`view.shown` gives them.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,16 +18,17 @@ from sae_core.charts.parts import listed
 from sae_core.errors import InputError
 from sae_core.estimates import CELL, on_scale, where, with_cvs
 from sae_core.jobs.atomic import write_bytes
-from sae_core.measures import LEVEL, RATE, Measure, Scale
-from sae_core.release import groups, ranks, scope
+from sae_core.measures import LEVEL, OPENINGS_RATE, RATE, Measure, Scale
+from sae_core.release import groups, ranks
+from sae_core.release.core import Release
 from sae_core.runs import Run
 from sae_core.runs.folder import GROUPS
 from sae_core.survey.files.writing import csv_bytes
 from sae_core.survey.shapes import Shapes
-from sae_core.ui import display, review_data, selection
+from sae_core.ui import display, selection, view
 from sae_core.ui.context import read_only, showing_example
 from sae_core.ui.page import escape, nothing_to_show
-from sae_core.ui.pickers import area_names, slice_name
+from sae_core.ui.pickers import area_names, pick_scale, slice_name
 
 QUESTIONS = {"rank": "Rank, with its interval", "above": "Chance of being above", "groups": "Your own groups"}
 _CHANCE_BREAKS = (0.05, 0.2, 0.4, 0.6, 0.8, 0.95)
@@ -33,17 +36,18 @@ _PICKED = "The areas picked"
 
 
 def show_question(
-    name: str, row: Any, run: Run, cells: pd.DataFrame, level: str, shapes: Shapes | None
+    name: str, row: Any, run: Run, cells: pd.DataFrame, level: str, shapes: Shapes | None, method: str
 ) -> None:
     if cells["estimate"].isna().all():
         nothing_to_show("There are no estimates here.")
     display.warn_of_unconverged(cells)
+    release = view.release_of(run, cells, method, [cells["period"].iloc[0]])
     if name == "groups":
-        _show_groups(row, run, cells)
+        _show_groups(row, release, cells)
     elif name == "rank":
-        _show_ranks(row, run, cells, level)
+        _show_ranks(row, release, cells, level)
     else:
-        _show_chances(row, run, cells, level, shapes)
+        _show_chances(row, release, cells, level, shapes)
 
 
 def _rate_scale(measure: Measure) -> Scale:
@@ -53,37 +57,35 @@ def _rate_scale(measure: Measure) -> Scale:
 
 
 def _ranking(
-    run: Run, cells: pd.DataFrame, scale: Scale, level: str, above: float | ranks.Area | None = None
+    release: Release, cells: pd.DataFrame, scale: Scale, level: str, above: float | ranks.Area | None = None
 ) -> pd.DataFrame:
-    every, draws = review_data.draws(run, cells["model"].iloc[0], cells["industry"].iloc[0])
-    rows = np.flatnonzero(every["period"] == cells["period"].iloc[0])
-    some = every.iloc[rows]
-    table = ranks.ranking(some, draws[:, rows], scope.is_suppressed(run, some), scale, level, above)
-    return table.merge(some[[*CELL, "n", "status"]]).sort_values("rank", ignore_index=True)
+    table = replace(release, openings_rate=scale == OPENINGS_RATE).ranks(level, above)
+    return table.merge(cells[[*CELL, "n", "status"]]).sort_values("rank", ignore_index=True)
 
 
-def _show_ranks(row: Any, run: Run, cells: pd.DataFrame, level: str) -> None:
-    measure = run.survey.measure
+def _show_ranks(row: Any, release: Release, cells: pd.DataFrame, level: str) -> None:
+    run, measure = release.run, release.measure
     rates = {name: scale.label for name, scale in measure.scales.items() if scale.is_comparable}
     if len(rates) > 1:
         with row:
             default = st.query_params.get("measure")
             selection.choose("Figure", "rate", list(rates), default, format_func=rates.get, width=140)
     scale = _rate_scale(measure)
-    table = _ranking(run, cells, scale, level)
+    table = _ranking(release, cells, scale, level)
     places = {"estimate": "rank", "lower": "rank_lower", "upper": "rank_upper"}
     drawn = table.assign(**{name: table[column].astype(float) for name, column in places.items()})
     noisy = table["mostly_noise"].any()
-    subtitle = listed(scale.definition, "1 is the highest", "90% intervals", "Mostly noise" * int(noisy))
+    subtitle = listed(scale.definition, "1 is the highest", "90% intervals", "Mostly noise" if noisy else "")
     figure = ranked_chart(drawn, LEVEL, slice_name("Rank", cells), subtitle, ascending=True)
     if noisy:
         st.warning(ranks.verdict(table))
-    note = f"{'' if noisy else ranks.verdict(table)} {_withheld(table)}"
+    note = "" if noisy else ranks.verdict(table)
     display.show_chart(figure, table, "ranks", note=note, link=True, simulated=run.simulated)
 
 
-def _show_chances(row: Any, run: Run, cells: pd.DataFrame, level: str, shapes: Shapes | None) -> None:
-    known, areas = cells.dropna(subset="estimate"), area_names(cells.dropna(subset="estimate"))
+def _show_chances(row: Any, release: Release, cells: pd.DataFrame, level: str, shapes: Shapes | None) -> None:
+    run, known = release.run, cells.dropna(subset="estimate")
+    areas = area_names(cells)
     offered = {f"{level}:{name}": text for text, (level, name) in areas.items()}
     nation = next((key for key in offered if key.startswith(f"{NATION}:")), None)
     offered = {"figure": "A figure"} | offered
@@ -99,7 +101,7 @@ def _show_chances(row: Any, run: Run, cells: pd.DataFrame, level: str, shapes: S
         else:
             kind, _, name = against.partition(":")
             above, what = (kind, name), "the nation" if kind == NATION else area_label(kind, name)
-    table = _ranking(run, cells, scale, level, above)
+    table = _ranking(release, cells, scale, level, above)
     table = table.sort_values("probability_above", ascending=False, ignore_index=True)
     chances = table["probability_above"]
     if chances.isna().all():
@@ -107,8 +109,7 @@ def _show_chances(row: Any, run: Run, cells: pd.DataFrame, level: str, shapes: S
     title = slice_name(f"Chance of being above {what}", cells)
     note = (
         f"Of {chances.count():,} areas, {(chances >= _CHANCE_BREAKS[-1]).sum():,} are above and "
-        f"{(chances < _CHANCE_BREAKS[0]).sum():,} are not, each with a chance of 95% or more. "
-        + _withheld(table)
+        f"{(chances < _CHANCE_BREAKS[0]).sum():,} are not, each with a chance of 95% or more."
     )
     if shapes is None:
         figure = ranked_chart(table, RATE, title, scale.definition, column="probability_above")
@@ -143,12 +144,13 @@ def _pick_figure(scale: Scale, rates: pd.Series) -> float:
     return figure / shown
 
 
-def _show_groups(row: Any, run: Run, cells: pd.DataFrame) -> None:
+def _show_groups(row: Any, release: Release, cells: pd.DataFrame) -> None:
+    run = release.run
     if not run.survey.has_offsets:
         nothing_to_show(display.NO_TOTALS)
-    areas, measure = area_names(cells.dropna(subset="estimate")), run.survey.measure
+    areas, measure = area_names(cells), run.survey.measure
     with row:
-        named = _groups_file(run)
+        scale, named = pick_scale(measure), _groups_file(run)
     picked = selection.choose_many(
         "A group of your own", "member", list(areas), [],
         placeholder="Pick areas of any level to make a group. None is counted twice.",
@@ -160,23 +162,20 @@ def _show_groups(row: Any, run: Run, cells: pd.DataFrame) -> None:
     named = pd.concat([own, *([] if named is None else [named])], ignore_index=True)
     if named.empty:
         nothing_to_show("Pick some areas above, or give a file of groups.")
-    table = groups.of_groups(
-        run, *review_data.draws(run, cells["model"].iloc[0], cells["industry"].iloc[0]), named
-    )
-    now = with_cvs(where(table, period=cells["period"].iloc[0]), measure)
+    table = replace(release, periods=None).groups(named)
+    now = on_scale(with_cvs(where(table, period=cells["period"].iloc[0]), measure), scale)
     if note := groups.incomplete(now, named):
         st.warning(escape(note.replace("`areas_missing`", "the download")))
     if now["estimate"].isna().all():
         nothing_to_show("No group has an estimate here that is not suppressed.")
-    scale = measure.rate_scale
     title, subtitle = slice_name("Groups", cells), f"{scale.definition}, with 90% intervals"
     left, right = st.columns(2)
     with left:
-        figure = ranked_chart(on_scale(now, scale), scale, title, subtitle)
-        note = f"The download has every period. {_withheld(now)}"
+        figure = ranked_chart(now, scale, title, subtitle)
+        note = "The download has every period."
         display.show_chart(figure, table, "groups", note=note, simulated=run.simulated)
     with right:
-        columns = {"domain": "Group"} | display.estimate_columns(now, measure.scale, direct=False)
+        columns = {"domain": "Group"} | display.estimate_columns(now, scale, direct=False)
         display.show_table(now.drop(columns="level"), "group-table", columns, footer=False)
 
 
@@ -206,8 +205,3 @@ def _groups_file(run: Run) -> pd.DataFrame | None:
             return None
         display.download(named, "group-members", "Download these groups")
     return named
-
-
-def _withheld(table: pd.DataFrame) -> str:
-    count = table["suppressed"].sum()
-    return f"{count:,} suppressed {'is' if count == 1 else 'are'} not shown." if count else ""

@@ -9,7 +9,6 @@ from sae_core.charts.precision import imputed_by_domain, variances_by_respondent
 from sae_core.charts.series import typical_thin_domain, with_references
 from sae_core.estimates import members, on_scale, with_cvs
 from sae_core.measures import LEVEL, OPENINGS_RATE, RATE, Measure
-from sae_core.release.industries import across_industries
 
 USUAL = {
     "model": "cs", "industry": "", "period": "2020-01", "level": "domain", "domain": "A", "region": "",
@@ -100,28 +99,6 @@ def test_differences_are_ranked_in_standard_errors():
     assert found[["domain", "difference_in_se"]].to_numpy().tolist() == [["B", -5], ["A", 0.5]]
 
 
-def test_a_total_over_industries_has_the_interval_of_the_sum_and_not_the_sum_of_intervals():
-    rng = np.random.default_rng(0)
-    mining = cells(
-        industry=["m"] * 2,
-        period=["2020-01", "2020-02"],
-        se=[3.0] * 2,
-        status=["imputed"] * 2,
-        direct=[np.nan] * 2,
-    )
-    retail = cells(industry=["r"] * 2, domain=["B", "A"], se=[50.0, 4.0])
-    draws = {
-        "m": (mining, rng.normal(100, 3, (40_000, 2))),
-        "r": (retail, rng.normal(100, [50, 4], (20_000, 2))),
-    }
-    total = across_industries(pd.concat([mining, retail.iloc[1:]]), draws, Measure())
-    assert list(total["period"]) == ["2020-01"]
-    row = total.iloc[0]
-    assert (row["estimate"], row["status"], row["n"]) == (200, "imputed", 10)
-    assert np.isnan(row["direct"])
-    assert (row["se"], row["upper"], row["lower"]) == pytest.approx((5, 200 + 8.22, 200 - 8.22), abs=0.3)
-
-
 @pytest.mark.parametrize(
     ("measure", "direct", "limits"),
     [
@@ -154,12 +131,3 @@ def test_percentages_are_weighted_over_areas_and_over_industries():
     nation = cells(level=["nation"], estimate=[25.0], direct=[27.0])
     total = totals_against_direct(pd.concat([areas, nation], ignore_index=True), percent).iloc[0]
     assert (total["sum_of_parts"], total["gap"]) == pytest.approx((25, -2))
-
-    industries = cells(industry=["m", "r"], se=[80.0, 80.0], **figures)
-    rng = np.random.default_rng(0)
-    draws = {name: (own, rng.normal(size=(4000, 1))) for name, own in industries.groupby("industry")}
-    total = across_industries(industries, draws, percent).iloc[0]
-    assert list(total[["estimate", "direct", "direct_se", "lower", "upper"]]) == pytest.approx(
-        [25, 30, 1, 0, 100]
-    )
-    assert total["se"] == pytest.approx(np.hypot(20, 60), rel=0.05)

@@ -32,7 +32,7 @@ def test_a_decided_flag_leaves_the_list(tmp_path, capsys):
     survey.table.loc[survey.table.eval("domain == 'Ohio' and period == '2020-02'"), "offset"] *= 1e4
     run = made_up_run(tmp_path, survey)
     record(
-        tmp_path / "decisions",
+        run,
         "suppress",
         where(run.estimates, domain="Ohio", period="2020-02"),
         "Wrong unit.",

@@ -7,11 +7,10 @@ import pytest
 
 from sae_core.errors import InputError
 from sae_core.estimates import where
-from sae_core.release.report import report_html
-from sae_core.release.tables import MASK, Release
-from sae_core.release.workbook import workbook_bytes
+from sae_core.release.core import MASK, Release
+from sae_core.release.files.report import report_html
+from sae_core.release.files.workbook import workbook_bytes
 from sae_core.review.decisions import record
-from sae_core.review.of_run import decisions_folder
 from sae_core.review.thresholds import Thresholds
 from sae_core.runs import example_run
 from tests.release.conftest import HOSTILE
@@ -67,7 +66,7 @@ def test_rates_follow_the_definition_chosen(run):
 
 
 def test_users_text_stays_text(run):
-    record(decisions_folder(run), "suppress", run.estimates.head(1), "=2+2 <img src=x>", "@me")
+    record(run, "suppress", run.estimates.head(1), "=2+2 <img src=x>", "@me")
     book = openpyxl.load_workbook(io.BytesIO(workbook_bytes(release_of(run))))
     cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row]
     assert not [cell for cell in cells if cell.data_type == "f" or cell.hyperlink]
@@ -94,12 +93,12 @@ def test_a_suppressed_cell_appears_nowhere(run):
         return in_book + [f"{figure:,.0f}" in text for figure in figures[1:3]]
 
     assert all(appearances())
-    record(decisions_folder(run), "suppress", cell, "One respondent.")
+    record(run, "suppress", cell, "One respondent.")
     assert not any(appearances())
 
 
 def test_a_change_from_a_suppressed_cell_is_masked_too(run):
-    record(decisions_folder(run), "suppress", where(run.estimates, domain="Ohio", period="2020Q1"), "Weak.")
+    record(run, "suppress", where(run.estimates, domain="Ohio", period="2020Q1"), "Weak.")
     changes = sheets(release_of(run))["Changes"]
     masked = changes.loc[changes["Change"] == MASK, ["Area", "Period"]]
     assert sorted(masked.to_numpy().tolist()) == [["Ohio", "2020Q1"], ["Ohio", "2020Q2"], ["Ohio", "2021Q1"]]
@@ -111,7 +110,7 @@ def test_unreliable_cells_are_masked_only_on_request_and_unless_accepted(run):
     weak = where(plain.flags, flag="unreliable")
     assert not plain.cells["suppressed"].any()
     assert plain.cells["marks"].str.contains("F").sum() == len(weak) > 1
-    record(decisions_folder(run), "accept", weak.head(1), "Needed.")
+    record(run, "accept", weak.head(1), "Needed.")
     assert Release(run, "mv", strict, suppress_unreliable=True).cells["suppressed"].sum() == len(weak) - 1
 
 
@@ -121,7 +120,7 @@ def test_a_failed_fit_leaves_blanks_and_a_failed_check(run):
     assert book["Checks"].set_index("Check")["Grade"]["Fits"] == "fail"
     assert "too few sampled domains" in Page(release_of(run, "cs")).text
     with pytest.raises(InputError, match="no cs estimates"):
-        release_of(run, "cs", periods=["2019Q4"])
+        sheets(release_of(run, "cs", periods=["2019Q4"]))
 
 
 def test_one_unconverged_period_with_no_regions_or_respondents_is_marked(tmp_path):

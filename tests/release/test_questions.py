@@ -5,10 +5,11 @@ import pytest
 import sae_core as sae
 from sae_core.cli import main
 from sae_core.estimates import where
-from sae_core.measures import RATE, Measure
+from sae_core.measures import Measure
+from sae_core.posterior.core import Posterior
 from sae_core.release import ranks
 from sae_core.release.groups import Areas
-from sae_core.review import decisions, of_run
+from sae_core.review import decisions
 from tests.ui.made_up import STATE_REGIONS, made_up_run, made_up_survey
 
 MEASURES = [Measure(), Measure("share"), Measure("share", 100), Measure("count", 1000), Measure("mean")]
@@ -110,7 +111,7 @@ def test_rank_intervals_hold_the_true_ranks_and_noise_is_called_noise(spread, no
     draws = estimate + np.sqrt(weight) * rng.normal(size=(500, 400))
     cells = pd.DataFrame({"domain": map(str, range(400)), "estimate": estimate, "offset": 1.0})
     cells = cells.assign(model="cs", industry="", period="", level="domain", region="", converged=True)
-    table = ranks.ranking(cells, draws, np.zeros(400, bool), RATE)
+    table = ranks.ranking(Posterior(cells, draws, Measure("mean")))
     covered = pd.Series(truth).rank(ascending=False).between(table["rank_lower"], table["rank_upper"])
     assert 0.85 < covered.mean() < 0.95
     agreement = pd.Series(truth).corr(pd.Series(estimate), "spearman")
@@ -121,7 +122,7 @@ def test_rank_intervals_hold_the_true_ranks_and_noise_is_called_noise(spread, no
 def test_a_suppressed_cell_is_not_given_away(tmp_path):
     run = states(tmp_path)
     hidden = where(run.estimates, domain=["Ohio", "West"], period="2021")
-    decisions.record(of_run.decisions_folder(run), "suppress", hidden, "Weak.")
+    decisions.record(run, "suppress", hidden, "Weak.")
     west = [name for name, region in STATE_REGIONS.items() if region == "West"]
     table = sae.groups(run, {"Ohio alone": ["Ohio"], "West by states": west, "Pair": ["Ohio", "Utah"]})
     assert list(table["suppressed"]) == list(table["estimate"].isna()) == [0, 0, 0, 1, 1, 0]

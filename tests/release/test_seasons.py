@@ -13,12 +13,12 @@ from sae_core.cli import main
 from sae_core.estimates import CELL, where
 from sae_core.measures import Measure
 from sae_core.periods import Period
-from sae_core.release import change
+from sae_core.posterior.changes import changes
+from sae_core.release.core import Release
+from sae_core.release.files.workbook import workbook_bytes
 from sae_core.release.seasons import adjusted, x13
 from sae_core.release.seasons.patterns import Method
-from sae_core.release.tables import Release
-from sae_core.release.workbook import workbook_bytes
-from sae_core.review import decisions, of_run
+from sae_core.review import decisions
 from sae_core.review.thresholds import Thresholds
 from sae_core.runs.recontrol import control
 from tests.ui.made_up import STATE_REGIONS, made_up_run, made_up_survey
@@ -65,6 +65,11 @@ def run_of(path, values, measure=None, offset=1e8, regions=None):
     return made_up_run(path / "run", survey, ["mv"])
 
 
+def adjusted_draws(run, industry, method):
+    posterior = adjusted.adjusted(run, "mv", industry, Method.named(method))
+    return posterior.cells, posterior.draws
+
+
 def wide(table, column="estimate"):
     return table.pivot(index="period", columns="domain", values=column)
 
@@ -104,7 +109,7 @@ def test_every_measure_adds_up_in_each_draw_and_keeps_its_bounds(tmp_path, measu
     values = shares * (offset if measure.adds_up else 100)
     values = noise(0.1, 3) + 4 * WAVE[:, None] + [-2, 1, 30] if measure.kind == "mean" else values
     run = run_of(tmp_path, pd.DataFrame(values, MONTHS, list("ABC")), measure, offset)
-    cells, draws = adjusted.adjusted_draws(run, "mv", "")
+    cells, draws = adjusted_draws(run, "", "auto")
     np.testing.assert_allclose(AreaTree.of(cells).add_up(draws, measure, cells["offset"]), draws)
     np.testing.assert_allclose(draws.mean(axis=0), cells["estimate"])
     least, most = measure.bounds(cells["offset"].to_numpy())
@@ -201,7 +206,7 @@ def test_a_short_run_is_refused_and_its_workbook_says_why(run):
 
 def test_the_sheet_adds_up_and_a_suppressed_cell_stays_so(mixed):
     cell = where(mixed.estimates, domain="Summer", period="2019-03")
-    decisions.record(of_run.decisions_folder(mixed), "suppress", cell, "Weak.")
+    decisions.record(mixed, "suppress", cell, "Weak.")
     content = workbook_bytes(Release(mixed, "mv", Thresholds(), round_to=100, seasonal="stl"))
     sheet = pd.read_excel(io.BytesIO(content), "Seasonally adjusted", header=3, engine="openpyxl").set_index(
         ["Period", "Area"]
@@ -211,7 +216,7 @@ def test_the_sheet_adds_up_and_a_suppressed_cell_stays_so(mixed):
     assert pd.isna(pd.to_numeric(sheet.loc[("2019-04", "Summer"), "Change on the period before"], "coerce"))
     month = sheet.loc["2021-06"]
     assert month.loc[month["Level"] == "domain", "Published"].sum() == month.loc["Nation", "Published"]
-    moves = change.changes(*adjusted.adjusted_draws(mixed, "mv", "", "stl"), 1)
+    moves = changes(adjusted.adjusted(mixed, "mv", "", Method.named("stl")), 1)
     expected = where(moves, period="2021-06", domain="Nation")["difference"].item()
     assert month.loc["Nation", "Change on the period before"] == pytest.approx(expected)
     table = sae.adjust(mixed, method="stl")
@@ -230,7 +235,7 @@ def test_adjusted_industries_add_up_to_the_adjusted_total_in_each_draw(tmp_path,
     )
     fitted = made_up_run(tmp_path / "run", replace(survey, table=table), ["mv"])
     run = control(fitted, out=tmp_path / "totalled", all_industries="Total")
-    found = {name: adjusted.adjusted_draws(run, "mv", name, "stl") for name in run.industries}
+    found = {name: adjusted_draws(run, name, "stl") for name in run.industries}
     amounts = {
         name: measure.amount(draws, cells["offset"].to_numpy()) for name, (cells, draws) in found.items()
     }

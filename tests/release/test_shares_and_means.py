@@ -3,7 +3,6 @@
 import io
 import re
 
-import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
@@ -12,10 +11,10 @@ from sae_core.cli import main
 from sae_core.errors import InputError
 from sae_core.estimates import where
 from sae_core.measures import Measure
-from sae_core.release.change import matched_to_estimates, spans
+from sae_core.posterior.changes import spans
+from sae_core.release.core import Release
+from sae_core.release.files.workbook import workbook_bytes
 from sae_core.release.rounding import rounded_estimates
-from sae_core.release.tables import Release
-from sae_core.release.workbook import workbook_bytes
 from sae_core.review.thresholds import Thresholds
 from tests.release.test_exports import Page, sheets
 from tests.ui.made_up import made_up_run, made_up_survey
@@ -55,7 +54,7 @@ def test_percentages_keep_a_decimal_stay_in_bounds_and_change_in_points(tmp_path
     assert cells["published"].tolist() == pytest.approx(cells["estimate"].round(1).tolist())
     assert cells["lower"].min() == 0
     assert cells["upper"].max() <= 100
-    change = where(release.changes, level="nation", period="2020Q4", span="year")["difference"].item()
+    change = where(release.changes(), level="nation", period="2020Q4", span="year")["difference"].item()
     levels = where(cells, level="nation")["estimate"]
     assert change == pytest.approx(levels.iloc[-1] - levels.iloc[0])
     text = Page(release).text
@@ -86,15 +85,6 @@ def test_a_share_is_never_rounded_past_its_whole():
     ).assign(industry="", period="", region="", estimate=[46.9, 47.8, 31.0, 125.7])
     assert rounded_estimates(cells, 10, Measure("share")).tolist() == [40, 40, 30, 110]
     assert rounded_estimates(cells.assign(estimate=99.0), 60, PERCENT).max() == 60
-
-
-@pytest.mark.parametrize(("measure", "estimate"), [(PERCENT, 98.0), (PERCENT, 40.0), (MEAN, -3.0)])
-def test_draws_are_matched_to_the_estimate_within_their_bounds(measure, estimate):
-    cells = pd.DataFrame({"estimate": [estimate], "offset": np.nan})
-    draws = matched_to_estimates(cells, np.array([[100.0], [90.0], [0.0]]), measure)
-    least, most = measure.bounds(np.nan)
-    assert draws.mean() == pytest.approx(estimate)
-    assert least <= draws.min() < draws.max() <= most
 
 
 def test_waves_are_in_order_of_their_number(tmp_path):

@@ -11,9 +11,9 @@ from sae_core.areas import AreaTree
 from sae_core.cli.main import main
 from sae_core.estimates import where
 from sae_core.measures import Measure
+from sae_core.release.core import Release
+from sae_core.release.files.workbook import workbook_bytes
 from sae_core.release.rounding import round_both_ways, rounded_estimates
-from sae_core.release.tables import Release
-from sae_core.release.workbook import workbook_bytes
 from sae_core.review.thresholds import Thresholds
 from sae_core.review.totals import check_controls, check_industries
 from tests.runs.test_totals import INDUSTRIES, MONTHS, controls, plain_run
@@ -71,5 +71,5 @@ def test_the_checks_can_fail(run):
     cells = run.estimates.join(run.cells[["uncontrolled", "uncontrolled_se"]])
     total, parts = where(cells, industry="All"), where(cells, industry=INDUSTRIES[:2])
     assert check_industries(total, parts, Measure()).grade == "fail"
-    other = controls(("Nation", "All", 1e6)).assign(level="nation")
+    other = controls(("Nation", "All", 1e6)).assign(level="nation", span="")
     assert [check.grade for check in check_controls(total, other, Measure())] == ["fail", "warn"]

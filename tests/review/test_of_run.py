@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import sae_core as sae
-from sae_core.release.change import draws_of
 from sae_core.review import of_run
 from sae_core.review.flags import flag_cells
 from sae_core.review.thresholds import Thresholds
@@ -60,14 +59,14 @@ def test_exact_benchmarking_adds_up_and_its_draws_carry_the_published_errors(tmp
     checks = of_run.checks_of(run, "cs").set_index("check")["grade"]
     assert checks["Additivity"] == "pass"
     assert "fail" not in set(checks)
-    cells, draws = draws_of(run, "cs", run.survey.industries[0])
+    cells, draws = run.theta_draws("cs")
     np.testing.assert_allclose(draws.mean(axis=0), cells["estimate"])
-    assert (draws.std(axis=0) > 0.97 * cells["se"]).all()
+    np.testing.assert_allclose(draws.std(axis=0, ddof=1), cells["se"])
 
 
 def test_decisions_on_the_shipped_example_go_in_the_workspace(tmp_path, monkeypatch):
     monkeypatch.setenv("SAE_WORKSPACE", str(tmp_path))
-    assert of_run.decisions_folder(example_run()).parent == tmp_path
+    assert example_run().journal("decisions").parent == tmp_path
 
 
 def test_a_run_of_the_first_release_gets_the_later_checks():

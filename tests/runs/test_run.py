@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import sae_core as sae
-from sae_core.review import decisions, of_run
-from sae_core.runs import draws_file, folder
+from sae_core.runs.draws import cell_labels
+from sae_core.runs.record import FORMAT
 from sae_core.survey import options
 from tests.runs.support import RELEASED
 
@@ -43,7 +43,7 @@ def test_a_region_named_like_its_domain_gets_a_label_of_its_own():
     cells = pd.DataFrame(
         {"domain": ["DC", "DC", "US"], "level": ["domain", "region", "nation"], "period": ""}
     )
-    assert draws_file.cell_labels(cells) == ["DC", "DC (region)", "US"]
+    assert cell_labels(cells) == ["DC", "DC (region)", "US"]
 
 
 def test_any_month_leads_to_a_joint_fit(survey):
@@ -94,7 +94,7 @@ def test_fits_finished_after_the_record_was_last_written_are_found(unbroken, tmp
     assert run.estimates.equals(unbroken.estimates)
 
 
-@pytest.mark.parametrize("version", range(1, folder.FORMAT + 1))
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
 def test_every_released_format_still_opens(version):
     run = sae.open_run(RELEASED / f"format-{version}")
     assert run.record["format"] == version
@@ -108,7 +108,7 @@ def test_every_released_format_still_opens(version):
     cells, draws = run.theta_draws("mv")
     np.testing.assert_allclose(draws.mean(axis=0), cells["estimate"])
     assert run.arviz("cs", period="2014-01").posterior["theta"].dims == ("chain", "draw", "cell")
-    suppressed = decisions.suppressed_cells(decisions.read_decisions(of_run.decisions_folder(run)))
+    suppressed = run.ledger.standing("suppress")
     assert suppressed[["domain", "period"]].to_numpy().tolist() == [["Maine", "2014-02"]]
 
 

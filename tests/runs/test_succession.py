@@ -12,13 +12,12 @@ import pytest
 import sae_core as sae
 from sae_core.cli.main import main
 from sae_core.estimates import where
-from sae_core.release.report import report_html
-from sae_core.release.tables import Release
-from sae_core.release.workbook import workbook_bytes
+from sae_core.release.core import Release
+from sae_core.release.files.report import report_html
+from sae_core.release.files.workbook import workbook_bytes
 from sae_core.review import of_run
-from sae_core.review.decisions import record, suppressed_cells, with_decisions
+from sae_core.review.decisions import record, with_decisions
 from sae_core.review.thresholds import Thresholds
-from sae_core.runs import journal, succession
 from sae_core.survey.editing.making import make_edit
 
 NOTE = "=Keyed <twice> over"
@@ -34,7 +33,7 @@ def cell(domain):
 
 
 def flags(run):
-    return with_decisions(of_run.flags_of(run, "cs-fv", Thresholds()), of_run.decisions_of(run))
+    return with_decisions(of_run.flags_of(run, "cs-fv", Thresholds()), run.ledger)
 
 
 @pytest.fixture(scope="module")
@@ -104,7 +103,7 @@ def test_the_exports_show_the_edit_and_the_revisions_once_the_earlier_run_is_gon
     assert "Keyed" in said
     assert "With modelling" in said
 
-    record(of_run.decisions_folder(run), "suppress", run.edits, "Weak")
+    record(run, "suppress", run.edits, "Weak")
     assert f"{original:,.0f}" not in report_html(Release(run, "cs-fv", Thresholds()))
 
 
@@ -120,20 +119,20 @@ def test_undo_brings_back_the_first_runs_fits_and_rewrites_nothing(home):
 def test_next_month_keeps_the_edit_and_the_decisions(keyed, home):
     earlier = sae.open_run(home / "right")
     weak = where(flags(earlier), flag="caution").head(1)
-    record(of_run.decisions_folder(earlier), "accept", weak, "Known")
-    record(of_run.decisions_folder(earlier), "suppress", pd.DataFrame([cell("Maine")]), "Thin")
+    record(earlier, "accept", weak, "Known")
+    record(earlier, "suppress", pd.DataFrame([cell("Maine")]), "Thin")
     run = sae.fit(keyed, after=earlier, out=home / "march", **QUIETLY)
     assert (run.settings, run.fits["reused"].tolist()) == (earlier.settings, [True, True, False])
     pd.testing.assert_frame_equal(run.edits, earlier.edits)
     assert where(flags(run), decision="accepted")["note"].tolist() == ["Known"]
-    assert suppressed_cells(of_run.decisions_of(run))["domain"].tolist() == ["Maine"]
+    assert run.ledger.standing("suppress")["domain"].tolist() == ["Maine"]
     assert "changed_input" not in set(flags(run)["flag"])
 
 
 def test_an_edit_and_an_acceptance_of_figures_since_revised_come_back_as_flags(keyed, home):
     earlier = sae.open_run(home / "right")
     accepted = pd.DataFrame([cell("Maine") | {"model": "cs-fv", "flag": "far"}])
-    record(of_run.decisions_folder(earlier), "accept", accepted, "Checked", "Bo")
+    record(earlier, "accept", accepted, "Checked", "Bo")
     revised = keyed[keyed["period"] < "2014-03"].copy()
     revised.loc[at(revised, "New York") | at(revised, "Maine"), "q7"] = [390, 9000]
     # The same file of edits, given again, is no new look at the cell.
@@ -143,7 +142,7 @@ def test_an_edit_and_an_acceptance_of_figures_since_revised_come_back_as_flags(k
     assert set(zip(first["flag"], first["decision"], strict=True)) == {("changed_input", "open")}
     assert NOTE in first["detail"]["New York"]
     assert "Accepted by Bo" in first["detail"]["Maine"]
-    assert of_run.decisions_of(run)["action"].tolist() == ["accept", "reopen"]
+    assert run.ledger.decisions["action"].tolist() == ["accept", "reopen"]
     assert sum("input has changed" in warning for warning in run.warnings) == 2
 
 
@@ -154,12 +153,12 @@ def test_reviewers_on_different_runs_of_one_table_lose_nothing_of_each_other(hom
 
     def exclude(run, state):
         edit = make_edit(run.survey, cell(state), "exclude", "Doubtful")
-        journal.record_edits(succession.journals(run, journal.EDITS), [edit])
+        run.ledger.edit([edit])
 
     with ThreadPoolExecutor(3) as pool:
         list(pool.map(exclude, runs, states))
     for run in runs:
-        assert {edit.domain for edit in succession.waiting_edits(run)} == set(states)
+        assert {edit.domain for edit in run.ledger.waiting} == set(states)
     assert "do not reflect 3 edits" in report_html(Release(runs[1], "cs-fv", Thresholds()))
 
 
@@ -167,8 +166,9 @@ def test_a_folder_is_resumed_only_with_its_own_edits_and_never_follows_itself(ho
     given = {"survey": home / "february.csv", "after": home / "wrong", **QUIETLY}
     assert len(sae.fit(**given, edits=home / "edits.csv", out=home / "right").edits) == 1
     assert len(list((home / "right" / "edits").iterdir())) == 1
+    other = pd.DataFrame([cell("Maine") | {"action": "exclude", "note": "Doubtful"}])
     with pytest.raises(sae.InputError, match="it has other edits"):
-        sae.fit(**given, out=home / "right")
+        sae.fit(**given, edits=other, out=home / "right")
     with pytest.raises(sae.InputError, match="is the earlier run"):
         sae.fit(**given, out=home / "wrong")
 
@@ -179,7 +179,7 @@ def test_a_run_of_the_first_release_can_be_followed(table, tmp_path):
         table, "cs-fv", periods="2014-02", warmup=100, draws=300, after=old, out=tmp_path, **QUIETLY
     )
     assert (run.state, run.settings.sampler.chains) == ("done", 2)
-    assert suppressed_cells(of_run.decisions_of(run))["domain"].tolist() == ["Maine"]
+    assert run.ledger.standing("suppress")["domain"].tolist() == ["Maine"]
     revisions = Release(run, "cs-fv", Thresholds(), earlier=run.before).revisions
     assert where(revisions, domain="New York")["earlier"].item() == (
         where(old.estimates, model="mv", period="2014-02", domain="New York")["estimate"].item()

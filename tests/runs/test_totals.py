@@ -12,8 +12,8 @@ from sae_core.areas import AreaTree
 from sae_core.cli.main import main
 from sae_core.estimates import where
 from sae_core.measures import Measure
+from sae_core.posterior.industries import over_industries, total_areas, totals_among, with_own_direct
 from sae_core.runs import RunSettings
-from sae_core.runs.industries import total_rows, totals_among
 from sae_core.runs.plan import plan_fits
 from tests.ui.made_up import made_up_run, made_up_survey
 
@@ -87,10 +87,11 @@ def test_the_total_changes_no_industry_and_is_in_the_file(plain, tmp_path):
     total = where(pd.read_csv(run.path / "estimates.csv"), industry="All", period=MONTHS[0]).set_index(
         "domain"
     )
-    parts = where(plain.estimates, period=MONTHS[0]).assign(variance=lambda cells: cells["se"] ** 2)
-    sums = parts.groupby("domain")[["estimate", "direct", "offset", "variance"]].sum(skipna=False)
-    total = total.assign(variance=total["se"] ** 2).loc[sums.index, sums.columns]
-    np.testing.assert_allclose(total, sums, rtol=1e-5)
+    sums = where(plain.estimates, period=MONTHS[0]).groupby("domain")[["estimate", "direct", "offset"]]
+    sums = sums.sum(skipna=False)
+    np.testing.assert_allclose(total.loc[sums.index, sums.columns], sums, rtol=1e-5)
+    draws = sum(plain.theta_draws("cs", industry, MONTHS[0])[1] for industry in INDUSTRIES)
+    np.testing.assert_allclose(total["se"], draws.std(axis=0, ddof=1), rtol=1e-5)
     with pytest.raises(sae.InputError, match="sum of fits"):
         run.draws("cs", "All", MONTHS[0])
 
@@ -264,5 +265,7 @@ def test_direct_totals_need_no_predictor_and_no_domains(plain, level):
         sae.fit(survey)
     fits = plan_fits(survey, RunSettings(all_industries="Total nonfarm"))
     assert {fit.problem.industry for fit in fits} == set(INDUSTRIES)
-    rows = where(total_rows(plain.estimates, survey, "Total nonfarm"), level=level)
+    parts = (plain.posterior("cs", industry) for industry in INDUSTRIES)
+    total = over_industries(parts, total_areas(plain.estimates, "Total nonfarm"))
+    rows = where(with_own_direct(total.cells, survey), level=level)
     assert rows["direct"].tolist() == given["estimate"].tolist()

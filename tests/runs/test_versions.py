@@ -14,7 +14,7 @@ import sae_core as sae
 from sae_core.models.registry import get_model
 from sae_core.models.solve import prepare
 from sae_core.paths import PACKAGE, STAN_DIR
-from sae_core.runs import RunSettings, Workspace, folder, plan
+from sae_core.runs import RunSettings, Workspace, destination, plan
 from sae_core.runs.fitting import complete_run
 from sae_core.runs.plan import plan_fits
 from sae_core.runs.versions import meaning
@@ -29,12 +29,22 @@ def test_comments_docstrings_and_layout_mean_nothing():
         assert meaning(plain.replace(old, new)) != meaning(plain)
 
 
+def test_a_message_or_a_type_means_nothing_but_the_rule_that_raises_it_does():
+    source = (
+        'def f(x: int):\n    if x > 2:\n        raise E(f"{x} is too large")\n    return ["It is odd."]\n'
+    )
+    for old, new in [("too large", "above {limit}"), ("It is odd.", "Look again."), ("int", "float")]:
+        assert meaning(source.replace(old, new)) == meaning(source)
+    assert meaning(source.replace("2", "3")) != meaning(source)
+
+
 def test_only_the_code_that_decides_a_result_changes_its_version(tmp_path):
     for source in (PACKAGE, STAN_DIR):
         shutil.copytree(source, tmp_path / source.name)
     edits = {
         "sae_core/cli/fit.py": "UNUSED = 1",
-        "sae_core/models/plus/mv_plus.py": "UNUSED = 1",
+        "sae_core/survey/types.py": "UNUSED = 1",
+        "sae_core/models/mv.py": "UNUSED = 1",
         "sae_core/models/cs.py": "# A comment.",
         "sae_core/models/results.py": "INTERVAL_QUANTILES = (0.1, 0.9)",
         "sae_core/areas.py": "UNUSED = 1",
@@ -52,7 +62,7 @@ for name, line in {edits}.items():
 """
     options = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(tmp_path)}, "text": True}
     changed = subprocess.check_output([sys.executable, "-c", script], **options).split()
-    assert changed == ["False"] * 3 + ["True"] * 4
+    assert changed == ["False"] * 4 + ["True"] * 4
 
 
 def test_the_key_covers_what_the_sampler_is_given(survey, monkeypatch):
@@ -91,7 +101,9 @@ def half_done(tmp_path):
 
 
 def resume(run, path=None):
-    return complete_run(path or run.path, run.survey, run.settings, run.name, [], jobs=1, quiet=True)
+    return complete_run(
+        path or run.path, plan.plan_run(run.survey, run.settings), run.name, [], jobs=1, quiet=True
+    )
 
 
 def test_resuming_a_released_run_mixes_nothing_and_loses_nothing(half_done, tmp_path, capsys):
@@ -118,7 +130,7 @@ def test_a_kill_while_setting_fits_aside_loses_none(half_done, monkeypatch):
 
     estimates = half_done.estimates
     with monkeypatch.context() as patch:
-        patch.setattr(folder, "editing_record", kill)
+        patch.setattr(destination, "editing_record", kill)
         with pytest.raises(KeyboardInterrupt):
             resume(half_done)
     assert_frame_equal(sae.open_run(half_done.path).estimates, estimates)

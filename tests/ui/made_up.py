@@ -10,7 +10,7 @@ from sae_core.jobs import atomic
 from sae_core.measures import Measure
 from sae_core.models.results import ESTIMATE_COLUMNS, FitResult
 from sae_core.runs import RunSettings, folder, open_run
-from sae_core.runs.draws_file import draws_bytes
+from sae_core.runs.draws import draws_bytes
 from sae_core.sampling.convergence import Diagnostics
 from sae_core.survey import read_survey, save_survey
 from sae_core.survey.columns.geography import STATES
@@ -71,13 +71,13 @@ def made_up_run(path, survey, models=("cs",), *, name="made up", converged=True,
                 entries.append(
                     entry | _store(path, entry["key"], _result(rows, survey, model, converged, rng))
                 )
-    folder.write_tables(path, entries, simulated=survey.simulated)
+    folder.write_tables(path, *(folder.gather(path, entries, name) for name in folder.TABLES[1:]), survey)
     record = {
         "format": 1, "id": path.name, "name": name, "state": "partial" if failing else "done",
         "created": folder.timestamp(), "input": {"name": survey.name, "simulated": survey.simulated},
         "warnings": list(survey.warnings), "fits": entries, **RunSettings(tuple(models)).to_record(),
     }  # fmt: skip
-    atomic.write_json(path / folder.RECORD, record)
+    atomic.write_json(path / "run.json", record)
     return open_run(path)
 
 
@@ -115,7 +115,7 @@ def _result(rows, survey, model, converged, rng):
     theta = tree.add_up(theta, measure, offset)
     estimates = table.assign(
         model=model, offset=offset, direct=table["estimate"], direct_se=np.sqrt(table["variance"]),
-        estimate=theta.mean(axis=0), se=theta.std(axis=0),
+        estimate=theta.mean(axis=0), se=theta.std(axis=0, ddof=1),
         lower=np.quantile(theta, 0.05, axis=0), upper=np.quantile(theta, 0.95, axis=0),
         sampling_variance=(spread**2 * weight / 7).where(is_domain), regression=regression,
         shrinkage=weight.where(is_domain),

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from sae_core.measures import Measure
-from sae_core.review.decisions import read_decisions, record
+from sae_core.review.decisions import record
 from tests.ui.dashboard import control, figures, said, visit
 from tests.ui.made_up import made_up_run, made_up_survey
 
@@ -79,18 +79,17 @@ def test_revisions_are_taken_against_another_run(own_run):
 
 
 def test_a_decision_needs_a_note_and_is_on_the_flag_that_its_maker_saw(own_run):
-    folder = own_run.path / "decisions"
     app = visit("review", run="own", flag="imputed")
     seen = app.dataframe[0].value.iloc[0]
     control(app, "Suppress cell").click().run()
     assert "needs a note" in said(app)
-    assert read_decisions(folder).empty
+    assert own_run.ledger.decisions.empty
 
     same_cell = own_run.estimates.merge(seen[["domain", "period"]].to_frame().T)
-    record(folder, "accept", same_cell.assign(flag="imputed"), "A colleague was quicker.")
+    record(own_run, "accept", same_cell.assign(flag="imputed"), "A colleague was quicker.")
     control(app, "Note").set_value("Too weak.")
     control(app, "Suppress cell").click().run()
-    decisions = read_decisions(folder)
+    decisions = own_run.ledger.decisions
     assert decisions["action"].tolist() == ["accept", "suppress"]
     assert decisions.iloc[1][["domain", "period", "note"]].tolist() == [
         seen["domain"],

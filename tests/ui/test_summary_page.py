@@ -7,7 +7,7 @@ import pytest
 from sae_core.estimates import where
 from sae_core.paths import BUNDLE
 from sae_core.review.decisions import record
-from sae_core.review.of_run import decisions_folder, flags_of
+from sae_core.review.of_run import flags_of
 from sae_core.review.thresholds import Thresholds
 from sae_core.runs import example_run
 from sae_core.ui.page import MERGED, SECTIONS
@@ -46,7 +46,7 @@ def test_a_flag_that_is_decided_no_longer_needs_a_look(tab):
     run = example_run()
     flags = flags_of(run, "mv-plus", Thresholds()).query("needs_look")
     assert f"**{len(flags)} flags**" in " ".join(links(visit("summary", tab)))
-    record(decisions_folder(run), "accept", flags, "Checked against the source.")
+    record(run, "accept", flags, "Checked against the source.")
     assert "No flag is waiting" in links(visit("summary", tab))
 
 

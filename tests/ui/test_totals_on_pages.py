@@ -55,7 +55,7 @@ def test_a_large_workbook_is_prepared_first_and_shows_its_error(run, monkeypatch
     assert "Download the workbook" not in offered()
     control(app, "Prepare the workbook").click().run()
     assert "Download the workbook" in offered()
-    monkeypatch.setattr("sae_core.release.workbook.workbook_bytes", refuse)
+    monkeypatch.setattr("sae_core.release.files.workbook.workbook_bytes", refuse)
     visit("review", app, run=run.id, view="export", only_industry="All", round_to="10")
     assert "Download the workbook" not in offered()
     control(app, "Prepare the workbook").click().run()

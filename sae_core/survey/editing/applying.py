@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.areas import DOMAIN, AreaTree
-from sae_core.estimates import CELL
+from sae_core.estimates import CELL, cell_index
 from sae_core.measures import Measure
 from sae_core.survey.edit import (
     ABSENT,
@@ -22,6 +22,7 @@ from sae_core.survey.edit import (
     STALE,
     UNDO,
     Edit,
+    Figures,
     differences,
     figures_of,
 )
@@ -59,7 +60,7 @@ def with_edits(survey: Survey, edits: Iterable[Edit]) -> Survey:
     outcomes += _follow(table, edited, applied, survey.measure)
     touched = table["row"].iloc[[rows[edit.cell] for edit in outcomes if edit.state == APPLIED]]
     about = tuple(f"{survey.name}, row {row} " for row in touched)
-    warnings = tuple(text + _BEFORE_EDITS * text.startswith(about) for text in survey.warnings)
+    warnings = tuple(text + _BEFORE_EDITS if text.startswith(about) else text for text in survey.warnings)
     return replace(survey, table=edited, edits=tuple(outcomes), warnings=warnings)
 
 
@@ -80,6 +81,14 @@ def rows_of(survey: Survey) -> dict[tuple[str, ...], int]:
     return {
         cell: row for row, cell in enumerate(zip(*(survey.table[key].tolist() for key in CELL), strict=True))
     }
+
+
+def figures_at(survey: Survey, cells: Iterable[tuple[str, ...]]) -> dict[tuple[str, ...], Figures]:
+    """Of those of the cells that the survey has."""
+    wanted = set(cells)
+    table = survey.table[survey.table["domain"].isin({cell[-1] for cell in wanted})]
+    table = table[cell_index(table).isin(wanted)] if wanted else table
+    return {tuple(row[key] for key in CELL): figures_of(row) for row in table.to_dict("records")}
 
 
 def changes(edit: Edit, row: Mapping[Any, Any], survey: Survey) -> dict[str, Any]:

@@ -71,7 +71,7 @@ def _listed(edit: Edit, now: Figures) -> dict[str, Any]:
         moved = differences(edit.was, now)
         outcome = "Total not used" if now["estimate"] is None else "Total moved"
         outcome = _KEPT if same(edit.was["estimate"], now["estimate"]) else outcome
-        summary, signed = f"{outcome}{f': {moved}' * bool(moved)}.", note
+        summary, signed = f"{outcome}: {moved}." if moved else f"{outcome}.", note
     elif edit.state == ABSENT:
         outcome, summary = "Not applied", f"Not applied, since the input lacks the cell. {asked(edit)}"
     elif edit.state == STALE:

@@ -60,7 +60,7 @@ def read_edits(
     choices = {name: list(survey.table[name].unique()) for name in CELL}
     for needed in ("domain", *(one for one in CELL[:2] if len(choices[one]) > 1), "action", "note"):
         if needed not in columns:
-            why = f", since {survey.name} has several" * (needed in CELL[:2])
+            why = f", since {survey.name} has several" if needed in CELL[:2] else ""
             findings.refuse(f"there is no column {quoted(needed)}, but an edits file needs one{why}.")
     findings.stop_if_refused()
 
@@ -71,7 +71,7 @@ def read_edits(
     numbers = pd.DataFrame({name: fields.numbers(name) for name in FIGURES})
     findings.stop_if_refused()
 
-    finder, edits, user = _Finder(survey, choices), [], _user() if reviewer is None else reviewer
+    finder, edits, user = _Finder(survey, choices), [], logged_in() if reviewer is None else reviewer
     first_row: dict[tuple[str, ...], int] = {}
     for number in texts.index:
         text = texts.loc[number].to_dict()
@@ -87,7 +87,7 @@ def read_edits(
     return edits
 
 
-def _user() -> str:
+def logged_in() -> str:
     try:
         return getpass.getuser()
     except (KeyError, OSError, ImportError):  # A container may have no name for its user.
@@ -167,7 +167,7 @@ def _check_correction(
         if not abs(value) < LARGEST:
             raise InputError(f"{name} is {value:g}, but must be below {LARGEST:g}.")
         if name in ("n", "offset") and value <= 0:
-            advice = " To have the cell imputed, exclude it." * (name == "n")
+            advice = " To have the cell imputed, exclude it." if name == "n" else ""
             raise InputError(f"{name} is {in_full(value)}, but must be above zero.{advice}")
         if value < 0 and not signed:
             raise InputError(f"{name} is {in_full(value)}, but must be zero or more.")

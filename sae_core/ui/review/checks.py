@@ -26,7 +26,7 @@ def show_checks(checks: pd.DataFrame, simulated: bool) -> None:
             "What to do": checks["advice"].where(concern, "").map(escape),
         }
     )
-    idle = ["Industry"] * (checks["industry"].nunique() == 1) + ["What to do"] * (not concern.any())
-    st.table(table.drop(columns=idle), border="horizontal", hide_index=True)
-    st.caption("Simulated data. " * simulated + "Each check pools the periods chosen.")
+    idle = {"Industry": checks["industry"].nunique() == 1, "What to do": not concern.any()}
+    st.table(table.drop(columns=[name for name in idle if idle[name]]), border="horizontal", hide_index=True)
+    st.caption(f"{'Simulated data. ' if simulated else ''}Each check pools the periods chosen.")
     download(checks, "checks", simulated=simulated)

@@ -1,7 +1,6 @@
 """The form that records a decision, and the list of those made."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -12,6 +11,7 @@ from sae_core.errors import InputError
 from sae_core.estimates import where
 from sae_core.review.decisions import ACTIONS, FLAG, record
 from sae_core.review.flags import KINDS
+from sae_core.runs import Run
 from sae_core.survey.wording import counted
 from sae_core.ui import editing
 from sae_core.ui.context import read_only
@@ -27,12 +27,12 @@ _BUTTONS = {
     "reopen": "Reopen flag",
     "release": "Release cell",
 }
+TO_EDIT = "review:edit"
+"""The flag that was on screen when its reviewer asked to edit its cell."""
 _OUTCOME = "review:outcome"
 
 
-def show_decisions(
-    decisions: pd.DataFrame, cells: pd.DataFrame, folders: Sequence[Path], simulated: bool
-) -> None:
+def show_decisions(decisions: pd.DataFrame, cells: pd.DataFrame, run: Run) -> None:
     """Here any cell can be suppressed or released, whether or not it has a flag."""
     chosen = decisions
     if decisions.empty:
@@ -46,11 +46,14 @@ def show_decisions(
             newest_first, "decisions", columns | {"action": "Decision", "domain": "Area"} | optional, "auto"
         )
         show_footer(
-            decisions, "decisions", "The newest decision on a cell applies. Choose one to undo it.", simulated
+            decisions,
+            "decisions",
+            "The newest decision on a cell applies. Choose one to undo it.",
+            run.simulated,
         )
     for action, undo in (("suppress", "release"), ("accept", "reopen")):
         if len(undone := chosen[chosen["action"] == action]):
-            decision_form(folders, undone, [undo])
+            decision_form(run, undone, [undo])
             return
     if not read_only():
         st.markdown("**Suppress any cell**")
@@ -58,7 +61,7 @@ def show_decisions(
             cells = where(cells, industry=pick_industry(cells))
             cells = where(cells, period=pick_period(cells))
             level, area = pick_area(cells)
-        decision_form(folders, where(cells, level=level, domain=area), ["suppress"])
+        decision_form(run, where(cells, level=level, domain=area), ["suppress"])
 
 
 def show_outcome() -> None:
@@ -82,14 +85,12 @@ def choose_rows(table: pd.DataFrame, key: str, columns: dict[str, Any], height: 
 
 
 def decision_form(
-    folders: Sequence[Path], chosen: pd.DataFrame, actions: Sequence[str], flag: dict[Any, Any] | None = None
-) -> bool:
-    """Whether the reviewer asked to edit the flag's cell."""
-    edit = False
+    run: Run, chosen: pd.DataFrame, actions: Sequence[str], flag: dict[Any, Any] | None = None
+) -> None:
     if read_only():
         if flag:
             series_link(flag)
-        return edit
+        return
     # Kept apart from its box, which Streamlit forgets whenever it is not drawn.
     st.session_state.setdefault("review:reviewer", st.session_state.get("review:name", ""))
     with st.form("decision", border=False, enter_to_submit=False), st.container(gap="xsmall"):
@@ -111,19 +112,23 @@ def decision_form(
             for action in actions:
                 label = _BUTTONS[action] + (f"s ({len(chosen):,})" if len(chosen) > 1 else "")
                 # The rows travel with the button, so the decision is on what its maker saw.
-                st.form_submit_button(label, on_click=_decide, args=(folders, action, chosen))
+                st.form_submit_button(label, on_click=_decide, args=(run, action, chosen))
             if flag:
-                edit = st.form_submit_button(editing.LABEL, disabled=len(chosen) > 1)
+                st.form_submit_button(
+                    editing.LABEL,
+                    disabled=len(chosen) > 1,
+                    on_click=st.session_state.update,
+                    args=({TO_EDIT: flag},),
+                )
                 st.space("stretch")
                 series_link(flag, "Series")
-    return edit
 
 
-def _decide(folders: Sequence[Path], action: str, chosen: pd.DataFrame) -> None:
+def _decide(run: Run, action: str, chosen: pd.DataFrame) -> None:
     state = st.session_state
     state["review:name"] = state["review:reviewer"]
     try:
-        record(folders, action, chosen, state["review:note"], state["review:reviewer"])
+        record(run, action, chosen, state["review:note"], state["review:reviewer"])
     except (InputError, OSError) as error:
         state[_OUTCOME] = error
     else:

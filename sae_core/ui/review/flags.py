@@ -1,8 +1,5 @@
 """The flags, worst first, beside the chart of the one chosen and the form that decides it."""
 
-from collections.abc import Sequence
-from pathlib import Path
-
 import pandas as pd
 import streamlit as st
 
@@ -15,7 +12,7 @@ from sae_core.runs import Run
 from sae_core.ui import editing, selection
 from sae_core.ui.display import show_chart, show_footer
 from sae_core.ui.page import controls, escape
-from sae_core.ui.review.decisions import FLAG_LABELS, choose_rows, decision_form
+from sae_core.ui.review.decisions import FLAG_LABELS, TO_EDIT, choose_rows, decision_form
 
 _NEXT_ACTIONS = {
     "open": ["accept", "suppress"],
@@ -24,7 +21,9 @@ _NEXT_ACTIONS = {
 }
 
 
-def show_flags(flags: pd.DataFrame, cells: pd.DataFrame, folders: Sequence[Path], run: Run) -> None:
+def show_flags(flags: pd.DataFrame, cells: pd.DataFrame, run: Run) -> None:
+    if asked := st.session_state.pop(TO_EDIT, None):  # A colleague may since have changed the list.
+        editing.edit_dialog(run, asked["model"], asked)
     simulated = run.simulated
     left, right = st.columns([6, 7], gap="medium")
     with left:
@@ -50,8 +49,7 @@ def show_flags(flags: pd.DataFrame, cells: pd.DataFrame, folders: Sequence[Path]
             made = place(flag["decision"].capitalize(), flag["reviewer"], flag["time"][:10])
             st.caption(escape(f"{made}: {flag['note']}"))
         actions = [action for state in chosen["decision"].unique() for action in _NEXT_ACTIONS[state]]
-        if decision_form(folders, chosen, list(dict.fromkeys(actions)), flag):
-            editing.edit_dialog(run, flag["model"], flag)
+        decision_form(run, chosen, list(dict.fromkeys(actions)), flag)
         series = where(cells, **{key: flag[key] for key in SERIES})
         if series["estimate"].notna().any():
             show_chart(

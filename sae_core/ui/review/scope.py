@@ -1,19 +1,16 @@
 """What is under review or to be published: a model, industries, periods and thresholds."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
-import pandas as pd
 import streamlit as st
 
 from sae_core.errors import InputError
-from sae_core.estimates import where
+from sae_core.release.core import Release
 from sae_core.review import of_run
-from sae_core.review.decisions import with_decisions
-from sae_core.review.thresholds import LABELS, PRESET_LABELS, PRESETS, Thresholds
+from sae_core.review.thresholds import LABELS, PRESET_LABELS, PRESETS
 from sae_core.runs import Run
-from sae_core.ui import review_data, selection
+from sae_core.ui import selection
 from sae_core.ui.display import MEANINGS, figures
 from sae_core.ui.page import escape, nothing_to_show
 from sae_core.ui.pickers import (
@@ -24,33 +21,7 @@ from sae_core.ui.pickers import (
 from sae_core.ui.selection import THRESHOLDS
 
 
-@dataclass(frozen=True)
-class Scope:
-    """None stands for every industry, or every period."""
-
-    run: Run
-    model: str
-    thresholds: Thresholds
-    industries: list[str] | None = None
-    periods: list[str] | None = None
-
-    def flags(self) -> pd.DataFrame:
-        """With their decisions as they now stand."""
-        flags = review_data.flags(self.run, self.model, self.thresholds)
-        flags = where(flags, industry=self.industries, period=self.periods)
-        return with_decisions(flags, of_run.decisions_of(self.run))
-
-    def checks(self) -> pd.DataFrame:
-        return where(review_data.checks(self.run, self.model, self.periods), industry=self.industries)
-
-    def tally(self) -> tuple[int, int, int]:
-        """The flags that still need a look, the checks that fail, and those that warn."""
-        flags, grades = self.flags(), self.checks()["grade"]
-        waiting = flags["needs_look"] & (flags["decision"] == "open")
-        return int(waiting.sum()), int((grades == "fail").sum()), int((grades == "warn").sum())
-
-
-def pick_scope(run: Run, row: Any) -> Scope:
+def pick_scope(run: Run, row: Any) -> Release:
     """Its controls go in a row from `controls`."""
     with row:
         model = choose_model(of_run.models_of(run), of_run.default_model(run))
@@ -58,14 +29,14 @@ def pick_scope(run: Run, row: Any) -> Scope:
         periods = _pick_one_or_all("Period", "only-period", run.survey.periods[::-1], 120)
         _threshold_controls()
     try:
-        return Scope(run, model, chosen_thresholds(), industries, periods)
+        return Release(run, model, chosen_thresholds(), industries, periods)
     except InputError as error:
         nothing_to_show(escape(f"{error} Change it under Thresholds."))
 
 
-def show_tally(scope: Scope) -> None:
+def show_tally(scope: Release) -> None:
     labels = ("Flags to look at", "Failed checks", "Warnings")
-    figures({label: f"{count:,}" for label, count in zip(labels, scope.tally(), strict=True)})
+    figures({label: f"{count:,}" for label, count in zip(labels, scope.tally, strict=True)})
 
 
 def _pick_one_or_all(label: str, name: str, options: Sequence[str], width: int) -> list[str] | None:
@@ -82,7 +53,9 @@ def _threshold_controls() -> None:
     """A preset, with any threshold typed over it."""
     typed = typed_thresholds()
     preset = selection.chosen("preset", list(PRESETS))
-    with st.popover("Thresholds" + " (edited)" * bool(typed), icon=":material/tune:", key="thresholds"):
+    with st.popover(
+        "Thresholds (edited)" if typed else "Thresholds", icon=":material/tune:", key="thresholds"
+    ):
         selection.switch("CV limits of", "preset", PRESET_LABELS, help=MEANINGS["cv"])
         columns = st.columns(2)
         for number, (name, label) in enumerate(LABELS.items()):

@@ -1,0 +1,465 @@
+"""The public functions that read a run. Their commands, and the pages, give the same tables."""
+
+import math
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sae_core.areas import DOMAIN, area_columns, levels_of
+from sae_core.errors import InputError
+from sae_core.estimates import CELL, where
+from sae_core.jobs.atomic import write_bytes
+from sae_core.release.core import Names, Release
+from sae_core.release.groups import Areas, incomplete, read_groups
+from sae_core.release.seasons import patterns
+from sae_core.release.seasons.adjusted import FIGURES, LABELS
+from sae_core.review import of_run
+from sae_core.review.decisions import OF_FLAGS, record
+from sae_core.runs.destination import refuse_to_overwrite
+from sae_core.runs.run import Run, open_run
+from sae_core.survey.editing.making import logged_in
+from sae_core.survey.files.sources import Source
+from sae_core.survey.wording import listed
+
+RunOrPath = Run | str | os.PathLike[str]
+ALL = "all"
+
+
+def check(
+    run: RunOrPath, *, model: Names = None, industries: Names = None, periods: str | None = None
+) -> pd.DataFrame:
+    """Run the checks that come before publication.
+
+    Parameters
+    ----------
+    run : Run or path
+    model, industries, periods : optional
+        As in `change`, but every model is checked by default. Each check pools the periods chosen.
+
+    Returns
+    -------
+    DataFrame
+        A row for each model, industry and ``check``, with its ``grade`` (pass, warn, fail or skipped), its
+        ``finding`` and its ``advice``.
+
+    Examples
+    --------
+    >>> checks = sae.check("example", model="mv-plus", industries="Construction")
+    >>> checks.query("check == 'Additivity'")["grade"].tolist()
+    ['pass']
+    """
+    chosen = releases(run, model or of_run.models_of(open_run(run)), industries, periods)
+    return pd.concat([release.checks for release in chosen], ignore_index=True)
+
+
+def flags(
+    run: RunOrPath,
+    *,
+    model: Names = None,
+    industries: Names = None,
+    periods: str | None = None,
+    **choices: Any,
+) -> pd.DataFrame:
+    """List the flags on a run's cells, worst first.
+
+    Parameters
+    ----------
+    run : Run or path
+    model, industries, periods : optional
+        As in `change`.
+    **choices
+        ``preset``, ``thresholds`` and ``suppress_unreliable``, as in `report`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each ``flag``, with its ``detail`` in words, ``needs_look`` and its ``decision``.
+
+    Examples
+    --------
+    >>> found = sae.flags("example", industries="Construction")
+    >>> found.query("flag == 'imputed'")["decision"].unique().tolist()
+    ['open']
+    """
+    chosen = releases(run, model, industries, periods, **choices)
+    return pd.concat([release.flags for release in chosen], ignore_index=True)
+
+
+def change(
+    run: RunOrPath,
+    *,
+    model: Names = None,
+    industries: Names = None,
+    periods: str | None = None,
+    adjusted: str | bool = False,
+    **choices: Any,
+) -> pd.DataFrame:
+    """Test each figure's change since the period before, and since a year before.
+
+    Parameters
+    ----------
+    run : Run or path
+    model : str or list of str, optional
+        The models to use. The default is the best that the run has.
+    industries : str or list of str, optional
+        The industries to use. The default is all of them.
+    periods : str, optional
+        One period, or a range such as ``"2018-01:2018-06"``. The default is all of them.
+    adjusted : bool or {"auto", "x13", "stl"}, default False
+        Whether to use seasonally adjusted figures, or the method to adjust them by.
+    **choices
+        ``suppress_unreliable``, ``preset`` and ``thresholds``, as in `report`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each cell and ``span``, with the ``value``, its ``base``, their ``difference`` with its
+        ``se``, ``lower`` and ``upper``, and whether it is ``significant``. A change from or to a suppressed
+        cell is blank.
+
+    Examples
+    --------
+    >>> table = sae.change("example", industries="Construction", periods="2018-12")
+    >>> table.query("level == 'nation'")[["span", "base_period"]].to_numpy().tolist()
+    [['month', '2018-11'], ['year', '2017-12']]
+    """
+    chosen = releases(run, model, industries, periods, adjusted, **choices)
+    return pd.concat([release.changes() for release in chosen], ignore_index=True)
+
+
+def decide(
+    run: RunOrPath,
+    action: str,
+    *,
+    domain: str,
+    note: str,
+    period: str | None = None,
+    industry: str | None = None,
+    level: str = "",
+    flag: str | None = None,
+    reviewer: str | None = None,
+) -> pd.DataFrame:
+    """Suppress or release a cell, or accept or reopen its flags, for every run of the same line.
+
+    Parameters
+    ----------
+    run : Run or path
+    action : {"suppress", "release", "accept", "reopen"}
+    domain : str
+        An area of any level. Give ``level`` too if two areas have its name.
+    note : str
+        The reason.
+    period, industry : str, optional
+        Each is needed if the run has several, and may be ``"all"``. The period may be a range.
+    flag : str, optional
+        The kind of flag, as `flags` names it. By default the cell's flags that need a look are meant, or all
+        its flags if none does.
+    reviewer : str, optional
+        The default is whoever is logged in.
+
+    Returns
+    -------
+    DataFrame
+        The cells or flags that were decided.
+
+    Examples
+    --------
+    >>> run = sae.fit(sae.read_survey("one-month"), "auto", out="runs/reviewed", quiet=True)
+    >>> len(sae.decide(run, "suppress", domain="Ohio", note="One respondent"))
+    1
+    >>> run.cells.query("suppressed")["domain"].tolist()
+    ['Ohio']
+    """
+    run = open_run(run)
+    for name, given, known in (
+        ("period", period, run.survey.periods),
+        ("industry", industry, run.industries),
+    ):
+        if given is None and len(known) > 1:
+            raise InputError(
+                f"{run.name} has {listed(known, 4)}, so name the {name} (--{name}), or give {ALL}."
+            )
+    if (industry or "").casefold() == ALL and ALL not in map(str.casefold, run.industries):
+        industry = None
+    period = None if period in (None, ALL) else str(period)
+    chosen = [Release.of(run, model, industry, period) for model in of_run.models_of(run)]
+    level, area = Areas(chosen[0].history).find(str(domain), level)
+    if action in OF_FLAGS:
+        subjects = where(
+            pd.concat([release.flags for release in chosen]), level=level, domain=area, flag=flag
+        )
+        if action == "reopen":
+            subjects = subjects[subjects["decision"] != "open"]
+        elif subjects["needs_look"].any():
+            subjects = subjects[subjects["needs_look"]]
+    else:
+        subjects = where(chosen[0].history, level=level, domain=area, period=chosen[0].periods)[CELL]
+    if subjects.empty:
+        raise InputError(
+            f"{run.name} has no {'flag' if action in OF_FLAGS else 'cell'} of {area} to {action} there."
+        )
+    record(run, action, subjects, note, logged_in() if reviewer is None else reviewer)
+    return subjects.filter(["model", *CELL, "flag"]).reset_index(drop=True)
+
+
+def report(
+    run: RunOrPath,
+    out: str | os.PathLike[str],
+    *,
+    model: str | None = None,
+    industries: Names = None,
+    periods: str | None = None,
+    against: RunOrPath | None = None,
+    **choices: Any,
+) -> Path:
+    """Write the record of a run's review, with its estimates, as an HTML page or an Excel workbook.
+
+    Parameters
+    ----------
+    run : Run or path
+    out : path
+        A file that ends in ``.html`` or ``.xlsx``.
+    model, industries, periods : optional
+        As in `change`, but one model only.
+    against : Run or path, optional
+        The run to measure revisions against. The default is the one that it follows.
+    round_to : float, optional
+        Round to multiples of this. The default is 1 for counts, and otherwise about three digits.
+    suppress_unreliable : bool, default False
+        Also suppress each cell above the upper limit on the CV, unless that flag was accepted.
+    preset : {"statcan", "census"}
+        The limits on the CV.
+    thresholds : dict, optional
+        Thresholds to change, such as ``{"suppress_cv": 0.5}``.
+    openings_rate : bool, default False
+        Give rates per offset plus count, as BLS does for job openings.
+    seasonal : {"auto", "x13", "stl", "none"}
+        The method of the workbook's seasonally adjusted sheet.
+
+    Returns
+    -------
+    Path
+        The file.
+
+    Examples
+    --------
+    >>> sae.report("example", "december.html", industries="Construction", periods="2018-12").name
+    'december.html'
+    """
+    from sae_core.release.files.report import report_html
+    from sae_core.release.files.workbook import workbook_bytes
+
+    run, path = open_run(run), Path(out).expanduser()
+    if path.suffix.lower() not in (".html", ".xlsx"):
+        raise InputError(f"--out is {out}, but must end in .html or .xlsx.")
+    refuse_to_overwrite(path, run)
+    earlier = run.before if against is None else open_run(against)
+    (release,) = releases(run, model, industries, periods, earlier=earlier, **choices)
+    content = report_html(release).encode() if path.suffix.lower() == ".html" else workbook_bytes(release)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_bytes(path, content)
+    if failed := where(release.checks, grade="fail")["check"].unique().tolist():
+        warnings.warn(f"these checks fail, as the file says: {', '.join(failed)}.", stacklevel=2)
+    return path
+
+
+def adjust(
+    run: RunOrPath,
+    *,
+    model: Names = None,
+    industries: Names = None,
+    periods: str | None = None,
+    method: str = "auto",
+    **choices: Any,
+) -> pd.DataFrame:
+    """Seasonally adjust a run's estimates.
+
+    Parameters
+    ----------
+    run : Run or path
+        A run with at least three years of months or quarters.
+    model, industries, periods : optional
+        As in `change`.
+        The seasonal factors are always estimated from every period.
+    method : {"auto", "x13", "stl"}
+        ``"auto"`` uses X-13ARIMA-SEATS if it is installed, and otherwise STL.
+    **choices
+        ``suppress_unreliable``, ``preset``, ``thresholds`` and ``round_to``, as in `report`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each cell, with the ``unadjusted`` estimate and the adjusted ``estimate``, ``se``,
+        ``lower`` and ``upper``. The columns ``seasons``, ``method`` and ``note`` say how each series was
+        adjusted. A suppressed cell's figures are blank.
+
+    Examples
+    --------
+    >>> run = sae.open_run("example")
+    >>> adjusted = sae.adjust(run, industries="Construction", method="stl")
+    >>> nation = adjusted.query("level == 'nation'")[["period", "unadjusted", "estimate"]]
+    >>> len(nation)
+    60
+    """
+    tables = []
+    for release in releases(run, model, industries, periods, method, **choices):
+        cells = where(release.require_estimates().history, period=release.periods).dropna(subset="seasons")
+        if release.round_to:
+            published = cells[CELL].merge(release.cells, on=CELL, how="left")["published"]
+            cells = release.rounded(cells.reset_index(drop=True), published)
+        columns = [
+            "model",
+            *CELL,
+            *area_columns(cells),
+            "offset",
+            *FIGURES,
+            *LABELS,
+            "converged",
+            "suppressed",
+        ]
+        tables.append(cells[columns])
+    return pd.concat(tables, ignore_index=True)
+
+
+def groups(
+    run: RunOrPath,
+    members: Source | Mapping[str, Sequence[str]],
+    *,
+    model: Names = None,
+    industries: Names = None,
+    periods: str | None = None,
+    adjusted: str | bool = False,
+    **choices: Any,
+) -> pd.DataFrame:
+    """Estimate totals or averages, with intervals, for your own groups of areas.
+
+    Parameters
+    ----------
+    run : Run or path
+        A run whose input had offsets.
+    members : path, DataFrame or dict
+        A table with the columns ``group`` and ``domain`` (and ``level``, if two areas share a name), or a
+        dictionary from each group's name to its areas. The areas may be of any level. A domain counts once
+        in a group, even if it is named twice or lies in a larger area that is also named.
+    model, industries, periods : optional
+        As in `change`.
+    adjusted : bool or str, default False
+        As in `change`.
+    **choices
+        ``suppress_unreliable``, ``preset``, ``thresholds`` and ``round_to``, as in `report`.
+
+    Returns
+    -------
+    DataFrame
+        The columns of `Run.estimates`, with the group's name as ``domain``.
+
+    Examples
+    --------
+    >>> run = sae.open_run("example")
+    >>> coast = {"West Coast": ["Washington", "Oregon", "California"]}
+    >>> table = sae.groups(run, coast, industries="Construction", periods="2018-12")
+    >>> table[["domain", "n", "direct"]]
+           domain     n   direct
+    0  West Coast  99.0  34368.0
+    """
+    run = open_run(run)
+    chosen, named = releases(run, model, industries, periods, adjusted, **choices), read_groups(members, run)
+    columns = [*run.estimates.columns, "areas_missing", "suppressed", "adjusted"]
+    table = pd.concat([one.groups(named).filter(columns) for one in chosen], ignore_index=True)
+    if note := incomplete(table, named):
+        warnings.warn(note, stacklevel=2)
+    return table
+
+
+def rank(
+    run: RunOrPath,
+    *,
+    above: float | str | None = None,
+    level: str = DOMAIN,
+    model: Names = None,
+    industries: Names = None,
+    periods: str | None = None,
+    openings_rate: bool = False,
+    adjusted: str | bool = False,
+    **choices: Any,
+) -> pd.DataFrame:
+    """Rank areas by their rate within each period and industry, with a 90% interval for each rank.
+
+    Parameters
+    ----------
+    run : Run or path
+        The run to rank.
+    above : float or str, optional
+        A rate, or the name of an area such as ``"Nation"``. It adds the column ``probability_above``, the
+        posterior probability that each area's rate is higher.
+    level : str, default "domain"
+        The level of the areas to rank, such as ``"region"``.
+    model, industries, periods : optional
+        As in `change`.
+    openings_rate : bool, default False
+        Divide a count by the offset plus the count, as BLS does for job openings, and not by the offset.
+    adjusted : bool or str, default False
+        As in `change`.
+    **choices
+        ``suppress_unreliable``, ``preset``, ``thresholds`` and ``round_to``, as in `report`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each area, with ``rate``, ``rank`` (1 is the highest), ``rank_lower`` and ``rank_upper``.
+        ``mostly_noise`` is true where the ranking explains less than half of the variation in the true
+        ranks. A suppressed cell keeps its place in the order, and its figures are blank.
+
+    Examples
+    --------
+    >>> run = sae.open_run("example")
+    >>> ranks = sae.rank(run, above="Nation", industries="Construction", periods="2018-12")
+    >>> len(ranks)
+    51
+    >>> ranks.nsmallest(3, "rank")["rank"].tolist()
+    [1, 2, 3]
+    """
+    run = open_run(run)
+    levels = [name for name in levels_of(run.estimates)[:-1] if (run.estimates["level"] == name).any()]
+    if level not in levels:
+        raise InputError(f"level is {level!r}, but {run.name} can rank by {listed(levels, last='or')}.")
+    if above is not None and not isinstance(above, str) and not math.isfinite(above):
+        raise InputError(f"above is {above}, but must be a finite number.")
+    try:
+        against = Areas(run.estimates).find(above) if isinstance(above, str) else above
+    except InputError as error:
+        raise InputError(f"above: {error}") from None
+    chosen = releases(run, model, industries, periods, adjusted, openings_rate=openings_rate, **choices)
+    return pd.concat([release.ranks(level, against) for release in chosen], ignore_index=True)
+
+
+def releases(
+    run: RunOrPath,
+    models: Names,
+    industries: Names,
+    periods: str | None,
+    adjusted: str | bool = False,
+    **choices: Any,
+) -> list[Release]:
+    """One for each model. What stands at the head of a file is given here as a warning."""
+    run = open_run(run)
+    if choices.get("seasonal") == "none":
+        choices["seasonal"] = None
+    names = [models] if models is None or isinstance(models, str) else list(dict.fromkeys(models))
+    chosen = [Release.of(run, model, industries, periods, **choices) for model in names]
+    if adjusted:
+        if reason := patterns.why_not(run.estimates["period"].unique()):
+            raise InputError(f"{run.name}: {reason}")
+        method = patterns.Method.named("auto" if adjusted is True else adjusted)
+        chosen = [replace(release, method=method) for release in chosen]
+    said = chosen[0].notices
+    if chosen[0].suppress_unreliable and chosen[0].measure.may_be_negative:
+        said = [*said, "a mean has no CV, so --suppress-unreliable suppresses nothing."]
+    for warning in said:
+        warnings.warn(warning, stacklevel=3)
+    return chosen

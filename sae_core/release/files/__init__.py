@@ -1,0 +1,1 @@
+"""The files for readers. Each is written from a Release, and from nothing else of a run."""

@@ -1,0 +1,156 @@
+"""What both exports say of how their figures were made."""
+
+from datetime import UTC, datetime
+
+from sae_core.measures import COUNT, MEAN, SHARE
+from sae_core.models.registry import get_model
+from sae_core.posterior import changes
+from sae_core.release.core import MARKS, MASK, Release
+from sae_core.review.cells import total_noun
+from sae_core.review.thresholds import LABELS
+from sae_core.version import __version__
+
+SIMULATED = "Simulated data. These are not estimates for any real place."
+
+EDITS = (
+    "The input file is not changed. An excluded cell is imputed. If a direct total was the sum of its "
+    "domains, it moves with a correction and is not used after an exclusion. Any other direct total stays "
+    "as given."
+)
+
+_BENCHMARKS = {
+    "fit": "The direct estimates of regions and the nation enter the fit. Totals are {totals}, "
+    "and need not equal those direct estimates.",
+    "none": "Totals are {totals}. Their own direct estimates play no part in the fit.",
+    "exact": "Totals are {totals}. Estimates are adjusted to the input's own totals, and the squared "
+    "adjustment is added to each variance.",
+}
+NEIGHBOURS = (
+    "Each area also borrows from its neighbours, through a spatial effect (an intrinsic autoregression) "
+    "whose size is learnt from the data."
+)
+_MEASURES = {
+    COUNT: "Each figure is a count or an amount, zero or more",
+    SHARE: "Each figure is a part of a known whole, which neither it nor its limits can exceed",
+    MEAN: "Each figure is a mean. It may be negative, so it has a standard error but no CV",
+}
+
+
+def legend(release: Release) -> str:
+    """What the marks beside a figure mean."""
+    limits = {"E": release.thresholds.caution_cv, "F": release.thresholds.suppress_cv}
+    marks = [
+        f"{mark} {meaning}" + (f" (CV above {100 * limits[mark]:g}%)" if mark in limits else "")
+        for mark, meaning in MARKS.items()
+        if not (mark in limits and release.measure.may_be_negative)
+    ]
+    return "; ".join([*marks, f"{MASK} suppressed"]) + "."
+
+
+def units(release: Release) -> str:
+    """What the figures are in, where they are not plain counts."""
+    scale = release.measure.scale
+    if release.measure.adds_up:
+        return ""
+    points = "; errors and changes are in percentage points" if scale.is_percent else ""
+    return f"{scale.definition}{points}."
+
+
+def change_note(release: Release) -> str:
+    draws = changes.JOINT if get_model(release.model).joint else changes.INDEPENDENT
+    within_year = len(changes.spans(release.cells["period"])) > 1
+    return f"{draws} {changes.NOT_ADJUSTED}" if within_year else draws
+
+
+def method(release: Release) -> list[tuple[str, str]]:
+    """Topics, each with a paragraph."""
+    run, model, measure = release.run, get_model(release.model), release.measure
+    unit = "whole numbers" if release.unit == 1 else f"multiples of {release.unit:,.12g}"
+    topics = {"Model": f"{model.label}. {model.summary}"}
+    if run.settings.neighbours and model.uses_neighbours:
+        topics["Neighbours"] = NEIGHBOURS
+    topics["Gain in precision"] = release.gain
+    topics["Measure"] = f"{_MEASURES[measure.kind]}. {units(release)}".strip()
+    topics["Estimates"] = (
+        f"An estimate is the posterior mean of the true {'count' if measure.adds_up else measure.noun}, its "
+        "standard error the posterior standard deviation, and its interval the central 90%. An imputed cell "
+        "had no respondents."
+    )
+    topics["Totals"], subject = "There are none, since the input gives no offsets.", "A change"
+    if release.has_totals:
+        totals = "sums of their domains" if measure.adds_up else "means of their domains, weighted by offset"
+        topics["Totals"] = _BENCHMARKS[run.settings.options.benchmark or model.default_benchmark].format(
+            totals=totals
+        )
+        subject = "A change, or a difference from the nation,"
+    if run.total_industry:
+        topics["Industries"] = (
+            f"{run.total_industry} is the {total_noun(measure)} of {'; '.join(run.parts)}. Its intervals "
+            "come from their draws, with the industries taken as independent."
+        )
+    if controls := run.settings.controls:
+        topics["Controls"] = (
+            f"Every draw was adjusted to meet the published figures in {controls.name} (SHA-256 "
+            f"{controls.sha256}), and the least certain cells moved most. The published figures are treated "
+            "as exact, so the intervals leave out any sampling error in them."
+        )
+    rounding = f"Published figures are rounded to {unit}. Totals and changes come from unrounded figures."
+    if measure.adds_up:
+        topics["Rates"] = f"{release.rate_scale.definition}."
+        both = ", over areas and over industries" if run.total_industry else ""
+        rounding = (
+            f"Published figures are {unit}, each rounded up or down so that parts add up to their "
+            f"totals{both}. Rates and changes come from unrounded figures."
+        )
+    topics["Changes"] = (
+        f"{subject} is significant where its 90% interval leaves out zero. No allowance is made for making "
+        f"many comparisons. {change_note(release)}"
+    )
+    topics["Rounding"], rule = rounding, ""
+    if release.suppress_unreliable and not measure.may_be_negative:
+        rule = "Cells above the CV limit are suppressed, unless that flag was accepted. "
+    topics["Suppression"] = (
+        f"{rule}A suppressed cell still counts in its totals and annual averages, from which it can be "
+        "worked out. Suppression withholds unreliable figures, but does not protect confidential ones."
+    )
+    topics["Edits"] = EDITS if len(release.edits) else ""
+    topics["Sources"] = (
+        "Savitsky, Gershunskaya and Crankshaw (2022), “Joint Point and Variance Estimation under a "
+        "Hierarchical Bayesian model for Survey Count Data”, arXiv:2210.14366; Brown, Chambers, Heady and "
+        "Heasman (2001)."
+    )
+    return [(topic, text) for topic, text in topics.items() if text]
+
+
+def heading(release: Release) -> list[str]:
+    """What every page and sheet opens with."""
+    return [SIMULATED, *release.notices] if release.run.simulated else release.notices
+
+
+def record(release: Release) -> list[tuple[str, str]]:
+    """What is needed to make the same figures again."""
+    stored, survey = release.run.record, release.run.survey
+    settings = {name: "default" if value is None else value for name, value in stored["settings"].items()}
+    settings["models"] = " and ".join(settings["models"])
+    rows = [
+        (
+            "Run",
+            f"{release.run.name} ({release.run.state}), begun {stored['created'][:16].replace('T', ' ')} UTC",
+        ),
+        ("Input", f"{survey.name} (simulated)" if survey.simulated else survey.name),
+        ("Input SHA-256", survey.sha256),
+        ("Predictors", ", ".join(predictor.name for predictor in survey.predictors) or "none"),
+        ("Settings", ", ".join(f"{name} {value}" for name, value in settings.items())),
+        ("Seed", str(stored["seed"])),
+        ("Engine", stored["engine"]),
+        ("Versions", ", ".join(f"{name} {version}" for name, version in stored["versions"].items())),
+        ("Thresholds", ", ".join(f"{name} {release.thresholds.text(name)}" for name in LABELS)),
+        ("Written", f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC, by SAE Counts {__version__}"),
+    ]
+    if release.earlier:
+        label, earlier_hash = (
+            get_model(release.earlier_model).label,
+            release.earlier.survey.sha256,
+        )
+        rows.append(("Revised from", f"{release.earlier.name}, {label}; input SHA-256 {earlier_hash}"))
+    return rows
