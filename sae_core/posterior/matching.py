@@ -71,7 +71,7 @@ class _Link:
     def slope(self, values: np.ndarray) -> np.ndarray:
         """Zero at a bound, from which nothing moves."""
         if self.kind == MEAN:
-            return np.ones(len(values))
+            return np.ones(values.shape)
         room = values * (1 - values / self.whole)
         return 1 / np.where(room > 0, room, np.inf)
 
@@ -110,7 +110,9 @@ def _stretch_of_totals(
     sd = np.where(sd > 0, sd, np.inf)
     holder = (members.T @ (totals / sd).T).T
     growth = members.T @ (np.minimum(se / sd, _MOST_STRETCH) - 1)
-    return holder * (growth * (centred * holder).sum(axis=0) / (len(values) - 1) * link.slope(mean))
+    move = holder * (growth * (centred * holder).sum(axis=0) / (len(values) - 1))
+    # By the slope at the mean alone, a draw that is already far out would be thrown much further.
+    return move * np.minimum(link.slope(mean), link.slope(values))
 
 
 def _errors(cells: pd.DataFrame, count: int) -> np.ndarray:

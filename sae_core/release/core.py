@@ -408,9 +408,9 @@ class Release:
     def _told(self, table: pd.DataFrame) -> pd.DataFrame:
         """Where there are seasons, a table says whether it is `adjusted`."""
         frequency = self.run.survey.frequency
-        return (
-            table.assign(adjusted=self.method is not None) if frequency and frequency.per_year > 1 else table
-        )
+        if not frequency or frequency.per_year == 1:
+            return table
+        return table.assign(adjusted=self.method is not None)
 
     def _guarded(self, texts: pd.Series) -> pd.Series:
         """Texts that were not written here, less any with a suppressed figure to three digits or more."""
@@ -467,9 +467,9 @@ class Release:
         )
 
     def _adjusted(self, cells: pd.DataFrame) -> pd.DataFrame:
-        industries = cells.dropna(subset="estimate")["industry"].unique()
-        if self.method is None or not len(industries):
+        if self.method is None or cells["estimate"].isna().all():
             return cells
+        industries = cells.dropna(subset="estimate")["industry"].unique()
         tables = [adjusted.adjusted_cells(self.run, self.model, name, self.method) for name in industries]
         return adjusted.in_place_of(cells, pd.concat(tables), self.measure)
 

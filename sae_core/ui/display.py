@@ -16,7 +16,8 @@ from sae_core.measures import Measure, Scale
 from sae_core.periods import parse_period
 from sae_core.release.core import Release
 from sae_core.release.seasons.adjusted import CHANGED, methods_used
-from sae_core.release.seasons.patterns import NO_SEASONS
+from sae_core.release.seasons.patterns import NO_SEASONS, STL, X13
+from sae_core.release.seasons.x13 import find_program
 from sae_core.survey.editing.listing import in_force
 from sae_core.survey.files.writing import csv_bytes
 from sae_core.ui.context import NOTICES, current_run_id, load_run, showing_example
@@ -183,7 +184,8 @@ def season_label(table: pd.DataFrame) -> str:
             return f"Seasonally adjusted by {methods_used(table.dropna(subset='seasons'))}"
         return "No seasons found" if (table["seasons"] == NO_SEASONS).any() else "Too short to adjust"
     if "adjusted" in table:
-        return "Seasonally adjusted" if table["adjusted"].any() else "Not seasonally adjusted"
+        method = X13 if st.query_params.get("adjusted") != "stl" and find_program() else STL
+        return f"Seasonally adjusted by {method}" if table["adjusted"].any() else "Not seasonally adjusted"
     period = parse_period(table["period"].iloc[0]) if _is_of_cells(table) and len(table) else None
     return "Not seasonally adjusted" if period and period.per_year > 1 else ""
 

@@ -99,6 +99,14 @@ def test_a_folder_that_is_sent_alone_has_the_whole_ledger_and_a_copy_is_a_run_of
     assert suppressed(sae.open_run(sent)) == {("A", MONTHS[0])}
 
 
+def test_a_copy_of_a_whole_folder_of_runs_never_writes_to_the_first(tmp_path):
+    march = first_run(tmp_path / "here" / "march")
+    sae.fit(months(2), after=march, out=tmp_path / "here" / "april", **QUICK)
+    shutil.rmtree(shutil.copytree(tmp_path / "here", tmp_path / "trial") / "march")
+    sae.decide(tmp_path / "trial" / "april", "suppress", domain="A", period="all", note="A trial")
+    assert march.ledger.decisions.empty
+
+
 def test_an_acceptance_on_march_is_of_marchs_figures_even_if_april_exists(tmp_path):
     march, revised = first_run(tmp_path / "march"), months(2)
     revised.loc[0, "estimate"] = 455

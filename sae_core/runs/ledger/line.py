@@ -93,7 +93,15 @@ def _member(path: Path, *stamp: int) -> Member:
 
 def _ties(member: Member) -> set[Path | str]:
     """By folder where it can be, since a copy of a folder is a run of its own."""
-    return {found.path if (found := located(link, member.path)) else link["id"] for link in member.line}
+    ties: set[Path | str] = set()
+    for link in member.line:
+        was = Path(link["path"])
+        original = member_at(was.parent / member.path.name)
+        if original and original.id == member.id and original.path != member.path:
+            ties.add(member.path.parent / was.name)  # It was copied away, with or without that run.
+        else:
+            ties.add(found.path if (found := located(link, member.path)) else link["id"])
+    return ties
 
 
 def _candidates(members: list[Member]) -> Iterator[Member]:
