@@ -14,10 +14,10 @@ from sae_core.errors import InputError
 from sae_core.paths import DATA_DIR
 from sae_core.posterior.core import FIGURES, Posterior, summed
 from sae_core.runs import EXAMPLE_ID, Run
-from sae_core.survey.columns.geography import state_name
 from sae_core.survey.files.sources import Source, load_table
 from sae_core.survey.files.writing import unguard
 from sae_core.survey.findings import Findings
+from sae_core.survey.notation.geography import state_name
 from sae_core.survey.options import ReadOptions
 from sae_core.survey.vocabulary import key, loosely, tidy
 from sae_core.survey.wording import did_you_mean, listed, quoted

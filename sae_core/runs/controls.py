@@ -13,12 +13,13 @@ from sae_core.posterior import industries
 from sae_core.posterior.changes import whole_years
 from sae_core.posterior.constraints import Constraints
 from sae_core.runs.settings import NONE, Control, Controls, RunSettings
-from sae_core.survey.columns.fields import Fields, findings_on
-from sae_core.survey.columns.geography import state_name
-from sae_core.survey.columns.roles import Roles, find_column
+from sae_core.survey.files.raw import find_column, findings_on
 from sae_core.survey.files.sources import Source, load_table
+from sae_core.survey.notation.geography import state_name
 from sae_core.survey.options import ReadOptions
+from sae_core.survey.roles.assigning import Roles
 from sae_core.survey.types import Survey
+from sae_core.survey.values.fields import Fields
 from sae_core.survey.vocabulary import loosely
 from sae_core.survey.wording import counted, did_you_mean, figure, listed, quoted
 

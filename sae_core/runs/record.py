@@ -14,8 +14,8 @@ from sae_core.errors import InputError
 from sae_core.jobs import atomic
 from sae_core.jobs.job import JOB
 from sae_core.measures import COUNT
-from sae_core.survey.columns.predictors import DEFAULT
 from sae_core.survey.options import ReadOptions
+from sae_core.survey.roles.choosing import DEFAULT
 from sae_core.survey.types import Survey
 
 FORMAT = 1

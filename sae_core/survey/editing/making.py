@@ -13,15 +13,16 @@ from sae_core.areas import DOMAIN
 from sae_core.errors import InputError
 from sae_core.estimates import CELL
 from sae_core.periods import Frequency, parse_period
-from sae_core.survey.columns.fields import Fields, findings_on
-from sae_core.survey.columns.figures import LARGEST
-from sae_core.survey.columns.roles import Roles
 from sae_core.survey.edit import ACTIONS, CORRECT, EXCLUDE, FIGURES, Edit, figures_of, in_full
 from sae_core.survey.editing.applying import as_read, rows_of
+from sae_core.survey.files.raw import findings_on
 from sae_core.survey.files.sources import Source, load_table
 from sae_core.survey.files.writing import unguard
 from sae_core.survey.options import ReadOptions
+from sae_core.survey.roles.assigning import Roles
 from sae_core.survey.types import Survey
+from sae_core.survey.values.fields import Fields
+from sae_core.survey.values.figures import LARGEST
 from sae_core.survey.vocabulary import key, loosely, tidy
 from sae_core.survey.wording import did_you_mean, listed, quoted
 
