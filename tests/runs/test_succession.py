@@ -157,8 +157,8 @@ def test_reviewers_on_different_runs_of_one_table_lose_nothing_of_each_other(hom
 
     with ThreadPoolExecutor(3) as pool:
         list(pool.map(exclude, runs, states))
-    for run in runs:
-        assert {edit.domain for edit in run.ledger.waiting} == set(states)
+    waiting = [{edit.domain for edit in run.ledger.waiting} for run in runs]
+    assert waiting == [{*states, "New York"}, set(states), set(states)]
     assert "do not reflect 3 edits" in report_html(Release(runs[1], "cs-fv", Thresholds()))
 
 
