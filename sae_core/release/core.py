@@ -12,6 +12,7 @@ import pandas as pd
 from sae_core.areas import DOMAIN, NATION, AreaTree, holder_columns, levels_of
 from sae_core.errors import InputError
 from sae_core.estimates import CELL, cell_index, on_scale, where, with_cvs
+from sae_core.labels import GivenLabels, Labels
 from sae_core.measures import OPENINGS_RATE, Measure, Scale
 from sae_core.posterior import changes
 from sae_core.posterior.core import Posterior
@@ -78,6 +79,8 @@ class Release:
     """The method of `seasonally_adjusted`."""
     method: patterns.Method | None = None
     """What its own figures are adjusted by, if they are."""
+    labels: GivenLabels | None = None
+    """Those that replace the run's own in `words`."""
 
     def __post_init__(self) -> None:
         if self.round_to is not None and not 0 < self.round_to < np.inf:
@@ -127,6 +130,10 @@ class Release:
     @property
     def measure(self) -> Measure:
         return self.run.survey.measure
+
+    @cached_property
+    def words(self) -> Labels:
+        return self.run.relabelled(self.labels)
 
     @property
     def rate_scale(self) -> Scale:

@@ -11,10 +11,12 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from sae_core.areas import NATION
 from sae_core.errors import InputError
 from sae_core.estimates import cell_index, with_steps
 from sae_core.jobs.job import Job
 from sae_core.jobs.progress import Progress
+from sae_core.labels import GivenLabels, Labels, with_labels
 from sae_core.models.results import ESTIMATE_COLUMNS, estimate_columns
 from sae_core.paths import DATA_DIR
 from sae_core.posterior.core import Posterior
@@ -211,6 +213,30 @@ class Run:
         ('cs', 'cs-fv', 'mv', 'cs-plus', 'mv-plus')
         """
         return self._cached("settings", lambda: RunSettings.from_record(self.record))
+
+    @property
+    def labels(self) -> Labels:
+        """The words that readers see: those given to `fit`, or else those of the input's headers.
+
+        Examples
+        --------
+        >>> run.labels.top
+        'Nation'
+        """
+        return self._cached("labels", lambda: self.relabelled(None))
+
+    def relabelled(self, given: GivenLabels | None) -> Labels:
+        """Return `labels` with some of them replaced. The run keeps its own.
+
+        Examples
+        --------
+        >>> run.relabelled({"indicator": "Vacancies", "area": "state"}).title
+        'Vacancies by state'
+        """
+        table = self.survey.table
+        tops = table.loc[(table["level"] == NATION) & (table["row"] > 0), "domain"]
+        named = {"top": tops.iloc[0]} if len(tops) else {}
+        return Labels.of(with_labels({**named, **self.survey.labels, **self.settings.labels}, given))
 
     @property
     def total_industry(self) -> str | None:
