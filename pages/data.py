@@ -109,14 +109,20 @@ def show_notes(notes: Sequence[str]) -> None:
         st.markdown(bullets(notes))
 
 
-def show_coverage(survey: Survey, industry: str) -> None:
-    grid = coverage(survey, industry)
+def show_coverage(survey: Survey, industry: str, item: str) -> None:
+    grid = coverage(survey, industry, item)
     if not survey.has_respondents and (grid["state"] == "sampled").all():
         st.info("Every cell has a direct estimate, and the table gives no numbers of respondents to map.")
         return
     domains = grid["domain"].nunique()
     note = f"The {MOST_DOMAINS} most thinly sampled of {domains:,} domains." if domains > MOST_DOMAINS else ""
-    show_chart(coverage_chart(grid, industry), grid, "respondents", note=note, simulated=survey.simulated)
+    show_chart(
+        coverage_chart(grid, listed(item, industry)),
+        grid,
+        "respondents",
+        note=note,
+        simulated=survey.simulated,
+    )
 
 
 def show_rows(survey: Survey) -> None:
@@ -195,12 +201,13 @@ with right:
         views = {"gaps": "Respondents and gaps", "rows": "The table as read"}
         first = "gaps" if outcome.has_respondents else "rows"
         view = selection.switch("View", "view", views, first, label_visibility="collapsed")
-        industry = outcome.industries[0]
-        if view == "gaps" and len(outcome.industries) > 1:
-            industry = selection.choose(
-                "Industry", "industry", outcome.industries, label_visibility="collapsed"
-            )
+        item, industry = (
+            selection.choose(name.capitalize(), name, offered, label_visibility="collapsed")
+            if view == "gaps" and len(offered) > 1
+            else offered[0]
+            for name, offered in (("item", outcome.items or [""]), ("industry", outcome.industries))
+        )
     if view == "gaps":
-        show_coverage(outcome, industry)
+        show_coverage(outcome, industry, item)
     else:
         show_rows(outcome)

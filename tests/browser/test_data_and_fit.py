@@ -22,7 +22,7 @@ def table(scale=1):
 def records(quarters):
     rng = np.random.default_rng(0)
     rows = pd.MultiIndex.from_product([quarters, AREAS, range(12)], names=["period", "area", "person"])
-    answers = pd.DataFrame({"count": 1, "idle": rng.poisson(3, len(rows)), "weight": 10}, rows)
+    answers = pd.DataFrame({"trips": 1, "idle": rng.poisson(3, len(rows)), "weight": 10}, rows)
     return answers.reset_index().drop(columns="person")
 
 
@@ -46,6 +46,7 @@ def choose(page, label, option):
         page.get_by_text("Columns and options", exact=True).click()
     box.click()
     page.get_by_role("option", name=option, exact=True).click()
+    page.keyboard.press("Escape")
     settle(page)
     return box
 

@@ -169,7 +169,7 @@ def test_mended_records_keep_their_outcome_and_their_frames_predictors():
     app = data_page("records")
     upload(app, "units.csv", units)
     upload(app, "frame.csv", frame)
-    app.selectbox("data:units:role:count").set_value("other").run()
+    app.multiselect("data:units:role:count").set_value(["other"]).run()
     app.multiselect("data:direct:covariates").set_value(["rate"]).run()
     replace(app, "units", "units2.csv", units.replace(b"4,2", b"4,3"))
     replace(app, "frame", "frame2.csv", frame.replace(b"0.1", b"0.3"))

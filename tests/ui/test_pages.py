@@ -30,6 +30,15 @@ def runs(tmp_path_factory):
     surveys = {
         "states": (states, ("cs", "mv"), {}),
         "bare": (made_up_survey(plain, respondents=False), ("cs-fv",), {}),
+        "marked": (
+            made_up_survey(
+                dict.fromkeys([MARKUP + end for end in ("a", "b", "c", "", "d")], MARKUP + "!"),
+                MONTHS,
+                ("Mining", MARKUP),
+            ),
+            ("cs", "mv"),
+            {},
+        ),
         "mining": (made_up_survey(periods=("2020-02", "2020-05"), industries=("Mining",)), ("cs",), {}),
         "many": (made_up_survey(many), ("cs",), {}),
         "troubled": (made_up_survey(periods=MONTHS), ("cs",), {"converged": False, "failing": ["2020-02"]}),
@@ -61,18 +70,12 @@ def test_a_page_draws_a_chart_or_says_why_not(tab, run, page, query):
 
 @pytest.mark.parametrize(("page", "query"), VIEWS)
 def test_names_never_reach_a_chart_as_markup(tab, page, query):
-    if page in NOTHING_TO_SHOW:
-        app = visit(page, tab, run="states", industry=MARKUP, industries=MARKUP, **query)
-    else:
-        app = visit(page, tab, run="bare", area=MARKUP, **query)
-    drawn = json.dumps(figures(app))
+    drawn = json.dumps(
+        figures(visit(page, tab, run="marked", industry=MARKUP, industries=MARKUP, area=MARKUP, **query))
+    )
     assert "<b>x" not in drawn
     assert "%{z}" not in drawn
-    assert (
-        "&lt;b&gt;x" in drawn
-        or page in ("imputed", "diagnostics")
-        or (page, query) == ("shrinkage", {"view": "gain"})
-    )
+    assert "&lt;b&gt;x" in drawn
 
 
 def test_a_link_chooses_the_series(runs):

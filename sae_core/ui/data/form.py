@@ -60,7 +60,7 @@ def survey_form(slot: Slot, file: RawTable) -> None:
         picker(slot, "spread", _described(file)),
         picker(slot, "gather"),
         picker(slot, "missing", accept_new_options=True),
-        *columns("level"),
+        *columns("item", "level"),
         *(picker(slot, name) for name in ("totals", "absent", "thousands")),
         *file_pickers(slot),
     )

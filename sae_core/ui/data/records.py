@@ -18,8 +18,8 @@ from sae_core.ui.data.form import Picker, grid, picker
 from sae_core.ui.data.labels import ESTIMATOR, REPLICATES
 from sae_core.ui.page import attempt, controls, escape
 
-_UNIT_ROLES = ("domain", "count", "weight", "size", "stratum", "cluster", "fpc", "period", "industry")
-_FRAME_ROLES = ("domain", "offset", "stratum", "units", "region", "period", "industry")
+_UNIT_ROLES = ("domain", "count", "weight", "size", "stratum", "cluster", "fpc", "period", "industry", "item")
+_FRAME_ROLES = ("domain", "offset", "stratum", "units", "region", "period", "industry", "item")
 _MOST_ANSWERS = 200
 
 

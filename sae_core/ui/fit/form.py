@@ -1,8 +1,8 @@
 """The choices for a new run, and the button that starts it."""
 
 import io
+import re
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -11,9 +11,11 @@ import streamlit as st
 from sae_core.areas import DOMAIN
 from sae_core.errors import InputError, SaeError
 from sae_core.models.options import ModelOptions
+from sae_core.models.priors import PRIORS
 from sae_core.models.registry import MODELS, choose_model
 from sae_core.runs import controls, neighbours
-from sae_core.runs.settings import AUTO, Neighbours, RunSettings, unused_options
+from sae_core.runs.plan import chosen_settings
+from sae_core.runs.settings import AUTO, RunSettings, unused_options
 from sae_core.runs.workspace import LONGEST_NAME
 from sae_core.sampling.engines import DEFAULT_ENGINE, ENGINES, why_unavailable
 from sae_core.sampling.settings import SamplerSettings
@@ -43,7 +45,21 @@ _NEIGHBOURS = {
     neighbours.MAP: "The map: US states or counties that share a border",
     "file": "A file",
 }
-_FLAG_NAMES = {"--phi-scale": "The spread of the prior on φ", "--neighbours": "The choice of neighbours"}
+_FLAG_NAMES = {
+    "--phi-scale": "The spread of the prior on φ",
+    "--neighbours": "The choice of neighbours",
+    "--prior": "A replaced prior",
+    "--no-size": "Leaving out the area's size",
+    "--variances": "The choice of variances",
+    "--controls-span": "“A control for a year is”",
+    "--all-industries": "“Label of the total over industries”",
+}
+_WORDS = {
+    "title": "Title", "indicator": "What is measured", "unit": "Its unit", "source": "Source",
+    "top": "All the areas together", "area": "One area", "size": "An area's size", "industry": "One series",
+}  # fmt: skip
+_SPANS = {"": "Not among the controls", "sum": "The sum of its periods", "mean": "The mean of its periods"}
+_VARIANCES = {"": "The model's default", "reported": "As reported", "smoothed": "Smoothed"}
 _ENGINE_LABELS = {"stanli": "stanli (built in)", "cmdstan": "CmdStan (installed separately)"}
 
 
@@ -54,34 +70,47 @@ def fit_form() -> None:
     left, right = st.columns([1, 2], gap="medium")
     with left:
         survey = _choose_predictors(choose_rows(whole, key), key)
+    with right:
+        models = _choose_models(survey, key)
+    with left:
         benchmark = _choose_benchmark(whole, key)
         name = name_input(key)
         launch = st.container()
+        with st.expander("Priors and the regression"):
+            options = _choose_model_options(key)
         with st.expander("Total over industries, and controls"):
-            totals, bad_totals = _choose_totals(whole, key)
+            options |= _choose_totals(whole, key)
         with st.expander("Neighbouring areas"):
-            pairs, bad_pairs = _choose_neighbours(whole, key)
-        with st.expander("Sampler and other settings"):
-            options, sampler, seed, engine = _choose_settings(benchmark, key)
-    with right:
-        models = _choose_models(survey, key)
+            options["neighbours"], problem = _choose_neighbours(key)
+            as_read = st.container()
+        with st.expander("Words for readers"):
+            options["labels"] = _choose_words(whole, key)
+        with st.expander("Sampler"):
+            options |= _choose_sampler(key)
 
     with launch:
-        settings = RunSettings(tuple(models or [AUTO]), seed, options, sampler, engine).resolved(survey)
-        settings = replace(
-            settings, all_industries=totals.all_industries, controls=totals.controls, neighbours=pairs
-        )
-        problem = "Choose at least one model." if not models else bad_totals or bad_pairs
-        problem = problem or ("" if engine == DEFAULT_ENGINE else why_unavailable(engine))
+        settings = RunSettings(tuple(models or [AUTO])).resolved(survey)
+        try:
+            settings = chosen_settings(settings, whole, benchmark=benchmark, **options)
+        except SaeError as error:
+            problem = str(error)
+        if not models:
+            problem = "Choose at least one model."
+        elif not problem and settings.engine != DEFAULT_ENGINE:
+            problem = why_unavailable(settings.engine)
         with st.container(horizontal=True, vertical_alignment="center"):
             pressed = start_button(table_key(whole), disabled=bool(problem))
-            st.caption(_size(survey, settings.models if models else (), settings.all_industries))
+            st.caption(_size(survey, settings.models if models else (), settings))
         for warning in [problem] if problem else unused_options(settings):
-            flag, space, rest = warning.partition(" ")
-            st.warning(escape(_FLAG_NAMES.get(flag, flag) + space + rest))
+            st.warning(escape(re.sub(r"--[a-z-]+", lambda flag: _FLAG_NAMES.get(flag[0], flag[0]), warning)))
         if pressed:
             workspace, scheduler = context.workspace(), context.scheduler()
             start(lambda: workspace.start(survey, settings, name=name, scheduler=scheduler), key)
+    if settings.neighbours:
+        said = neighbours.neighbour_warnings(settings.neighbours, whole)
+        as_read.caption(
+            escape(" ".join([f"Pairs of neighbours: {len(settings.neighbours.pairs):,}.", *said]))
+        )
 
 
 def table_to_fit() -> Survey:
@@ -174,6 +203,9 @@ def _figures(survey: Survey) -> str:
 
 
 def choose_rows(survey: Survey, key: str) -> Survey:
+    if len(survey.items) > 1:
+        items = _kept(st.multiselect, f"{key}:items", "Data items", survey.items, placeholder="All")
+        survey = select(survey, items=items or None)
     if len(survey.industries) > 1:
         industries = _kept(
             st.multiselect, f"{key}:industries", "Industries", survey.industries, placeholder="All"
@@ -212,8 +244,7 @@ def _choose_benchmark(survey: Survey, key: str) -> str | None:
     return None if choice == "default" else choice
 
 
-def _choose_totals(survey: Survey, key: str) -> tuple[RunSettings, str]:
-    """Settings that have the total and the controls, and what is wrong with them."""
+def _choose_totals(survey: Survey, key: str) -> dict[str, Any]:
     can_add = len(survey.industries) > 1 and survey.has_offsets
     label = _kept(
         st.text_input, f"{key}:total", "Label of the total over industries",
@@ -228,37 +259,26 @@ def _choose_totals(survey: Survey, key: str) -> tuple[RunSettings, str]:
     )
     offered = upload is None and survey.simulated and survey.name == "jolts"
     truth = offered and _kept(st.checkbox, f"{key}:truth", "Use the nation's simulated truth as controls")
-    try:
-        chosen = controls.with_totals_chosen(
-            RunSettings(), survey, label.strip() or None, controls.EXAMPLE if truth else upload
+    span = ""
+    if upload and survey.frequency and survey.frequency.per_year > 1:
+        span = _kept(
+            st.selectbox, f"{key}:span", "A control for a year is", list(_SPANS), format_func=_SPANS.get
         )
-    except SaeError as error:
-        return RunSettings(), str(error)
-    if chosen.controls:
-        st.caption(f"Controls read: {len(chosen.controls.rows):,}. Fits that exist already are reused.")
-    return chosen, ""
+    published = controls.EXAMPLE if truth else upload
+    return {"all_industries": label.strip() or None, "controls": published, "controls_span": span or None}
 
 
-def _choose_neighbours(survey: Survey, key: str) -> tuple[Neighbours | None, str]:
-    """The neighbours, and what is wrong with them."""
+def _choose_neighbours(key: str) -> tuple[io.BytesIO | str | None, str]:
+    """Where they come from, and what is lacking."""
     choice = _kept(
         st.selectbox, f"{key}:neighbours", "Take neighbours from", list(_NEIGHBOURS),
         format_func=_NEIGHBOURS.get,
         help="CS+ and MV+ then let each area borrow from those around it, as far as the data bear that out.",
     )  # fmt: skip
-    upload = None
-    if choice == "file":
-        upload = side_file(f"{key}:pairs", "Neighbours: pairs of areas, a square matrix, GAL, GWT or GeoJSON")
-        if upload is None:
-            return None, "Upload the file of neighbours, or do without them."
-    try:
-        chosen = neighbours.with_neighbours(RunSettings(), survey, upload or choice).neighbours
-    except SaeError as error:
-        return None, str(error)
-    if chosen:
-        read = f"Pairs of neighbours: {len(chosen.pairs):,}."
-        st.caption(escape(" ".join([read, *neighbours.neighbour_warnings(chosen, survey)])))
-    return chosen, ""
+    if choice != "file":
+        return choice, ""
+    upload = side_file(f"{key}:pairs", "Neighbours: pairs of areas, a square matrix, GAL, GWT or GeoJSON")
+    return upload, "" if upload else "Upload the file of neighbours, or do without them."
 
 
 def _choose_models(survey: Survey, key: str) -> list[str]:
@@ -287,41 +307,69 @@ def _choose_models(survey: Survey, key: str) -> list[str]:
     return chosen
 
 
-def _choose_settings(benchmark: str | None, key: str) -> tuple[ModelOptions, SamplerSettings, int, str]:
-    engine = _kept(
-        st.selectbox,
-        f"{key}:engine",
-        "Engine",
-        ENGINES,
-        format_func=lambda name: _ENGINE_LABELS.get(name, name),
-    )
-    left, right = st.columns(2)
-    chains = _kept(left.number_input, f"{key}:chains", "Chains", 1, 16, SamplerSettings.chains)
-    seed = _kept(
-        right.number_input, f"{key}:seed", "Seed", 0, 2**31 - 1, RunSettings.seed,
-        help="The same seed gives the same estimates.",
+def _choose_model_options(key: str) -> dict[str, Any]:
+    replaced = _kept(
+        st.multiselect, f"{key}:priors", "Priors of CS+ and MV+ to replace", list(PRIORS), placeholder="None",
+        format_func=lambda name: f"{name}: {PRIORS[name].meaning}", select_all=False,
     )  # fmt: skip
-    warmup = _kept(
-        left.number_input, f"{key}:warmup", "Warm-up", 1, 100_000, None, 100, placeholder="Default"
-    )
-    draws = _kept(
-        right.number_input, f"{key}:draws", "Draws in a chain", 4, 100_000, None, 100, placeholder="Default"
-    )
+    priors = []
+    for name in replaced:
+        centre, spread, form, meaning = PRIORS[name]
+        left, right = st.columns(2)
+        number = {"step": 0.1, "format": "%g", "help": f"{meaning}. The prior is {form}."}
+        centre = _kept(
+            left.number_input, f"{key}:centre:{name}", f"Centre of {name}", value=float(centre), **number
+        )
+        spread = _kept(
+            right.number_input, f"{key}:spread:{name}", "Its spread", 0.0, value=float(spread), **number
+        )
+        priors.append(f"{name}={centre},{spread}")
+    size = _kept(st.checkbox, f"{key}:size", "Let the area's size predict its rate, in CS+ and MV+", True)
+    intercept = _kept(
+        st.checkbox, f"{key}:intercept", "Include an intercept", ModelOptions.intercept,
+        help="Leave it out, as the paper does, only if the predictor is a rate like count ÷ offset.",
+    )  # fmt: skip
     phi_scale = _kept(
         st.number_input, f"{key}:phi", "Spread of the prior on φ", 0.001, 10.0, ModelOptions.phi_scale, 0.05,
         format="%g",
         help="How far an area's overdispersion may stray from what its sample size suggests, in CS.",
     )  # fmt: skip
-    intercept = _kept(
-        st.checkbox, f"{key}:intercept", "Include an intercept", ModelOptions.intercept,
-        help="Leave it out, as the paper does, only if the predictor is a rate like count ÷ offset.",
+    variances = _kept(
+        st.selectbox, f"{key}:variances", "Sampling variances, in Fay-Herriot", list(_VARIANCES),
+        format_func=_VARIANCES.get,
     )  # fmt: skip
-    return ModelOptions(intercept, phi_scale, benchmark), SamplerSettings(chains, warmup, draws), seed, engine
+    given = {"priors": priors or None, "size": None if size else False, "variances": variances or None}
+    return given | {"intercept": intercept, "phi_scale": phi_scale}
 
 
-def _size(survey: Survey, models: tuple[str, ...], total: str | None) -> str:
-    survey = replace(survey, table=survey.table[survey.table["industry"] != total])
-    slices = len(survey.table[["industry", "period"]].drop_duplicates())
-    fits = sum(len(survey.industries) if MODELS[name].joint else slices for name in models)
-    areas = survey.table.loc[survey.table["level"] == DOMAIN, "domain"].nunique()
-    return f"{counted(fits, 'fit')} of {areas:,} areas"
+def _choose_words(survey: Survey, key: str) -> dict[str, str]:
+    typed = {
+        name: _kept(st.text_input, f"{key}:word:{name}", label, placeholder=survey.labels.get(name))
+        for name, label in _WORDS.items()
+    }
+    return {name: text for name, text in typed.items() if text.strip()}
+
+
+def _choose_sampler(key: str) -> dict[str, Any]:
+    def number(place: Any, name: str, *args: Any, **more: Any) -> dict[str, Any]:
+        return {name: _kept(place.number_input, f"{key}:{name}", *args, **more)}
+
+    engine = _kept(st.selectbox, f"{key}:engine", "Engine", ENGINES, format_func=_ENGINE_LABELS.get)
+    left, right = st.columns(2)
+    return {
+        "engine": engine,
+        **number(left, "chains", "Chains", 1, 16, SamplerSettings.chains),
+        **number(right, "seed", "Seed", 0, 2**31 - 1, RunSettings.seed, help="One seed gives one result."),
+        **number(left, "warmup", "Warm-up", 1, 100_000, None, 100, placeholder="Default"),
+        **number(right, "draws", "Draws in a chain", 4, 100_000, None, 100, placeholder="Default"),
+    }
+
+
+def _size(survey: Survey, models: tuple[str, ...], settings: RunSettings) -> str:
+    rows = survey.table[survey.table["industry"] != settings.all_industries]
+    series = [name for name in ("item", "industry") if name in rows]
+    fits = sum(
+        len(rows.drop_duplicates(series if MODELS[name].joint else [*series, "period"])) for name in models
+    )
+    size = f"{counted(fits, 'fit')} of {rows.loc[rows['level'] == DOMAIN, 'domain'].nunique():,} areas"
+    return f"{size}, with {counted(len(settings.controls.rows), 'control')}" if settings.controls else size

@@ -1,12 +1,14 @@
 """Next month's run: a new file, read and fitted as an earlier run's was."""
 
+from typing import Any
+
 import streamlit as st
 
 from sae_core.charts.theme import model_label
 from sae_core.errors import InputError
 from sae_core.runs import Run, succession
-from sae_core.runs.controls import with_totals_chosen
-from sae_core.runs.neighbours import with_neighbours
+from sae_core.runs.plan import chosen_settings
+from sae_core.runs.settings import NONE
 from sae_core.survey import Survey
 from sae_core.survey.edit import APPLIED, FOLLOW
 from sae_core.survey.records.choices import Choices
@@ -40,22 +42,26 @@ def next_form(earlier: Run) -> None:
         f"**{escape(survey.name)}**: {headline(survey)}. New: {escape(listed(new, 4)) or 'no period'}. "
         f"{counted(applied, 'edit')} will be applied."
     )
-    warnings = [*succession.doubts(survey, earlier), *survey.warnings]
+    warnings = [*succession.doubts(survey, earlier, earlier.settings), *survey.warnings]
     for warning in warnings[:_MOST_WARNINGS]:
         st.warning(escape(in_words(warning)))
     if len(warnings) > _MOST_WARNINGS:
         st.caption(f"{len(warnings) - _MOST_WARNINGS:,} more warnings are on the Data page.")
-    newer, key = None, f"next:{earlier.id}"
-    if published := earlier.settings.controls:
-        label = f"Newer controls, in place of {escape(published.name)}, which otherwise stand"
-        newer = side_file(f"{key}:controls", label)
+    key, settings, options = f"next:{earlier.id}", earlier.settings, dict[str, Any]()
+    if (total := settings.all_industries) and not st.checkbox(f"Keep the total, {escape(total)}", True):
+        options["all_industries"] = NONE
+    if published := settings.controls:
+        options["controls"] = NONE
+        if st.checkbox("Keep to controls", True):
+            label = f"Newer controls, in place of {escape(published.name)}, which otherwise stand"
+            options["controls"] = side_file(f"{key}:controls", label)
     with controls():
         name = name_input(key, width=320)
         pressed = start_button(table_key(survey))
 
     def launch() -> None:
-        settings = with_neighbours(with_totals_chosen(earlier.settings, survey, None, newer), survey, None)
-        context.workspace().start(survey, settings, name=name, after=earlier, scheduler=context.scheduler())
+        chosen = chosen_settings(settings, survey, **options)
+        context.workspace().start(survey, chosen, name=name, after=earlier, scheduler=context.scheduler())
 
     if pressed:
         start(launch, key)
