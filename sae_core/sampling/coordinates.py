@@ -5,8 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 Point = dict[str, np.ndarray]
+_STEPS, _REACH = 18, 3.5
+"""Of a curve: its steps, and the scores that they span either side of zero, as in anchors.stan."""
+_SHARPNESS = 2.4
+"""Of a step, times its width. More leaves ripples between the steps, and less blurs the curve."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +41,31 @@ class Coordinate:
 def scores(name: str, *shape: int) -> Coordinate:
     """Anchored standard scores."""
     return Coordinate(name, np.zeros(shape), reported=False)
+
+
+def curves(values: np.ndarray, mass: np.ndarray) -> dict[str, np.ndarray]:
+    """For `anchored_curve`: what takes a standard normal score to each row's distribution on a rising grid.
+
+    Steps are closest where the slope changes fastest, as it does on either side of a valley between peaks.
+    """
+    fine = np.linspace(-_REACH, _REACH, 701)
+    edges, reached = np.empty((2, len(values), _STEPS + 1))
+    below = (mass.cumsum(axis=1) - mass / 2) / mass.sum(axis=1, keepdims=True)
+    for row, (grid, z) in enumerate(zip(values, special.ndtri(below), strict=True)):
+        curve = np.interp(fine, z[np.isfinite(z)], grid[np.isfinite(z)])
+        bend = np.abs(np.diff(np.log(np.gradient(curve).clip(1e-12)), prepend=np.nan))
+        length = fine + np.nancumsum(bend)
+        edges[row] = np.interp(np.linspace(length[0], length[-1], _STEPS + 1), length, fine)
+        reached[row] = np.interp(edges[row], fine, curve)
+    width = np.diff(edges)
+    slope = (np.diff(reached) / width).clip(1e-9)
+    least = 0.9 * slope.min(axis=1)
+    return {
+        "anchor_line": np.column_stack([reached[:, 0] + least * _REACH, least, slope[:, 0] - least]),
+        "anchor_height": (slope - least[:, None]) * width,
+        "anchor_middle": edges[:, :-1] + width / 2,
+        "anchor_sharpness": _SHARPNESS / width,
+    }
 
 
 def starting_points(coordinates: Sequence[Coordinate], chains: int, rng: np.random.Generator) -> list[Point]:

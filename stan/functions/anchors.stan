@@ -34,15 +34,17 @@ vector anchored_positive(vector z, vector centre, vector scale, vector log_ancho
   return append_row(exp(value_of(logged)), sum(logged));
 }
 
-// Takes scores, and gives them, placed, with their left tail stretched until its slope is `stretch` (1 or
-// more). It is for a posterior that is narrow at its peak and as wide as its prior below it.
-vector anchored_tail(vector z, vector stretch) {
-  // How soon and how fast the tail opens. Both were chosen for speed.
-  real onset = 1;
-  real pace = 0.6;
-  vector[rows(z)] opening = exp(-onset - pace * z) ./ stretch;
-  return append_row(z - (stretch - 1) / pace .* log1p(opening),
-                    sum(log((1 + stretch .* opening) ./ (1 + opening))));
+// Takes scores, and gives them, placed, each bent by a rising curve of its own, for a posterior that is far from
+// normal. The curve is a line, line[ : , 1] + line[ : , 2] z, whose slope gains line[ : , 3] far to the left, plus
+// soft steps of these heights, middles and sharpness.
+vector anchored_curve(vector z, matrix line, matrix height, matrix middle, matrix sharpness) {
+  vector[cols(height)] each = ones_vector(cols(height));
+  matrix[rows(z), cols(height)] climbed = inv_logit((rep_matrix(z, cols(height)) - middle) .* sharpness);
+  matrix[rows(z), cols(height)] gained = height .* climbed;
+  vector[rows(z)] left = 4 * (-3.5 - z);
+  return append_row(line[ : , 1] + line[ : , 2] .* z - line[ : , 3] .* log1p_exp(left) / 4 + gained * each,
+                    sum(log(line[ : , 2] + line[ : , 3] .* inv_logit(left)
+                            + (gained .* (1 - climbed) .* sharpness) * each)));
 }
 
 // The same as `anchored` for a prior that mixes a narrow and a wide variance, the wide with these log odds.

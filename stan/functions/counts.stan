@@ -13,6 +13,17 @@ vector log_chance_of_none(vector theta, vector pooled, vector n, vector log_kapp
   return -n .* log1p(exp(log_kappa[1]) * theta ./ pooled);
 }
 
+// Roughly, log(theta / y) for the theta whose mean, given that the sample found some, is y. It is an anchor.
+vector log_share_if_exact(vector y, vector pooled, vector n, real log_kappa) {
+  vector[rows(y)] odds = exp(log_kappa) * y ./ pooled;
+  vector[rows(y)] share = ones_vector(rows(y));
+  for (newton_step in 1 : 3) {
+    vector[rows(y)] none = exp(-n .* log1p(odds .* share));
+    share -= (1 - none - share) ./ (n .* odds .* none ./ (1 + odds .* share) - 1);
+  }
+  return 0.5 * log(square(share) + 0.0025);
+}
+
 // Counts above zero, given that the sample found some. `centre` is the prior mean of log(mean epsilon), which
 // the scores z place about the count itself. Gives the joint density of y and z.
 real positive_count_lpdf(vector y, vector centre, vector phi2, vector z) {
