@@ -40,6 +40,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="one or more sets of predictors: each a column, written as for --covariate, or several joined "
         "by +. The table's own predictors, and having none, are always tried",
     )
+    what.add_argument(
+        "--select",
+        action="store_true",
+        help="search up to 100 predictors, and rank the best few sets. It searches those named by "
+        "--candidate or --covariate, or else every spare column of numbers",
+    )
     what.add_argument("--industry", action="append", metavar="NAME", help="may be repeated (default: all)")
     what.add_argument("--periods", metavar="FROM:TO", help="such as 2018-01:2018-12 (default: all)")
     work = parser.add_argument_group("the work")
@@ -54,11 +60,13 @@ def run(args: argparse.Namespace) -> int:
         os.environ.update(ONE_THREAD)
     from sae_core.study.evaluation import choices, running, scores
 
-    survey, sets = choices.read_with_candidates(args.input, options_from(args), args.candidate)
+    survey, sets = choices.read_with_candidates(
+        args.input, options_from(args), args.candidate, search=args.select
+    )
     print_findings(survey.notes, survey.warnings)
     table = running.evaluate(
-        survey, args.model, sets, out=args.out, industries=args.industry, periods=args.periods,
-        seed=args.seed, engine=args.engine, jobs=args.jobs, scheduler=args.scheduler,
+        survey, args.model, sets, select=args.select, out=args.out, industries=args.industry,
+        periods=args.periods, seed=args.seed, engine=args.engine, jobs=args.jobs, scheduler=args.scheduler,
     )  # fmt: skip
     if survey.simulated:
         print("The table is simulated.\n")
@@ -68,6 +76,6 @@ def run(args: argparse.Namespace) -> int:
         shown = shown.assign(Candidate=shown["Candidate"].str.ljust(width))
         shown = shown.rename(columns={"Candidate": "Candidate".ljust(width)})
         print(f"{title}: {scores.conclusion(table, prefix)}\n\n{shown.to_string(index=False)}\n")
-    print(f"{scores.MEANING}\n{args.out.expanduser() / running.SCORES}")
+    print(f"{scores.meaning(table)}\n{args.out.expanduser() / running.SCORES}")
     print_findings((), running.failures(table))
     return int(table["rank"][~table["model"].isin(list(scores.BASELINES))].isna().any())

@@ -178,7 +178,7 @@ class Domains:
         if not counted.any():
             raise FitError("no domain is sampled.")
         average = np.average(rate, weights=self.size[rows] * counted)
-        nation = self._national(sample)[self.wave[rows[0]]]
+        nation = self.national_rates(sample)[self.wave[rows[0]]]
         return rate + nation - average if is_mean else rate * nation / average
 
     def _common_factor(self, sample: Trial) -> np.ndarray:
@@ -196,11 +196,11 @@ class Domains:
             factor = fitted(average, seen * self.size, self.wave)
         known = np.bincount(self.domain, seen)[self.domain] > 0
         return np.where(
-            known, average + factor if additive else average * factor, self._national(sample)[self.wave]
+            known, average + factor if additive else average * factor, self.national_rates(sample)[self.wave]
         )
 
     @np.errstate(invalid="ignore")
-    def _national(self, sample: Trial) -> np.ndarray:
+    def national_rates(self, sample: Trial) -> np.ndarray:
         if self.national is not None:
             return self.national
         weight = self.size * np.isfinite(sample.rate)

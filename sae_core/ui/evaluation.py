@@ -6,6 +6,7 @@ import streamlit as st
 from sae_core.charts.evaluation import gap_chart
 from sae_core.errors import SaeError
 from sae_core.models.registry import MODELS, choose_model
+from sae_core.study.baselines import BASELINES
 from sae_core.study.evaluation import choices, running, scores
 from sae_core.study.evaluation.running import Evaluation
 from sae_core.study.replicate import method_label
@@ -62,25 +63,36 @@ def _form() -> None:
     )
     with left:
         survey = choose_rows(whole, key)
+        able = [name for name, model in MODELS.items() if name not in BASELINES and not model.refusal(survey)]
         models = st.pills(
-            "Models", [name for name, model in MODELS.items() if not model.refusal(survey)],
+            "Models", able,
             default=[choose_model(survey)[0]], selection_mode="multi", format_func=method_label,
             key=f"{key}:models",
         )  # fmt: skip
+        search = st.toggle(
+            "Search for the best predictors", disabled=not survey.predictors, key=f"{key}:search",
+            help="Finds the best few sets among up to 100 predictors, and scores them on data that did not "
+            "choose them.",
+        )  # fmt: skip
         offered = {"+".join(names): names for names in choices.predictor_sets(survey, None) if names}
+        if search:
+            offered = {text: names for text, names in offered.items() if len(names) == 1}
         sets = st.multiselect(
-            "Sets of predictors", list(offered), list(offered), accept_new_options=True, key=f"{key}:sets",
-            help="Type names joined by + for another set. Having no predictor is always tried.",
+            "Predictors to search" if search else "Sets of predictors", list(offered), list(offered),
+            accept_new_options=not search, key=f"{key}:sets:{search}",
+            help="Having no predictor is always tried. Outside a search, type names joined by + for a set.",
         )  # fmt: skip
         with controls():
             seed = st.number_input("Seed", 0, 2**31 - 1, 1, width=140)
-            pressed = st.button("Start the evaluation", type="primary", disabled=not models)
+            pressed = st.button(
+                "Start the evaluation", type="primary", disabled=not models or (search and not sets)
+            )
     if not pressed:
         return
     try:
         wanted = [offered.get(name, name) for name in sets]
         path = context.workspace().path
-        started = Evaluation.start(path, survey, models, wanted, seed, context.scheduler())
+        started = Evaluation.start(path, survey, models, wanted, seed, context.scheduler(), select=search)
     except (SaeError, OSError) as error:
         left.error(escape(f"The evaluation could not start. {error}"))
     else:
@@ -94,5 +106,5 @@ def _results(evaluation: Evaluation, table: pd.DataFrame, prefix: str) -> None:
         st.warning(escape(warning))
     st.markdown(f"**{escape(scores.conclusion(table, prefix))}**")
     chart = gap_chart(scores.in_order(table, prefix), f"{scores.QUESTIONS[prefix]}: how far behind the best")
-    show_chart(chart, table, "scores", note=escape(scores.MEANING), simulated=simulated)
+    show_chart(chart, table, "scores", note=escape(scores.meaning(table)), simulated=simulated)
     st.dataframe(scores.readable(table, prefix), hide_index=True, height="content")

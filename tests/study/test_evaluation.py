@@ -160,9 +160,48 @@ def test_the_command_fits_a_model_writes_scores_and_reuses_its_fits(tmp_path, ca
 
     assert main([*command, "--model", "direct", "--candidate", "good:rate+noise", "noise"]) == 0
     assert set(pd.read_csv(out / "scores.csv")["predictors"]) == {"none", "good+noise", "noise"}
-    assert '"noise" is not always above zero' in capsys.readouterr().err
+    assert 'without a logarithm: "noise"' in capsys.readouterr().err
     assert main([*command, "--candidate", "goof"]) == 2
     assert '"good"' in capsys.readouterr().err
+
+
+def with_noise(table, columns, seed=0):
+    noise = np.random.default_rng(seed).normal(size=(table["domain"].nunique(), columns))
+    rows = noise[pd.factorize(table["domain"])[0]]
+    return pd.concat([table.drop(columns="real"), pd.DataFrame(rows).add_prefix("x")], axis=1)
+
+
+@pytest.mark.parametrize(("kind", "periods"), [("count", 1), ("mean", 3)])
+def test_a_search_finds_the_true_predictor_among_a_hundred(kind, periods, tmp_path, capsys):
+    with_noise(simulated(kind, 80, periods), 98).to_csv(tmp_path / "table.csv", index=False)
+    options = ["--select", "--model", "direct", "--jobs", "1", "--out", str(tmp_path / "out")]
+    measure = ["--per", "1"] if kind == "count" else ["--measure", "mean"]
+    assert main(["evaluate", str(tmp_path / "table.csv"), *measure, *options]) == 0
+    printed = capsys.readouterr()
+    assert "takes every other column of numbers" in printed.err
+    assert "Chosen again" in printed.out
+    best = pd.read_csv(tmp_path / "out" / "scores.csv").sort_values("impute_rank").iloc[0]
+    assert (best["predictors"], best["chosen_again"]) == ("good", 1)
+
+
+def test_useless_predictors_win_only_on_the_data_that_chose_them():
+    table = with_noise(simulated("mean", 60), 100)
+    survey = sae.read_survey(table, measure="mean", covariates=[f"x{n}:unlogged" for n in range(100)])
+
+    def errors(**more):
+        found = sae.evaluate(survey, **more, **BASELINES_ONLY).query("model == 'fay-herriot'")
+        return found.set_index("predictors")["impute_score"]
+
+    searched = errors(select=True)
+    assert searched.idxmin() == "none"
+    named = errors(candidates=list(searched.index))
+    assert named["none"] == named.max()
+
+
+def test_a_search_needs_predictors_and_takes_no_more_than_a_hundred():
+    for table in (simulated().iloc[:, :5], with_noise(simulated(), 99)):
+        with pytest.raises(sae.InputError, match="from 1 to 100 predictors"):
+            sae.evaluate(table.eval("estimate = estimate * offset").eval("se = se * offset"), select=True)
 
 
 def test_a_folder_of_other_files_is_left_alone(tmp_path):

@@ -14,6 +14,16 @@ def test_the_form_starts_an_evaluation(monkeypatch):
     assert "has not finished" in said(app)
 
 
+def test_the_form_starts_a_search(monkeypatch):
+    monkeypatch.setattr(running.Evaluation, "resume", lambda self, scheduler: None)
+    app = visit("fit", view="evaluate")
+    control(app, "Industries").select(control(app, "Industries").options[0])
+    app.toggle[-1].set_value(True).run()
+    control(app, "Start the evaluation").click().run()
+    (started,) = running.Evaluation.listed(Workspace().path).values()
+    assert (started.record["searched"], started.record["predictors"]) == (["synthetic_rate"], [[]])
+
+
 def test_both_rankings_are_shown_with_their_verdicts():
     running.evaluate(
         read(simulated()), out=Workspace().path / running.Evaluation.shelf / "one", **BASELINES_ONLY

@@ -11,7 +11,7 @@ from sae_core.measures import COUNT, MEAN, SHARE, Measure
 from sae_core.study.designs.design import months_from
 from sae_core.study.designs.real import PublishedDesign, RealDesign
 from sae_core.study.names import SET_ASIDE, TUNED_ON
-from sae_core.survey.columns.geography import STATES
+from sae_core.survey.notation.geography import STATES
 from sae_core.survey.types import Predictor
 
 _CENSUS = "US Census Bureau, 2000 census; `census2000` in the R package wooldridge"

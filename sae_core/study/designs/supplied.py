@@ -9,15 +9,15 @@ import pandas as pd
 
 from sae_core.study.designs import establishments
 from sae_core.study.designs.design import FileDesign, fifths
-from sae_core.survey.columns.fields import Fields, findings_on
-from sae_core.survey.columns.geography import STATES, state_name
-from sae_core.survey.columns.roles import assign_roles, find_column, report_roles
-from sae_core.survey.files.raw import RawTable
+from sae_core.survey.files.raw import RawTable, find_column, findings_on
 from sae_core.survey.files.sources import load_table
 from sae_core.survey.findings import Findings
+from sae_core.survey.notation.geography import STATES, state_name
 from sae_core.survey.options import ReadOptions
 from sae_core.survey.reader import build_survey
+from sae_core.survey.roles.assigning import assign_roles, report_roles
 from sae_core.survey.types import Survey
+from sae_core.survey.values.fields import Fields
 from sae_core.survey.vocabulary import FRAME_NAMES, UNIT_NAMES
 
 SIZE_CLASSES = 4

@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import itertools
 import os
 import sys
 import tempfile
@@ -25,7 +26,7 @@ from sae_core.runs.plan import fit_seed
 from sae_core.runs.versions import code_version, digest
 from sae_core.sampling.engines import DEFAULT_ENGINE, get_engine
 from sae_core.study.baselines import BASELINES, Trial
-from sae_core.study.evaluation import choices, scores
+from sae_core.study.evaluation import choices, scores, search
 from sae_core.study.evaluation.candidates import SAMPLER, Candidate, estimates, label, line_up
 from sae_core.study.evaluation.trials import PARTS, Table
 from sae_core.study.replicate import preparing
@@ -33,7 +34,8 @@ from sae_core.survey.files.sources import Source
 from sae_core.survey.files.writing import csv_bytes, unguard
 from sae_core.survey.options import ReadOptions
 from sae_core.survey.store import load_survey, save_survey
-from sae_core.survey.types import Survey, select
+from sae_core.survey.types import Survey
+from sae_core.survey.types import select as narrowed
 from sae_core.survey.vocabulary import totals_by_name
 from sae_core.survey.wording import counted, quoted
 
@@ -52,6 +54,7 @@ def evaluate(
     model: str | Iterable[str] | None = None,
     candidates: str | Sequence[choices.Choice] | None = None,
     *,
+    select: bool = False,
     out: str | os.PathLike[str] | None = None,
     industries: str | Sequence[str] | None = None,
     periods: str | tuple[str, str] | None = None,
@@ -77,6 +80,10 @@ def evaluate(
     candidates : str or list, optional
         The sets of predictors to try. Each is a name, names joined by ``+``, or a list of names. The default
         is each of the survey's predictors, and all of them together. Having none is always tried.
+    select : bool, default False
+        Search up to 100 predictors, and rank the best few sets in place of the candidates. It searches those
+        that `candidates` names; or else the survey's; or, of a table, all its spare columns of numbers.
+        It is repeated within every trial, so that a set is scored on data that did not choose it.
     out : path, optional
         The folder for ``scores.csv``. It must be new, empty, or hold an earlier evaluation, whose fits are
         reused where they can be. Without it nothing is kept.
@@ -117,11 +124,14 @@ def evaluate(
     'direct'
     """
     wanted = [candidates] if isinstance(candidates, str) else candidates
+    read: Sequence[str] = ()
     if not isinstance(survey, Survey):
-        survey, wanted = choices.read_with_candidates(survey, ReadOptions(), wanted)
-    survey = select(survey, industries=industries, periods=periods)
+        survey, wanted = choices.read_with_candidates(survey, ReadOptions(), wanted, search=select)
+        read = survey.warnings
+    survey = narrowed(survey, industries=industries, periods=periods)
     check_workers(jobs, scheduler)
-    record = _record(survey, model, wanted, seed, engine)
+    record = _record(survey, model, wanted, select, seed, engine)
+    record["warnings"] = [*read, *record["warnings"]]
     with tempfile.TemporaryDirectory(prefix="sae-") as scratch:
         path = Path(out or scratch).expanduser()
         Evaluation.check_usable(path)
@@ -139,6 +149,7 @@ def _record(
     survey: Survey,
     model: str | Iterable[str] | None,
     wanted: Sequence[choices.Choice] | None,
+    select: bool,
     seed: int,
     engine: str,
 ) -> dict[str, Any]:
@@ -151,7 +162,8 @@ def _record(
         "input": survey.name,
         "simulated": survey.simulated,
         "models": choices.model_names(survey, model),
-        "predictors": choices.predictor_sets(survey, wanted),
+        "predictors": [()] if select else choices.predictor_sets(survey, wanted),
+        "searched": choices.searched(survey, wanted) if select else (),
         "seed": seed,
         "engine": engine,
         "warnings": _tables(survey)[1],
@@ -207,26 +219,38 @@ class _Task(NamedTuple):
 
 
 def _try(task: _Task, progress: Callable[[float], None]) -> tuple[np.ndarray, str]:
-    return estimates(task.candidate, Table(task.survey), task.trials, task.seed, progress, task.engine)
+    own = Candidate(task.candidate.model, tuple(one.name for one in task.survey.predictors))
+    return estimates(own, Table(task.survey), task.trials, task.seed, progress, task.engine)
 
 
 def _complete(
     path: Path, survey: Survey, record: dict[str, Any], jobs: int | None, scheduler: str | None, quiet: bool
 ) -> pd.DataFrame:
     """Make the fits that the folder lacks, and write the scores. The caller has claimed the folder."""
-    tables, seed, engine = _tables(survey)[0], record["seed"], record["engine"]
-    candidates = line_up(record["models"], list(map(tuple, record["predictors"])), len(survey.periods) > 1)
-    codes = {name: code_version(name, engine) for name in record["models"]}
-    trials, tasks = {}, []
-    for industry, table in tables.items():
+    seed, engine, searched = record["seed"], record["engine"], record.get("searched")
+    tables = _tables(narrowed(survey, predictors=searched) if searched else survey)[0]
+    # The scores' weights follow the predictors, and many of those would follow the noise instead.
+    judges = _tables(narrowed(survey, predictors=()))[0] if searched else tables
+    trials = {}
+    for industry, judge in judges.items():
         rng = np.random.default_rng(fit_seed(seed, "trials", industry, ""))
-        trials[industry] = table.thinned(rng), table.held_out(rng)
-        every = [trial for some in trials[industry] for trial in some]
-        for one in candidates:
-            part = select(table.survey, predictors=one.predictors)
-            batches = [every] if one.model in BASELINES else [[trial] for trial in every]
+        thinned = judge.thinned(rng)
+        trials[industry] = [*judge.held_out(rng), *thinned]
+
+    most = max(map(len, trials.values()))
+    in_trials = {tuple(names): [tuple(names)] * most for names in record["predictors"]}
+    if searched:
+        in_trials |= _searched_again(tables, trials)
+    candidates = line_up(record["models"], list(in_trials), len(survey.periods) > 1)
+    tasks = []
+    for (industry, table), one in itertools.product(tables.items(), candidates):
+        pairs = zip(in_trials[one.predictors], trials[industry], strict=False)
+        for names, group in itertools.groupby(pairs, lambda pair: pair[0]):
+            part, some = narrowed(table.survey, predictors=names), [trial for _, trial in group]
+            batches = [some] if one.model in BASELINES else [[trial] for trial in some]
             tasks += [_Task(one, industry, part, batch, seed, engine) for batch in batches]
 
+    codes = {name: code_version(name, engine) for name in record["models"]}
     (path / FITS).mkdir(exist_ok=True)
     files = {
         number: path / FITS / f"{task.key(codes[task.candidate.model])}.npy"
@@ -262,12 +286,35 @@ def _complete(
         gathered.setdefault((task.candidate, task.industry), []).extend(found[number])
     shrunk, held = {}, {}
     for one in candidates:
-        parts = [(tables[name], *trials[name], np.array(gathered[one, name])) for name in tables]
-        shrunk[one] = scores.joined([scores.shrinking(t, thin, f[:-PARTS]) for t, thin, _, f in parts])
-        held[one] = scores.joined([scores.imputing(t, out, f[-PARTS:]) for t, _, out, f in parts])
+        parts = [(judges[name], trials[name], np.array(gathered[one, name])) for name in tables]
+        held[one] = scores.joined([scores.imputing(t, given[:PARTS], f[:PARTS]) for t, given, f in parts])
+        shrunk[one] = scores.joined([scores.shrinking(t, given[PARTS:], f[PARTS:]) for t, given, f in parts])
     result = scores.score_table(shrunk, held, errors)
+    if searched:
+        again = {
+            Candidate("", names).predictor_text: np.mean([set(one) == set(names) for one in chosen])
+            for names, chosen in in_trials.items()
+            if names
+        }
+        result[scores.CHOSEN_AGAIN] = result["predictors"].map(again)
     atomic.write_bytes(path / SCORES, csv_bytes(result))
     return result
+
+
+def _searched_again(
+    tables: dict[str, Table], trials: dict[str, list[Trial]]
+) -> dict[choices.Names, list[choices.Names]]:
+    """Each set that a search of the whole table finds, with the set of its size that each trial's finds."""
+    sets = search.winners([(table, table.whole) for table in tables.values()])
+    found = []
+    for number in range(max(map(len, trials.values()))):
+        # An industry that was split once has fewer trials, and gives its last five again.
+        samples = [
+            (tables[name], own[number if number < len(own) else number - PARTS])
+            for name, own in trials.items()
+        ]
+        found.append(search.forward(samples, len(sets[-1]))[0])
+    return {names: [own[: len(names)] for own in found] for names in sets}
 
 
 def _cost(task: _Task) -> float:
@@ -298,9 +345,11 @@ class Evaluation(JobFolder):
         candidates: Sequence[choices.Choice] | None,
         seed: int = 1,
         scheduler: str | None = None,
+        *,
+        select: bool = False,
     ) -> Self:
         """Begin one in a process of its own, and return at once."""
-        record = _record(survey, models, candidates, seed, DEFAULT_ENGINE)
+        record = _record(survey, models, candidates, select, seed, DEFAULT_ENGINE)
         evaluation = cls.create(workspace, lambda path: _set_up(path, survey, record))
         evaluation.resume(scheduler=scheduler)
         return evaluation

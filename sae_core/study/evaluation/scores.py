@@ -22,11 +22,22 @@ MOST_MISSING = 0.1
 IMPUTING = "impute_"
 """What the columns of the held-out domains begin with."""
 QUESTIONS = {"": "Sampled areas", IMPUTING: "Unsampled areas"}
-MEANING = (
+_MEANING = (
     "A score is a candidate's mean squared error divided by that of the direct estimates, so lower is "
     "better. Chance can take it below 0. Coverage is how often its 90% intervals hold the truth. "
     "Well-sampled areas count for more in both, and ± is one standard error."
 )
+CHOSEN_AGAIN = "chosen_again"
+"""A column that only a search has."""
+_OF_A_SEARCH = (
+    " The sets are those that a search of the whole table found. Each is scored by searching again in every "
+    "trial for a set of its size, so the score includes the risk of choosing badly. Chosen again is the "
+    "share of the trials that found the same set."
+)
+
+
+def meaning(scores: pd.DataFrame) -> str:
+    return _MEANING + _OF_A_SEARCH if CHOSEN_AGAIN in scores else _MEANING
 
 
 class Losses(NamedTuple):
@@ -180,7 +191,7 @@ def readable(scores: pd.DataFrame, prefix: str = "") -> pd.DataFrame:
         pairs = zip(rows[name], rows[f"{name}_se"], strict=True)
         return [f"{value:{form}} ± {se:{form}}" if np.isfinite(value) else MISSING for value, se in pairs]
 
-    return pd.DataFrame(
+    shown = pd.DataFrame(
         {
             "Rank": rows["rank"].astype(int),
             "Candidate": rows["label"],
@@ -190,3 +201,6 @@ def readable(scores: pd.DataFrame, prefix: str = "") -> pd.DataFrame:
             "Coverage": with_error("coverage", ".0%"),
         }
     )
+    if CHOSEN_AGAIN in rows:
+        shown["Chosen again"] = rows[CHOSEN_AGAIN].map("{:.0%}".format, na_action="ignore").fillna(MISSING)
+    return shown
