@@ -36,6 +36,7 @@ from tools.examples.divisions import DIVISION, fit_in_divisions, survey_in_divis
 
 EXAMPLE = "jolts"
 TOTAL = "All four industries"
+SHOWN = [name for name in MODELS if name != "fay-herriot"]
 CHAINS, DRAWS = 4, 50
 STEPS = 100
 """Draws are rounded to this many steps in a cell's interval, fine enough for changes between months too."""
@@ -51,7 +52,7 @@ _ESTIMATE_BITS = 20
 def why_stale(run: Run) -> list[str]:
     """How a packed run differs from what a full build would make today. Empty if it is current."""
     survey, made_with = survey_in_divisions(read_survey(EXAMPLE)), run.record["behaviour"]
-    reasons = [f"{name} is missing" for name in MODELS if name not in made_with]
+    reasons = [f"{name} is missing" for name in SHOWN if name not in made_with]
     reasons += [
         f"{name} has changed" for name in MODELS if made_with.get(name) not in (None, behaviour(name))
     ]
@@ -240,7 +241,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sampler = SamplerSettings(warmup=args.warmup, draws=args.draws)
         build(
             survey,
-            RunSettings(tuple(args.model or MODELS), sampler=sampler),
+            RunSettings(tuple(args.model or SHOWN), sampler=sampler),
             args.work,
             args.out,
             args.jobs,

@@ -23,10 +23,11 @@ _CLASSES = {
     "mv": "mv:Multivariate",
     "cs-plus": "plus.cs_plus:CrossSectionalPlus",
     "mv-plus": "plus.mv_plus:MultivariatePlus",
+    "fay-herriot": "fay_herriot:FayHerriot",
 }
 MODEL_NAMES = tuple(_CLASSES)
 LEAST_JOINT_PERIODS = 3
-_BEST_FIRST = ("mv-plus", "cs-plus", "mv", "cs", "cs-fv")
+_BEST_FIRST = ("mv-plus", "cs-plus", "mv", "cs", "cs-fv", "fay-herriot")
 
 
 @cache

@@ -18,6 +18,7 @@ from tests.models.tables import NAN, ORDINARY, RATE, briefly, problem_of, survey
 
 CASES = Path(__file__).with_name("cases")
 every_model = pytest.mark.parametrize("model", MODELS)
+with_priors = pytest.mark.parametrize("model", [name for name in MODELS if name != "fay-herriot"])
 papers_models = pytest.mark.parametrize("model", ["cs", "cs-fv", "mv"])
 
 
@@ -54,7 +55,7 @@ def test_a_predictor_far_outside_its_sampled_range(model):
     assert cells.loc["Nation", "estimate"] == pytest.approx(59_642, rel=0.12)
 
 
-@every_model
+@with_priors
 def test_more_predictors_than_sampled_areas(model):
     result = briefly(case("many-predictors", *(f"x{number}:unlogged" for number in range(15))), model)
     assert any("15 predictors and only 12 sampled areas" in warning for warning in result.warnings)
@@ -84,7 +85,7 @@ def test_the_prior_of_a_regression_is_as_wide_for_two_predictors_as_for_one_in_a
     np.testing.assert_allclose(regression_of(table, RATE).design[:, 1], centred)
 
 
-@every_model
+@with_priors
 def test_exact_passes_over_a_region_whose_sample_found_nothing(model):
     result = briefly(case("exact-zero-region"), model, benchmark="exact")
     assert "Coast says only that no respondent had any" in result.warnings[0]

@@ -98,7 +98,7 @@ def test_predictive_probabilities_follow_the_residuals(model):
     assert max(pit.loc["B5 zero", "pit_direct"], 0.2) < pit.loc["A1", "pit_direct"] < 0.8
     assert pit.loc[["A5 unsampled", "B7 controlled"], "pit_direct"].isna().all()
     assert np.isnan(pit.loc["B4 dust", "pit_cv2"])
-    if model != "cs-fv":
+    if model not in ("cs-fv", "fay-herriot"):
         assert pit.loc["B6 below Poisson", "pit_cv2"] < pit.loc["B2", "pit_cv2"]
 
 
@@ -147,8 +147,8 @@ def test_a_region_whose_domains_are_all_missing_has_no_estimate():
 @every_model
 def test_no_usable_variance_at_all(model):
     table = table_of(ORDINARY[:7]).assign(variance=0.0)
-    if model == "cs-fv":
-        with pytest.raises(FitError, match="every one in this fit is blank or zero"):
+    if model in ("cs-fv", "fay-herriot"):
+        with pytest.raises(FitError, match=r"every one in this fit is blank or zero|have a usable variance"):
             solved(table, model)
         return
     result = solved(table, model)

@@ -15,16 +15,16 @@ def test_a_registered_model_gets_the_commands_the_pages_the_study_and_the_tests(
         shutil.copytree(ROOT / folder, tmp_path / folder)
     for name in ("data", "app.py", "pyproject.toml"):
         (tmp_path / name).symlink_to(ROOT / name)
-    shutil.copy(NEWCOMER / "fay_herriot.stan", tmp_path / "stan")
-    shutil.copy(NEWCOMER / "fay_herriot.py", tmp_path / "sae_core" / "models")
+    shutil.copy(NEWCOMER / "normal.stan", tmp_path / "stan")
+    shutil.copy(NEWCOMER / "normal.py", tmp_path / "sae_core" / "models")
     registry = tmp_path / "sae_core" / "models" / "registry.py"
-    line = '_CLASSES = {"fay-herriot": "fay_herriot:FayHerriot",'
+    line = '_CLASSES = {"normal": "normal:Normal",'
     registry.write_text(registry.read_text("utf-8").replace("_CLASSES = {", line), "utf-8")
 
     tests = [
         "tests/models/newcomer/uses.py",
-        "tests/stan/test_densities.py::test_the_awkward_cases_have_the_density_of_the_equations[fay-herriot]",
-        "tests/models/test_recovery.py::test_every_model_improves_on_the_direct_estimates[fay-herriot]",
+        "tests/stan/test_densities.py::test_the_awkward_cases_have_the_density_of_the_equations[normal]",
+        "tests/models/test_recovery.py::test_every_model_improves_on_the_direct_estimates[normal]",
     ]
     done = subprocess.run(
         [sys.executable, "-m", "pytest", "-q", *tests],

@@ -142,7 +142,7 @@ def test_empty_years_add_nothing_to_sample(name):
     assert size((0, 1, 2, 1203)) == size((0, 1, 2, 27)) < size((0, 1, 2, 27, 28))
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", [name for name, model in MODELS.items() if model.uses_sampler])
 def test_coordinates_are_in_the_order_the_program_declares(name):
     prepared = prepare(
         problem_of(table_of(ORDINARY, (0, 1)), name), MODELS[name], ModelOptions(benchmark="fit")

@@ -22,7 +22,11 @@ pytestmark = pytest.mark.cmdstan
 
 
 @pytest.fixture(
-    params=[name if name == "cs" else pytest.param(name, marks=pytest.mark.compiles_more) for name in MODELS]
+    params=[
+        name if name == "cs" else pytest.param(name, marks=pytest.mark.compiles_more)
+        for name, model in MODELS.items()
+        if model.uses_sampler
+    ]
 )
 def model(request):
     return MODELS[request.param]

@@ -74,7 +74,7 @@ def disagreement(name, table, *, formula=None, change_data=None, measure=COUNTS,
     return np.ptp(differences)
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", [name for name, model in MODELS.items() if model.uses_sampler])
 def test_the_awkward_cases_have_the_density_of_the_equations(name):
     assert disagreement(name, table_of(AWKWARD, (0, 1, 3) if MODELS[name].joint else (0,))) < TOLERANCE
 

@@ -7,7 +7,7 @@ from sae_core.cli.main import main
 from sae_core.runs import Workspace
 from tests.ui.dashboard import figures, said, visit
 
-MODEL = "fay-herriot"
+MODEL = "normal"
 
 
 def test_the_commands_and_the_pages(tmp_path):

@@ -8,9 +8,9 @@ from sae_core.models.model import Description, Model, Parameter
 from sae_core.sampling.coordinates import Coordinate, scores
 
 
-class FayHerriot(Model):
-    name = "fay-herriot"
-    label = "FH"
+class Normal(Model):
+    name = "normal"
+    label = "Normal"
     summary = "A normal model of the rate."
     outputs = ("rate",)
     measures = MEASURES
