@@ -1,6 +1,7 @@
 """How far to trust a model's intervals, with the stored studies' figures as evidence."""
 
 from sae_core.study import populations
+from sae_core.study.baselines import BASELINES
 from sae_core.study.summary import DOMAINS, TOTALS, stored_summaries
 from sae_core.survey.wording import counted
 
@@ -9,7 +10,7 @@ def coverage_note(model: str) -> str:
     """How often the model's intervals held the truth in real populations; empty if no stored study has it."""
     studies = populations.real(stored_summaries())
     domains, totals = (populations.pooled(studies, model, "coverage", group) for group in (DOMAINS, TOTALS))
-    if domains is None:
+    if domains is None or model in BASELINES:  # The baseline's settings are not the model's defaults.
         return ""
     of_totals = "" if totals is None else f" and {totals['coverage']:.0%} for totals"
     sources = counted(int(domains["populations"]), "real population")

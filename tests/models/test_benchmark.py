@@ -25,7 +25,7 @@ def test_fit_pulls_towards_precise_aggregates_and_none_ignores_them(model):
 
 
 def test_defaults():
-    assert [model.default_benchmark for model in MODELS.values()] == ["fit", "fit", "fit", "none", "none"]
+    assert [model.default_benchmark for model in MODELS.values()] == ["fit"] * 3 + ["none"] * 3
 
 
 @pytest.mark.parametrize("model", ["cs", "cs-plus"])
