@@ -21,6 +21,7 @@ from sae_core.ui.pickers import (
     pick_industry,
     pick_model,
     pick_period_or_all,
+    with_codes,
 )
 from sae_core.ui.view import pick_adjustment, shown
 
@@ -85,10 +86,11 @@ def compare_estimates(run: Run) -> None:
     far = (table["difference_in_se"].abs() > 2).sum()
     far_text = f"{far:,}" if far else "none"
     subtitle = f"The median difference is {typical}; {far_text} of {len(table):,} exceed two standard errors"
-    title = listed(f"{labels[0]} against {labels[1]}", industry, period or "")
+    title = listed(run.labels.indicator, f"{labels[0]} against {labels[1]}", industry, period or "")
     figure = agreement_chart(table, measure.rate_scale, labels, title, subtitle)
     figures = table["estimate"], table["se"]
-    columns = {"domain": "Area"} | ({} if period is not None else {"period": "Period"})
+    table, columns = with_codes(run, table)
+    columns |= {} if period is not None else {"period": "Period"}
     columns |= {
         "estimate": value_column(labels[0], scale, *figures),
         "estimate_other": value_column(labels[1], scale, *figures),

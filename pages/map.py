@@ -27,7 +27,7 @@ from sae_core.ui.display import (
     warn_of_unconverged,
 )
 from sae_core.ui.page import attempt, controls, escape, nothing_to_show, page_header
-from sae_core.ui.pickers import pick_industry_and_model, pick_level, pick_period, slice_name
+from sae_core.ui.pickers import pick_industry_and_model, pick_level, pick_period, slice_name, with_codes
 from sae_core.ui.questions import QUESTIONS, show_question
 from sae_core.ui.view import pick_adjustment, shown
 
@@ -175,9 +175,11 @@ if shapes and view == "map":
             simulated=run.simulated,
         )
     with right:
-        ranked = cells.sort_values(quantity.column, ascending=False, ignore_index=True)
+        ranked, named = with_codes(
+            run, cells.sort_values(quantity.column, ascending=False, ignore_index=True)
+        )
         columns = {
-            "domain": st.column_config.TextColumn("Area", width=140),
+            "domain": named["domain"],
             quantity.column: value_column(
                 quantity.heading,
                 quantity.scale,
@@ -185,7 +187,9 @@ if shapes and view == "map":
                 change=quantity.column == "difference",
             ),
         }
-        show_table(ranked, "map-ranked", columns, link=True, height=440 if over_time else 515, footer=False)
+        show_table(
+            ranked, "map-ranked", columns | named, link=True, height=440 if over_time else 515, footer=False
+        )
     name_unmatched(cells, shapes)
     if len(shapes.properties) > 1:
         ask_which_property(run, list(shapes.properties))

@@ -28,7 +28,7 @@ from sae_core.ui.display import (
     warn_of_unconverged,
 )
 from sae_core.ui.page import controls, escape, nothing_to_show, page_header
-from sae_core.ui.pickers import chosen_thresholds, pick_domains, pick_size, slice_name
+from sae_core.ui.pickers import chosen_thresholds, pick_domains, pick_size, size_name, slice_name
 
 VIEWS = {"areas": "Shrinkage", "gain": "What modelling bought", "variances": "Variances"}
 
@@ -61,7 +61,7 @@ def show_shrinkage(run: Run, cells: pd.DataFrame, against: str) -> None:
         notes.append(f"Above about {ENOUGH_RESPONDENTS} respondents the direct estimate will usually do.")
     if against == "direct_se" and (lacking := (~(cells[against] > 0)).sum()):
         notes.append(f"Cells with no reported error are not drawn: {lacking:,}.")
-    figure = shrinkage_chart(cells, measure, against, title, subtitle)
+    figure = shrinkage_chart(cells, measure, against, title, subtitle, size_name(run))
     note = " ".join([*notes, "Click a point for its series."])
     show_chart(figure, cells, "shrinkage", note=note, link=True, simulated=run.simulated)
 
@@ -79,7 +79,9 @@ def show_variances(run: Run, cells: pd.DataFrame, against: str) -> None:
     note = "An imputed cell has the variance that a sample of one would have. Click a point for its series."
     if not run.survey.has_respondents or cells.loc[cells["status"] == "imputed", "smoothed_se"].isna().all():
         note = "Click a point for its series."
-    figure = variance_chart(cells, measure, against, slice_name("Sampling errors", cells), subtitle)
+    figure = variance_chart(
+        cells, measure, against, slice_name("Sampling errors", cells), subtitle, size_name(run)
+    )
     show_chart(figure, cells, "variances", note=note, link=True, simulated=run.simulated)
 
     if cells["n"].notna().any():

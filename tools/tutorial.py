@@ -71,7 +71,7 @@ def follow(page: Page) -> Iterator[str]:
     yield "corrected"
 
     open_page("Series")
-    page.get_by_role("combobox", name="Area").fill("Montana")
+    page.get_by_role("combobox", name="State").fill("Montana")
     page.get_by_role("option", name="Montana").click()
     page.locator(".gtitle", has_text="Montana").wait_for()
     yield "series"

@@ -17,8 +17,6 @@ from sae_core.review.gain import Gain, smoothed_errors
 
 ENOUGH_RESPONDENTS = 100
 """Above this, Savitsky, Gershunskaya and Crankshaw advise that the direct estimate suffices."""
-SIZES = {"n": "Respondents", "offset": "Domain size", "direct_se": "Reported error"}
-"""What stands for the size of a sample. Most published tables give no respondents."""
 _NO_RESPONDENTS = 0.5  # where a logarithmic axis shows zero
 MOST_IMPUTED_ROWS = 30
 """As many as fit on a laptop's screen."""
@@ -79,11 +77,11 @@ def with_precisions(cells: pd.DataFrame, measure: Measure) -> pd.DataFrame:
 
 
 def shrinkage_chart(
-    cells: pd.DataFrame, measure: Measure, against: str, title: str, subtitle: str
+    cells: pd.DataFrame, measure: Measure, against: str, title: str, subtitle: str, size: str = "Size"
 ) -> go.Figure:
     """Three panels from `with_precisions`: the weight on the regression, the move, and the precision."""
     scale, precision = measure.rate_scale, Precision.of(measure)
-    cells, x_axis = _placed(cells, against, scale)
+    cells, x_axis = _placed(cells, against, scale, size)
     details = {
         "Respondents": map(count_text, cells["n"]),
         "Weight on the regression": map(percent_text, cells["shrinkage"]),
@@ -126,7 +124,7 @@ def shrinkage_chart(
 
 
 def variance_chart(
-    cells: pd.DataFrame, measure: Measure, against: str, title: str, subtitle: str
+    cells: pd.DataFrame, measure: Measure, against: str, title: str, subtitle: str, size: str = "Size"
 ) -> go.Figure:
     """Two panels from `with_sampling_errors`: both errors by sample size, and one against the other."""
     scale = measure.scale
@@ -136,7 +134,7 @@ def variance_chart(
         "Smoothed standard error": map(scale.error_text, cells["smoothed_se"]),
     }
     cells = cells.assign(text=parts.hover(cells, details)["hovertext"])
-    placed, x_axis = _placed(cells, against, scale)
+    placed, x_axis = _placed(cells, against, scale, size)
     traces = _pairs(placed, "smoothed_relative", "reported_relative", "Reported", "Smoothed")
 
     both = cells.dropna(subset=["reported_se", "smoothed_se"])
@@ -277,7 +275,7 @@ def imputed_heat_map(
     return theme.style(go.Figure(traces, layout), title, subtitle, height=height)
 
 
-def _placed(cells: pd.DataFrame, against: str, scale: Scale) -> tuple[pd.DataFrame, Trace]:
+def _placed(cells: pd.DataFrame, against: str, scale: Scale, size: str) -> tuple[pd.DataFrame, Trace]:
     """Cells with their place `x` on an axis that has thin samples at the left, and that axis."""
     x = cells[against]
     if against == "estimate":
@@ -289,7 +287,7 @@ def _placed(cells: pd.DataFrame, against: str, scale: Scale) -> tuple[pd.DataFra
         unit = f" ({scale.change_unit.strip()})" if scale.change_unit else ""
         return cells.assign(x=x), parts.log_axis(x, f"Reported standard error{unit}", autorange="reversed")
     if against == "offset":
-        return cells.assign(x=x), parts.log_axis(x, "Domain size (offset)")
+        return cells.assign(x=x), parts.log_axis(x, theme.escape(size))
     unsampled = cells["status"] == "imputed"
     x = x.mask(unsampled, _NO_RESPONDENTS)
     axis = parts.log_axis(np.r_[x, ENOUGH_RESPONDENTS], "Respondents")

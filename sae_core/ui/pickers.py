@@ -4,21 +4,37 @@ A control with nothing to choose between is left out.
 """
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import pandas as pd
 import streamlit as st
 
 from sae_core.areas import DOMAIN, NATION, levels_of
 from sae_core.charts.parts import listed, period_noun
-from sae_core.charts.precision import SIZES
 from sae_core.charts.theme import model_label
 from sae_core.estimates import parent, periods_in, where
+from sae_core.labels import capital
 from sae_core.measures import Measure, Scale
 from sae_core.models.registry import MODEL_NAMES, MODELS, best_model
 from sae_core.review.thresholds import PRESETS, Thresholds, read_thresholds
 from sae_core.runs import Run
 from sae_core.ui import selection
+from sae_core.ui.context import current_run_id, load_run
 from sae_core.ui.page import escape
+
+
+def _run() -> Run:
+    """The run in view, whose words name the controls."""
+    return load_run(current_run_id())
+
+
+def with_codes(run: Run, cells: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Cells with any `code` of their areas, and the columns of a table that name an area."""
+    levels = cells["level"].unique()
+    heading = capital(run.labels.level(levels[0]) if len(levels) == 1 else "area")
+    columns: dict[str, Any] = {"domain": st.column_config.TextColumn(heading, width=140)}
+    codes = cells["domain"].map(run.survey.codes).where(cells["level"] == DOMAIN)
+    return (cells.assign(code=codes), columns | {"code": "Code"}) if codes.notna().any() else (cells, columns)
 
 
 def models_in(estimates: pd.DataFrame) -> list[str]:
@@ -31,7 +47,8 @@ def pick_industry(estimates: pd.DataFrame, default: str | None = None) -> str:
     industries = list(estimates["industry"].unique())
     if len(industries) == 1:
         return industries[0]
-    return selection.choose("Industry", "industry", industries, default, width=_width(industries))
+    label = escape(capital(_run().labels.industry))
+    return selection.choose(label, "industry", industries, default, width=_width(industries))
 
 
 def model_name(model: str) -> str:
@@ -115,7 +132,7 @@ def area_names(estimates: pd.DataFrame) -> dict[str, tuple[str, str]]:
 def pick_area(
     estimates: pd.DataFrame,
     default: tuple[str, str] | None = None,
-    label: str = "Area",
+    label: str = "",
     *,
     quiet: bool = False,
 ) -> tuple[str, str]:
@@ -138,7 +155,15 @@ def pick_area(
     if not quiet:
         selection.shown_area(*areas[current])
     st.session_state["selection:area"] = current
-    st.selectbox(label, list(areas), key="selection:area", on_change=store, width=_width(areas))
+    words, codes = _run().labels, _run().survey.codes
+    texts = {text: words.top if kind == NATION else text for text, (kind, _) in areas.items()}
+    texts |= {
+        text: listed(text, codes.get(name, "")) for text, (kind, name) in areas.items() if kind == DOMAIN
+    }
+    st.selectbox(
+        label or escape(capital(words.area)), list(areas), format_func=texts.__getitem__,
+        key="selection:area", on_change=store, width=_width(texts.values()),
+    )  # fmt: skip
     return areas[current]
 
 
@@ -146,7 +171,9 @@ def pick_level(cells: pd.DataFrame) -> str:
     """A level that has several areas: by default the domains."""
     sizes = cells.groupby("level")["domain"].nunique()
     levels = [level for level in levels_of(cells)[:-1] if sizes.get(level, 0) > 1] or [DOMAIN]
-    return selection.choose("By", "areas", levels, width=110) if len(levels) > 1 else levels[0]
+    if len(levels) == 1:
+        return levels[0]
+    return selection.choose("By", "areas", levels, format_func=_run().labels.level, width=110)
 
 
 def pick_total(estimates: pd.DataFrame) -> tuple[str, str]:
@@ -164,10 +191,11 @@ def pick_industry_and_model(run: Run) -> pd.DataFrame:
 
 
 def slice_name(subject: str, cells: pd.DataFrame) -> str:
-    """A chart's title: its subject, then the industry, periods and model of its slice."""
+    """A chart's title: what is measured, the subject, then the industry, periods and model of its slice."""
     known = periods_in(cells)
     periods = known[0] if len(known) == 1 else f"{known[0]} to {known[-1]}"
-    return listed(subject, cells["industry"].iloc[0], periods, model_label(cells["model"].iloc[0]))
+    model = model_label(cells["model"].iloc[0])
+    return listed(capital(_run().labels.indicator), subject, cells["industry"].iloc[0], periods, model)
 
 
 def pick_domains(run: Run) -> pd.DataFrame:
@@ -176,9 +204,14 @@ def pick_domains(run: Run) -> pd.DataFrame:
     return where(cells, period=pick_period_or_all(cells))
 
 
+def size_name(run: Run) -> str:
+    return f"Size of the {run.labels.area}" if run.labels.size == "size" else capital(run.labels.size)
+
+
 def pick_size(cells: pd.DataFrame, columns: Iterable[str]) -> str:
     """The column that stands for the size of a sample. With none to go by, it is the `estimate`."""
-    sizes = {column: SIZES[column] for column in columns if (cells[column] > 0).any()}
+    labels = {"n": "Respondents", "offset": escape(size_name(_run())), "direct_se": "Reported error"}
+    sizes = {column: labels[column] for column in columns if (cells[column] > 0).any()}
     if len(sizes) > 1:
         return selection.inline_switch("Against", "against", sizes)
     return next(iter(sizes), "estimate")

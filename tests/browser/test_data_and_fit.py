@@ -67,7 +67,11 @@ def test_what_was_uploaded_and_chosen_is_what_gets_fitted(page, browser, address
     for box in (offset, page.get_by_role("combobox", name="Domain").first):
         box.press("Escape")
         box.press("Escape")
-    replace(page, "first.csv", "mended.csv", table(2))
+    replace(page, "first.csv", "wrong.csv", table().assign(se=-1))
+    follow(page, "Fit")
+    expect(page.get_by_text("The table on the Data page cannot be fitted yet")).to_be_visible()
+    page.get_by_role("link", name="Go to Data").click()
+    replace(page, "wrong.csv", "mended.csv", table(2))
     expect(page.get_by_text("Kept from the file")).to_contain_text("replaced. Offset: adults.")
 
     follow(page, "Fit")

@@ -1,6 +1,7 @@
 """Every page that explores a run, on runs of every awkward shape."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -99,7 +100,7 @@ def test_a_link_chooses_the_series(runs):
 
 def test_a_choice_is_written_to_the_url_with_the_rest_of_the_view():
     app = visit("series", run="states")
-    control(app, "Area").select("Ohio").run()
+    app.selectbox("selection:area").select("Ohio").run()
     assert title(app).startswith("Ohio")
     assert (app.query_params["area"], app.query_params["model"]) in [(["Ohio"], ["mv"]), ("Ohio", "mv")]
 
@@ -208,3 +209,23 @@ def test_compare_opens_on_the_two_best_models():
 def test_diagnostics_says_when_only_a_parameter_failed_to_converge(runs):
     fit = with_verdicts(runs["bare"].fits.assign(converged=False, max_parameter_rhat=1.2)).iloc[0]
     assert "not on one of the model's parameters (its R-hat is 1.200" in explain(fit)
+
+
+def test_controls_charts_and_tables_use_the_runs_own_words_and_codes(tab, runs):
+    words = {
+        "indicator": "Vacancies",
+        "area": "district",
+        "size": "jobs",
+        "industry": "sector",
+        "top": "Wales",
+    }
+    survey = replace(runs["states"].survey, labels=words, codes={"Ohio": "W06"})
+    made_up_run(runs["states"].path.parent / "worded", survey)
+    series = visit("series", tab, run="worded")
+    assert {"Wales", "Ohio · W06"} <= set(control(series, "District").options)
+    assert control(series, "Sector")
+    shrinkage = visit("shrinkage", tab, run="worded")
+    assert figures(shrinkage)[0]["layout"]["xaxis"]["title"]["text"] == "Jobs"
+    on_map = visit("map", tab, run="worded")
+    assert title(on_map).startswith("Vacancies · Rate")
+    assert "W06" in set(on_map.dataframe[0].value["code"])

@@ -11,7 +11,7 @@ from sae_core.review.of_run import flags_of
 from sae_core.review.thresholds import Thresholds
 from sae_core.runs import example_run
 from sae_core.ui.page import MERGED, SECTIONS
-from tests.ui.dashboard import control, figures, title, visit, words
+from tests.ui.dashboard import figures, title, visit, words
 
 
 def links(app):
@@ -53,7 +53,7 @@ def test_a_flag_that_is_decided_no_longer_needs_a_look(tab):
 def test_shrinkage_by_size_is_one_click_from_the_summary():
     app = follow(visit("summary"), "**shrinkage**")
     assert title(app).startswith("Shrinkage · All four industries")
-    assert "Domain size" in figures(app)[0]["layout"]["xaxis"]["title"]["text"]
+    assert "Size of the" in figures(app)[0]["layout"]["xaxis"]["title"]["text"]
 
 
 def test_the_menu_keeps_to_the_industry_and_area_of_the_summary():
@@ -65,7 +65,7 @@ def test_the_menu_keeps_to_the_industry_and_area_of_the_summary():
 
 def test_a_choice_on_the_summary_stays_there():
     app = visit("summary")
-    control(app, "Industry").select("Construction").run()
+    app.selectbox("selection:industry").select("Construction").run()
     assert (app.title[0].value, title(app)) == ("Summary", "Nation · Construction")
 
 
