@@ -84,7 +84,7 @@ def one_sample(
     thinned, held_out = trials[1:-PARTS], trials[-PARTS:]
 
     def fit(one: Candidate) -> np.ndarray:
-        return estimates(one, table, trials, number)[0]
+        return estimates(one.model, Table(select(table.survey, predictors=one.predictors)), trials, number)[0]
 
     chosen = model_names(survey, models) if models else []
     candidates = [Candidate(model, names) for model in chosen for names in sets[:2]]
@@ -179,7 +179,9 @@ def main() -> None:
     args = parser.parse_args()
 
     def sample(name: str, number: int) -> pd.DataFrame:
-        folder = args.keep and args.keep / f"{name}{'-without-n' * args.without_n}-{args.seed}-{number}"
+        folder = (
+            args.keep and args.keep / f"{name}{'-without-n' if args.without_n else ''}-{args.seed}-{number}"
+        )
         rng = np.random.default_rng([args.seed, number])
         return one_sample(draw(name, args.without_n, number, rng), args.model, rng, number, folder)
 

@@ -15,7 +15,7 @@ from sae_core.study.designs import DESIGNS
 from sae_core.study.names import GROUPS
 from sae_core.study.populations import AUTO, Summaries
 from sae_core.study.replicate import method_label
-from sae_core.study.summary import DOMAINS, NATION, REGIONS, TOTALS
+from sae_core.study.summary import DOMAINS, NATION, REGIONS, TOTALS, TYPES
 
 _BLOCK = re.compile(r"(<!-- study:([\w-]+) -->\n).*?(<!-- /study -->)", re.DOTALL)
 _ABSENT = "No stored study gives this table."
@@ -40,10 +40,11 @@ def blocks(summaries: Summaries) -> dict[str, Callable[[], str]]:
         "headline": table(_headline),
         "errors": table(populations.errors),
         "coverage": table(_coverage),
+        "sizes": table(populations.by_size),
         "populations": table(_populations),
         "simulated": table(_simulated),
         "paper": table(_paper),
-        "revisions": partial(_revisions, summaries),
+        "revisions": table(_revisions),
         "fits": partial(_fits, summaries),
     }
 
@@ -128,21 +129,29 @@ def _paper(summaries: Summaries) -> pd.DataFrame:
             for measure, name in (("bias", "bias"), ("rmse", "RMSE"))
             for method in tables.PAPER_METHODS
         }
-        for group in (*(f"Type {kind}" for kind in range(1, 6)), DOMAINS, REGIONS, NATION)
+        for group in (*TYPES, DOMAINS, REGIONS, NATION)
     )
 
 
-def _revisions(summaries: Summaries) -> str:
-    sentences = [
-        f"{method_label(row['method'])} moved a domain's estimate by "
-        f"{tables.figure(row, 'in_standard_errors')} of its standard error "
-        f"after {row['lag']} more {'period' if row['lag'] == 1 else 'periods'} "
-        f"(`{design}`, root mean square over {row['replicates']} replicates)."
-        for design, summary in summaries.items()
-        for _, row in summary.revisions.iterrows()
-        if row["group"] == DOMAINS
-    ]
-    return " ".join(sentences) or "The stored studies did not measure revisions."
+def _revisions(summaries: Summaries) -> pd.DataFrame:
+    """Auto's, in the domains of each panel whose newest period was fitted again."""
+    rows = []
+    for design, study in summaries.items():
+        moves = study.revisions.set_index("lag")
+        moves = moves[(moves["group"] == DOMAINS) & (moves["method"] == study.record["auto"])]
+        if (forecast := populations.score(study, AUTO, view="forecast")) is not None and len(moves):
+            rows.append(
+                {"Design": f"`{design}`", "Replicates": str(forecast["replicates"])}
+                | {
+                    f"Revision after {lag}": tables.figure(row, "in_standard_errors")
+                    for lag, row in moves.iterrows()
+                }
+                | {
+                    "Forecast: RMSE ÷ last direct": tables.figure(forecast, "ratio"),
+                    "Forecast: coverage, %": tables.figure(forecast, "coverage"),
+                }
+            )
+    return tables.without_empty_columns(pd.DataFrame(rows))
 
 
 def _fits(summaries: Summaries) -> str:

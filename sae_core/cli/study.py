@@ -93,11 +93,11 @@ def run(args: argparse.Namespace) -> int:
         errors += failures
         if summary:
             summaries[name] = summary
-            print_findings([], [f"{name}: " * several + trouble for trouble in tables.troubles(summary)])
+            print_findings([], [f"{name}: {one}" if several else one for one in tables.troubles(summary)])
     if summaries:
         _print_several(summaries) if several else _print_one(*summaries.values())
-        print(f"\n{tables.QUICK_NOTE}" * args.quick)
-        print(f"Every score is in {args.out / ('DESIGN' * several) / 'scores.csv'}.")
+        print(f"\n{tables.QUICK_NOTE}" if args.quick else "")
+        print(f"Every score is in {(args.out / 'DESIGN' if several else args.out) / 'scores.csv'}.")
     for error in errors[:5]:
         print(error, file=sys.stderr)
     if errors:
@@ -110,6 +110,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _designs(args: argparse.Namespace) -> list["Design"]:
     from sae_core.measures import SHARE
+    from sae_core.study.baselines import FAY_HERRIOT
     from sae_core.study.designs import DESIGNS
     from sae_core.study.designs.design import FileDesign
     from sae_core.study.replicate import suitable_models
@@ -126,7 +127,11 @@ def _designs(args: argparse.Namespace) -> list["Design"]:
                 lack = f"it needs {design.needs}, named with --population"
             elif args.as_count and design.measure.kind != SHARE:
                 lack = "it has no share to be taken as a count"
-            elif args.model and not {*args.model} & {"auto", *suitable_models(design.adjusted(**dials))}:
+            elif args.model and not {*args.model} & {
+                "auto",
+                FAY_HERRIOT,
+                *suitable_models(design.adjusted(**dials)),
+            }:
                 lack = "none of the models named suits it"
             else:
                 designs.append(design)
@@ -148,6 +153,7 @@ def _designs(args: argparse.Namespace) -> list["Design"]:
 
 def _settings(design: "Design", args: argparse.Namespace) -> "StudySettings":
     from sae_core.sampling.settings import SamplerSettings
+    from sae_core.study.baselines import FAY_HERRIOT
     from sae_core.study.replicate import QUICK_SAMPLER, StudySettings, auto_model, suitable_models
 
     usual = QUICK_SAMPLER if args.quick else SamplerSettings()
@@ -155,8 +161,8 @@ def _settings(design: "Design", args: argparse.Namespace) -> "StudySettings":
     models = [auto_model(design) if model == "auto" else model for model in args.model or ()]
     revisions = args.revisions
     if args.design in _SEVERAL:
-        models = [model for model in models if model in suitable_models(design)]
-        revisions *= design.is_panel
+        models = [model for model in models if model in (*suitable_models(design), FAY_HERRIOT)]
+        revisions = revisions if design.is_panel else 0
     return StudySettings(
         design, args.seed, sampler, args.engine, args.replicates, tuple(models), revisions, args.quick
     )
@@ -201,6 +207,7 @@ def _print_several(summaries: dict[str, "Summary"]) -> None:
     fitted = [model for model in MODEL_NAMES if any(model in one.methods for one in summaries.values())]
     for model in [populations.AUTO] if chosen else fitted:
         shown[f"Coverage: {method_label(model)}"] = populations.coverage(summaries, model)
+        shown[f"By size: {method_label(model)}"] = populations.by_size(summaries, model)
         shown[f"{_EXTREMES}: {method_label(model)}"] = populations.extremes(summaries, model)
     _print(shown)
 

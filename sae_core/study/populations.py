@@ -11,7 +11,7 @@ from sae_core.study import tables
 from sae_core.study.designs import DESIGNS
 from sae_core.study.names import GROUPS
 from sae_core.study.replicate import method_label
-from sae_core.study.summary import DOMAINS, TOTALS, UNSAMPLED, ZEROS, Summary
+from sae_core.study.summary import DOMAINS, NATION, SCORES, TOTALS, TYPES, UNSAMPLED, ZEROS, Summary
 
 AUTO = "auto"
 COVERED = {
@@ -100,6 +100,18 @@ def coverage(summaries: Summaries, method: str = AUTO) -> pd.DataFrame:
     if all(real(summaries, group) for group in GROUPS):
         table.loc[len(table)] = pd.Series({"Population": "All: mean"} | of_several(real(summaries)))
     return table.fillna(tables.NOTHING)
+
+
+def by_size(summaries: Summaries, method: str = AUTO) -> pd.DataFrame:
+    """Coverage and bias in each fifth of the domains and in the nation, over all the populations."""
+    return pd.DataFrame(
+        {"Group": group}
+        | {
+            SCORES[measure]: tables.figure(pooled(real(summaries), method, measure, group), measure)
+            for measure in ("coverage", "relative_bias", "interval_score")
+        }
+        for group in (*TYPES, NATION)
+    )
 
 
 def extremes(summaries: Summaries, method: str = AUTO) -> pd.DataFrame:

@@ -16,7 +16,17 @@ from sae_core.study import monte_carlo as mc
 from sae_core.study.baselines import BASELINES, DIRECT, suitable
 from sae_core.study.designs.design import Design
 from sae_core.study.replicate import ABOUT_THE_FIT, FIGURES, auto_model, behaviour
-from sae_core.study.summary import DOMAINS, NATION, PERCENTILES, REGIONS, TOTALS, UNSAMPLED, ZEROS, Summary
+from sae_core.study.summary import (
+    DOMAINS,
+    NATION,
+    PERCENTILES,
+    REGIONS,
+    TOTALS,
+    TYPES,
+    UNSAMPLED,
+    ZEROS,
+    Summary,
+)
 from sae_core.version import __version__
 
 REFERENCE_MODEL = "cs"
@@ -336,7 +346,7 @@ def _groups(areas: pd.DataFrame) -> dict[str, np.ndarray]:
     """The areas of each group, in the order of the paper's tables."""
     level = areas["level"].to_numpy()
     is_region = level == levels.REGION
-    groups = {f"Type {kind}": areas["type"].to_numpy() == kind for kind in range(1, 6)}
+    groups = {name: areas["type"].to_numpy() == kind for kind, name in enumerate(TYPES, start=1)}
     groups[DOMAINS] = groups[ZEROS] = groups[UNSAMPLED] = level == levels.DOMAIN
     for name in areas.loc[is_region, "domain"]:
         # The prefix keeps a user's name for a region from standing for another group.

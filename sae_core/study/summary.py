@@ -22,6 +22,7 @@ TABLES = ("scores", "errors", "domains", "revisions")
 
 DOMAINS, ZEROS, UNSAMPLED = "All domains", "Zero estimates", "Unsampled"
 REGIONS, NATION, TOTALS = "All regions", "Nation", "All totals"
+TYPES = tuple(f"Type {kind}" for kind in range(1, 6))
 VIEWS = {
     "level": "Levels",
     "change": "Changes between periods",

@@ -12,6 +12,7 @@ from sae_core.study.names import GROUPS
 from sae_core.study.populations import AUTO, Summaries
 from sae_core.study.replicate import method_label
 from sae_core.study.summary import SCORES, VIEWS, Summary
+from sae_core.survey.wording import counted
 from sae_core.ui import selection
 from sae_core.ui.display import show_chart, show_table
 from sae_core.ui.page import nothing_to_show
@@ -38,7 +39,12 @@ def across_populations(summaries: Summaries, row: DeltaGenerator) -> None:
 
 
 def population_tables(summaries: Summaries, row: DeltaGenerator) -> None:
-    names = {"errors": "Errors", "coverage": "Coverage", "extremes": "Large errors, and time"}
+    names = {
+        "errors": "Errors",
+        "coverage": "Coverage",
+        "size": "By size",
+        "extremes": "Large errors, and time",
+    }
     with row:
         shown = _pick_score(names)
         method = AUTO if shown == "errors" else _pick_model(summaries)
@@ -50,6 +56,10 @@ def population_tables(summaries: Summaries, row: DeltaGenerator) -> None:
         "coverage": lambda: (
             populations.coverage(summaries, method),
             f"The percentage of 90% intervals that hold the truth. {_ERROR_NOTE}",
+        ),
+        "size": lambda: (
+            populations.by_size(summaries, method),
+            f"Means over the populations. Type 1 is the largest fifth of the domains. {_ERROR_NOTE}",
         ),
         "extremes": lambda: (populations.extremes(summaries, method), _EXTREMES),
     }[shown]()
@@ -117,7 +127,9 @@ def score_tables(summary: Summary, row: DeltaGenerator) -> None:
     table = tables.sample_sizes(summary) if measure == _SAMPLE else tables.by_group(summary, measure, view)
     if table.shape[1] == 1:
         nothing_to_show("No method of this study has that score.")
-    note = f"Type 1 holds the largest domains and type 5 the smallest. {_ERROR_NOTE * (measure != _SAMPLE)}"
+    note = "Type 1 holds the largest domains and type 5 the smallest."
+    if measure != _SAMPLE:
+        note += f" {_ERROR_NOTE}"
     _show_text(table, f"study-{measure}", note)
 
 
@@ -170,11 +182,11 @@ def _pick_methods(table: pd.DataFrame, as_in_paper: tuple[str, ...]) -> list[str
 
 def _replicates(summary: Summary) -> str:
     least = min(method["replicates"] for method in summary.record["methods"].values())
-    span = f"{least:,} to " * (least < summary.replicates) + f"{summary.replicates:,}"
-    plural = "s" * (summary.replicates > 1)
-    if DESIGNS[summary.design].is_real:
-        return f"{span} simulated sample{plural} of a real population"
-    return f"{span} simulated survey{plural}"
+    is_real = DESIGNS[summary.design].is_real
+    text = counted(summary.replicates, "simulated sample" if is_real else "simulated survey")
+    if least < summary.replicates:
+        text = f"{least:,} to {text}"
+    return f"{text} of a real population" if is_real else text
 
 
 def _show_text(table: pd.DataFrame, key: str, note: str) -> None:

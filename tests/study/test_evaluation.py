@@ -61,9 +61,9 @@ def test_every_domain_is_held_out_once_and_in_all_its_periods():
 @pytest.mark.parametrize(("model", "periods", "lasting"), [("fay-herriot", 1, 0), ("common-factor", 6, 0.6)])
 def test_a_score_estimates_the_true_error_even_where_sampling_errors_last(model, periods, lasting):
     given = simulated("mean", 400, periods, lasting)
-    table, candidate = Table.of(read(given, "mean"), ""), Candidate(model)
+    table = Table.of(select(read(given, "mean"), predictors=()), "")
     trials = table.thinned(np.random.default_rng(1))
-    found = estimates(candidate, table, [table.whole, *trials], 1)[0]
+    found = estimates(model, table, [table.whole, *trials], 1)[0]
     losses = scores.shrinking(table, trials, found[1:])
     true = np.sum(losses.weight * (found[0, 0] - given["real"].to_numpy()) ** 2)
     assert losses.error.sum() == pytest.approx(true, rel=0.2)
@@ -93,9 +93,9 @@ def test_a_candidate_is_handed_the_reported_variances_and_not_the_smoothed_ones(
 
 
 def test_intervals_that_are_too_narrow_are_found_out():
-    table = Table.of(read(simulated("mean", 400), "mean"), "")
+    table = Table.of(select(read(simulated("mean", 400), "mean"), predictors=()), "")
     trials = table.held_out(np.random.default_rng(1))
-    found = estimates(Candidate("fay-herriot"), table, trials, 1)[0]
+    found = estimates("fay-herriot", table, trials, 1)[0]
     losses = {Candidate(f"{k}"): scores.imputing(table, trials, found * [[1], [k]]) for k in (1, 0.5)}
     coverage = scores.score_table(losses, losses, {}).set_index("model")["coverage"]
     assert list(coverage[["1", "0.5"]]) == pytest.approx([0.9, 0.59], abs=0.04)

@@ -139,4 +139,9 @@ def test_the_two_groups_are_averaged_apart(real):
     each = real["debts"].score("cs-plus")
     pooled = populations.pooled(populations.real(real), "auto", "coverage")
     assert pooled["coverage_se"] == pytest.approx(each["coverage_se"] / 2, rel=0.15)
+    sizes = populations.by_size(real).set_index("Group")
+    assert (
+        sizes.loc["Type 5", "Coverage, %"][:4]
+        == tables.figure(real["debts"].score("cs-plus", "Type 5"), "coverage")[:4]
+    )
     assert mc.geometric_mean([mc.Estimate(2, 0.2), mc.Estimate(8, 0.8)]) == pytest.approx((4, 0.4 / 2**0.5))

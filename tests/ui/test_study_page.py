@@ -55,7 +55,7 @@ def test_the_real_populations_come_first_in_their_two_groups(summaries, monkeypa
     chart = figures(visit("study"))[0]
     assert {"Set aside", "Tuned on"} <= {trace["name"] for trace in chart["data"]}
     assert "samples of real populations" in json.dumps(chart)
-    for score in ("errors", "coverage", "extremes"):
+    for score in ("errors", "coverage", "size", "extremes"):
         table = visit("study", show="tables", score=score).dataframe[0].value
         assert [name.partition(":")[0] for name in table["Population"][:4]] == [
             "Set aside",

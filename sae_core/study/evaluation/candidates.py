@@ -11,7 +11,6 @@ from sae_core.sampling.engines import DEFAULT_ENGINE
 from sae_core.sampling.settings import SamplerSettings
 from sae_core.study.baselines import BASELINES, COMMON_FACTOR, DIRECT, FAY_HERRIOT, SYNTHETIC, Domains, Trial
 from sae_core.study.replicate import fitted, method_label, part_of
-from sae_core.survey.types import select
 
 NO_PREDICTOR = "none"
 SAMPLER = SamplerSettings(chains=1, draws=250)
@@ -40,7 +39,7 @@ def line_up(models: Sequence[str], sets: Sequence[tuple[str, ...]], is_panel: bo
 
 
 def estimates(
-    candidate: Candidate,
+    method: str,
     table: Domains,
     trials: Sequence[Trial],
     seed: int,
@@ -48,12 +47,11 @@ def estimates(
     engine: str = DEFAULT_ENGINE,
 ) -> tuple[np.ndarray, str]:
     """[trial, 2, cell]: each rate and its standard error, NaN where there is none; and why a fit failed."""
-    survey = select(table.survey, predictors=candidate.predictors)
-    domains, scale, found = Domains(survey), table.to_rate, []
+    survey, scale, found = table.survey, table.to_rate, []
     errors: list[str] = []
     for number, trial in enumerate(trials):
-        if candidate.model in BASELINES:
-            rates = domains.estimated(candidate.model, trial)
+        if method in BASELINES:
+            rates = table.estimated(method, trial)
             for wave, shared in rates.shared.items():
                 rates.own[table.wave == wave] += np.sum(shared**2, axis=1)
             found.append([rates.rate, np.sqrt(rates.own)])
@@ -64,7 +62,7 @@ def estimates(
         )
         # All trials share a seed, and so some of their noise.
         figures = fitted(
-            candidate.model, replace(survey, table=cells), ModelOptions(), SAMPLER, engine,
+            method, replace(survey, table=cells), ModelOptions(), SAMPLER, engine,
             seed=(seed, survey.industries[0]), quick=True, progress=part_of(progress, number, len(trials)),
         )  # fmt: skip
         found.append([figures[name].to_numpy(float) * scale for name in ("estimate", "se")])

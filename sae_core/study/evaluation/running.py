@@ -219,8 +219,7 @@ class _Task(NamedTuple):
 
 
 def _try(task: _Task, progress: Callable[[float], None]) -> tuple[np.ndarray, str]:
-    own = Candidate(task.candidate.model, tuple(one.name for one in task.survey.predictors))
-    return estimates(own, Table(task.survey), task.trials, task.seed, progress, task.engine)
+    return estimates(task.candidate.model, Table(task.survey), task.trials, task.seed, progress, task.engine)
 
 
 def _complete(

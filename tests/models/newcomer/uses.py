@@ -19,7 +19,7 @@ def test_the_commands_and_the_pages(tmp_path):
     assert "A normal model of the rate." in (tmp_path / "report.html").read_text(encoding="utf-8")
     page = visit("shrinkage", run=run.id)
     assert figures(page), said(page)
-    assert any("**FH.**" in box.label for box in visit("fit", run=run.id).checkbox)
+    assert any("**Normal.**" in box.label for box in visit("fit", run=run.id).checkbox)
 
 
 def test_the_study(tmp_path):
