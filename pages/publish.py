@@ -1,18 +1,22 @@
-"""The report and the workbook of a run."""
+"""The release for readers, with its preview, and the record of the review."""
 
 import dataclasses
+import io
+import zipfile
 from functools import partial
 
 import streamlit as st
 
-from sae_core.errors import InputError
+from sae_core import publishing
+from sae_core.errors import InputError, SaeError
+from sae_core.labels import KEYS, capital
 from sae_core.measures import OPENINGS_RATE
 from sae_core.release.core import Release
 from sae_core.release.files.report import report_html
 from sae_core.release.files.workbook import workbook_bytes
 from sae_core.release.rounding import decimals_of
 from sae_core.ui import downloads, selection, view
-from sae_core.ui.context import current_run, run_key
+from sae_core.ui.context import current_run, read_only, run_key
 from sae_core.ui.display import MEANINGS
 from sae_core.ui.page import controls, escape, nothing_to_show, page_header
 from sae_core.ui.review.scope import pick_scope, show_tally
@@ -22,9 +26,25 @@ _UNRELIABLE = (
     "Its figure is either published with a mark, or withheld."
 )
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+_MOST_PREVIEWED_UNASKED = 4_000
+_ASKED = {"top": "All areas together", "area": "One area", "size": "Its size", "industry": "One industry"}
 
 
-def show_export(release: Release) -> None:
+def pick_words(release: Release) -> dict[str, str]:
+    with st.popover("Words", icon=":material/edit:", help="The title, and what readers see things called."):
+        columns = st.columns(2)
+        typed = {
+            key: columns[number % 2].text_input(
+                _ASKED.get(key, capital(key)),
+                key=f"words:{release.run.id}:{key}",
+                placeholder=getattr(release.words, key),
+            )
+            for number, key in enumerate(KEYS)
+        }
+    return {key: text for key, text in typed.items() if text.strip()}
+
+
+def with_choices(release: Release) -> Release:
     measure = release.measure
     with controls():
         # The usual unit, and coarser ones. A share or mean may want finer ones too.
@@ -38,59 +58,91 @@ def show_export(release: Release) -> None:
             not measure.may_be_negative
             and selection.switch("Unreliable cells", "unreliable", rules, help=_UNRELIABLE) == "suppressed"
         )
-        earlier = view.pick_earlier_run("Revisions since", optional=True)
-        seasonal = view.pick_adjustment(release.run, "Seasonally adjusted sheet", usually=True)
-
-    def fresh() -> Release:
-        """Made when a button is pressed, so that it has the decisions of that moment."""
         return dataclasses.replace(
             release,
             round_to=round_to,
             openings_rate=rate == OPENINGS_RATE,
             suppress_unreliable=suppress,
-            earlier=earlier,
-            seasonal=seasonal or None,
+            earlier=view.pick_earlier_run("Revisions since", optional=True),
+            seasonal=view.pick_adjustment(release.run, "Also seasonally adjusted", usually=True) or None,
+            labels=pick_words(release),
         )
 
-    try:
-        chosen = fresh().require_estimates()
-        _ = chosen.revisions  # It can be refused, which is better said before a download is offered.
-    except InputError as error:
-        nothing_to_show(escape(str(error)))
-    version = (
-        run_key(chosen.run),
-        chosen.model,
-        st.query_params.to_dict(),
-        chosen.decisions.to_csv(),
-        chosen.notices,
+
+def published(release: Release, publisher: str) -> bytes:
+    files, archive = publishing.release_files([release]), io.BytesIO()
+    with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as folder:
+        for name, content in files.items():
+            folder.writestr(name, content)
+    publishing.record([release], files, publisher)
+    return archive.getvalue()
+
+
+def offer_release(release: Release, version: str, ending: str) -> None:
+    st.markdown(
+        "**For readers:** a page with the findings and a map, its tables and data, and a methods annex."
     )
-    offer = partial(downloads.download, cells=chosen.size, version=version)
-    name = "estimates-simulated" if release.run.simulated else "estimates"
-    left, right = st.columns(2)
-    with left.container(border=True, height="stretch"):
-        st.markdown(
-            "**Report.** One page that opens offline and prints: the checks, the worst flags, the decisions, "
-            "and the newest period's estimates with their changes."
-        )
-        offer("report", lambda: report_html(fresh()), f"{name}.html", "text/html", ":material/description:")
-    with right.container(border=True, height="stretch"):
-        st.markdown(
-            "**Workbook.** Every period: rounded figures, estimates with their errors, changes, flags, "
-            "checks, notes and method. A long run takes a while to write."
-        )
-        offer("workbook", lambda: workbook_bytes(fresh()), f"{name}.xlsx", _XLSX, ":material/table:")
-    st.caption(
-        "Both cover the model, industries and periods chosen above, and withhold the suppressed cells."
-    )
+    confirmed = True
+    if concerns := publishing.concerns([release]):
+        with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+            st.markdown(f":orange-badge[Not fully reviewed] {escape(' '.join(concerns))}")
+            selection.page_link("review", "Go to Review", icon=":material/fact_check:", model=release.model)
+    if read_only():
+        st.caption("This server is read-only, so nothing can be published from it.")
+        return
+    with controls():
+        name = st.text_input("Your name", st.session_state.get("review:name", ""), width=160)
+        if concerns:
+            confirmed = st.checkbox("Publish all the same", key=f"publish:{concerns}")
+        downloads.prepared(
+            "release", lambda: published(release, name), f"release{ending}.zip", "application/zip",
+            ":material/publish:", version=version, button="Publish", disabled=not confirmed,
+        )  # fmt: skip
+    for last in release.run.ledger.published[-1:]:
+        when, who = last["time"][:16].replace("T", " "), f" by {last['reviewer']}" if last["reviewer"] else ""
+        st.caption(escape(f"Last published on {when} UTC{who}, from {last['run']}."))
 
 
-page_header("Publish", "Download the estimates as a report to read, or as a workbook to release.")
+def offer_record(release: Release, version: str, ending: str) -> None:
+    """Each file is made when its button is pressed, with the decisions of that moment."""
+    st.markdown("**For your files:** the record of the review, with its flags, notes and reviewers.")
+    offer, fresh = partial(downloads.download, cells=release.size, version=version), dataclasses.replace
+    name = f"estimates{ending}"
+    with controls():
+        offer(
+            "report",
+            lambda: report_html(fresh(release)),
+            f"{name}.html",
+            "text/html",
+            ":material/description:",
+        )
+        offer("workbook", lambda: workbook_bytes(fresh(release)), f"{name}.xlsx", _XLSX, ":material/table:")
+
+
+@st.cache_data(max_entries=4, show_spinner="Drawing the preview")
+def preview(_release: Release, version: str) -> str:
+    return publishing.preview([_release])
+
+
+page_header("Publish", "Make the release for readers, and keep the record of its review.")
 run = current_run(need_estimates=False)
 scope = pick_scope(run, row := controls())
 with row:
     show_tally(scope)
-if any(scope.tally[:2]):
-    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
-        st.markdown(":orange-badge[Not fully reviewed] Some flags are undecided, or a check fails.")
-        selection.page_link("review", "Go to Review", icon=":material/fact_check:", model=scope.model)
-show_export(scope)
+try:
+    chosen = with_choices(scope).require_estimates()
+    _ = chosen.revisions  # It can be refused, which is better said before a download is offered.
+except InputError as error:
+    nothing_to_show(escape(str(error)))
+asked = sorted(st.query_params.to_dict().items())
+version = str([run_key(run), chosen.model, asked, chosen.labels, chosen.decisions.to_csv(), chosen.notices])
+for column, offer in zip(st.columns([4, 3]), (offer_release, offer_record), strict=True):
+    with column.container(border=True, height="stretch"):
+        offer(chosen, version, "-simulated" if run.simulated else "")
+if not st.toggle("Preview", chosen.size <= _MOST_PREVIEWED_UNASKED, key=f"preview:{run.id}"):
+    st.stop()
+try:
+    with st.container(border=True):
+        st.iframe(preview(chosen, version), height=640)
+except (SaeError, OSError) as error:
+    st.warning(escape(f"The preview could not be made. {error}"))

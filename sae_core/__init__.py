@@ -19,6 +19,7 @@ from sae_core.lazy import lazy_names
 from sae_core.version import __version__
 
 if TYPE_CHECKING:
+    from sae_core.publishing import publish, sensitivity
     from sae_core.release.answers import adjust, change, check, decide, flags, groups, rank, report
     from sae_core.runs.fitting import fit
     from sae_core.runs.recontrol import control
@@ -39,7 +40,9 @@ else:
         fit="runs.fitting",
         Run="runs.run",
         open_run="runs.run",
+        publish="publishing",
         read_survey="survey",
+        sensitivity="publishing",
         Survey="survey.types",
     )
 
@@ -60,7 +63,9 @@ __all__ = [
     "flags",
     "groups",
     "open_run",
+    "publish",
     "rank",
     "read_survey",
     "report",
+    "sensitivity",
 ]

@@ -152,7 +152,7 @@ def test_a_release_lists_each_total_before_its_parts_and_rounds_them_to_add_up(r
     assert_adds_up(release.cells, release.cells["published"].to_numpy())
     assert release.checks.set_index("check").loc["Additivity", "grade"] == "pass"
     expected = [
-        "Nation", "South", "South Atlantic (division)", "Delaware (state)", "Kent", "Sussex",
+        "All counties", "South", "South Atlantic (division)", "Delaware (state)", "Kent", "Sussex",
         "District of Columbia (state)", "District of Columbia", "West", "Mountain (division)", "Utah (state)",
         "Davis", "Utah", "Weber", "Pacific (division)", "Oregon (state)", "Lane", "Linn", "Washington",
         "Washington (state)", "Clark", "King", "Pierce", "Puerto Rico (state)", "Caguas", "Ponce",

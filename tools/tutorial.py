@@ -78,7 +78,13 @@ def follow(page: Page) -> Iterator[str]:
 
     open_page("Publish")
     page.get_by_text("100", exact=True).click()
+    press("Words")
+    page.get_by_role("textbox", name="Indicator").fill("Job openings")
+    page.keyboard.press("Enter")
+    page.keyboard.press("Escape")
+    page.frame_locator("iframe").get_by_role("heading", name="Job openings by").wait_for()
     yield "publish"
+    press("Publish")
     with page.expect_download() as download:
-        press("Download the workbook")
+        press("Download the release")
     download.value.path()  # raises if the download failed

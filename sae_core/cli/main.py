@@ -18,7 +18,8 @@ from sae_core.version import __version__
 # Each is a module of this package with HELP, add_arguments(parser) and run(args) -> int.
 COMMANDS = [
     "app", "fit", "validate", "direct", "example", "control", "results.check", "results.decide",
-    "results.report", "results.adjust", "results.groups", "results.rank", "evaluate", "study",
+    "results.report", "results.publish", "results.sensitivity", "results.adjust", "results.groups",
+    "results.rank", "evaluate", "study",
 ]  # fmt: skip
 
 FAILED = 1

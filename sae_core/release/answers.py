@@ -240,6 +240,8 @@ def report(
         Give rates per offset plus count, as BLS does for job openings.
     seasonal : {"auto", "x13", "stl", "none"}
         The method of the workbook's seasonally adjusted sheet.
+    labels : dict, optional
+        Words for readers that replace the run's, as in `fit`.
 
     Returns
     -------

@@ -18,7 +18,7 @@ def test_the_suffix_chooses_the_format(run, tmp_path):
     assert main(["report", run, "--out", str(page), "--preset", "census", "--against", run]) == 0
     assert main(["report", run, "--out", str(book), "--model", "cs"]) == 0
     text = page.read_text(encoding="utf-8")
-    assert all(part in text for part in ("by MV", "Over the year", "CV above 61%", "Largest revisions"))
+    assert all(part in text for part in ("by MV", "over the year", "CV above 61%", "Largest revisions"))
     assert "seasonally" not in text
     assert "xl/workbook.xml" in zipfile.ZipFile(book).namelist()
 

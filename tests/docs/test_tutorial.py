@@ -36,10 +36,9 @@ def test_the_commands_print_what_is_shown_and_publish_the_corrected_figures(tmp_
         else:
             assert words(text) in words(printed)
 
-    sheets = pd.read_excel("openings.xlsx", sheet_name=None, header=3, engine="calamine")
-    june = sheets["Publication"].set_index("Area")["2018-06"]
+    june = pd.read_csv("release/data.csv").query("period == '2018-06'").set_index("domain")["estimate"]
     assert june["Ohio"] % 100 == 0
     assert june["Ohio"] == pytest.approx(7_000, rel=0.1)
     assert june["Nation"] == pytest.approx(300_000, rel=0.05)
-    assert "Keyed with two extra zeros" in sheets["Edits"]["Note"].tolist()
-    assert "Keyed with two extra zeros" in Path("openings.html").read_text(encoding="utf-8")
+    assert "Keyed with two extra zeros" in pd.read_excel("review.xlsx", "Edits", header=3)["Note"].tolist()
+    assert "Job openings by state, June 2018" in Path("release/index.html").read_text(encoding="utf-8")

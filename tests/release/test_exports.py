@@ -47,6 +47,7 @@ def test_the_workbook_holds_the_estimates_of_the_model_asked_for(run):
     ]  # fmt: skip
     written = book["Estimates"].set_index(["Period", "Area"])["Estimate"]
     fitted = where(run.estimates, model="mv").set_index(["period", "domain"])["estimate"]
+    fitted = fitted.rename({"Nation": "All areas"})
     assert written[fitted.index].tolist() == pytest.approx(fitted.tolist())
     change = book["Changes"].set_index(["Period", "Area", "Over the"])["Change"]["2021Q1", "007", "year"]
     assert change == pytest.approx(fitted["2021Q1", "007"] - fitted["2020Q1", "007"])
@@ -56,7 +57,7 @@ def test_published_figures_add_up(run):
     table = sheets(release_of(run, round_to=100))["Publication"].drop(columns="Industry").set_index("Area")
     assert (table % 100 == 0).all().all()
     assert table.loc[["Ohio", "007", "Utah"]].sum().equals(table.loc["South"].rename(None))
-    assert table.loc[["South", "<i>North</i>", "Guam"]].sum().equals(table.loc["Nation"].rename(None))
+    assert table.loc[["South", "<i>North</i>", "Guam"]].sum().equals(table.loc["All areas"].rename(None))
 
 
 def test_rates_follow_the_definition_chosen(run):

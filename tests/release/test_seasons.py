@@ -215,10 +215,10 @@ def test_the_sheet_adds_up_and_a_suppressed_cell_stays_so(mixed):
     assert set(sheet.loc[("2019-03", "Summer"), [*figures, "Change on the period before"]]) == {"(S)"}
     assert pd.isna(pd.to_numeric(sheet.loc[("2019-04", "Summer"), "Change on the period before"], "coerce"))
     month = sheet.loc["2021-06"]
-    assert month.loc[month["Level"] == "domain", "Published"].sum() == month.loc["Nation", "Published"]
+    assert month.loc[month["Level"] == "domain", "Published"].sum() == month.loc["All areas", "Published"]
     moves = changes(adjusted.adjusted(mixed, "mv", "", Method.named("stl")), 1)
     expected = where(moves, period="2021-06", domain="Nation")["difference"].item()
-    assert month.loc["Nation", "Change on the period before"] == pytest.approx(expected)
+    assert month.loc["All areas", "Change on the period before"] == pytest.approx(expected)
     table = sae.adjust(mixed, method="stl")
     assert table.loc[table["suppressed"], adjusted.FIGURES].isna().to_numpy().tolist() == [[True] * 5]
 

@@ -42,7 +42,7 @@ def test_no_output_says_nan_or_inf(tmp_path, capsys, measure, offsets):
     ]
     for text in (capsys.readouterr().out, Page(release).text, " ".join(words)):
         assert not re.findall(r"\b(?:nan|inf)\b|∞", text, re.IGNORECASE)
-    assert ("Nation" in set(book["Estimates"]["Area"])) == offsets
+    assert ("All areas" in set(book["Estimates"]["Area"])) == offsets
     assert ("CV" in book["Estimates"]) == (measure != MEAN)
     assert release.checks.set_index("check")["grade"]["Additivity"] == ("pass" if offsets else "skipped")
 
@@ -58,7 +58,7 @@ def test_percentages_keep_a_decimal_stay_in_bounds_and_change_in_points(tmp_path
     levels = where(cells, level="nation")["estimate"]
     assert change == pytest.approx(levels.iloc[-1] - levels.iloc[0])
     text = Page(release).text
-    assert all(part in text for part in ("percentage points", "weighted by offset", f"{levels.iloc[-1]:.1f}"))
+    assert all(part in text for part in ("percentage points", "weighted by size", f"{levels.iloc[-1]:.1f}"))
 
 
 def test_cells_are_marked_in_the_workbook_as_their_flags_say(tmp_path, monkeypatch):
@@ -90,7 +90,7 @@ def test_a_share_is_never_rounded_past_its_whole():
 def test_waves_are_in_order_of_their_number(tmp_path):
     release = release_of(tmp_path, MEAN, ("Wave 9", "Wave 10"))
     assert list(sheets(release)["Publication"])[1:] == ["Wave 9", "Wave 10"]
-    assert all(part in Page(release).text for part in ("Estimates, Wave 10", "Over the wave"))
+    assert all(part in Page(release).text for part in ("Estimates, Wave 10", "over the wave"))
     assert spans(pd.Series(["2010-2014", "2015-2019"])) == {"period": 5}
 
 

@@ -16,7 +16,7 @@ from sae_core.release.files.workbook import workbook_bytes
 from sae_core.release.rounding import round_both_ways, rounded_estimates
 from sae_core.review.thresholds import Thresholds
 from sae_core.review.totals import check_controls, check_industries
-from tests.runs.test_totals import INDUSTRIES, MONTHS, controls, plain_run
+from tests.runs.test_totals import INDUSTRIES, controls, plain_run
 
 GIVEN = controls(("Nation", "All", 480_000), ("Nation", "Farms", 170_000), ("East 1", "All", 55_000))
 
@@ -49,7 +49,7 @@ def test_rounded_figures_add_up_both_ways_and_keep_the_controls(run, unit):
 def test_the_workbook_leads_with_the_total_and_a_part_is_rounded_as_in_the_whole(run):
     whole = Release(run, "cs", Thresholds(), round_to=1000)
     book = openpyxl.load_workbook(io.BytesIO(workbook_bytes(whole)))
-    assert [cell.value for cell in book["Publication"][5]][:3] == ["All", "Nation", 480_000]
+    assert [cell.value for cell in book["Publication"][5]][:3] == ["All", "All areas", 480_000]
     assert "All" in {cell.value for cell in book["Changes"]["A"]}
     assert not across(whole.cells, whole.cells["published"]).any()
     for name in INDUSTRIES:
@@ -63,7 +63,7 @@ def test_the_commands_take_the_total_as_an_industry(run, tmp_path, capsys):
     assert "sum of its 3 industries" in said
     assert "2 of 2 controls are met" in said
     assert main(["report", str(run.path), "--out", str(tmp_path / "report.html")]) == 0
-    assert f"All, {MONTHS[-1]}" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "All, February 2020" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert main(["control", str(run.path), "--out", str(tmp_path), "--all-industries", "Total"]) == 2
 
 

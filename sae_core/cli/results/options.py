@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _KEYWORDS = (
     "model", "industries", "periods", "preset", "round_to", "suppress_unreliable", "openings_rate",
-    "seasonal", "adjusted",
+    "seasonal", "adjusted", "labels",
 )  # fmt: skip
 """The arguments that are keywords of the command's function too."""
 

@@ -4,20 +4,27 @@ import argparse
 import sys
 
 from sae_core.cli.results import options
+from sae_core.labels import KEYS
 from sae_core.release.seasons import METHODS
 
-HELP = "write a run's estimates and their review as an HTML report or an Excel workbook"
+HELP = "write the record of a run's review, with its estimates, as an HTML page or an Excel workbook"
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(
+    parser: argparse.ArgumentParser, out: str = "FILE", what: str = "FILE.html or FILE.xlsx"
+) -> None:
     options.add_review_arguments(parser, models=False)
-    parser.add_argument("--out", required=True, metavar="FILE", help="FILE.html or FILE.xlsx")
+    parser.add_argument("--out", required=True, metavar=out, help=what)
+    parser.add_argument(
+        "--label", action="append", dest="labels", metavar="KEY=TEXT",
+        help=f"replace the run's word for one of {', '.join(KEYS)}; may be repeated",
+    )  # fmt: skip
     options.add_release_arguments(parser)
     parser.add_argument(
         "--seasonal",
         choices=[*METHODS, "none"],
         default="auto",
-        help="the method of the workbook's seasonally adjusted sheet (default: X-13 if installed, else STL)",
+        help="the method of seasonal adjustment (default: X-13 if it is installed, else STL)",
     )
     parser.add_argument(
         "--against", metavar="RUN", help="add the revisions since this run (default: the one that it follows)"

@@ -1,11 +1,14 @@
-"""What both exports say of how their figures were made."""
+"""What the files say of how their figures were made."""
 
 from datetime import UTC, datetime
 
+from sae_core.labels import capital, plural
 from sae_core.measures import COUNT, MEAN, SHARE
 from sae_core.models.registry import get_model
 from sae_core.posterior import changes
 from sae_core.release.core import MARKS, MASK, Release
+from sae_core.release.files.tables import rate_definition
+from sae_core.release.seasons.adjusted import account
 from sae_core.review.cells import total_noun
 from sae_core.review.thresholds import LABELS
 from sae_core.version import __version__
@@ -14,12 +17,12 @@ SIMULATED = "Simulated data. These are not estimates for any real place."
 
 EDITS = (
     "The input file is not changed. An excluded cell is imputed. If a direct total was the sum of its "
-    "domains, it moves with a correction and is not used after an exclusion. Any other direct total stays "
+    "parts, it moves with a correction and is not used after an exclusion. Any other direct total stays "
     "as given."
 )
 
 _BENCHMARKS = {
-    "fit": "The direct estimates of regions and the nation enter the fit. Totals are {totals}, "
+    "fit": "The direct estimates of the larger areas enter the fit. Totals are {totals}, "
     "and need not equal those direct estimates.",
     "none": "Totals are {totals}. Their own direct estimates play no part in the fit.",
     "exact": "Totals are {totals}. Estimates are adjusted to the input's own totals, and the squared "
@@ -36,15 +39,23 @@ _MEASURES = {
 }
 
 
-def legend(release: Release) -> str:
-    """What the marks beside a figure mean."""
+def marks(release: Release) -> dict[str, str]:
+    """What each mark beside a figure means."""
     limits = {"E": release.thresholds.caution_cv, "F": release.thresholds.suppress_cv}
-    marks = [
-        f"{mark} {meaning}" + (f" (CV above {100 * limits[mark]:g}%)" if mark in limits else "")
+    meanings = {
+        mark: meaning + (f" (CV above {100 * limits[mark]:g}%)" if mark in limits else "")
         for mark, meaning in MARKS.items()
         if not (mark in limits and release.measure.may_be_negative)
-    ]
-    return "; ".join([*marks, f"{MASK} suppressed"]) + "."
+    }
+    return meanings | {MASK: "suppressed"}
+
+
+def legend(release: Release) -> str:
+    return "; ".join(f"{mark} {meaning}" for mark, meaning in marks(release).items()) + "."
+
+
+def rates(release: Release) -> str:
+    return f"{rate_definition(release.rate_scale, release.words.size)}." if release.measure.adds_up else ""
 
 
 def units(release: Release) -> str:
@@ -59,12 +70,13 @@ def units(release: Release) -> str:
 def change_note(release: Release) -> str:
     draws = changes.JOINT if get_model(release.model).joint else changes.INDEPENDENT
     within_year = len(changes.spans(release.cells["period"])) > 1
-    return f"{draws} {changes.NOT_ADJUSTED}" if within_year else draws
+    return f"{draws} {changes.NOT_ADJUSTED}" if within_year and not release.method else draws
 
 
 def method(release: Release) -> list[tuple[str, str]]:
     """Topics, each with a paragraph."""
     run, model, measure = release.run, get_model(release.model), release.measure
+    words = release.words
     unit = "whole numbers" if release.unit == 1 else f"multiples of {release.unit:,.12g}"
     topics = {"Model": f"{model.label}. {model.summary}"}
     if run.settings.neighbours and model.uses_neighbours:
@@ -76,17 +88,24 @@ def method(release: Release) -> list[tuple[str, str]]:
         "standard error the posterior standard deviation, and its interval the central 90%. An imputed cell "
         "had no respondents."
     )
-    topics["Totals"], subject = "There are none, since the input gives no offsets.", "A change"
+    if model.uses_variances:
+        topics["Estimates"] = (
+            "An estimate is the empirical best linear unbiased predictor, its standard error the root of its "
+            "mean squared error, and its interval the central 90%. An imputed cell had no respondents."
+        )
+    topics["Totals"], subject = "There are none, since the input gives no sizes.", "A change"
     if release.has_totals:
-        totals = "sums of their domains" if measure.adds_up else "means of their domains, weighted by offset"
+        totals = f"means of their {words.areas}, weighted by {words.size}"
+        if measure.adds_up:
+            totals = f"sums of their {words.areas}"
         topics["Totals"] = _BENCHMARKS[run.settings.options.benchmark or model.default_benchmark].format(
             totals=totals
         )
-        subject = "A change, or a difference from the nation,"
+        subject = f"A change, or a difference from {words.whole},"
     if run.total_industry:
-        topics["Industries"] = (
+        topics[capital(plural(words.industry))] = (
             f"{run.total_industry} is the {total_noun(measure)} of {'; '.join(run.parts)}. Its intervals "
-            "come from their draws, with the industries taken as independent."
+            "come from their draws, which are taken as independent."
         )
     if controls := run.settings.controls:
         topics["Controls"] = (
@@ -96,8 +115,8 @@ def method(release: Release) -> list[tuple[str, str]]:
         )
     rounding = f"Published figures are rounded to {unit}. Totals and changes come from unrounded figures."
     if measure.adds_up:
-        topics["Rates"] = f"{release.rate_scale.definition}."
-        both = ", over areas and over industries" if run.total_industry else ""
+        topics["Rates"] = rates(release)
+        both = f", over areas and over {plural(words.industry)}" if run.total_industry else ""
         rounding = (
             f"Published figures are {unit}, each rounded up or down so that parts add up to their "
             f"totals{both}. Rates and changes come from unrounded figures."
@@ -106,9 +125,11 @@ def method(release: Release) -> list[tuple[str, str]]:
         f"{subject} is significant where its 90% interval leaves out zero. No allowance is made for making "
         f"many comparisons. {change_note(release)}"
     )
+    if release.method:
+        topics["Seasons"] = account(release.cells.dropna(subset="seasons"))
     topics["Rounding"], rule = rounding, ""
     if release.suppress_unreliable and not measure.may_be_negative:
-        rule = "Cells above the CV limit are suppressed, unless that flag was accepted. "
+        rule = "Cells above the CV limit are suppressed, unless judged fit to publish. "
     topics["Suppression"] = (
         f"{rule}A suppressed cell still counts in its totals and annual averages, from which it can be "
         "worked out. Suppression withholds unreliable figures, but does not protect confidential ones."
@@ -125,6 +146,13 @@ def method(release: Release) -> list[tuple[str, str]]:
 def heading(release: Release) -> list[str]:
     """What every page and sheet opens with."""
     return [SIMULATED, *release.notices] if release.run.simulated else release.notices
+
+
+def about(release: Release) -> str:
+    """What was measured, and by whom, as far as that is known."""
+    words = release.words
+    named = {"Indicator": words.indicator, "Unit": words.unit, "Source": words.source}
+    return " ".join(f"{name}: {text.rstrip('.')}." for name, text in named.items() if text)
 
 
 def record(release: Release) -> list[tuple[str, str]]:

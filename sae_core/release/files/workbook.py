@@ -1,22 +1,24 @@
-"""A release as an Excel workbook. Text is always written as text, so none can become a formula or a link."""
+"""The record of a review as a workbook. Text is written as text, and never as a formula or a link."""
 
 import io
 import math
 import tempfile
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import pandas as pd
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
-from sae_core.areas import DOMAIN, REGION, area_label, depth_of, holder_columns
+from sae_core.areas import DOMAIN, NATION, REGION, depth_of, holder_columns
 from sae_core.errors import InputError, SaeError
 from sae_core.estimates import CELL, periods_in
+from sae_core.labels import capital, with_labels
 from sae_core.models.registry import get_model
 from sae_core.posterior.changes import spans
 from sae_core.release.core import MASK, Release
-from sae_core.release.files import method
+from sae_core.release.files import method, tables
 from sae_core.release.palette import ACCENT, GRID, MUTED
 from sae_core.release.rounding import decimals_of
 from sae_core.release.seasons import adjusted, patterns
@@ -27,6 +29,7 @@ from sae_core.survey.edit import FIGURES
 _MOST_ROWS = 1_048_576
 _HEADER_ROW = 3
 _GRADE_COLOURS = {"fail": "#F6CDC8", "warn": "#FCE8B2", "pass": "#DCEFDD"}
+_LABELLED = {"domain": "area", "industry": "industry", "offset": "size"}
 _FLAG_LABELS = {name: kind.label for name, kind in KINDS.items()}
 _TEXT, _PROSE, _WHOLE, _RATE, _SHARE = "@", "prose", "#,##0", "0.000%", "0.0%"
 
@@ -39,15 +42,16 @@ class Column(NamedTuple):
 
 
 _INDUSTRY, _PERIOD = Column("industry", "Industry", width=30), Column("period", "Period", width=10)
+_ITEM, _CODE = Column("item", "Item", width=16), Column("code", "Code", width=10)
 _AREA = [Column("level", "Level", width=9), Column("domain", "Area", width=24)]
-_CELL = [_INDUSTRY, _PERIOD, *_AREA]
+_CELL = [_ITEM, _INDUSTRY, _PERIOD, *_AREA]
 
 
-def workbook_bytes(release: Release) -> bytes:
+def workbook_bytes(*releases: Release) -> bytes:
     # A sheet's rows wait in temporary files, so that a large one needs little memory.
     with tempfile.TemporaryDirectory(prefix="sae-", ignore_cleanup_errors=True) as scratch:
         try:
-            return _workbook(release.require_estimates(), scratch)
+            return _workbook([release.require_estimates() for release in releases], scratch)
         except (FileCreateError, OSError) as error:
             cause = error.args[0] if isinstance(error, FileCreateError) else error
             if getattr(cause, "filename", None) and not str(cause.filename).startswith(scratch):
@@ -58,19 +62,20 @@ def workbook_bytes(release: Release) -> bytes:
             ) from None
 
 
-def _workbook(release: Release, scratch: str) -> bytes:
-    buffer = io.BytesIO()
+def _workbook(releases: Sequence[Release], scratch: str) -> bytes:
+    buffer, release = io.BytesIO(), releases[0]
     with xlsxwriter.Workbook(buffer, {"constant_memory": True, "tmpdir": scratch}) as book:
-        book.set_properties({"title": release.run.name, "comments": " ".join(method.heading(release))})
-        writer = _Writer(book, release)
+        book.set_properties({"title": release.words.title, "comments": " ".join(method.heading(release))})
+        writer = _Writer(book, releases)
         _publication(writer, release)
         _figures(writer, release)
         seasons = _adjusted(writer, release)
         _review(writer, release)
-        about = [*method.method(release), *seasons, *method.record(release)]
-        about += [("Warning", warning) for warning in release.warnings]
+        about = [topic for one in releases for topic in method.method(one)] + seasons + method.record(release)
+        about += [("Warning", warning) for one in releases for warning in one.warnings]
         columns = [Column("topic", "Topic", width=16), Column("text", "Description", _PROSE, 120)]
-        writer.table("Method", "Method and record", pd.DataFrame(about, columns=["topic", "text"]), columns)
+        table = pd.DataFrame(about, columns=["topic", "text"]).drop_duplicates()
+        writer.table("Method", "Method and record", table, columns)
     return buffer.getvalue()
 
 
@@ -87,9 +92,9 @@ def _interval(form: str) -> list[Column]:
 
 def _publication(writer: "_Writer", release: Release) -> None:
     """Areas down and periods across. A mark is part of the number's format, so that the number still adds."""
-    cells, (published, _) = release.cells, _forms(release)
+    cells, (published, _) = writer.stacked(lambda one: one.cells), _forms(release)
     periods = periods_in(cells)
-    labels = [_INDUSTRY] if (cells["industry"] != "").any() else []
+    labels = [column for column in (_ITEM, _INDUSTRY) if (cells[column.name] != "").any()]
     labels.append(_AREA[1]._replace(width=_AREA[1].width + 8 * (len(holder_columns(cells)) - 1)))
     columns = [*labels, *(Column(period, period or "Estimate", published) for period in periods)]
     sheet = writer.sheet(
@@ -97,13 +102,13 @@ def _publication(writer: "_Writer", release: Release) -> None:
     )
     sheet.freeze_panes(_HEADER_ROW + 1, len(labels))
     position = {period: number for number, period in enumerate(periods, len(labels))}
-    areas = cells.groupby(["industry", "level", "domain"], sort=False)
-    for row, ((industry, level, domain), own) in enumerate(areas, _HEADER_ROW + 1):
+    areas = cells.groupby(["item", "industry", "level", "domain"], sort=False)
+    for row, ((_, _, level, domain), own) in enumerate(areas, _HEADER_ROW + 1):
         bold = level != DOMAIN
-        if len(labels) > 1:
-            sheet.write_string(row, 0, industry, writer.format(_TEXT, bold=bold))
+        for number, label in enumerate(labels[:-1]):
+            sheet.write_string(row, number, own[label.name].iloc[0], writer.format(_TEXT, bold=bold))
         look = writer.format(_TEXT, bold=bold, indent=depth_of(level, cells))
-        sheet.write_string(row, len(labels) - 1, area_label(level, domain), look)
+        sheet.write_string(row, len(labels) - 1, release.words.name(level, domain), look)
         for period, value, marks, hidden in own[["period", "published", "marks", "suppressed"]].itertuples(
             index=False
         ):
@@ -124,61 +129,66 @@ def _figures(writer: "_Writer", release: Release) -> None:
         Column("estimate", "Estimate", unrounded), *_interval(unrounded), *quality,
         Column("direct", "Direct", unrounded),
         Column("direct_se", "Direct standard error", unrounded), Column("n", "Respondents", _WHOLE, 15),
-        Column("offset", "Offset", _WHOLE),
+        Column("offset", "Offset", _WHOLE), _CODE,
     ]  # fmt: skip
-    cells = release.cells.fillna({"status": "not fitted"})
+    cells = writer.stacked(lambda one: tables.named(one, one.cells)).fillna({"status": "not fitted"})
     writer.table("Estimates", "Estimates", cells, columns, method.legend(release))
 
     significant = Column("significant", "Significant at 90%", "General")
+    whole = release.words.whole
+    less = "Less the nation's" if whole == "the nation" else f"Less that of {whole}"
     rate, form = ("Rate", _RATE) if measure.adds_up else (measure.scale.label, unrounded)
     columns = [
         *_CELL, Column("estimate", rate, form), *_interval(form), quality[2],
-        Column("direct", f"Direct {rate.lower()}", form), Column("difference", "Less the nation's", form),
+        Column("direct", f"Direct {rate.lower()}", form), Column("difference", less, form),
         significant,
     ]  # fmt: skip
     if measure.adds_up:
-        writer.table("Rates", "Rates", release.rates, columns, f"{release.rate_scale.definition}.")
+        said = dict.fromkeys(f"{tables.item_of(one)} {method.rates(one)}".strip() for one in writer.releases)
+        writer.table("Rates", "Rates", writer.stacked(lambda one: one.rates), columns, " ".join(said))
     elif release.has_totals:
-        writer.table("Against the nation", "Against the nation", release.rates, columns)
+        name = "Against the nation" if whole == "the nation" else "Against the whole"
+        writer.table(name, f"Against {whole}", writer.stacked(lambda one: one.rates), columns)
 
     columns = [
         *_CELL, Column("span", "Over the"), Column("base_period", "From", width=10),
         Column("difference", "Change", unrounded), *_interval(unrounded),
         Column("relative", "Per cent" if measure.adds_up else "Relative change", _SHARE), significant,
     ]  # fmt: skip
-    changes, averages = release.changes(), release.averages()
+    changes, averages = writer.stacked(Release.changes), writer.stacked(Release.averages)
     note = method.change_note(release) if len(changes) else "No period has an earlier one to compare with."
     writer.table("Changes", "Changes", changes, columns, note)
 
     if len(averages):
-        columns = [
-            _INDUSTRY,
-            Column("year", "Year"),
-            *_AREA,
-            Column("average", "Average", unrounded),
-            *_interval(unrounded),
-        ]
+        columns = [_ITEM, _INDUSTRY, Column("year", "Year"), *_AREA, Column("average", "Average", unrounded)]
+        columns += _interval(unrounded)
         writer.table("Annual averages", "Annual averages", averages, columns, method.change_note(release))
-    if release.earlier and release.revisions is not None:
+    revisions = writer.stacked(lambda one: pd.DataFrame(one.revisions))
+    if release.earlier and len(revisions):
         columns = [
             *_CELL, Column("earlier", "Earlier", unrounded), Column("estimate", "Now", unrounded),
             Column("revision", "Revision", unrounded),
             Column("standard_errors", "Earlier standard errors", "0.00"),
             Column("input_changed", "Direct estimate changed", "General"),
         ]  # fmt: skip
-        writer.table("Revisions", f"Revisions since {release.earlier.name}", release.revisions, columns)
+        writer.table("Revisions", f"Revisions since {release.earlier.name}", revisions, columns)
 
 
 def _adjusted(writer: "_Writer", release: Release) -> list[tuple[str, str]]:
     """Writes the sheet, if there can be one, and returns what the Method sheet says of it."""
-    smooth, (published, unrounded) = release.seasonally_adjusted, _forms(release)
-    if smooth is None:
+    smooth = [one.seasonally_adjusted for one in writer.releases if one.seasonally_adjusted]
+    if not smooth:
         within_year = release.seasonal and len(spans(release.history["period"])) > 1
         reason = patterns.why_not(release.history.dropna(subset="status")["period"].unique())
         return [("Seasons", reason)] if within_year and reason else []
-    moves = smooth.changes().query("span != 'year'").rename(columns={"se": "difference_se"})
-    table = smooth.cells.dropna(subset="seasons")
-    table = table.merge(moves[[*CELL, "difference", "difference_se", "significant"]], on=CELL, how="left")
+    keys, (published, unrounded) = ["item", *CELL], _forms(release)
+    moves = (
+        tables.stacked(smooth, Release.changes)
+        .query("span != 'year'")
+        .rename(columns={"se": "difference_se"})
+    )
+    table = tables.stacked(smooth, lambda one: one.cells).dropna(subset="seasons")
+    table = table.merge(moves[[*keys, "difference", "difference_se", "significant"]], on=keys, how="left")
     columns = [
         *_CELL, Column("published", "Published", published), Column("estimate", "Adjusted", unrounded),
         *_interval(unrounded), Column("marks", "Marks", width=9),
@@ -206,18 +216,18 @@ def _review(writer: "_Writer", release: Release) -> None:
         Column("direct", "Direct", unrounded), Column("estimate", "Estimate", unrounded),
         Column("detail", "Finding", _PROSE, 80), Column("decision", "Decision"), *made,
     ]  # fmt: skip
-    flags = release.flags.replace({"flag": _FLAG_LABELS})
+    flags = writer.stacked(lambda one: one.flags).replace({"flag": _FLAG_LABELS})
     writer.table("Flags", "Flags, worst first", flags, columns)
 
     columns = [
-        _INDUSTRY, Column("check", "Check", width=24), Column("grade", "Grade", width=9),
+        _ITEM, _INDUSTRY, Column("check", "Check", width=24), Column("grade", "Grade", width=9),
         Column("figure", "Figure", "#,##0.000"), Column("finding", "Finding", _PROSE, 60),
         Column("threshold", "Threshold", _PROSE, 34), Column("advice", "If it warns or fails", _PROSE, 60),
     ]  # fmt: skip
-    writer.table("Checks", "Checks", release.checks, columns)
+    writer.table("Checks", "Checks", writer.stacked(lambda one: one.checks), columns)
 
     columns = [Column("action", "Decision"), *_CELL, flag, Column("model", "Model"), *made]
-    decisions = release.decisions.replace({"action": ACTIONS, "flag": _FLAG_LABELS})
+    decisions = writer.stacked(lambda one: one.decisions).replace({"action": ACTIONS, "flag": _FLAG_LABELS})
     note = (
         "The oldest come first. The latest decision on a flag or a cell is the one in force."
         if len(decisions)
@@ -225,7 +235,7 @@ def _review(writer: "_Writer", release: Release) -> None:
     )
     writer.table("Notes", "Reviewers' decisions", decisions, columns, note)
 
-    if len(release.edits):
+    if len(edits := writer.stacked(lambda one: one.edits)):
         figures = [
             Column(prefix + name, f"{heading.capitalize()} {when}", _WHOLE if name == "n" else unrounded, 14)
             for name, heading in FIGURES.items()
@@ -238,15 +248,18 @@ def _review(writer: "_Writer", release: Release) -> None:
             *figures,
             Column("summary", "In words", _PROSE, 70),
         ]
-        writer.table("Edits", "Edits to the input", release.edits, columns, method.EDITS)
+        writer.table("Edits", "Edits to the input", edits, columns, method.EDITS)
 
 
 class _Writer:
     """Sheets in one style. Rows must be written from the top down, since each goes to disk as it is done."""
 
-    def __init__(self, book: xlsxwriter.Workbook, release: Release) -> None:
-        self._book = book
-        self._release = release
+    def __init__(self, book: xlsxwriter.Workbook, releases: Sequence[Release]) -> None:
+        self._book, self.releases, self._release = book, releases, releases[0]
+        self.stacked = partial(tables.stacked, releases)
+        # Programs read these headings, so a guess does not change them.
+        given = with_labels(self._release.run.settings.labels, self._release.labels)
+        self._headings = {column: capital(given[key]) for column, key in _LABELLED.items() if key in given}
         self._formats: dict[tuple[Any, ...], Any] = {}
 
     def format(self, form: str = _TEXT, **look: Any) -> Any:
@@ -263,29 +276,33 @@ class _Writer:
             raise InputError(
                 f"The {name} sheet needs {rows:,} rows, too many for Excel. Report fewer periods."
             )
-        run = self._release.run
+        release = self._release
         sheet = self._book.add_worksheet(name)
         sheet.set_landscape()
         sheet.repeat_rows(_HEADER_ROW)
         if len(columns) <= 20:
             sheet.fit_to_pages(1, 0)
-        heading = f"{title}: {run.name}, {get_model(self._release.model).label}"
+        heading = f"{release.words.title}. {title}: {release.run.name}, {get_model(release.model).label}"
         sheet.write_string(0, 0, heading, self.format(bold=True, font_size=14))
-        notes = [*method.heading(self._release), method.units(self._release), note]
+        notes = [*method.heading(release), method.about(release), method.units(release), note]
         sheet.write_string(1, 0, " ".join(filter(None, notes)), self.format(font_color=MUTED))
         sheet.set_row(_HEADER_ROW, 32)
         for number, column in enumerate(columns):
             sheet.set_column(number, number, column.width)
             side = "left" if column.form in (_TEXT, _PROSE, "General") else "right"
             look = self.format(_PROSE, bold=True, font_color="white", bg_color=ACCENT, align=side)
-            sheet.write_string(_HEADER_ROW, number, column.heading, look)
+            sheet.write_string(_HEADER_ROW, number, self._headings.get(column.name, column.heading), look)
         return sheet
 
     def table(
         self, name: str, title: str, table: pd.DataFrame, columns: Sequence[Column], note: str = ""
     ) -> None:
         """A column that the input does not have, such as the industry where there is one, is left out."""
-        optional = ("industry", "period", "region")
+        optional = ("item", "industry", "period", "region", "code")
+        if "domain" in table:
+            table = table.assign(
+                domain=table["domain"].mask(table["level"] == NATION, self._release.words.top)
+            )
         columns = [c for c in columns if c.name not in optional or (table[c.name] != "").any()]
         lacking = ["cv", "relative"] if self._release.measure.may_be_negative else []
         lacking += [] if self._release.has_totals else ["offset"]
