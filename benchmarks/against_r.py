@@ -2,7 +2,7 @@
 
     python benchmarks/against_r.py
 
-It needs Rscript with the package (r-cran-survey in Debian), and fails unless every estimate and standard
+It needs Rscript with the package (4.5, in conda-forge), and fails unless every estimate and standard
 error agrees to six figures. The designs are defined in against_r.R.
 """
 
@@ -82,7 +82,7 @@ def main() -> int:
                 ["Rscript", script, folder], check=True, stdout=subprocess.PIPE, text=True
             )
         except (OSError, subprocess.CalledProcessError) as error:
-            sys.exit(f"R with the survey package is needed (apt install r-cran-survey): {error}")
+            sys.exit(f"R with the survey package is needed (r-survey in conda-forge): {error}")
         table = differences(Path(folder))
     columns = ["estimate_difference", "se_difference"]
     by_design = table.groupby("design", sort=False)

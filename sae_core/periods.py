@@ -19,8 +19,9 @@ _EXCEL_EPOCH = datetime.date(1899, 12, 30)
 _EXCEL_DAYS = range(29_221, 73_051)  # 1980 to 2099. A smaller number may be a SAS date, or 20141 a quarter
 _YEARS = range(1800, 2200)
 _TIME_OF_DAY = re.compile(r"[t ]\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d:?\d\d)?$")
+_REMARK = re.compile(r"(?<=\d)(?: \(?|\()(pooled|combined|\d[- ]years?( estimates| average)?|[pr]\))\)?$")
 _GAP = r"[-/._ ,:']*"
-_HALF = "(h|hy|half|half.?year|s|sem|semest(er|re))"
+_HALF = "(h|hy|half|half.?year|b|s|sem|semest(er|re))"
 _FORMS = tuple(
     re.compile(form.replace("~", _GAP).replace("=", "[-/._ ]+"), re.ASCII)
     for form in (
@@ -132,7 +133,7 @@ def parse_period(text: str, *, day_first: bool = False, spans: bool = False) -> 
 
     2009-10 is October, or with `spans` a fiscal year.
     """
-    text = _TIME_OF_DAY.sub("", text.strip().lower().replace("–", "-"))
+    text = _REMARK.sub("", _TIME_OF_DAY.sub("", text.strip().lower().replace("–", "-")))
     if re.fullmatch(r"\d{4,8}\.0+", text):
         text = text.partition(".")[0]
     if re.fullmatch(r"[0-9]{5}", text) and int(text) in _EXCEL_DAYS:

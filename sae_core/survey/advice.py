@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from sae_core.survey.wording import SINGULAR, flag
 
-_VALUE = r"\"[^\"]*\"|''|(?!--|(?:or|and|for)\b)[^\s,()]+(?<![.;:])"
+_VALUE = r"\"[^\"]*\"|'[^']*'|(?!--|(?:or|and|for)\b)[^\s,()]+(?<![.;:])"
 _FLAG = re.compile(rf"\"[^\"]*\"|(?<![\w-])--(?P<flag>[a-z][a-z-]+)(?: (?P<value>{_VALUE}))?")
 
 

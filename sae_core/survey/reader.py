@@ -336,7 +336,7 @@ def _survey(fields: Fields, covariates: Sequence[Covariate], matches: Sequence[M
     """The values and checks of one data item. Every check that can refuse a row runs before any stops it."""
     raw, findings, measure = fields.table, fields.findings, fields.options.declared_measure
     marks = raw.cells.get(find_column("simulated", raw), pd.Series(dtype="str")).unique()
-    simulated = raw.example or any(mark.strip().lower() in ("yes", "true", "1") for mark in marks)
+    simulated = bool(raw.example) or any(mark.strip().lower() in ("yes", "true", "1") for mark in marks)
     if simulated and (truth := find_column("truth", raw)):
         fields.add("truth", truth)
     numeric, areas = add_predictors(covariates, fields), read_areas(fields)
@@ -358,7 +358,7 @@ def _survey(fields: Fields, covariates: Sequence[Covariate], matches: Sequence[M
 
     used = {name for names in fields.columns.values() for name in names}
     used |= {find_column(name, raw) or "" for name in ("simulated", "measure", "per")}
-    if ignored := [name for name in fields.unused if name not in used]:
+    if ignored := [name for name in fields.unused if name not in used and name in raw.filled]:
         findings.note(f"Columns not used: {listed(map(quoted, ignored))}.")
     structure.check_stray_industries(table, findings)
     table["n"], codes = meaning.settle_respondents(table, fields), area_codes(table, fields)

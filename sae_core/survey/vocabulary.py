@@ -42,7 +42,7 @@ SURVEY_NAMES = {
     "industry": "industryname sector supersector naics industrycode",
     "item": "dataitem dataelement",
 }
-_SHARED = {role: SURVEY_NAMES[role] for role in ("domain", "period", "industry", "item")}
+_SHARED = {role: SURVEY_NAMES[role] for role in ("domain", "period", "industry")}
 _STRATUM = "strata stratumid sizeclass"
 UNIT_NAMES = _SHARED | {
     "stratum": _STRATUM,
@@ -90,12 +90,12 @@ NOT_A_VALUE = re.compile(
 )
 CONTROLLED = frozenset(["*****", "-555555555"])
 
-_TOTAL_WORDS = (
-    "total totals grandtotal overall all allstates allareas allcounties allregions sum nation national "
-    "nationwide statewide statetotal country us usa unitedstates ustotal totalus nationaltotal 00000 "
-    "0100000us canada england uk unitedkingdom greatbritain englandandwales australia eu eu27 eu272020 eu28"
+_TOTAL = re.compile(
+    r"(grand|sub)?totals?\d?|.* totals?|totals? .*|overall|sum|nation(al|wide)?|.*\bstatewide|country|00000"
+    r"|all( (\w+ )?(states|areas|counties|regions|districts|provinces|authorities|municipalities)\b.*)?"
+    r"|u ?s( ?a)?|united ?states( and .*)?|0100000us|ustotal|totalus|canada|australia|eu ?(27|28)?( ?2020)?"
+    r"|u ?k|united kingdom|great britain|england and wales|england|wales|scotland|northern ireland"
 )
-TOTAL_NAMES = frozenset(_TOTAL_WORDS.split())
 SUM_WORDS = {"total", "totals", "grandtotal", "sum"}
 ALL_WORDS = {*SUM_WORDS, "subtotal", "all"}
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\u00ad\u200b\u200e\u200f\u2060\ufeff]")
@@ -111,6 +111,12 @@ def totals_by_name(industries: Iterable[str]) -> list[str]:
     """Those that are named like the total of all the others, if there are others."""
     names = list(industries)
     return [name for name in names if len(names) > 1 and _ALL_INDUSTRIES.fullmatch(name.casefold())]
+
+
+def is_total(name: str) -> bool:
+    """Whether an area is named like a whole, with or without a footnote or a remark in brackets."""
+    bare = re.sub(r"\(.*?\)|\[.*?\]", "", unmarked(name))
+    return any(_TOTAL.fullmatch(" ".join(words(text))) for text in {name, bare})
 
 
 def tidy(label: str) -> str:
@@ -130,7 +136,7 @@ def comparable(label: str) -> str:
 
 def unmarked(name: str) -> str:
     """A name without the footnote marks that follow it: Ohio(1,4), Ohio [a], Ohio* or Ohio 2/."""
-    return _FOOTNOTE_MARKS.sub("", name)
+    return name if name.startswith("*") else _FOOTNOTE_MARKS.sub("", name)
 
 
 def mapped(cells: pd.Series, convert: Callable[[str], str]) -> pd.Series:

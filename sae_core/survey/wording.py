@@ -48,4 +48,5 @@ def flag(option: str, value: object) -> str:
     """An option as it would be typed in a shell."""
     name = option.removesuffix("s") if option[:-1] in SINGULAR else option
     text = f"{value:.10g}" if isinstance(value, float) else shortened(value, 200)
-    return f"--{name.replace('_', '-')} " + (text if re.fullmatch(r"[\w.=:-]+", text) else f'"{text}"')
+    mark = "" if re.fullmatch(r"[\w.=:-]+", text) else "'" if re.search(r'[$`"]', text) else '"'
+    return f"--{name.replace('_', '-')} {mark}{text}{mark}"

@@ -126,6 +126,32 @@ def test_numbers_that_belong_to_the_names_stay(read, counties, form):
     assert read(counties.assign(area=names)).table["domain"].tolist() == names
 
 
+@pytest.mark.parametrize(
+    "name", ["All districts", "Total, all counties", "Wales", "Midvale (statewide)", "U.S.*"]
+)
+def test_a_whole_is_known_by_its_name_with_no_offsets(read, refusal, name):
+    table = as_text("parent-column.csv").iloc[1:, 3:]
+    assert "is a total" in refusal(table.replace("Midvale region", name), **PERCENT)
+    assert len(read(table.replace("Midvale region", "All Saints"), **PERCENT).table) == 13
+
+
+def test_a_larger_area_is_known_by_a_column_of_types(read):
+    table = (
+        as_text("parent-column.csv").iloc[:, 3:].assign(AreaType=["Country", "Region", *["District"] * 12])
+    )
+    assert len(read(table, totals="use", **PERCENT).table) == 12
+
+
+def test_one_period_of_any_name_is_no_obstacle(read):
+    survey = read(as_text("span-of-fiscal-years.csv").assign(Period="Winter 2019/20"), **PERCENT)
+    assert (survey.periods, len(survey.table)) == ([""], 12)
+
+
+def test_errors_that_are_missing_in_every_row_are_refused(refusal):
+    table = as_text("span-of-fiscal-years.csv").assign(LowerCI="NA", UpperCI="NA")
+    assert "are missing in every row, so there are no sampling errors" in refusal(table, **PERCENT)
+
+
 def test_a_summary_row_is_left_out_or_if_it_has_an_error_asked_about(read, refusal):
     assert "row 13 (MD0): this row summarises" in case("median-row.csv", **PERCENT).warnings[-1]
     table = as_text("median-row.csv").drop(columns="description")
@@ -184,6 +210,11 @@ def test_years_above_a_second_header_row_are_gathered(read):
     ]
 
 
+def test_repeated_names_belong_to_the_period_before_them(read):
+    text = "Area,2021,SE,2022,SE\nAval,5.1,0.5,6.1,2\nBrin,4.2,1,4.9,3\n"
+    assert read(text, gather="period", measure="mean").table["variance"].tolist() == [0.25, 1, 4, 9]
+
+
 def test_periods_in_columns_and_measures_in_rows_are_advised_in_turn(read, refusal, counties):
     table = counties.melt("area", ["estimate", "se", "population"], "measure", "2019")
     table["2020"] = table["2019"]
@@ -200,7 +231,7 @@ def test_spreading_is_not_advised_where_it_finds_no_error(refusal):
     assert ("no column was found for variance" in message, "--spread" in message) == (True, False)
 
 
-@pytest.mark.parametrize("mark", ["k.A.", "Sin dato", "-1", "-99.9"])
+@pytest.mark.parametrize("mark", ["k.A.", "Sin dato", "-1", "-99.9", "9999"])
 def test_a_publishers_own_mark_for_missing_is_asked_about_once(read, refusal, mark):
     table = (
         as_text("missing-as-nines.csv")
@@ -268,7 +299,12 @@ def test_labels_and_codes_are_guessed_and_stored(read, counties, tmp_path):
     }
     save_survey(select(survey, predictors=[]), tmp_path)
     assert (load_survey(tmp_path).labels, load_survey(tmp_path).codes) == (survey.labels, survey.codes)
-    assert read_survey("one-month").labels == {"area": "state", "top": "Nation"}
+    assert read_survey("one-month").labels == {
+        "indicator": "Job openings",
+        "size": "employment",
+        "area": "state",
+        "top": "Nation",
+    }
     assert "top" not in case("state-codes-in-thousands.csv", **PERCENT).labels
     wales = pd.concat([counties, counties.sum().to_frame().T.assign(area="Wales", level="nation")])
     assert read(wales).labels["top"] == "Wales"

@@ -13,7 +13,7 @@ from sae_core.runs import RunSettings, folder, open_run
 from sae_core.runs.draws import draws_bytes
 from sae_core.sampling.convergence import Diagnostics
 from sae_core.survey import read_survey, save_survey
-from sae_core.survey.columns.geography import STATES
+from sae_core.survey.notation.geography import STATES
 
 CHAINS, DRAWS = 2, 30
 STATE_REGIONS = dict(zip(STATES["name"], STATES["region"], strict=True))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sae_core.survey.columns.geography import STATES
+from sae_core.survey.notation.geography import STATES
 
 INDUSTRIES = ("Mining and logging", "Construction", "Manufacturing", "Professional and business services")
 YEARS = range(2013, 2019)

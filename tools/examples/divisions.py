@@ -12,7 +12,7 @@ from sae_core.areas import DOMAIN, REGION, AreaTree, level_column, with_totals
 from sae_core.measures import INTERVAL_QUANTILES
 from sae_core.sampling import convergence
 from sae_core.survey import Survey
-from sae_core.survey.columns.geography import STATES
+from sae_core.survey.notation.geography import STATES
 
 DIVISION = "division"
 _MEMBERS = {

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.study.designs import establishments
-from sae_core.survey.columns.geography import STATES
+from sae_core.survey.notation.geography import STATES
 from tools.examples.calibration import YEARS
 
 SEED = 2014

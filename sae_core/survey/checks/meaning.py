@@ -1,5 +1,7 @@
 """Whether the estimate, its error and n are what they are taken for, and within their bounds."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -7,11 +9,12 @@ from sae_core.measures import COUNT, SHARE, Measure
 from sae_core.survey.notation import headers
 from sae_core.survey.notation.numbers import NumberText
 from sae_core.survey.roles.assigning import ERRORS
-from sae_core.survey.roles.choosing import ask_measure
+from sae_core.survey.roles.choosing import which_measure
 from sae_core.survey.values.fields import Fields
 from sae_core.survey.vocabulary import words
 from sae_core.survey.wording import figure, flag, listed, quoted
 
+_FIGURES = ["estimate", "variance", "n", "offset"]
 _ENOUGH_CELLS = 5
 _BINOMIAL_DESIGN_EFFECTS = (0.4, 8.0)
 _IMPOSSIBLE_DESIGN_EFFECT = 100
@@ -22,9 +25,7 @@ def check_estimates(table: pd.DataFrame, fields: Fields) -> None:
     findings, options = fields.findings, fields.options
     if fields.number_text("estimate").missing.all():
         findings.refuse(f"{fields.title('estimate')} is blank in every row.")
-    cells = table.loc[
-        (table["level"] == "domain") & table["estimate"].notna(), ["estimate", "variance", "n", "offset"]
-    ]
+    cells = table.loc[(table["level"] == "domain") & table["estimate"].notna(), _FIGURES]
     measure = options.declared_measure
     if cells.empty or (measure.adds_up and not _is_count(cells, fields)):
         return
@@ -45,13 +46,8 @@ def check_estimates(table: pd.DataFrame, fields: Fields) -> None:
         _suggest_share(cells, fields)
 
 
-def _header(fields: Fields) -> str:
-    return fields.table.about(fields.columns["estimate"][0])
-
-
 def _is_count(cells: pd.DataFrame, fields: Fields) -> bool:
     """False, with a refusal or a warning, for a mean, a percentage or a rate that was not declared."""
-    findings, title = fields.findings, fields.title("estimate")
     likely, reason, certain = _evidence_of_rates(cells, fields)
     percent = fields.number_text("estimate").percent
     if likely is None or (fields.options.measure == COUNT and not percent[cells.index].mean() > 0.5):
@@ -59,7 +55,10 @@ def _is_count(cells: pd.DataFrame, fields: Fields) -> bool:
         return True
     if fields.options.measure == SHARE and likely.kind != SHARE:
         return True
-    ask_measure(findings, title, likely, reason, certain=certain)
+    question = which_measure(fields.title("estimate"), likely, reason)
+    fields.findings.questions.append(question if certain else replace(question, cause=""))
+    if not certain:
+        fields.findings.warn(question.problem)
     return False
 
 
@@ -73,7 +72,7 @@ def _evidence_of_rates(cells: pd.DataFrame, fields: Fields) -> tuple[Measure | N
     grows = slope - 2 * error > 0.4
     if positive.empty or (grows and largest > 100):
         return None, "", False
-    if stated := headers.stated_measure(_header(fields), largest):
+    if stated := headers.stated_measure(fields.header, largest):
         doubtful = largest > 100 and slope > 0.6  # "annual average openings" is a count
         return (None if doubtful else stated), "its name says so, and it does not grow with the offset", True
     if grows:
@@ -122,15 +121,12 @@ def _check_bounds(table: pd.DataFrame, cells: pd.DataFrame, fields: Fields) -> N
             ),
         )
     elif over[cells.index].mean() > 0.5:
-        findings.ask(
-            "What is its scale?",
-            {"A percentage": {"per": 100}} if estimate.max() <= 100 else {"A count, which needs none": {}},
-            cause=f"{title} reaches {figure(estimate.max())}, but a share cannot exceed {measure.per:,.10g}.",
-            otherwise="A count is given with no base." if estimate.max() > 100 else "",
-        )
+        cause = f"{title} reaches {figure(estimate.max())}, but a share cannot exceed {measure.per:,.10g}."
+        answers = {"A percentage": {"per": 100}} if estimate.max() <= 100 else {}
+        findings.ask("What is its scale?", answers, cause=cause, otherwise="A count has no base.")
     else:
         fields.require("estimate", over, f"at most {measure.per:,.10g}, being a share")
-        if measure.per == 100 and estimate.max() <= 1 and not headers.says_percent(_header(fields)):
+        if measure.per == 100 and estimate.max() <= 1 and not headers.says_percent(fields.header):
             findings.warn(f"{title} never exceeds 1%. If it is a proportion, say so (--per 1).")
 
 
@@ -169,29 +165,19 @@ def _check_errors_of_counts(cells: pd.DataFrame, fields: Fields) -> None:
     findings, role = fields.findings, _error_role(fields)
     column, title = fields.columns[role][0], fields.title(role)
     estimate, variance = cells["estimate"], cells["variance"]
-    statistics = [
-        name for name in fields.unused if headers.is_statistic(name) and not headers.error_role(name)
-    ]
+    statistics = [one for one in fields.unused if headers.is_statistic(one) and not headers.error_role(one)]
     # No survey count is steadier than a Poisson count, whose variance equals its mean.
     if not (variance < estimate).mean() > 0.5:
+        percentages = listed(map(quoted, filter(headers.says_percent, statistics)), last="or")
         if role != "variance" and (cv := (variance**0.5 / estimate).median()) > 3:
             findings.warn(
                 f"{title} makes the standard error typically {figure(cv)} times the estimate. If it holds "
                 f"variances, say so ({flag('column', f'variance={column}')})."
             )
-        elif (
-            role in ("se", "moe")
-            and headers.says_percent(column)
-            and any(map(headers.says_percent, statistics))
-        ):
-            findings.warn(
-                f"{title} was read as relative, but may be the error of "
-                f"{listed(map(quoted, statistics), last='or')}."
-            )
+        elif role in ("se", "moe") and headers.says_percent(column) and percentages:
+            findings.warn(f"{title} was read as relative, but may be the error of {percentages}.")
         return
-    problem = (
-        f"{title} gives a variance below the count itself in most rows, which is too small for a sample."
-    )
+    problem = f"{title} gives a variance below the count itself in most rows, too small for a sample."
     if role in ("se", "moe") and (owner := _owner_of_errors(variance**0.5, statistics, fields)):
         chosen = bool(fields.options.columns.get(role))
         (findings.warn if chosen else findings.refuse)(
@@ -203,10 +189,8 @@ def _check_errors_of_counts(cells: pd.DataFrame, fields: Fields) -> None:
     elif not fields.options.thousands and _may_be_thousands(cells):
         findings.warn(f"{problem} If the estimates are in thousands, declare that (--thousands estimate).")
     else:
-        findings.warn(
-            f"{problem} If it is in per cent of the estimate, say so "
-            f"({flag('column', f'cv_percent={column}')})."
-        )
+        advice = flag("column", f"cv_percent={column}")
+        findings.warn(f"{problem} If it is in per cent of the estimate, say so ({advice}).")
 
 
 def _may_be_thousands(cells: pd.DataFrame) -> bool:
@@ -242,7 +226,7 @@ def _suggest_share(cells: pd.DataFrame, fields: Fields) -> None:
     effect = _design_effect(cells, measure)
     if low < effect < high:
         reason = "its errors are those of a yes-or-no trait"
-    elif _TRAITS & set(words(_header(fields))):
+    elif _TRAITS & set(words(fields.header)):
         reason = "its name is that of a yes-or-no trait"
     elif not effect <= low and share.median() > 0.1:
         reason = f"is typically {share.median():.0%} of it"
@@ -253,34 +237,26 @@ def _suggest_share(cells: pd.DataFrame, fields: Fields) -> None:
         "it counts a part of the offset, say so (--measure share), and no estimate or limit will exceed "
         "the whole."
     )
-    answers = {
-        "A share: part of the offset": {"measure": SHARE},
-        "A count of events, or an amount": {"measure": COUNT},
-    }
-    fields.findings.ask("What does the estimate count?", answers)
+    kinds = {"A share: part of the offset": SHARE, "A count of events, or an amount": COUNT}
+    fields.findings.ask("What does the estimate count?", {text: {"measure": kinds[text]} for text in kinds})
 
 
 def settle_respondents(table: pd.DataFrame, fields: Fields) -> pd.Series:
     """n, or NaN throughout if it is a weighted total that the user did not choose."""
     findings, measure = fields.findings, fields.options.declared_measure
-    domains = table.loc[table["level"] == "domain", ["estimate", "variance", "n", "offset"]]
+    domains = table.loc[table["level"] == "domain", _FIGURES]
     n = domains["n"]
     if n.isna().all():
         findings.note(
             "There are no numbers of respondents (n). CS and MV need them; the other models do not."
         )
         return table["n"]
+    part = n / domains["offset"]
     if measure.may_be_negative:
-        weighted = (
-            (n > 0.5 * domains["offset"]).mean() > 0.5
-            and (n != domains["offset"]).any()
-            and n.median() > 1000
-        )
+        weighted = (part > 0.5).mean() > 0.5 and (part != 1).any() and n.median() > 1000
     else:
         weighted = len(n) >= _ENOUGH_CELLS and _design_effect(domains, measure) > _IMPOSSIBLE_DESIGN_EFFECT
-        weighted &= (
-            (n > 0.1 * domains["offset"]).mean() > 0.5 or (n % 1 > 0).mean() > 0.5 or n.median() > 5000
-        )
+        weighted &= (part > 0.1).mean() > 0.5 or (n % 1 > 0).mean() > 0.5 or n.median() > 5000
     if weighted:
         chosen = bool(fields.options.columns.get("n"))
         findings.warn(
@@ -290,17 +266,12 @@ def settle_respondents(table: pd.DataFrame, fields: Fields) -> pd.Series:
             "none (--column n=)."
         )
         return table["n"] if chosen else table["n"] * np.nan
-    if (
-        (n > domains["offset"]).mean() > 0.5
-        and not measure.may_be_negative
-        and not (domains["estimate"] > domains["offset"]).any()
-    ):
+    exceeded = (domains["estimate"] > domains["offset"]).any()
+    if (part > 1).mean() > 0.5 and not (measure.may_be_negative or exceeded):
         findings.warn("n is larger than the offset in most rows, but should count the respondents.")
     if (fractions := n % 1 > 0).any():
         row = fractions.idxmax()
-        findings.warn(
-            f"n is {n[row]:g}, but respondents come in whole numbers. It was used as it stands.", row
-        )
+        findings.warn(f"n is {n[row]:g}, and was used, though respondents come in whole numbers.", row)
     findings.warn_rows(
         n.isna() & domains["estimate"].notna(),
         lambda _: "there is an estimate, but n is blank. The models that smooth variances need it.",

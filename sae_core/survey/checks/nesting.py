@@ -37,10 +37,8 @@ class Tiers:
 
 def find_tiers(areas: pd.DataFrame, fields: Fields) -> Tiers:
     """It is judged on the period and industry with the most rows."""
-    if len(areas) < 4:
-        return Tiers()
     fit = areas.groupby(["industry", "step"], sort=False).ngroup().to_numpy()
-    rows = areas[fit == np.bincount(fit).argmax()]
+    rows = areas[fit == np.bincount(fit, minlength=1).argmax()]
     if not 4 <= len(rows) <= _MOST_AREAS or rows["domain"].duplicated().any():
         return Tiers()
     parents = next(filter(None, _attempts(rows, fields)), {})
@@ -61,10 +59,8 @@ def find_tiers(areas: pd.DataFrame, fields: Fields) -> Tiers:
 def _attempts(rows: pd.DataFrame, fields: Fields) -> Iterator[_Parents]:
     """The surest evidence first."""
     measure, offset = fields.options.declared_measure, rows["offset"].to_numpy()
-    names = aliases(rows["domain"], fields).reindex(rows["domain"], fill_value="")
-    names = {fields.columns["domain"][0]: rows["domain"].tolist()} | {
-        name: names[name].tolist() for name in names
-    }
+    others = aliases(rows["domain"], fields).reindex(rows["domain"], fill_value="")
+    names = {fields.columns["domain"][0]: rows["domain"].tolist(), **others.to_dict("list")}
     for name in fields.unused_labels[:60]:
         yield _by_parents(fields.table.text(name)[rows.index], list(names.values()), offset)
     for position, (name, codes) in enumerate(names.items()):
@@ -106,12 +102,8 @@ def _by_parents(cells: pd.Series, names: list[list[str]], size: np.ndarray) -> _
             parents = {row: parent for row, parent in parents.items() if row != parent}
         parts = pd.Series(size[list(parents)]).groupby(list(parents.values())).sum()
         is_tree = all(parents.get(parent) != row for row, parent in parents.items())
-        if (
-            is_tree
-            and not (size[parts.index.astype(int)] < _COVERED * parts).any()
-            and (said or _covers(parents, len(own)))
-            and parents
-        ):
+        is_sized = not (size[parts.index.astype(int)] < _COVERED * parts).any()
+        if parents and is_tree and is_sized and (said or _covers(parents, len(own))):
             return parents
     return {}
 
@@ -123,9 +115,7 @@ def _by_codes(codes: Sequence[str], size: np.ndarray, header: str) -> _Parents:
     is_census = bool(re.search("fips|geoid", key(header))) or any(map(_CENSUS_PREFIX.match, codes))
     codes = [_CENSUS_PREFIX.sub("", code) for code in codes]
     longest = max(map(len, codes))
-    is_census |= (
-        longest == 5 and np.isnan(size).all() and all(re.fullmatch(r"\d{4,5}|0*", code) for code in codes)
-    )
+    is_census |= longest == 5 and np.isnan(size).all() and all(code.isdigit() for code in codes)
     if is_census and longest == 5:
         codes = [code.zfill(5) if len(code) == 4 else code for code in codes]
 
@@ -134,9 +124,7 @@ def _by_codes(codes: Sequence[str], size: np.ndarray, header: str) -> _Parents:
         for row, code in enumerate(codes):
             # A county's code starts with the two digits of its state's. 10000 does not hold 12000.
             lengths = (2, 0) if is_census and longest >= 5 else (0,) if is_census else range(len(code))[::-1]
-            forms = (
-                form for length in lengths for form in (code[:length], code[:length].ljust(len(code), "0"))
-            )
+            forms = (form for end in lengths for form in (code[:end], code[:end].ljust(len(code), "0")))
             found[row] = next((holders[form] for form in forms if form in holders and form != code), -1)
         return {row: parent for row, parent in found.items() if parent >= 0}
 
@@ -160,9 +148,7 @@ class _Sums:
     def __init__(self, size: np.ndarray, amount: np.ndarray, tolerance: float) -> None:
         self.size, self.amount, self.tolerance = size, amount, tolerance
         units = (10.0**power for power in range(3, -4, -1))
-        self.rounding = next(
-            (one for one in units if np.allclose(size / one, np.round(size / one), 0, 1e-6)), 0
-        )
+        self.rounding = next((one for one in units if np.allclose(size / one, np.rint(size / one), 0)), 0)
 
     def agree(self, total: list[int], parts: list[int]) -> bool:
         """The fewer the parts, or the looser their sizes agree, the closer their estimates must."""
@@ -181,10 +167,8 @@ class _Sums:
         for row in order:
             first = bisect.bisect_left(running, running[-1] - sizes[row] * (1 + _NEARLY))
             last = bisect.bisect_right(running, running[-1] - sizes[row] * (1 - _NEARLY))
-            starts = sorted(
-                range(first, min(last, len(loose))),
-                key=lambda one: abs(running[-1] - running[one] - sizes[row]),
-            )
+            starts = list(range(first, min(last, len(loose))))
+            starts.sort(key=lambda start: abs(running[-1] - running[start] - sizes[row]))
             if starts and self.agree([row], loose[starts[0] :]):
                 parents |= dict.fromkeys(loose[starts[0] :], row)
                 del loose[starts[0] :], running[starts[0] + 1 :]
@@ -220,11 +204,8 @@ class _Sums:
             homes = self._runs(regions, areas)
             # With neither a nation nor runs to confirm it, the estimates must agree closely.
             ratio = self.amount[regions].sum() / self.amount[areas].sum()
-            if (
-                nation
-                or homes
-                or (not self.tolerance and 3 <= count <= len(areas) / 4 and abs(ratio - 1) < 0.005)
-            ):
+            is_close = not self.tolerance and 3 <= count <= len(areas) / 4 and abs(ratio - 1) < 0.005
+            if nation or homes or is_close:
                 unplaced = {} if homes else {-1 - region: region for region in regions}
                 return {row: top for top in nation for row in rows} | homes | unplaced
         return {}
@@ -233,9 +214,7 @@ class _Sums:
         """Each area's region, if the areas are listed region by region."""
         running = np.cumsum(self.size[areas])
         ends = [int(np.abs(running - end).argmin()) + 1 for end in np.cumsum(self.size[regions])]
-        runs = {
-            region: areas[start:end] for region, start, end in zip(regions, [0, *ends], ends, strict=False)
-        }
+        runs = {one: areas[start:end] for one, start, end in zip(regions, [0, *ends], ends, strict=False)}
         if all(run and self.agree([region], run) for region, run in runs.items()):
             return {area: region for region, run in runs.items() for area in run}
         return {}

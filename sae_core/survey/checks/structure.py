@@ -28,51 +28,35 @@ def report_unmatched(matches: Sequence[Match], table: pd.DataFrame, fields: Fiel
             continue
         whole = set(rows["domain"]) - set(table["domain"].drop(index=rows.index))
         cells = rows[["domain", "industry", "period"]].to_numpy()
-        places = dict.fromkeys(
-            cell[0] if cell[0] in whole else " ".join(filter(None, cell)) for cell in cells
-        )
+        places = dict.fromkeys(one[0] if one[0] in whole else " ".join(filter(None, one)) for one in cells)
         problem = f"{match.name} has no row for {listed(map(quoted, places), MOST_NAMED)}"
         if "offset" in fields and fields.table.joined.get(fields.columns["offset"][0]) == match.name:
-            raise fields.findings.error(
-                f"{problem}, and so no offset. Add or respell these, or leave them out (--where "
-                "COLUMN!=VALUE)."
-            )
+            advice = "Add or respell these, or leave them out (--where COLUMN!=VALUE)."
+            raise fields.findings.error(f"{problem}, and so no offset. {advice}")
         fields.findings.warn(f"{problem}, so its columns are blank there.")
 
 
 def check_duplicates(table: pd.DataFrame, fields: Fields) -> None:
     named = table[(table["step"] >= 0) & (table["domain"] != "") & (table["level"] != "")]
-    cells = named[["industry", "step", "level"]].assign(
-        domain=named["domain"].mask(named["level"] == "nation", "")
-    )
-    repeated = cells.duplicated()
-    if not repeated.any():
+    cells = named[["industry", "step", "level"]].assign(domain=named["domain"][named["level"] != NATION])
+    if not (repeated := cells.duplicated()).any():
         return
-    cell = cells.groupby(list(cells), sort=False).ngroup()
+    findings, cell = fields.findings, cells.groupby(list(cells), sort=False, dropna=False).ngroup()
     first = named["row"].groupby(cell).transform("first")
     row, holders = repeated.idxmax(), [*fields.levels, *fields.columns.get(REGION, ())]
-    cause = f"it is a duplicate of the cell in row {first[row]}."
     if not (telling := telling_apart(fields.table, cell, [*holders, *fields.unused])):
-        fields.findings.refuse_rows(
-            repeated, lambda row: f"it is a duplicate of the cell in row {first[row]}. Remove the repeats."
-        )
-    else:
-        enough = [
-            name for name in telling if not cell.to_frame().join(fields.table.cells[name]).duplicated().any()
-        ]
-        name = (enough or telling)[0]
-        others = (
-            "" if enough or not telling[1:] else f" They also differ in {listed(map(quoted, telling[1:]))}."
-        )
-        fields.findings.ask(
-            f"What should be done with {quoted(name)}?",
-            _remedies(name, name in holders, fields),
-            cause=f"{cause} The duplicates differ in column {quoted(name)}, which has "
-            f"{fields.table.glimpse(name)}.{others}",
-            row=row,
-        )
-    # The other checks would only find the same fault again.
-    fields.findings.stop_if_refused()
+        findings.refuse_rows(repeated, lambda row: f"it is a duplicate of the cell in row {first[row]}.")
+        raise findings.error()
+    enough = [one for one in telling if not cell.to_frame().join(fields.table.cells[one]).duplicated().any()]
+    name, others = (enough or telling)[0], "" if enough else listed(map(quoted, telling[1:]))
+    findings.ask(
+        f"What should be done with {quoted(name)}?",
+        _remedies(name, name in holders, fields),
+        cause=f"it is a duplicate of the cell in row {first[row]}. The duplicates differ in column "
+        f"{quoted(name)}, which has {fields.table.glimpse(name)}{others and f', and also in {others}'}.",
+        row=row,
+    )
+    raise findings.error()  # The other checks would only find the same fault again.
 
 
 def _remedies(name: str, holds_areas: bool, fields: Fields) -> dict[str, dict]:
@@ -90,15 +74,11 @@ def _remedies(name: str, holds_areas: bool, fields: Fields) -> dict[str, dict]:
     values = [tidy(one) for one in table.text(name).unique()[:30]]
     wholes = [one for one in values if _WHOLE.fullmatch(one.lower())]
     keep = [(f"Keep only {one}", {"where": [*options.where, f"{name}={one}"]}) for one in (*wholes, *values)]
-    spread = (
-        [("Make each value a column", {"spread": [*options.spread, name]})]
-        if names_measures(table, name)
-        else []
-    )
+    spread = [("Make each value a column", {"spread": [*options.spread, name]})]
     apart = [("Fit each value apart", joining("industry"))]
     if "item" not in fields:
         apart.insert(0 if _ITEMS.search(key(name)) else 1, ("Make each value a data item", joining("item")))
-    return dict([*spread, *keep[: len(wholes)], *apart, *keep])
+    return dict([*(spread if names_measures(table, name) else ()), *keep[: len(wholes)], *apart, *keep])
 
 
 def settle_areas(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:

@@ -6,25 +6,17 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from sae_core.areas import (
-    DOMAIN,
-    NATION,
-    REGION,
-    UNNAMED_NATION,
-    AreaTree,
-    area_columns,
-    holder_columns,
-    with_region,
-)
+from sae_core import areas
+from sae_core.areas import DOMAIN, NATION, REGION, UNNAMED_NATION
 from sae_core.measures import Measure
-from sae_core.survey.checks.nesting import Tiers, find_tiers
+from sae_core.survey.checks.nesting import find_tiers
 from sae_core.survey.files.raw import RawTable
 from sae_core.survey.findings import Findings
 from sae_core.survey.notation.dates import annual_averages
 from sae_core.survey.roles.assigning import Roles
 from sae_core.survey.values.fields import Fields
 from sae_core.survey.values.places import aliases
-from sae_core.survey.vocabulary import ALL_WORDS, SUM_WORDS, TOTAL_NAMES, bare_key, key, unmarked
+from sae_core.survey.vocabulary import ALL_WORDS, SUM_WORDS, is_total, key, mapped, terms
 from sae_core.survey.wording import counted, figure, listed, quoted
 
 _FIT = ["industry", "step"]
@@ -33,6 +25,8 @@ _SAME_SUM = 1e-3
 _STANDARD_ERRORS_APART = 4
 _ESTIMATES_APART = 1.25
 _OFFSETS_APART = 1.05
+_PARTS_OF_THE_UK = ("england", "wales", "scotland", "northernireland")
+_LARGER = ("region", "regions", "nation", "national", "country", "total")
 _SUMMARY = re.compile(r"(?i)\b(median|mean|average|avg|minimum|maximum|percentile|quartile|std\.? dev)\b")
 
 
@@ -61,115 +55,92 @@ def settle_totals(table: pd.DataFrame, fields: Fields) -> pd.DataFrame:
     findings, choice = fields.findings, fields.options.totals
     if choice == "domains":
         return table
-    is_domain = table["level"] == DOMAIN
-    names = aliases(table["domain"][is_domain], fields)
-    summaries = [
-        name for name, *others in names.reset_index().to_numpy() if _SUMMARY.search(" ".join([name, *others]))
-    ]
-    summary = is_domain & table["domain"].isin(summaries if len(summaries) < len(names) / 3 else [])
+    names = aliases(table["domain"][table["level"] == DOMAIN], fields)
+    summaries = [row[0] for row in names.reset_index().to_numpy() if _SUMMARY.search(" ".join(row))]
+    summary = table["domain"].isin(summaries if len(summaries) < len(names) / 3 else [])
     # With no error of its own it cannot be a direct estimate, and there is nothing to ask.
-    if summary.any() and table["variance"][summary].isna().all():
-        findings.warn_rows(
-            summary, lambda _: "this row summarises the areas and is not one, so it was left out."
-        )
+    if table["variance"][summary].isna().all():
+        findings.warn_rows(summary, lambda _: "this row summarises the areas, and was left out.")
         table, summary = table[~summary], summary[~summary]
-    domains = table.loc[
-        table["level"] == DOMAIN, [*_FIT, "domain", *area_columns(table), "estimate", "offset", "n"]
-    ]
-    summary, homes = summary[domains.index], dict[str, str]()
-    if fields.levels:
-        nowhere = (domains[["domain", *fields.levels.values()]] == "").all(axis=1)
-        domains = domains.assign(domain=domains["domain"].mask(nowhere, UNNAMED_NATION))
-        level, totalled, tiers = _among_levels(domains[~summary], fields)
-        level, totalled = (one.reindex(domains.index, fill_value="") for one in (level, totalled))
-    else:
-        level, totalled = pd.Series(REGION, domains.index), _named_regions(domains)
-        tiers = find_tiers(domains[(totalled == "") & ~summary], fields)
-        homes, regions = _as_regions(tiers.homes, domains)
-        totalled = totalled.mask(domains["domain"].isin(regions), domains["domain"].map(regions))
-    national = domains["domain"].isin([tiers.nation]) & (totalled == "")
-    other = summary | (domains["domain"].isin([*tiers.others, *tiers.homes.values()]) & (totalled == ""))
-    if tiers.nation is None:
-        rest = domains[(totalled == "") & ~other]
-        named = _named_nation(rest, names)
-        amounts = fields.options.declared_measure.amount(rest["estimate"], rest["offset"])
-        unnamed = _unnamed(rest.assign(estimate=amounts)[~named], findings)
-        national = pd.Series(
-            domains.index.isin([*named.index[named], *unnamed.index[unnamed]]), domains.index
-        )
-    found = (totalled != "") | national | other
-    if not found.any():
+    found, homes = _totals(table[(table["level"] == DOMAIN) & ~summary], names, fields)
+    found = pd.concat([found, table.loc[summary, ["domain"]].assign(level="")]).sort_index()
+    if found.empty:
         return table
 
-    called = domains["domain"].mask((totalled != "") & bool(fields.levels), totalled)
-    rows, totals = domains.index[found], called[found].unique()
+    rows, totals = found.index, found["domain"].unique()
     said = listed(map(quoted, totals), 20)
-    if choice == "drop":
-        findings.note(f"Left out as totals: {counted(len(rows), 'row')}, for {said}.")
-    elif choice == "use":
-        findings.note(f"Read as totals, not domains: {said}.")
-    else:
-        verb = (
-            "is a total, but is listed as a domain"
-            if len(totals) == 1
-            else "are totals, but are listed as domains"
-        )
-        inside = domains["domain"][~found].nunique()
-        answers = {"Use them as totals": "use", "Leave them out": "drop", "They are domains": "domains"}
+    if choice is None:
+        verb, kind, role = ("are", "totals", "domains") if len(totals) > 1 else ("is", "a total", "a domain")
+        inside = counted(table["domain"].drop(rows)[table["level"] == DOMAIN].nunique(), "domain")
+        answers = {"Totals, to be used": "use", "Totals, to be left out": "drop", "Domains": "domains"}
         findings.ask(
-            "What should be done with such rows?",
+            f"What {verb} {listed(map(quoted, totals), 3)}?",
             {text: {"totals": one} for text, one in answers.items()},
-            cause=f"{said} {verb}, along with the {counted(inside, 'domain')} inside.",
+            cause=f"{said} {verb} {kind}, but {verb} listed as {role}, along with the {inside} inside.",
             row=rows[0],
         )
         return table.drop(index=rows)
     table = table.assign(region=table["domain"].map(homes).astype("str").fillna(table["region"]))
     if choice == "drop":
+        findings.note(f"Left out as totals: {counted(len(rows), 'row')}, for {said}.")
         return table.drop(index=rows)
-    table.loc[rows, "level"] = level[rows].mask(national[rows], NATION)
-    is_above = national[rows]
-    for name, column in reversed(holder_columns(table).items()):
-        is_own = table["level"][rows] == name
-        table.loc[rows, column] = table[column][rows].mask(is_above, "").mask(is_own, totalled[rows])
+    findings.note(f"Read as totals, not domains: {said}.")
+    table.loc[rows, ["level", "domain"]] = found[["level", "domain"]]
+    is_above = found["level"] == NATION
+    for level, column in reversed(areas.holder_columns(table).items()):
+        is_own = found["level"] == level
+        table.loc[rows, column] = table[column][rows].mask(is_above, "").mask(is_own, found["domain"])
         is_above = is_above | is_own
-    table.loc[rows, "domain"] = totalled[rows].mask(national[rows], domains["domain"][rows])
-    if other.any():
-        kind = "a named level's total" if fields.levels else "the region"
-        findings.note(
-            f"Left out, being neither the nation nor {kind} of known domains: "
-            f"{listed(map(quoted, domains['domain'][other].unique()))}."
-        )
-    return with_region(table.drop(index=domains.index[other]))
+    if (other := found["level"] == "").any():
+        unplaced = listed(map(quoted, found["domain"][other].unique()))
+        findings.note(f"Left out, being the total of no known level of areas: {unplaced}.")
+    return areas.with_region(table.drop(index=rows[other]))
 
 
-def _as_regions(homes: dict[str, str], domains: pd.DataFrame) -> tuple[dict[str, str], dict[str, str]]:
-    """The regions that domains gain, and the region that each total is: a given one, if it is all of that."""
-    given = domains[~domains["domain"].isin(set(homes.values()))].drop_duplicates("domain")
-    pairs = given[["region"]].assign(total=given["domain"].map(homes)).drop_duplicates()
-    if (pairs["region"][pairs["total"].notna()] == "").all():
-        return homes, {total: total for total in homes.values()}
-    whole = pairs[~pairs["region"].duplicated(keep=False) & ~pairs["total"].duplicated(keep=False)].dropna()
-    return {}, dict(zip(whole["total"], whole["region"], strict=True))
+def _totals(domains: pd.DataFrame, names: pd.DataFrame, fields: Fields) -> tuple[pd.DataFrame, dict]:
+    """The level and name of each total, and any regions that they give the domains. Level "" is unknown."""
+    if fields.levels:
+        nowhere = (domains[["domain", *fields.levels.values()]] == "").all(axis=1)
+        domains = domains.assign(domain=domains["domain"].mask(nowhere, UNNAMED_NATION))
+    own = domains["domain"]
+    level, name = _named_areas(domains, (own == "") & bool(fields.levels), fields)
+    tiers, homes = find_tiers(domains[name == ""], fields), dict[str, str]()
+    suspect = own.isin([*tiers.others, *tiers.homes.values()]) | _said_to_be_larger(domains, fields)
+    if not fields.levels and (domains["region"][own.isin(tiers.homes)] == "").all():
+        homes, is_region = tiers.homes, own.isin(set(tiers.homes.values()))
+        level, name = level.mask(is_region, REGION), name.mask(is_region, own)
+    elif suspect.any():
+        level, name = _named_areas(domains, suspect | (own == ""), fields)
+    wholes = [tiers.nation, *filter(is_total, own[suspect].unique())]
+    rest = domains[(name == "") & (~suspect | own.isin(wholes))]
+    national = rest["domain"].isin([tiers.nation])
+    if tiers.nation is None:
+        national = _named_nation(rest, names)
+        amounts = fields.options.declared_measure.amount(rest["estimate"], rest["offset"])
+        national |= _unnamed(rest.assign(estimate=amounts)[~national], fields.findings)
+    level = level.mask(level.index.isin(rest.index[national]), NATION)
+    found = pd.DataFrame({"level": level, "domain": name.mask(name == "", own)})
+    return found[suspect | (level != "")], homes
 
 
-def _among_levels(domains: pd.DataFrame, fields: Fields) -> tuple[pd.Series, pd.Series, Tiers]:
-    """The level and name of each row that is the total of a named level, and what other totals there are."""
-    level, name = _named_areas(domains, domains["domain"] == "")
-    tiers = find_tiers(domains[name == ""], fields)
-    if others := [*tiers.others, *dict.fromkeys(tiers.homes.values())]:
-        level, name = _named_areas(domains, domains["domain"].isin(["", *others]))
-    placed = set(domains["domain"][name != ""])
-    return level, name, Tiers(tiers.nation, others=[one for one in others if one not in placed])
+def _said_to_be_larger(domains: pd.DataFrame, fields: Fields) -> pd.Series:
+    """The few rows that a column such as "Area type" calls a region, or a state among counties."""
+    for name in (name for name in fields.unused_labels if terms(name)[-1:] in (["type"], ["level"])):
+        kinds = mapped(fields.table.text(name)[domains.index], key)
+        larger = kinds.isin([*_LARGER, "state"] if (kinds == "county").any() else _LARGER)
+        if 0 < larger.mean() < 1 / 3:
+            return larger
+    return pd.Series(False, domains.index)
 
 
-def _named_areas(domains: pd.DataFrame, suspect: pd.Series) -> tuple[pd.Series, pd.Series]:
+def _named_areas(domains: pd.DataFrame, suspect: pd.Series, fields: Fields) -> tuple[pd.Series, pd.Series]:
     """`_named_regions` for every level, from the smallest up. A `suspect` row needs only the right size."""
     level = name = pd.Series("", domains.index, dtype="str")
-    says_total = (_holders(domains["domain"]) == "") & ~suspect
+    says_total = (_holders(domains["domain"]) == "") & (domains["domain"] != "") & bool(fields.levels)
     domains = domains.assign(domain=domains["domain"].mask(suspect, "Total"))
-    for own, column in holder_columns(domains).items():
+    for own, column in areas.holder_columns(domains).items():
         holder = _holders(domains[column])
-        found = _named_regions(domains.assign(region=holder)[name == ""], own_only=True)
+        found = _named_regions(domains.assign(region=holder)[name == ""], own_only=bool(fields.levels))
         found = found.reindex(name.index, fill_value="").mask(says_total & (name == ""), holder)
         level, name = level.mask(found != "", own), name.mask(found != "", found)
     return level, name
@@ -186,36 +157,29 @@ def place_in_regions(table: pd.DataFrame, fields: Fields) -> pd.DataFrame:
     if fields.levels or not (table["level"] == REGION).any() or (table["region"][is_domain] != "").any():
         return table
     if homes := find_tiers(table[table["level"] != NATION], fields).homes:
-        fields.findings.note(
-            "No regions were given. The domains were assigned to the totals that match their codes or sizes."
-        )
-        return table.assign(
-            region=table["domain"].map(homes).where(is_domain).fillna(table["region"]).astype("str")
-        )
+        fields.findings.note("No regions were given. Each domain was put in the total that holds it.")
+        regions = table["domain"].map(homes).where(is_domain).fillna(table["region"])
+        return table.assign(region=regions.astype("str"))
     return table
 
 
 def _named_nation(domains: pd.DataFrame, aliases: pd.DataFrame) -> pd.Series:
     """Rows called Total or the like. The US may be one country of many, so its size must fit too."""
-    keys = {name: bare_key(unmarked(name)) for name in domains["domain"].unique()}
-    for column in aliases:
-        keys |= {
-            name: word
-            for name, other in aliases[column].items()
-            if (word := bare_key(other)) in TOTAL_NAMES and name in keys
-        }
-    names = [name for name, word in keys.items() if word in TOTAL_NAMES]
+    called = [(name, name) for name in domains["domain"].unique()]
+    called += [pair for column in aliases for pair in aliases[column].items()]
+    names = {name: key(text) for name, text in called if is_total(text)}
+    if len(names) > max(2, domains["domain"].nunique() / 2):  # A pivot table ends each name with Total.
+        names = {}
     named = domains["domain"].isin(names)
-    if not named.any():
-        return named
-    plain = domains["domain"].isin([name for name in names if "total" in keys[name]])
-    if domains["offset"].isna().all():
-        return named if len(names) == 1 < len(keys) else plain
+    plain = domains["domain"].isin([name for name in names if "total" in names[name]])
+    if not named.any() or domains["offset"].isna().all():
+        wholes = [name for name in names if names[name] not in _PARTS_OF_THE_UK] or list(names)
+        return domains["domain"].isin(wholes) if len(wholes) == 1 < domains["domain"].nunique() else plain
     # England is no total beside Scotland, but "US" and "Total" may both be.
     largest = domains["offset"].where(named).groupby([domains[column] for column in _FIT]).transform("max")
     whole = named & (plain | ~(domains["offset"] < largest))
-    others = domains["offset"].mask(whole).groupby([domains[column] for column in _FIT]).transform("sum")
-    return whole & (others > 0) & (plain | ~(domains["offset"] < _SHARE_OF_A_TOTAL * others))
+    rest = domains["offset"].mask(whole).groupby([domains[column] for column in _FIT]).transform("sum")
+    return whole & (rest > 0) & (plain | ~(domains["offset"] < _SHARE_OF_A_TOTAL * rest))
 
 
 def _named_regions(domains: pd.DataFrame, *, own_only: bool = False) -> pd.Series:
@@ -239,7 +203,8 @@ def _named_regions(domains: pd.DataFrame, *, own_only: bool = False) -> pd.Serie
     # New York County is in New York, but is not the size of all the others together.
     share = domains["offset"] / others["sum"]
     sized = share.between(0.98, 1.02) | domains["offset"].isna()
-    return region.where(named & (others["size"] >= 2) & (sized | (domains["region"] == "")), "")
+    is_apart = (domains["region"] == "") & (others["size"] > 0)
+    return region.where(named & (is_apart | (sized & (others["size"] >= 2))), "")
 
 
 def _unnamed(domains: pd.DataFrame, findings: Findings) -> pd.Series:
@@ -257,9 +222,7 @@ def _unnamed(domains: pd.DataFrame, findings: Findings) -> pd.Series:
     certain = (sized & is_sum("estimate")).groupby(domains["domain"]).transform("any") & sized
     findings.warn_rows(
         sized & ~certain & ~domains["domain"].duplicated(),
-        lambda _: (
-            "its offset is the sum of all the other domains'. If it is their total, give it level nation."
-        ),
+        lambda _: "its offset is the sum of all the others'. If it is their total, give it level nation.",
     )
     return certain
 
@@ -277,11 +240,9 @@ def check_totals(table: pd.DataFrame, measure: Measure, findings: Findings) -> N
         "sum_sampled": offset.where(table["estimate"].notna()),
     }
     # A region's domains are pooled first, which keeps the tree small.
-    keys = table[[*_FIT, "level", *area_columns(table)]]
-    pooled = (
-        pd.concat([keys, pd.DataFrame(parts)], axis=1)[~is_total].groupby(list(keys), as_index=False).sum()
-    )
-    tree = AreaTree.of(pd.concat([keys[is_total].assign(domain=table["domain"][is_total]), pooled]))
+    keys = table[[*_FIT, "level", *areas.area_columns(table)]]
+    pooled = keys.assign(**parts)[~is_total].groupby(list(keys), as_index=False).sum()
+    tree = areas.AreaTree.of(pd.concat([keys[is_total].assign(domain=table["domain"][is_total]), pooled]))
     values = np.vstack([np.zeros((is_total.sum(), len(parts))), pooled[list(parts)]])
     sums = dict(zip(parts, tree.sums(values.T)[:, : is_total.sum()], strict=True))
     rows = table.loc[is_total, ["estimate", "variance", "offset"]].assign(**sums).sort_index()

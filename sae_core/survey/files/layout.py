@@ -93,7 +93,8 @@ def _header_row(top: Rows, findings: Findings) -> int:
         return max(familiar, key=known.__getitem__)
     data = next((row for row in wide if row in numbered), max(top) + 1)
     if above := [row for row in wide if row < data]:
-        return max(above, key=lambda row: (width[row], known[row]))
+        named = {row: sum(is_known(cell) or not _is_mark(cell) for cell in top[row]) for row in above}
+        return max(above, key=lambda row: (named[row], known[row]))
     if not any(is_known(cell) and cell.casefold() not in MISSING for cell in top[data]):
         raise findings.error("the numbers start here, with no header above to name the columns.", data)
     return data
@@ -104,7 +105,8 @@ def _header_rows(top: Rows, header: int) -> tuple[int, int]:
     names = top[header]
     for other in (header + 1, header - 1):
         cells = top.get(other, [""] * len(names))
-        if any(_is_number(cell) and not re.fullmatch(r"(19|20)\d\d", cell) for cell in cells):
+        has_figures = any(_is_number(cell) and not re.fullmatch(r"(19|20)\d\d", cell) for cell in cells)
+        if has_figures or re.match(r"(?i)(table|figure) ", cells[0]):
             continue
         texts = [(cell, name) for cell, name in zip(cells, names, strict=True) if not _is_mark(cell)]
         fills = [cell for cell, name in texts if not name or (other < header and names.count(name) > 1)]
@@ -161,7 +163,7 @@ def _footnotes(rows: Rows, numeric: list[int], findings: Findings) -> int:
     doubtful = []
     for row, cells in reversed(rows.items()):
         given = [cell for cell in cells if cell]
-        numbers = sum(_is_number(cells[position]) for position in numeric)
+        numbers = sum(_is_number(cells[one]) or bool(NOT_A_VALUE.match(cells[one])) for one in numeric)
         marked = bool(_FOOTNOTE.match(given[0]))
         prose = max(len(cell.split()) for cell in given) > 3 or given[0].endswith(":")
         sparse = len(given) <= max(2, len(cells) / 2)

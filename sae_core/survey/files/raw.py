@@ -45,7 +45,8 @@ class RawTable:
     sheets: tuple[str, ...] = ()
     name: str = "table"
     sha256: str = ""
-    example: bool = False
+    example: str = ""
+    """The name of the bundled example that it is."""
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
@@ -100,6 +101,9 @@ class RawTable:
 
     def rows(self, kept: pd.Series) -> "RawTable":
         return dataclasses.replace(self, cells=self.cells[kept])
+
+    def without(self, columns: Iterable[str]) -> "RawTable":
+        return dataclasses.replace(self, cells=self.cells.drop(columns=list(columns), errors="ignore"))
 
     def taken(self, names: Mapping[str, str], positions: np.ndarray, index: pd.Index) -> "RawTable":
         """The columns that `names` renames, new to old, at these positions. Position −1 is a blank."""

@@ -46,6 +46,10 @@ EXAMPLES = {
         "Source: US Census Bureau (public domain), by way of statsmodels."
     ),
 }
+EXAMPLE_LABELS = {
+    **{name: {"indicator": "Job openings", "size": "employment"} for name in ("jolts", "one-month")},
+    "poverty": {"indicator": "People in poverty", "size": "population"},
+}
 _FILES = {"jolts": "jolts.csv.gz", "one-month": "one-month.csv"}
 
 
@@ -67,7 +71,7 @@ def load_table(source: Source, options: ReadOptions, name: str | None = None) ->
         table,
         name=findings.source,
         sha256=hashlib.sha256(data).hexdigest(),
-        example=example,
+        example=str(source) if example else "",
         notes=tuple(findings.notes),
         warnings=tuple(findings.warnings),
     )

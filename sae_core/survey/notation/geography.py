@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 import pandas as pd
 
 from sae_core.paths import DATA_DIR
-from sae_core.survey.vocabulary import TOTAL_NAMES, bare_key, key
+from sae_core.survey.vocabulary import is_total, key
 
 _PLACES = pd.read_csv(DATA_DIR / "states.csv", dtype="str", keep_default_na=False)
 """fips, postal, name and region. The territories have codes as states do, but no census region."""
@@ -16,7 +16,7 @@ _REGION_OF_STATE = dict(zip(_PLACES["name"], _PLACES["region"], strict=True))
 _BY_FIPS = dict(zip(_PLACES["fips"], _PLACES["name"], strict=True))
 _BY_NAME = {key(row[form]): row["name"] for row in _PLACES.to_dict("records") for form in ("name", "postal")}
 _BY_NAME |= {"washingtondc": "District of Columbia", "virginislands": "U.S. Virgin Islands"}
-_AGGREGATES = TOTAL_NAMES | {key(name + end) for name in STATES["region"] for end in ("", "region")}
+_REGIONS = {key(name + end) for name in STATES["region"] for end in ("", "region")}
 _SHARE_OF_NAMES = 0.8
 _HIGHEST_COUNTY = 840
 
@@ -28,7 +28,7 @@ def state_name(label: str) -> str | None:
 
 def us_regions(labels: Iterable[str], header: str) -> tuple[dict[str, str], str] | None:
     """The region of each label that has one, and why. None unless they are US states or counties."""
-    names = [name for name in labels if name and bare_key(name) not in _AGGREGATES]
+    names = [name for name in labels if name and key(name) not in _REGIONS and not is_total(name)]
 
     def matches(lookup: Callable[[str], str | None], share: float) -> dict[str, str]:
         found = {name: state for name in names if (state := lookup(name))}

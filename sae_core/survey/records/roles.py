@@ -10,7 +10,7 @@ from sae_core.survey.roles.assigning import MEANINGS as TABLE_MEANINGS
 from sae_core.survey.roles.assigning import Roles, assign_roles
 from sae_core.survey.vocabulary import FRAME_NAMES, UNIT_NAMES, key, words
 
-UNIT_ROLES = UNIT_NAMES | {"region": FRAME_NAMES["region"], "cluster": "", "fpc": ""}
+UNIT_ROLES = UNIT_NAMES | {"region": FRAME_NAMES["region"], "cluster": "", "fpc": "", "item": ""}
 MEANINGS = TABLE_MEANINGS | {
     "weight": "the sampling weight (give --column weight= for a sample with equal weights)",
     "outcome": "each respondent's count, amount, or yes or no",

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sae_core.periods import Frequency, Period, parse_period
+from sae_core.periods import parse_period
 from sae_core.survey.files.raw import RawTable
 from sae_core.survey.findings import Findings
 from sae_core.survey.notation import headers
@@ -23,6 +23,7 @@ from sae_core.survey.vocabulary import SURVEY_NAMES, bare_key, comparable, key, 
 from sae_core.survey.wording import counted, listed, quoted
 
 MOST_NAMED = 500
+_SERIES = ("item", "industry", "period")
 _AREA_KEYS = {"domain", "code", "id", *SURVEY_NAMES["domain"].split()}
 _Way = tuple[Sequence[str], pd.Series]
 """The columns by which a table names its areas, and those names in a form that can be compared."""
@@ -53,12 +54,14 @@ def join_table(
     unwanted = set(right.unique()) - set((right := right[other.cells.index]).unique())
     table = table.rows(~left.isin(unwanted))
     keys, used, areas = [(left[table.cells.index], right)], list(their_area), other.text(their_area[0])
-    for role in (role for role in ("item", "industry", "period") if ours.get(role) and theirs.get(role)):
+    for role in (role for role in _SERIES if ours.get(role) and theirs.get(role)):
         used += theirs[role]
+        sides = _labels(table, ours[role]), _labels(other, theirs[role])
         if role == "period":
-            keys.append(_periods(table, ours[role], other, theirs[role], options.date_order, findings))
-        else:
-            keys.append((_labels(table, ours[role]), _labels(other, theirs[role])))
+            sides = _periods(table.texts(ours[role]), other.texts(theirs[role]), options.date_order)
+            if (unread := sides[1] == "").any():
+                raise findings.error(f"row {unread.idxmax()} of {other.name} has no period that can be read.")
+        keys.append(sides)
     here, there = (pd.MultiIndex.from_arrays(side) for side in zip(*keys, strict=True))
     relevant = np.flatnonzero(there.isin(here) & (right != "").to_numpy())
     if len(repeats := relevant[there[relevant].duplicated()]):
@@ -81,27 +84,17 @@ def join_table(
     # Its units are those of its own figures, and must not pass for the estimate's.
     units = [name for name in other.cells if headers.holds_units(name)]
     units = [name for name in units if key(name) == "unitmult" or not holds_numbers(other.sample[name])]
-    unit, taken = (
-        unit_of_rows(other, units, relevant, other.name, findings),
-        set(map(key, table.cells.columns)),
-    )
-    names = {
-        f"{name} ({other.name})" if key(name) in taken else name: name
-        for name in other.cells
-        if name not in (*used, *units)
-    }
-    figures = [new for new in names if headers.is_figure(names[new])] or [
-        new for new in names if key(names[new]) != "n"
-    ]
+    unit = unit_of_rows(other, units, relevant, other.name, findings)
+    taken, own = {key(name) for name in table.cells}, [one for one in other.cells if one not in used + units]
+    names = {f"{name} ({other.name})" if key(name) in taken else name: name for name in own}
+    figures = list(filter(headers.is_figure, own)) or [name for name in own if key(name) != "n"]
     added = dataclasses.replace(
-        _with_plain_numbers(other, list(names.values())).taken(names, position, table.cells.index),
-        units=dict.fromkeys(figures, unit) if unit else {},
+        _with_plain_numbers(other, own).taken(names, position, table.cells.index),
+        units={new: unit for new, old in names.items() if unit and old in figures},
         joined=dict.fromkeys(names, other.name),
     )
     both = hashlib.sha256((table.sha256 + other.sha256).encode()).hexdigest()
-    table = dataclasses.replace(
-        table, cells=table.cells.drop(columns=list(names), errors="ignore"), sha256=both
-    )
+    table = dataclasses.replace(table.without(names), sha256=both)
     return table.beside(added), Match(other.name, pd.Series(position < 0, table.cells.index))
 
 
@@ -117,9 +110,8 @@ def _ways(table: RawTable, roles: Columns, shared: Sequence[str]) -> list[_Way]:
     found: list[_Way] = [(way, _labels(table, way)) for way in ways if way]
     for way, labels in list(found):
         found.append((way, labels := mapped(labels, unmarked)))
-        if labels.nunique() <= 60 and (
-            not labels.str.isdigit().all() or re.search("state|fips|geoid", key(way[0]))
-        ):
+        is_named = not labels.str.isdigit().all() or re.search("state|fips|geoid", key(way[0]))
+        if is_named and labels.nunique() <= 60:
             found.append((way, mapped(labels, lambda label: comparable(state_name(label) or label))))
     if "state" in by_key and "county" in by_key:
         way = by_key["county"], by_key["state"]
@@ -132,12 +124,7 @@ def _best_areas(
     table: RawTable, ours: Columns, other: RawTable, theirs: Columns, findings: Findings
 ) -> tuple[_Way, _Way]:
     """The columns, one in each table, that have the most areas in common."""
-    series = {
-        name
-        for roles in (ours, theirs)
-        for role in ("period", "industry", "item")
-        for name in roles.get(role, ())
-    }
+    series = {name for roles in (ours, theirs) for role in _SERIES for name in roles.get(role, ())}
     shared = [name for name in table.cells if name in other.cells and name not in series]
     shared = [name for name in shared if not holds_numbers(table.sample[name])]
     sides = [_ways(table, ours, shared), _ways(other, theirs, shared)]
@@ -154,32 +141,18 @@ def _best_areas(
     return sides[0][here], sides[1][there]
 
 
-def _periods(
-    table: RawTable,
-    ours: Sequence[str],
-    other: RawTable,
-    theirs: Sequence[str],
-    order: str | None,
-    findings: Findings,
-) -> tuple[pd.Series, pd.Series]:
+def _periods(ours: pd.DataFrame, theirs: pd.DataFrame, order: str | None) -> tuple[pd.Series, pd.Series]:
     """Each side's periods, at the joined table's frequency: a yearly size serves the months of its year."""
-    left = read_periods(table.texts(ours), "period", order, Findings(table.name))["period"]
-    right = read_periods(other.texts(theirs), "period", order, Findings(other.name))["period"]
-    if unread := [label for label in right.unique() if not parse_period(label)]:
-        row = (right == unread[0]).idxmax()
-        raise findings.error(f"row {row} of {other.name} has {quoted(unread[0])}, which is not a period.")
-    frequency = Period.of(right.iloc[0]).frequency
+    left, right = (read_periods(cells, "", order, Findings("")) for cells in (ours, theirs))
+    joined = parse_period(right["period"].iloc[0])
 
     def coarsened(label: str) -> str:
         period = parse_period(label)
-        is_finer = (
-            period
-            and period.per_year > frequency.per_year
-            and frequency not in (Frequency.SPAN, Frequency.WAVE)
-        )
-        return period.within(frequency).label if period and is_finer else label
+        if period and joined and joined.years == 1 and period.per_year > joined.per_year:
+            return period.within(joined.frequency).label
+        return label
 
-    return mapped(left, coarsened), right
+    return mapped(left["period"], coarsened), right["period"].mask(right["step"] < 0, "")
 
 
 def _with_plain_numbers(table: RawTable, columns: Sequence[str]) -> RawTable:

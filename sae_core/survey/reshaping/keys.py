@@ -12,18 +12,7 @@ from sae_core.survey.files.raw import RawTable, find_column
 from sae_core.survey.findings import Findings
 from sae_core.survey.notation import headers
 from sae_core.survey.notation.numbers import NumberText, holds_numbers
-from sae_core.survey.vocabulary import (
-    ANNOTATION,
-    AREA_NAMES,
-    SURVEY_NAMES,
-    bare_key,
-    comparable,
-    key,
-    loosely,
-    mapped,
-    terms,
-    tidy,
-)
+from sae_core.survey.vocabulary import ANNOTATION, SURVEY_NAMES, bare_key, comparable, key, mapped, terms
 from sae_core.survey.wording import counted, did_you_mean, listed, quoted
 
 Columns = Mapping[str, Sequence[str]]
@@ -31,7 +20,7 @@ KEYS = ("domain", "period", "industry", "item", "region", "level")
 PERIOD_PARTS = ("year", "month", "quarter")
 _COARSE_PERIODS = ("year", "yr", "fiscalyear", "financialyear", "fy", "schoolyear", "years", "wave", "round")
 _UNNAMED_AREAS = re.compile(r"row.?names?|\[column 1\]|series.?id|(local authority|region:).*", re.IGNORECASE)
-_KINDS_OF_AREA = {*AREA_NAMES.split(), "tract", "ward", "borough", "commune", "authority"} - {"name", "st"}
+_AREAS = {"area", "state", "province", "county", "district", "municipality", "authority", "tract", "ward"}
 
 
 def key_columns(
@@ -45,10 +34,11 @@ def key_columns(
         if role in KEYS and all(columns):
             found[role] = (*found.get(role, ()), *filter(None, columns))
     unsettled, sample = [role for role in KEYS if role in roles and role not in found], table.sample
+    usable = [name for name in table.cells if name in table.filled or key(name) == "domain"]
 
     def free(role: str) -> list[str]:
         used = {*taken, *chain(*found.values()), *(table.joined if role != "region" else ())}
-        return [name for name in table.filled if name not in used]
+        return [name for name in usable if name not in used]
 
     def take(role: str, names: list[str]) -> None:
         if names and role in unsettled:
@@ -56,8 +46,8 @@ def key_columns(
 
     for role in ("domain", "period", "industry", "level"):
         take(role, _named(role, free(role), sample))
-    # Longer or vaguer names count only where rows would repeat without them.
-    for role in ("domain", "period", "item"):
+    # Vaguer names count only where rows would repeat without them. Those of respondents always do.
+    for role in ("domain", "period", "item") if "level" in roles else ():
         names = _finer(role, table, free(role), found.get(role, ())) if role in unsettled else []
         if names and (not found.get("domain") or table.cells.duplicated(list(chain(*found.values()))).any()):
             take(role, names)
@@ -88,26 +78,22 @@ def _named(role: str, free: list[str], sample: pd.DataFrame) -> list[str]:
 
 def _finer(role: str, table: RawTable, free: list[str], known: Sequence[str]) -> list[str]:
     """Such as "State / County Name" beside State, RoundYear, and item."""
-    sample = table.sample
+    sample, last = table.sample, {name: "".join(terms(name)[-1:]) for name in free}
     if role == "item":
         return [name for name in _named(role, free, sample) if 1 < sample[name].nunique() <= len(sample) / 2]
     if role == "period":
-        names = [name for name in free if {*terms(name)[-1:]} & {"period", "date", *PERIOD_PARTS}]
-        return [name for name in names if not known and holds_periods(table, name)]
-    names = [name for name in free if _KINDS_OF_AREA & set(terms(name)) and "parent" not in key(name)]
-    worded = [
-        one for one in names if terms(one)[-1] in (*_KINDS_OF_AREA, "name") and not holds_numbers(sample[one])
-    ]
-    names = [*known, *worded, *filter(headers.is_code, names)]
-    return [name for name in sorted(names, key=lambda name: -sample[name].nunique())[:1] if name not in known]
+        names = [name for name in free if last[name] in ("period", "date", *PERIOD_PARTS) and not known]
+        return [name for name in names if sample[name].nunique() > 1 and holds_periods(table, name)]
+    names = [name for name in free if _AREAS & set(terms(name)) and "parent" not in key(name)]
+    worded = [name for name in names if last[name] in (*_AREAS, "name") and not holds_numbers(sample[name])]
+    names = sorted([*known, *worded, *filter(headers.is_code, names)], key=lambda one: -sample[one].nunique())
+    return [name for name in names[:1] if name not in known]
 
 
 def _states(free: list[str], sample: pd.DataFrame, found: Columns) -> list[str]:
     columns = [sample[name] for name in found.get("domain", ())]
     domains = max((cells.nunique() for cells in columns), default=0)
-    states = [
-        name for name in free if key(name) in ("state", "statename") and sample[name].nunique() < domains
-    ]
+    states = [one for one in free if key(one) in ("state", "statename") and sample[one].nunique() < domains]
     # The Census API has "Alder County, Ohio" beside the code 39, and the name makes the better region.
     named = any(cells.str.contains(", ", regex=False).all() for cells in columns)
     return [name for name in states[:1] if not (named and holds_numbers(sample[name]))]
@@ -121,7 +107,7 @@ def groups(table: RawTable, columns: Sequence[str]) -> pd.Series:
     """Each row's group, numbered in order of appearance. Spellings that are read as one name are one."""
     group = np.zeros(len(table.cells), np.int64)
     for name in columns:
-        codes, distinct = pd.factorize(mapped(table.cells[name], lambda label: loosely(tidy(label))))
+        codes, distinct = pd.factorize(mapped(table.cells[name], comparable))
         group = pd.factorize(group * len(distinct) + codes)[0]
     return pd.Series(group, table.cells.index)
 
@@ -162,15 +148,10 @@ def rows_kept(table: RawTable, where: Sequence[str], findings: Findings) -> pd.S
         if not (column := table.column(name, "to choose rows by", findings)):
             continue
         cells, labels = table.cells[column], table.labels.get(column, {})
-        spellings = (
-            (one, comparable(text)) for one in cells.unique() for text in {one, labels.get(one, one)}
-        )
-        rows = cells.isin([one for one, text in spellings if text == comparable(value)])
-        if not rows.any():
-            hint = did_you_mean(value, table.text(column).unique()[:1000])
-            (findings.refuse if keeps else findings.warn)(
-                f"column {quoted(column)} is never {quoted(value)}. {hint}"
-            )
+        codes = [code for code in labels if comparable(labels[code]) == comparable(value)]
+        if not (rows := cells.isin(codes) | (mapped(cells, comparable) == comparable(value))).any():
+            say, known = findings.refuse if keeps else findings.warn, table.text(column).unique()[:1000]
+            say(f"column {quoted(column)} is never {quoted(value)}. {did_you_mean(value, known)}")
         if keeps:
             wanted[column] = rows | wanted.get(column, False)
         else:

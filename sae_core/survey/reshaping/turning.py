@@ -1,9 +1,10 @@
 """Rows turned into columns (--spread), and columns into rows (--gather)."""
 
 import dataclasses
+import itertools
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -43,26 +44,19 @@ def spread(table: RawTable, options: ReadOptions, findings: Findings) -> RawTabl
         )
     # Rows that other labels tell apart stay apart, and are reported later with any other repeats.
     while (place := groups(table, [*keys, *by])).duplicated().any():
-        if not (
-            apart := telling_apart(table, place, [name for name in table.cells if name not in (*keys, *by)])
-        ):
-            row = place.duplicated().idxmax()
-            first = (place == place[row]).idxmax() % LAYER
-            raise findings.error(
-                f"it is a duplicate of the cell and measure in row {first}. Remove the repeats.", row
-            )
+        free = [name for name in table.cells if name not in (*keys, *by)]
+        if not (apart := telling_apart(table, place, free)):
+            first, row = place.index[place == place[place.duplicated()].iloc[0]][:2]
+            raise findings.error(f"it is a duplicate of the cell and measure in row {first % LAYER}.", row)
         keys.append(apart[0])
     cell = groups(table, keys)
     others = [name for name in table.cells if name not in (*keys, *by)]
     units = [name for name in others if headers.holds_units(name)]
     others = [name for name in others if name not in units and not ANNOTATION.fullmatch(key(name))]
     fixed = [name for name in others if follows(table.cells[name], cell)]
-    values = [
-        name
-        for name in others
-        if headers.is_figure(name) or not (name in fixed or follows(table.cells[name], measure))
-        if NumberText(table.cells[name].head(2000)).is_numeric
-    ]
+    varying = [name for name in others if name not in fixed and not follows(table.cells[name], measure)]
+    values = [name for name in others if name in varying or headers.is_figure(name)]
+    values = [name for name in values if NumberText(table.cells[name].head(2000)).is_numeric]
     if not values:
         raise findings.error(f"spreading {named} finds no column of figures.")
 
@@ -101,10 +95,15 @@ def unit_of_rows(
     return " ; ".join(said)
 
 
-def columns_by_period(names: Iterable[str]) -> Families:
+def columns_by_period(names: Collection[str]) -> Families:
     """Columns whose names differ only by a period. "Population 2020", with no fellow, serves all periods."""
+    bare = list(map(bare_key, names))
     for dated in (True, False):
         parts = {name: found for name in names if (found := period_within(name, dated=dated))}
+        # A name that is repeated, as Lower is after each year, belongs to the period before it.
+        for before, name in itertools.pairwise(names):
+            if before in parts and name not in parts and bare.count(bare_key(name)) > 1:
+                parts[name] = parts[before][0], name.partition(" [column")[0]
         fellows, spelling = Counter(key(rest) for _, rest in parts.values()), dict[str, str]()
         families: Families = defaultdict(dict)
         for name, (period, rest) in parts.items():
@@ -117,18 +116,12 @@ def columns_by_period(names: Iterable[str]) -> Families:
 
 def columns_by_item(table: RawTable, options: ReadOptions) -> Families:
     """Each column that has an error of its own is an item, unless it is the offset or a predictor."""
-    others = {
-        key(name.partition(":")[0])
-        for name in (*options.columns.get("offset", ()), *(options.covariates or ()))
-    }
-    others |= {"offset", *SURVEY_NAMES["offset"].split()}
+    named = [*options.columns.get("offset", ()), *(options.covariates or ())]
+    aside = {"offset", *SURVEY_NAMES["offset"].split(), *(key(name.partition(":")[0]) for name in named)}
     errors = headers.named_errors(list(table.cells))
     items = {headers.stem(name) or name: name for name in errors.values() if name not in errors}
-    items = {item: name for item, name in items.items() if not {key(name), bare_key(item)} & others}
-    families = {
-        item: {"estimate": items[item]}
-        for item in sorted(items, key=lambda one: table.cells.columns.get_loc(items[one]))
-    }
+    items = {item: name for item, name in items.items() if not {key(name), bare_key(item)} & aside}
+    families = {item: {"estimate": name} for item, name in items.items()}
     for name in (name for name in table.cells if name not in items.values()):
         item, rest = headers.item_within(name, items)
         if item and rest:
@@ -141,9 +134,7 @@ def columns_by_item(table: RawTable, options: ReadOptions) -> Families:
 def gather(table: RawTable, role: str, families: Families, findings: Findings) -> RawTable:
     """The columns of each family become rows, with the family's name in a column called `role`."""
     if not families:
-        raise findings.error(
-            f"no columns have names that differ only by their {role}, so none can be gathered."
-        )
+        raise findings.error(f"no columns can be gathered, since no names differ only by their {role}.")
     gathered = [name for family in families.values() for name in family.values()]
     made = list(dict.fromkeys(name for family in families.values() for name in family))
     kept = [name for name in table.cells if name not in gathered]

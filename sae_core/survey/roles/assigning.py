@@ -10,7 +10,7 @@ import pandas as pd
 from sae_core.areas import DOMAIN, NATION
 from sae_core.measures import MEAN, Measure
 from sae_core.survey.files.raw import RawTable
-from sae_core.survey.findings import Findings
+from sae_core.survey.findings import Findings, Question
 from sae_core.survey.notation import headers
 from sae_core.survey.notation.numbers import holds_numbers
 from sae_core.survey.reshaping.keys import KEYS, PERIOD_PARTS, Columns, key_columns
@@ -39,6 +39,8 @@ _SUM_KEYS = ("sum", "wgtfreq", "weightedfrequency")
 # Names that count only where the table has none of the usual ones.
 _OTHER_ESTIMATES = ("obsvalue", "datavalue", "observation", "number", "numberofpersons", "numerator", "b")
 _OTHER_OFFSETS = {"denominator", "summaryest", "summary", "totalpop", "popsize", "populationsize", "whole"}
+_YEAR = re.compile(r"[ _]*(19|20)\d\d$")
+_UNWEIGHTED = re.compile("n?(unweighted|unwtd?|unw)(n|count|base|samplesize)?")
 _CENSUS_LINE = re.compile(r"([BC]\d{5}[A-I]?)_(\d{3})(?:E| estimate)?")
 
 
@@ -94,20 +96,16 @@ def assign_roles(
     if any(roles.columns.get(role) for role in ERRORS):
         pair = LIMITS if any(roles.columns.get(role) for role in LIMITS) else ()
         roles.columns = {role: () for role in ERRORS if role not in pair} | roles.columns
-    spoken_for = {*table.cells} - {*roles.free(table.cells.columns)} | {
-        one for one in reserved if key(one) not in KEYS
-    }
+    predictors = [name for name in reserved if key(name) not in KEYS]
+    spoken_for = [*itertools.chain(*roles.columns.values()), *roles.levels, *predictors]
     for role, names in key_columns(table, given, vocabulary, spoken_for).items():
         roles.guessed += [role] if roles.is_open(role) and list(map(key, names)) != [role] else []
         roles.columns.setdefault(role, names)
+    usable = [name for name in table.cells if key(name) in vocabulary or name in table.filled]
 
     def free(role: str, but: Sequence[str] = ()) -> list[str]:
-        names = [name for name in table.cells if key(name) in vocabulary or name in table.filled]
-        return [
-            one
-            for one in roles.free(names)
-            if one not in but and (one not in table.joined or role in _JOINED_ROLES)
-        ]
+        aside = {*but, *(() if role in _JOINED_ROLES else table.joined)}
+        return [name for name in roles.free(usable) if name not in aside]
 
     figures = [role for role in vocabulary if role not in (*KEYS, *LIMITS)]
     for role in filter(roles.is_open, figures):
@@ -123,9 +121,10 @@ def assign_roles(
         if role == "estimate":
             roles.settle(role, _estimates(free(role, reserved), sample, measure), guess=True)
         elif role not in ERRORS:
-            found = _guess(role, free(role, reserved), sample, roles, vocabulary)
+            synonyms = [key(role), *vocabulary[role].split()]
+            found = _guess(role, synonyms, free(role, reserved), sample, roles)
             if role == "offset" and measure.needs_offset:  # it may be a predictor too
-                found = found or _guess(role, free(role), sample, roles, vocabulary)
+                found = found or _guess(role, synonyms, free(role), sample, roles)
             roles.settle(role, found, guess=True)
     if "se" in vocabulary:
         _guess_errors(roles, free("se", reserved), sample, given)
@@ -150,17 +149,24 @@ def report_roles(
             "not used as n. Choose the respondents if the table has them (--column n=NAME)."
         )
     for role, names in roles.rivals.items():
-        findings.ask(
-            f"Which column is the {role}?",
-            {name: {option: {role: name}} for name in names},
-            shown={name: table.glimpse(name) for name in names},
-            cause=f"{role} could be {listed(map(quoted, names), last='or')}.",
-        )
+        cause = f"{role} could be {listed(map(quoted, names), last='or')}."
+        findings.questions.append(which_column(role, names, table, cause, option))
     unused = f" Columns not in use: {listed(map(quoted, roles.free(table.cells.columns)), 12) or 'none'}."
     for role in (lacking := roles.lacking(needed)):
         advice = f"Choose it ({flag(option, f'{role}=NAME')}).{unused if role == lacking[-1] else ''}"
         wanted = "variance, se, moe or cv, or for limits" if role == "se" else f"{role}, {meanings[role]}"
         findings.refuse(f"no column was found for {wanted}. {advice}")
+
+
+def which_column(
+    role: str, names: list[str], table: RawTable, cause: str, option: str = "columns"
+) -> Question:
+    """The first column is the likely answer for the areas, and for an error. Figures are not guessed at."""
+    answers: dict[str, dict] = {} if role in (DOMAIN, *ERRORS) and names else {"None of these": {}}
+    answers |= {name: {option: {role: name}} for name in names}
+    return Question(
+        f"Which column is the {role}?", answers, {one: table.glimpse(one) for one in names}, cause
+    )
 
 
 def _as_given(table: RawTable, given: Columns, vocabulary: Mapping[str, str], findings: Findings) -> Roles:
@@ -182,50 +188,31 @@ def _as_given(table: RawTable, given: Columns, vocabulary: Mapping[str, str], fi
     return roles
 
 
-def _level_columns(
-    table: RawTable, levels: Sequence[str], roles: Roles, findings: Findings
-) -> tuple[str, ...]:
+def _level_columns(table: RawTable, levels: Sequence[str], roles: Roles, findings: Findings) -> tuple:
     found = tuple(dict.fromkeys(table.column(name, "for a level", findings) for name in levels))
     for column in found:
         taken = [role for role, names in roles.columns.items() if names == (column,) and role != "region"]
-        if key(column) == "level":
+        if key(column) in (DOMAIN, NATION, "level"):
             findings.refuse(
-                f"column {quoted(column)} cannot be a level. A level is a column of larger areas, such as "
-                "states. The column that says which rows are totals is a role (--column level=NAME)."
-            )
-        elif key(column) in (DOMAIN, NATION):
-            findings.refuse(
-                f"a level cannot be called {quoted(column)}: the smallest areas are always called domain, "
-                "and their sum nation. Leave it out, or rename the column if it lies between them."
+                f"a level cannot be called {quoted(column)}: it is a column of areas between the domains and "
+                "the nation. The column that says which rows are totals is a role (--column level=NAME)."
             )
         elif taken:
-            findings.refuse(
-                f"column {quoted(column)} was given as both {taken[0]} and a level above the domains."
-            )
+            findings.refuse(f"column {quoted(column)} was given as both {taken[0]} and a level.")
     findings.stop_if_refused()
     return found
 
 
-def _guess(
-    role: str, free: list[str], sample: pd.DataFrame, roles: Roles, vocabulary: Mapping[str, str]
-) -> list[str]:
-    synonyms, estimate = [key(role), *vocabulary[role].split()], "".join(roles.columns.get("estimate", ()))
-    kinds = [
-        sorted(
-            (one for one in free if bare_key(one) in synonyms), key=lambda one: synonyms.index(bare_key(one))
-        )
-    ]
+def _guess(role: str, synonyms: list[str], free: list[str], sample: pd.DataFrame, roles: Roles) -> list[str]:
+    estimate = "".join(roles.columns.get("estimate", ()))
+    kinds = [[name for synonym in synonyms for name in free if bare_key(name) == synonym]]
     if role == "offset":
         # Such as "population estimate" and POPESTIMATE2023, or else line 001 of a detailed Census table.
         lines = {name: line.groups() for name in (*free, estimate) if (line := _CENSUS_LINE.fullmatch(name))}
         tables = {table for name, (table, line) in lines.items() if line != "001" and estimate in ("", name)}
         kinds += [
             [name for name in free if {key(name), bare_key(name)} & _OTHER_OFFSETS],
-            [
-                name
-                for name in free
-                if bare_key(headers.stem(re.sub(r"[ _]*(19|20)\d\d$", "", name))) in synonyms
-            ],
+            [name for name in free if bare_key(headers.stem(_YEAR.sub("", name))) in synonyms],
             [name for name, (table, line) in lines.items() if line == "001" and table in tables],
         ]
     elif role == "n":
@@ -256,11 +243,7 @@ def _estimates(free: list[str], sample: pd.DataFrame, measure: Measure) -> list[
         [name for name in free if bare_key(name) in (*_OTHER_ESTIMATES, *_SUM_KEYS)],
         [name for name in free if name in errors.values()],
         statistics,
-        [
-            name
-            for name, after in itertools.pairwise(sample.columns)
-            if name in free and headers.error_role(after)
-        ],
+        [one for one, after in itertools.pairwise(sample) if one in free and headers.error_role(after)],
     ]
     return next((names for names in kinds if 0 < len(names) <= MOST_RIVALS), [])
 
@@ -271,30 +254,19 @@ def _guess_errors(roles: Roles, free: list[str], sample: pd.DataFrame, given: Co
     named = {name: headers.error_role(name, estimate) for name in free if estimate}
     for role in (role for role in UNCERTAINTY if roles.columns.get(role) and role not in given):
         # A plain "se" beside "total_se" is the error of something else.
-        roles.settle(
-            role, [one for one in named if named[one] == role and not headers.error_role(one)][:1], guess=True
-        )
+        own = [name for name in named if named[name] == role and not headers.error_role(name)]
+        roles.settle(role, own[:1], guess=True)
     if not any(roles.columns.get(role) or role in roles.rivals for role in UNCERTAINTY):
-        texts = {name: sample[name].head(500).tolist() for name in free}
-        free = [
-            name
-            for name in free
-            if not re.search("[0-9]", "".join(texts[name])) or holds_numbers(sample[name])
-        ]
+        tops = {name: " ".join(sample[name].head(500).tolist()) for name in free}
+        free = [name for name in free if not re.search("[0-9]", tops[name]) or holds_numbers(sample[name])]
         if bare_key(estimate) in _SUM_KEYS:  # SAS calls the error of a sum StdDev, and that of a mean StdErr
             named |= {name: "se" for name in free if key(name) in ("stddev", "std")}
-        signed = {
-            name: "moe"
-            for name in free
-            if 2 * sum("±" in one or "+/-" in one for one in texts[name]) > len(texts[name])
-        }
+        signed = {name: "moe" for name in free if re.search(r"(±|\+/-) ?[$0-9]", tops[name])}
         for kinds in (named, {name: headers.error_role(name) for name in free}, signed):
             found = {role: [name for name in free if kinds.get(name) == role] for role in ERRORS}
             found = {role: names for role, names in found.items() if names and role not in roles.columns}
             for role in [role for role in UNCERTAINTY if role in found][:1] or found:
-                usual = [
-                    name for name in found[role] if headers.stated_level(name) == 0.95 and role in LIMITS
-                ]
+                usual = [one for one in found[role] if headers.stated_level(one) == 0.95 and role in LIMITS]
                 roles.settle(role, usual or found[role], guess=found[role] != [role])
             if found and sum(map(roles.is_open, LIMITS)) != 1:
                 break
@@ -305,9 +277,7 @@ def _guess_errors(roles: Roles, free: list[str], sample: pd.DataFrame, given: Co
 
 def _unweighted(own: list[str], free: list[str], roles: Roles) -> list[str]:
     """A column n that has an error of its own, or stands beside an unweighted one, is a weighted total."""
-    unweighted = [
-        one for one in free if re.fullmatch("n?(unweighted|unwtd?|unw)(n|count|base|samplesize)?", key(one))
-    ]
+    unweighted = [name for name in free if _UNWEIGHTED.fullmatch(key(name))]
     if len(own) == 1 and not unweighted and any(headers.error_role(name, own[0]) for name in free):
         roles.weighted = own.pop()
     return unweighted or own

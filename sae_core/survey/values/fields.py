@@ -49,10 +49,13 @@ class Fields:
         sample = self.table.sample
         return [name for name in self.unused[:400] if is_code(name) or not holds_numbers(sample[name])]
 
+    @property
+    def header(self) -> str:
+        return self.table.about(self.columns["estimate"][0])
+
     def narrowed(self, rows: pd.Series) -> "Fields":
-        return Fields(
-            self.table if rows.all() else self.table.rows(rows), self.roles, self.options, self.findings
-        )
+        table = self.table if rows.all() else self.table.rows(rows)
+        return Fields(table, self.roles, self.options, self.findings)
 
     def add(self, field: str, column: str) -> None:
         self.columns[field] = (column,)

@@ -19,7 +19,6 @@ _USUAL_LEVEL_OF_LIMITS = 0.95
 _CV_TOO_HIGH_FOR_A_FRACTION = 2.0
 _DISAGREEMENT = 1.25
 _NINES = r"-9+([.,](9+|0+))?"
-_LONG_NINES = (999, 999.9, 9999, 9999.9, 99999, 999999)
 _BOUND = r"\$?[0-9][0-9.,]*[-+]"
 _MARGINS_OF_A_BOUND = r"\*\*\*|-333,?333,?333(\.0*)?"
 
@@ -35,12 +34,14 @@ def read_figures(fields: Fields) -> pd.DataFrame:
     n, offset = _written(fields, "n") * _unit_of(fields, "n"), _offset(fields, estimate, unit)
     variance, controlled = _variance(fields, estimate, unit)
     _warn_of_marks(fields, estimate, variance)
+    errors = [role for role in ERRORS if role in fields]
+    if all(fields.number_text(role).missing.all() for role in errors) and estimate.notna().any():
+        empty = f"{listed(map(fields.title, errors))} {'are' if errors[1:] else 'is'} missing in every row"
+        (findings.warn if n.notna().any() else findings.refuse)(f"{empty}, so there are no sampling errors.")
 
     findings.warn_rows(
         (n == 0) & estimate.notna(),
-        lambda row: (
-            f"n is 0, so the cell is unsampled, and its estimate of {figure(estimate[row])} is not used."
-        ),
+        lambda row: f"n is 0, so the cell is unsampled, and the {figure(estimate[row])} in it is not used.",
     )
     findings.warn_rows(
         (n > 0) & fields.number_text("estimate").missing,
@@ -58,24 +59,26 @@ def read_figures(fields: Fields) -> pd.DataFrame:
 def _ask_about_marks(fields: Fields) -> None:
     """Words, bounds and negative codes that stand where a publisher has no figure."""
     odd, options = {}, fields.options
+    errors = [role for role in ERRORS if role in fields]
+    # A code may be a possible figure, but then it stands for the error too.
+    is_echoed = fields.text(errors[0]) == fields.text("estimate")
+    is_echoed &= fields.text("estimate").str.fullmatch(r"-[0-9.]+|999+(\.[09]+)?")
     for role in (role for role in NUMERIC_ROLES if role in fields):
         text = fields.number_text(role)
-        is_odd = ~(text.fits["point"] | text.fits["comma"])
+        is_odd = ~(text.fits["point"] | text.fits["comma"]) | (is_echoed & (role in ("estimate", *errors)))
         if not _may_be_negative(fields, role):
             is_odd |= text.text.str.startswith("-")
         odd[role] = fields.text(role)[is_odd & ~text.missing & ~text.controlled].str.strip()
     if (cells := pd.DataFrame(odd).sort_index()).empty:
         return
-    counts, columns = cells.stack().value_counts(), pd.concat(one.drop_duplicates() for one in odd.values())
-    no_error = fields.number_text(next(role for role in odd if role in ERRORS)).missing
-    is_usual = (counts > 1) | counts.index.isin(odd["estimate"][no_error])
-    is_code = counts.index.str.fullmatch(_NINES) | (
-        counts.index.str.match("-[0-9]") & (columns.value_counts()[counts.index] > 1)
+    counts, shared = cells.stack().value_counts(), pd.concat(map(pd.Series.drop_duplicates, odd.values()))
+    no_error = fields.number_text(errors[0]).missing
+    texts = counts.index
+    is_word = texts.str.fullmatch("[^#0-9]+|[<>].*") & ((counts > 1) | texts.isin(odd["estimate"][no_error]))
+    is_code = texts.str.fullmatch(_NINES) | (
+        texts.str.match("-?[0-9.]+$") & (shared.value_counts()[texts] > 1)
     )
-    is_bound = counts.index.str.fullmatch(_BOUND)
-    marks = list(
-        counts.index[is_bound | is_code | (counts.index.str.fullmatch("[^#0-9]+|[<>].*") & is_usual)]
-    )
+    marks = list(texts[(is_bound := texts.str.fullmatch(_BOUND)) | is_code | is_word])
     if 0 < len(marks) <= 5:
         for role in odd:
             fields.excuse(role, fields.text(role).str.strip().isin(marks))
@@ -100,12 +103,9 @@ def _warn_of_marks(fields: Fields, estimate: pd.Series, variance: pd.Series) -> 
             f"was used with no error, but can be imputed instead ({flag('missing', written[row])})."
         ),
     )
-    errors = next(fields.text(role) for role in ERRORS if role in fields)
     fields.findings.warn_rows(
-        (-estimate).isin([99, *_LONG_NINES]) | (estimate.isin(_LONG_NINES) & (errors == written)),
-        lambda row: (
-            f"the estimate is {written[row]}. If that means missing, say so (--missing {written[row]})."
-        ),
+        estimate.isin([-99, -999, -9999, -99999]),
+        lambda row: f"it has {written[row]}. If that means missing, say so (--missing {written[row]}).",
     )
 
 
@@ -153,14 +153,11 @@ def _unit_of_estimates(fields: Fields) -> Unit:
         return unit
     for name in filter(headers.holds_units, fields.unused if options.per is None else ()):
         cells = fields.table.text(name)
-        if set((units := {text: headers.unit_in_column(name, text) for text in cells.unique()}).values()) != {
-            1
-        }:
-            findings.note(
-                f"The estimate with its errors was multiplied by the unit in column {quoted(name)}."
-            )
+        units = cells.map({text: headers.unit_in_column(name, text) for text in cells.unique()})
+        if (units != 1).any():
+            findings.note(f"The estimate and its error were multiplied by the unit in {quoted(name)}.")
             fields.add("unit", name)
-            return cells.map(units).astype(float)
+            return units.astype(float)
     title = next((line for line in fields.table.titles if headers.stated_unit(line) == 1000), None)
     if title and not options.thousands and options.per is None and _unit_of(fields, "offset") == 1:
         _ask_about_thousands(fields, f"its title says {quoted(title)}, but not of which columns")
@@ -170,26 +167,16 @@ def _unit_of_estimates(fields: Fields) -> Unit:
 def _offset(fields: Fields, estimate: pd.Series, unit: Unit) -> pd.Series:
     own = _unit_of(fields, "offset")
     offset = _written(fields, "offset") * own
-    settled = (
-        fields.options.thousands
-        or own != 1
-        or set(fields.columns.get("offset", ())) & set(fields.table.units)
-    )
-    if not settled and ((estimate > offset) & (estimate / unit <= offset) & (unit == 1000)).mean() > 0.5:
-        _ask_about_thousands(
-            fields, "the estimate is in thousands, and then exceeds the offset, which may be too"
-        )
+    has_unit = own != 1 or set(fields.columns.get("offset", ())) & set(fields.table.units)
+    is_small = ((estimate > offset) & (estimate / unit <= offset) & (unit == 1000)).mean() > 0.5
+    if is_small and not (has_unit or fields.options.thousands):
+        _ask_about_thousands(fields, "the estimate is in thousands and exceeds the offset, which may be too")
     return offset
 
 
 def _ask_about_thousands(fields: Fields, reason: str) -> None:
-    roles = {
-        "Both": ["estimate", "offset"],
-        "The estimate": ["estimate"],
-        "The offset": ["offset"],
-        "Neither": ["none"],
-    }
-    answers = {answer: {"thousands": names} for answer, names in roles.items()}
+    roles = {"Both": "estimate offset", "The estimate": "estimate", "The offset": "offset", "Neither": "none"}
+    answers = {answer: {"thousands": names.split()} for answer, names in roles.items()}
     fields.findings.ask("Which figures are in thousands?", answers, cause=f"{reason}.")
     raise fields.findings.error()
 
@@ -231,9 +218,7 @@ def _from_error(fields: Fields, role: str, estimate: pd.Series, unit: Unit) -> p
     if in_percent.any():
         fraction = values.where(signed, values / 100)
         of_percentage = measure.per in (1, 100) or fields.number_text("estimate").percent.any()
-        of_percentage |= measure.may_be_negative and headers.says_percent(
-            fields.table.about(fields.columns["estimate"][0])
-        )
+        of_percentage |= measure.may_be_negative and headers.says_percent(fields.header)
         if of_percentage and not headers.says_relative(name):
             fields.findings.note(f"The {fields.title(role)} was read as percentage points.")
             errors = errors.mask(in_percent, fraction * (measure.per or 100))

@@ -1,6 +1,5 @@
 """A table of several data items, taken apart so that each is read as a table of its own would be."""
 
-import dataclasses
 from collections.abc import Iterator, Sequence
 
 import pandas as pd
@@ -12,37 +11,26 @@ from sae_core.survey.roles.choosing import Covariate
 from sae_core.survey.values.fields import Fields
 from sae_core.survey.values.figures import NUMERIC_ROLES
 from sae_core.survey.vocabulary import key
-from sae_core.survey.wording import figure, listed, quoted
+from sae_core.survey.wording import figure, quoted
 
 
-def split_items(
-    fields: Fields, covariates: Sequence[Covariate]
-) -> Iterator[tuple[str, Fields, list[Covariate]]]:
+def split_items(fields: Fields, covariates: Sequence[Covariate]) -> Iterator[tuple[str, Fields, list]]:
     """Each item, with its rows and the predictors that are not blank for it."""
-    findings, item = fields.findings, fields.labels("item")
+    findings, options, item = fields.findings, fields.options, fields.labels("item")
     fields.require("item", item == "", "given, as it is in other rows")
     fields.expect_numbers(NUMERIC_ROLES)
     table = _with_offsets_in_every_item(fields, item) if "offset" in fields else fields.table
     findings.stop_if_refused()
     for name in item.unique():
         findings.item, rows = name, table.rows(item == name)
-        blank = [
-            one.column for one in covariates if rows.numbers(one.column, fields.options.missing).missing.all()
-        ]
-        if blank:
-            findings.note(
-                f"Not a predictor of {quoted(name)}, being blank for it: {listed(map(quoted, blank))}."
-            )
-        errors = [
-            one for one in fields.options.covariate_se if key(one.partition("=")[0]) not in map(key, blank)
-        ]
+        blank = [one for one in covariates if rows.numbers(one.column, options.missing).missing.all()]
+        for covariate in blank:
+            findings.note(f"{quoted(name)} has no values of the predictor {quoted(covariate.column)}.")
+        gone = {key(one.column) for one in blank}
+        errors = [one for one in options.covariate_se if key(one.partition("=")[0]) not in gone]
         # The whole table shows its decimal mark better than any part does.
-        options = fields.options.changed(decimal=fields.mark, covariate_se=errors)
-        yield (
-            name,
-            Fields(rows, fields.roles, options, findings),
-            [one for one in covariates if one.column not in blank],
-        )
+        own = Fields(rows, fields.roles, options.changed(decimal=fields.mark, covariate_se=errors), findings)
+        yield name, own, [one for one in covariates if one not in blank]
 
 
 def _with_offsets_in_every_item(fields: Fields, item: pd.Series) -> RawTable:
@@ -62,8 +50,7 @@ def _with_offsets_in_every_item(fields: Fields, item: pd.Series) -> RawTable:
         ),
     )
     positions = table.cells.index.get_indexer(source.where(text.missing, source.index))
-    others = dataclasses.replace(table, cells=table.cells.drop(columns=column))
-    return others.beside(table.taken({column: column}, positions, table.cells.index))
+    return table.without([column]).beside(table.taken({column: column}, positions, table.cells.index))
 
 
 def with_shared_offsets(table: pd.DataFrame) -> pd.DataFrame:

@@ -5,6 +5,7 @@ import re
 import pandas as pd
 
 from sae_core.areas import DOMAIN, NATION, UNNAMED_NATION
+from sae_core.survey.files.sources import EXAMPLE_LABELS
 from sae_core.survey.notation import headers
 from sae_core.survey.notation.geography import STATES, state_name
 from sae_core.survey.values.fields import Fields
@@ -15,39 +16,12 @@ _EMPTY_WORDS = re.compile(
     r"(?i)\(.*?\)|\[.*?\]|%|\b(direct|estimates?|est|values?|obs|data"
     r"|name|code|fips|id|abbr|total|count$|per ?cent(age)?|pct)\b"
 )
-_SAYS_NOTHING = {
-    "domain",
-    "offset",
-    "industry",
-    "count",
-    "number",
-    "level",
-    "size",
-    "geo",
-    "geography",
-    "geographicarea",
-}
-_SAYS_NOTHING |= {
-    "universe",
-    "denominator",
-    "numerator",
-    "exposure",
-    "rownames",
-    "summary",
-    "sum",
-    "rate",
-    "mean",
-    "geoid",
-}
-_INDICATOR_COLUMNS = (
-    "indicator",
-    "indicatorname",
-    "measurename",
-    "characteristics",
-    "topic",
-    "question",
-    "label",
+_SAYS_NOTHING = re.compile(
+    "domain|offset|industry|number|level|size|geo(graphy|graphicarea|id)?|universe|denominator|numerator|"
+    "exposure|rownames|summary|sum|rate|mean|stusps|ladnm|ladcd|nuts|dguid|.{0,3}|.*[a-z][0-9]{3}.*"
 )
+_ROLES = {"indicator": "estimate", "size": "offset", "area": "domain", "industry": "industry"}
+_INDICATORS = ("indicator", "indicatorname", "measurename", "characteristics", "topic", "question")
 
 
 def area_codes(table: pd.DataFrame, fields: Fields) -> dict[str, str]:
@@ -63,15 +37,10 @@ def guess_labels(table: pd.DataFrame, fields: Fields) -> dict[str, str]:
     column = {role: names[0] for role, names in fields.columns.items()}
     labels = {
         label: _in_words(raw.descriptions.get(column[role], "")) or _in_words(column[role])
-        for label, role in (
-            ("indicator", "estimate"),
-            ("size", "offset"),
-            ("area", "domain"),
-            ("industry", "industry"),
-        )
+        for label, role in _ROLES.items()
         if role in column
     }
-    stated = [raw.constant(name) for name in fields.unused if key(name) in _INDICATOR_COLUMNS]
+    stated = [raw.constant(name) for name in fields.unused if key(name) in _INDICATORS]
     indicator = labels["indicator"] or next(filter(None, stated), "")
     labels["indicator"] = indicator[:1].upper() + indicator[1:]
     units = [raw.constant(name) for name in fields.unused if key(name) in headers.MEASURE_COLUMNS]
@@ -80,10 +49,7 @@ def guess_labels(table: pd.DataFrame, fields: Fields) -> dict[str, str]:
     else:
         labels["unit"] = next((_in_words(unit) for unit in units if not headers.stated_unit(unit)), "")
 
-    domains, top = (
-        table[table["level"] == DOMAIN],
-        table["domain"][table["level"] == NATION].head(1).sum() or "",
-    )
+    domains, top = table[table["level"] == DOMAIN], next(iter(table["domain"][table["level"] == NATION]), "")
     states = {state_name(name) if not name.isdigit() else None for name in domains["domain"].unique()}
     regions = set(domains["region"].unique())
     if None not in states and labels["area"] in ("", "area"):
@@ -92,7 +58,7 @@ def guess_labels(table: pd.DataFrame, fields: Fields) -> dict[str, str]:
         labels["top"] = top
     elif any(set(STATES["name"]) <= set(names) for names in (states, map(state_name, regions))):
         labels["top"] = UNNAMED_NATION
-    return {label: text for label, text in labels.items() if text}
+    return {label: text for label, text in (labels | EXAMPLE_LABELS.get(raw.example, {})).items() if text}
 
 
 def _in_words(header: str) -> str:
@@ -101,7 +67,6 @@ def _in_words(header: str) -> str:
         return ", ".join(filter(None, map(_in_words, header.split("!!"))))
     spaced = re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", header.rpartition(" / ")[2].rstrip(":"))
     text = " ".join(_EMPTY_WORDS.sub(" ", spaced).split()).strip(" ,.-")
-    is_abbreviated = len(text) < 4 or key(text) in ("stusps", "ladnm", "ladcd", "nuts", "dguid")
-    if is_abbreviated or key(text) in _SAYS_NOTHING or re.search(r"[A-Za-z]\d{3}", text):
+    if _SAYS_NOTHING.fullmatch(key(text)):
         return ""
     return " ".join(word if word.isupper() and not text.isupper() else word.lower() for word in text.split())

@@ -68,9 +68,14 @@ def read_cell_labels(fields: Fields) -> pd.DataFrame:
 def _without_footnote_marks(cells: pd.DataFrame, fields: Fields) -> pd.Series:
     """Marks stay where they tell areas apart, or where each area has its own, as it would a code."""
     bare = mapped(cells["domain"], unmarked)
+    marks = {name.removeprefix(unmarked(name)) for name in cells["domain"].unique()}
+    # Any digits after the name of a state are marks.
+    letters = mapped(bare, lambda name: re.sub(r"(?<=[a-z]{2}) ?[0-9,]+$", "", name))
+    states = [name for name in letters.unique() if not name.isdigit() and state_name(name)]
+    if len(states) >= 0.8 * letters.nunique():
+        bare, marks = letters, set()
     names = cells["domain"][bare != cells["domain"]].unique()
-    marks = {name.removeprefix(unmarked(name)) for name in names}
-    if not marks or len(marks) > max(2, 0.75 * bare.nunique()):
+    if not len(names) or len(marks) > max(3, 0.75 * bare.nunique()):
         return cells["domain"]
     if cells.assign(domain=bare).duplicated().sum() > cells.duplicated().sum():
         return cells["domain"]

@@ -49,7 +49,8 @@ def read_predictors(
         if (field := covariate.predictor.column + ERROR) in fields:
             errors[field] = fields.numbers(field, percent=True, controlled=True) / divisor
             fields.require(field, errors[field] < 0, "zero or more")
-    return table.assign(**{one.column: values for one, values in read.items()}, **errors), list(read)
+    columns = pd.DataFrame({one.column: values for one, values in read.items()} | errors, table.index)
+    return pd.concat([table, columns], axis=1), list(read)
 
 
 def _indicators(covariate: Covariate, table: pd.DataFrame, fields: Fields) -> dict[Predictor, pd.Series]:
@@ -151,7 +152,8 @@ def with_blanks_filled(
     filled = {
         one.column: _filled(table, one, findings, report=first[one.source] is one) for one in predictors
     }
-    return table.assign(**filled).fillna({one.column + ERROR: 0.0 for one in predictors})
+    table = pd.concat([table.drop(columns=list(filled)), pd.DataFrame(filled)], axis=1)[table.columns]
+    return table.fillna({one.column + ERROR: 0.0 for one in predictors})
 
 
 def _filled(table: pd.DataFrame, predictor: Predictor, findings: Findings, *, report: bool) -> pd.Series:

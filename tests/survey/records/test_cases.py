@@ -54,3 +54,12 @@ def test_lone_clusters_of_a_total_are_centred_as_in_r():
     """The standard errors of R's survey 4.5."""
     table = direct(CASES / "records-lone-clusters.csv", columns={"count": "y"}).table
     assert (table["variance"] ** 0.5).round().tolist() == [1105, 928, 1027, 1770]
+
+
+def test_other_columns_of_a_respondent_are_not_taken_for_its_cell():
+    units = pd.read_csv(CASES / "records-area-unsampled-one-year.csv").rename(columns={"year": "birth_year"})
+    more = units.assign(ward_code=units.index // 5, item=units.index % 2)
+    tables = [
+        direct(one, columns={"count": "poor"}).table for one in (units.drop(columns="birth_year"), more)
+    ]
+    pd.testing.assert_frame_equal(*tables)

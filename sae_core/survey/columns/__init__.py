@@ -1,1 +1,0 @@
-"""Former homes of some names, for the modules that still import them from here."""

@@ -1,2 +1,0 @@
-# ruff: noqa: F401
-from sae_core.survey.values.figures import LARGEST
