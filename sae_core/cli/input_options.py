@@ -45,7 +45,7 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--gather",
         action="append",
-        choices=("period", "item"),
+        choices=("period", "item", "none"),
         help="columns whose names differ only by a period, or by a data item, become rows",
     )
     group.add_argument(

@@ -87,6 +87,9 @@ class ReadOptions:
     def overridden(self, **changes: Any) -> "ReadOptions":
         """These options under the changes that are not None. Columns are replaced role by role."""
         given = {name: value for name, value in changes.items() if value is not None}
+        for name in ("missing", "gather", "covariate_se"):
+            if _names(given.get(name)) == ("none",):  # drops what a mapping or an earlier run had
+                given[name] = ()
         if given.get("measure") == MEAN:
             given.setdefault("per", None)
         return self.changed(**given)

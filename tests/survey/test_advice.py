@@ -34,5 +34,6 @@ def test_new_options_are_saved_and_a_mapping_without_them_still_opens():
     options = ReadOptions(missing=[-999], gather="period", covariate_se={"income": "income_se"})
     assert ReadOptions.from_json(options.to_json(), "m") == options
     assert ReadOptions.from_json(json.dumps({"format": 1, "where": ["a=b"]}), "m").missing == ()
+    assert options.overridden(missing="none", gather=["none"], covariate_se="none") == ReadOptions()
     with pytest.raises(ValueError, match="gather is"):
         ReadOptions(gather="area")

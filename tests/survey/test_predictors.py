@@ -50,7 +50,7 @@ def test_a_predictor_may_have_a_standard_error_on_its_own_scale(read, refusal, c
     assert survey.table["predictor:claims:se"][:2].tolist() == [0, 50 / counties["population"][1]]
     assert "predictor:claims:se" not in select(survey, predictors=[]).table
     assert "must be zero or more" in refusal(table.assign(claims_se=-1), **options)
-    assert "not a numeric predictor" in refusal(table, covariate_se="claims=claims_se")
+    assert "not a numeric predictor" in read(table, covariate_se="claims=claims_se").warnings[0]
 
 
 @pytest.mark.parametrize("name", ["offset", "population"])

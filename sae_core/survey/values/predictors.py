@@ -27,7 +27,7 @@ def add_predictors(covariates: Sequence[Covariate], fields: Fields) -> list[str]
         fields.add(covariate.predictor.column, covariate.column)
     for name, _, column in (pair.partition("=") for pair in fields.options.covariate_se):
         if key(name) not in numeric:
-            fields.findings.refuse(f"{quoted(name)} has a standard error, but is not a numeric predictor.")
+            fields.findings.warn(f"the error of {quoted(name)} is not used: that is not a numeric predictor.")
         elif column := fields.table.column(column, f"for the error of {quoted(name)}", fields.findings):
             fields.add(numeric[key(name)] + ERROR, column)
     return [field + end for field in numeric.values() for end in ("", ERROR)]
