@@ -21,6 +21,7 @@ _MODEL_COLOURS = {
     "mv": "#009E73",
     "cs-plus": "#D55E00",
     "mv-plus": "#0072B2",
+    "fay-herriot": "#882255",
 }
 _SPARE_COLOURS = ("#56B4E9", "#332288", "#999933")
 
@@ -56,7 +57,7 @@ def model_colour(model: str) -> str:
 
 def model_label(model: str) -> str:
     """How a model's name is printed: cs-plus is CS+."""
-    return escape(model).upper().replace("-PLUS", "+")
+    return escape(model).upper().replace("-PLUS", "+").replace("FAY-HERRIOT", "Fay-Herriot")
 
 
 def translucent(colour: str, opacity: float) -> str:

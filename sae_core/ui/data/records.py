@@ -19,7 +19,7 @@ from sae_core.ui.data.labels import ESTIMATOR, REPLICATES
 from sae_core.ui.page import attempt, controls, escape
 
 _UNIT_ROLES = ("domain", "count", "weight", "size", "stratum", "cluster", "fpc", "period", "industry", "item")
-_FRAME_ROLES = ("domain", "offset", "stratum", "units", "region", "period", "industry", "item")
+_FRAME_ROLES = ("domain", "offset", "stratum", "units", "region", "period", "industry")
 _MOST_ANSWERS = 200
 
 
