@@ -23,6 +23,7 @@ data {
 
   // The rest shape the sampler's coordinates, and not the posterior.
   vector<lower=0>[N] rate_anchor_precision;
+  vector<lower=1>[N] stretch;
   vector[P] beta_anchor;
   vector<lower=0>[P] beta_anchor_precision;
   int<lower=0> F;                       // domains so precise that their rates must follow kappa
@@ -37,11 +38,13 @@ data {
   vector[T] anchor_valley;
   int<lower=1> B;
   array[B] vector[T] side;              // every combination of minus and plus the weights' steepness
+  int<lower=0> C;                       // domains with a curve of their own
+  array[C] int curved;
   int<lower=1> K;
-  array[B] matrix[N, 3] anchor_line;
-  array[B] matrix<lower=0>[N, K] anchor_height;
-  array[B] matrix[N, K] anchor_middle;
-  array[B] matrix<lower=0>[N, K] anchor_sharpness;
+  array[B] matrix[C, 3] anchor_line;
+  array[B] matrix<lower=0>[C, K] anchor_height;
+  array[B] matrix[C, K] anchor_middle;
+  array[B] matrix<lower=0>[C, K] anchor_sharpness;
 }
 parameters {
   vector<lower=0>[P] sigma_beta;
@@ -55,13 +58,16 @@ transformed parameters {
   vector[P + 1] placed_beta = anchored(z_beta, zeros_vector(P), inv_square(sigma_beta),
                                        beta_anchor, beta_anchor_precision);
   vector[P] beta = value_of(placed_beta);
+  vector[N + 1] stretched = anchored_tail(z_rate, stretch);
   matrix[N, B] branch_lambda;
   vector[B] branch_density;
   for (b in 1 : B) {
     vector[N] mu = design * beta;
-    vector[N + 1] bent = anchored_curve(z_rate, anchor_line[b], anchor_height[b], anchor_middle[b],
+    vector[N] score = value_of(stretched);
+    vector[C + 1] bent = anchored_curve(score[curved], anchor_line[b], anchor_height[b], anchor_middle[b],
                                         anchor_sharpness[b]);
-    vector[N + 1] placed = anchored(value_of(bent), mu, rep_vector(inv_square(tau), N),
+    score[curved] = value_of(bent);
+    vector[N + 1] placed = anchored(score, mu, rep_vector(inv_square(tau), N),
                                     rate_anchor, trust .* rate_anchor_precision);
     vector[N] rate = value_of(placed);
     if (F > 0) {
@@ -88,7 +94,7 @@ model {
   beta ~ normal(0, sigma_beta);
   tau ~ student_t(3, 0, 1);
   log_kappa ~ normal(0, 3);
-  target += log_sum_exp(branch_density) + jacobian_of(placed_beta);
+  target += log_sum_exp(branch_density) + jacobian_of(placed_beta) + jacobian_of(stretched);
 }
 generated quantities {
   // 0 before the branch that is drawn, and 1 from it on. stanli is slow to index by a random integer.

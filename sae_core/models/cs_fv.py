@@ -17,8 +17,10 @@ from sae_core.sampling.coordinates import Coordinate, curves, scores
 _GRID = np.linspace(0, 1, 200)
 _NO_ZEROS = 30.0
 """A log κ at which every sample finds some."""
+_MOST_CURVES = 150
+"""A curve costs several times the rest of a domain, so a large table has them only for its worst."""
 _MOST_SPLIT = 2
-"""Each domain whose posterior is split at a valley doubles the work."""
+"""Each domain whose posterior is split at a valley doubles the work, so a large table has none."""
 _LEAST_PEAK, _LEAST_DEPTH = 1e-3, 1.0
 """The mass of a lesser peak, and the log depth of the valley before it, that call for a split."""
 
@@ -120,31 +122,43 @@ class _Margins:
         share = self._log_share(self.centre)
         moved = share - self._log_share(self.centre - 3 * np.max(self.log_kappa.spread))
         follows = (sd < self.tau / 2) & (moved > sd / 5)
+        every_precision = precision
         anchor, precision = anchor[self.places, None], precision[self.places, None]
         root = np.sqrt(self.tau**-2 + precision)
         origin = self.mean + precision * (anchor - self.mean) / root**2 + follows * share
 
-        z, domains = 12 * _GRID - 6, len(self.fit.sampled)
-        values, mass = np.tile(z, (domains, 1)), np.tile(special.softmax(-(z**2) / 2), (domains, 1))
-        values[self.places] = (self.rate - origin) * root
+        values = (self.rate - origin) * root
+
+        # The longer its left tail is beside its quartiles, the more a margin needs a curve.
+        below = self.mass.cumsum(axis=1)
+        q = [values[np.arange(len(below)), (below > share).argmax(axis=1)] for share in (0.001, 0.25, 0.75)]
+        need = (q[2] - q[0]) / (q[2] - q[1]).clip(1e-9)
         split, valley, steepness = self._valleys()
+        need[split] = np.inf
+        curved = np.sort(np.argsort(-need)[:_MOST_CURVES])
+        follows = np.intersect1d(np.flatnonzero(follows), curved)
+        stretch = np.sqrt(1 + every_precision * self.tau**2)
+        stretch[self.places[curved]] = 1
         sides = np.array(list(itertools.product((-1, 1), repeat=len(split)))) * steepness
         branches = []
         for side in sides:
             weight = special.expit(side[:, None] * (self.rate[split] - valley[:, None]))
-            mass[self.places] = self.mass
-            mass[self.places[split]] *= weight
-            branches.append(curves(values, mass))
+            mass = self.mass.copy()
+            mass[split] *= weight
+            branches.append(curves(values[curved], mass[curved]))
         return {name: np.array([one[name] for one in branches]) for name in branches[0]} | {
             "K": branches[0]["anchor_height"].shape[1],
+            "stretch": stretch,
+            "C": len(curved),
+            "curved": self.places[curved] + 1,
             "B": len(sides),
             "T": len(split),
             "two_peaked": self.places[split] + 1,
             "anchor_valley": valley,
             "side": sides,
-            "F": int(follows.sum()),
-            "following": self.places[follows[:, 0]] + 1,
-            "following_observed": self.observed[follows[:, 0]] + 1,
+            "F": len(follows),
+            "following": self.places[follows] + 1,
+            "following_observed": self.observed[follows] + 1,
         }
 
     def _valleys(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -156,7 +170,8 @@ class _Margins:
         depth = (np.minimum(left, right) - density) * (lesser > _LEAST_PEAK)
         at = np.arange(len(depth)), depth.argmax(axis=1)
         need = lesser[at] * (depth[at] > _LEAST_DEPTH)
-        split = np.argsort(-need)[: min(_MOST_SPLIT, np.count_nonzero(need))]
+        most = _MOST_SPLIT if len(need) <= _MOST_CURVES else 0
+        split = np.argsort(-need)[: min(most, np.count_nonzero(need))]
         valley = self.rate[at][split]
         upper_peak = self.rate[split, np.argmax(density[split] == right[at][split, None], axis=1)]
         return split, valley, 12 / np.abs(upper_peak - valley)

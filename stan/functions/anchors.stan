@@ -34,6 +34,17 @@ vector anchored_positive(vector z, vector centre, vector scale, vector log_ancho
   return append_row(exp(value_of(logged)), sum(logged));
 }
 
+// Takes scores, and gives them, placed, with their left tail stretched until its slope is `stretch` (1 or
+// more). It is for a posterior that is narrow at its peak and as wide as its prior below it.
+vector anchored_tail(vector z, vector stretch) {
+  // How soon and how fast the tail opens. Both were chosen for speed.
+  real onset = 1;
+  real pace = 0.6;
+  vector[rows(z)] opening = exp(-onset - pace * z) ./ stretch;
+  return append_row(z - (stretch - 1) / pace .* log1p(opening),
+                    sum(log((1 + stretch .* opening) ./ (1 + opening))));
+}
+
 // Takes scores, and gives them, placed, each bent by a rising curve of its own, for a posterior that is far from
 // normal. The curve is a line, line[ : , 1] + line[ : , 2] z, whose slope gains line[ : , 3] far to the left, plus
 // soft steps of these heights, middles and sharpness.
