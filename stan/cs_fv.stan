@@ -64,7 +64,7 @@ transformed parameters {
   for (b in 1 : B) {
     vector[N] mu = design * beta;
     vector[N] score = value_of(stretched);
-    vector[C + 1] bent = anchored_curve(score[curved], anchor_line[b], anchor_height[b], anchor_middle[b],
+    vector[C + 1] bent = anchored_curve(stretched[curved], anchor_line[b], anchor_height[b], anchor_middle[b],
                                         anchor_sharpness[b]);
     score[curved] = value_of(bent);
     vector[N + 1] placed = anchored(score, mu, rep_vector(inv_square(tau), N),

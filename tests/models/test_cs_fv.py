@@ -10,6 +10,7 @@ from sae_core.models import cs_fv
 from tests.models.tables import ORDINARY, briefly, solved, table_of
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")  # stanli warns where it must interpret, slowly
 @pytest.mark.parametrize("name", ["cs-fv-stalls", "cs-fv-slow"])
 def test_hard_samples_of_the_papers_design_mix_in_one_short_attempt(name):
     survey = sae.read_survey(Path(__file__).with_name("cases") / f"{name}.csv")
