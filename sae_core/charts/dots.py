@@ -51,10 +51,11 @@ def ranked_chart(
     column: str = "estimate",
     ascending: bool = False,
     room: int = 400,
+    before: bool = False,
 ) -> go.Figure:
     """One model's areas, highest first. Estimates have intervals. Many areas make a curve, named on hover.
 
-    `room` is the most pixels that the rows may take.
+    `room` is the most pixels that the rows may take. With `before`, the column of that name is marked too.
     """
     cells = cells.dropna(subset=column).sort_values(column, ascending=ascending)
     named = len(cells) <= MOST_NAMED_ROWS
@@ -64,19 +65,26 @@ def ranked_chart(
     gap = 0.04 + 0.0066 * longest  # room for the second column's names
     font = {"size": 12 if 14 * rows <= room else 10}
     traces: list[parts.Trace] = []
-    layout: parts.Trace = {"hovermode": "closest", "showlegend": bool((cells["status"] == "imputed").any())}
+    layout: parts.Trace = {"hovermode": "closest", "showlegend": before or "imputed" in set(cells["status"])}
     labels = parts.short_labels(cells["domain"]) if named else []
     for position in range(count):
         in_column = slice(position * rows, (position + 1) * rows)
         some = cells.iloc[in_column]
         panel = parts.panel_number(position)
         traces += [trace | parts.on_panel(panel) for trace in _ranked(some, column, scale, named)]
+        if before:
+            mark = {"symbol": "line-ns-open", "size": 11, "color": theme.INK}
+            places = np.arange(len(some)) + (0 if named else 1)
+            marks = parts.points(
+                some["before"], places, "Before", mark, hoverinfo="skip", legendgroup="Before"
+            )
+            traces.append(marks | parts.on_panel(panel))
         x_axis = parts.column_axis(column, scale, showgrid=True, **({"matches": "x"} if position else {}))
         by_rank = {"title": {"text": "Rank"}, "autorange": "reversed", "tickformat": ",d", "showgrid": False}
         names = labels[in_column]
         by_name = parts.name_axis(names, ticktext=names, range=[rows - 0.4, -0.6], tickfont=font)
         layout |= parts.panel_axes(position, count, 1, x_axis, by_name if named else by_rank, (gap, 0))
-    for name in ("Sampled", "Imputed"):
+    for name in ("Sampled", "Imputed", "Before"):
         for trace in [trace for trace in traces if trace["name"] == name and len(trace["x"])][1:]:
             trace["showlegend"] = False
     height = 110 + min(max(15 * rows, min(40 * rows, 360), 120) if named else 380, room)

@@ -1,13 +1,14 @@
 """The Fit page. Real fits, and their cancelling, are in the browser's tests."""
 
+import numpy as np
 import pytest
 
 from sae_core.jobs.job import Job
 from sae_core.measures import Measure
-from sae_core.models.registry import MODEL_NAMES
+from sae_core.models.registry import MODEL_NAMES, MODELS
 from sae_core.runs import Workspace
 from sae_core.ui.fit import form as fit_form
-from tests.ui.dashboard import control, figures, said, visit
+from tests.ui.dashboard import control, figures, said, values, visit
 from tests.ui.made_up import made_up_run, made_up_survey
 
 
@@ -114,3 +115,36 @@ def test_each_model_is_offered_with_its_measured_coverage(run, monkeypatch):
     monkeypatch.setattr(fit_form, "coverage_note", lambda model: f"Coverage of {model.replace('-', ' ')}")
     captions = {caption.value for caption in visit("fit", run="june").caption}
     assert {f"Coverage of {model.replace('-', ' ')}" for model in MODEL_NAMES} <= captions
+
+
+def drawn(app, *names):
+    traces = [values(trace, "x") for trace in figures(app)[0]["data"] if trace["name"] in names]
+    return np.sort(np.concatenate([[], *traces]))
+
+
+@pytest.fixture
+def trial():
+    app = visit("data", source="example")
+    app.selectbox("data:example").set_value("one-month").run()
+    box_of(visit("fit", app), "fay-herriot").check()
+    return app.toggle[0].set_value(True).run()
+
+
+def test_a_trial_is_redrawn_for_a_predictor_beside_the_last_one_and_makes_no_run(trial):
+    first = drawn(trial, "Sampled", "Imputed")
+    assert (len(first), len(drawn(trial, "Before"))) == (51, 0)
+    control(trial, "Predictors").set_value([]).run()
+    np.testing.assert_array_equal(drawn(trial, "Before"), first)
+    assert not np.allclose(drawn(trial, "Sampled", "Imputed"), first, rtol=0.02)
+    assert not Workspace().runs()
+
+
+def test_a_prior_reaches_the_trial_and_the_run(trial, launched):
+    usual = drawn(trial, "Sampled").std()
+    control(trial, "Priors of CS+ and MV+ to replace").set_value(["tau"]).run()
+    for label, value in {"Centre of tau": 2.0, "Its spread": 0.01}.items():
+        next(box for box in trial.number_input if box.label == label).set_value(value)
+    if not MODELS["cs-plus"].uses_sampler:
+        assert drawn(trial.run(), "Sampled").std() > 1.5 * usual
+    control(trial, "Start the fit").click().run()
+    assert Workspace().runs()[0].settings.options.priors == (("tau", 2.0, 0.01),)

@@ -70,14 +70,18 @@ def fit_form() -> None:
     left, right = st.columns([1, 2], gap="medium")
     with left:
         survey = _choose_predictors(choose_rows(whole, key), key)
+        priors = _choose_priors(key)
     with right:
+        row = st.container(horizontal=True, vertical_alignment="center")
+        trying = _kept(row.toggle, f"{key}:trial", "Try it first: draw estimates as you choose")
+        trial = st.container() if trying else None
         models = _choose_models(survey, key)
     with left:
         benchmark = _choose_benchmark(whole, key)
         name = name_input(key)
         launch = st.container()
-        with st.expander("Priors and the regression"):
-            options = _choose_model_options(key)
+        with st.expander("Regression and variances"):
+            options: dict[str, Any] = _choose_model_options(key) | {"priors": priors or None}
         with st.expander("Total over industries, and controls"):
             options |= _choose_totals(whole, key)
         with st.expander("Neighbouring areas"):
@@ -111,6 +115,11 @@ def fit_form() -> None:
         as_read.caption(
             escape(" ".join([f"Pairs of neighbours: {len(settings.neighbours.pairs):,}.", *said]))
         )
+    if trial is not None and not problem:
+        from sae_core.ui.fit.trial import show_trial
+
+        with trial:
+            show_trial(survey, settings, row)
 
 
 def table_to_fit() -> Survey:
@@ -307,23 +316,28 @@ def _choose_models(survey: Survey, key: str) -> list[str]:
     return chosen
 
 
-def _choose_model_options(key: str) -> dict[str, Any]:
+def _choose_priors(key: str) -> list[str]:
     replaced = _kept(
         st.multiselect, f"{key}:priors", "Priors of CS+ and MV+ to replace", list(PRIORS), placeholder="None",
         format_func=lambda name: f"{name}: {PRIORS[name].meaning}", select_all=False,
     )  # fmt: skip
     priors = []
     for name in replaced:
-        centre, spread, form, meaning = PRIORS[name]
-        left, right = st.columns(2)
-        number = {"step": 0.1, "format": "%g", "help": f"{meaning}. The prior is {form}."}
-        centre = _kept(
-            left.number_input, f"{key}:centre:{name}", f"Centre of {name}", value=float(centre), **number
+        usual, (left, right) = PRIORS[name], st.columns(2)
+        number = {"step": 0.1, "format": "%g", "help": f"{usual.meaning}. The prior is {usual.form}."}
+        centre, spread = (
+            _kept(place.number_input, f"{key}:{name}:{label}", label, value=float(value), **number)
+            for place, label, value in (
+                (left, f"Centre of {name}", usual.centre),
+                (right, "Its spread", usual.spread),
+            )
         )
-        spread = _kept(
-            right.number_input, f"{key}:spread:{name}", "Its spread", 0.0, value=float(spread), **number
-        )
-        priors.append(f"{name}={centre},{spread}")
+        if (centre, spread) != (usual.centre, usual.spread):
+            priors.append(f"{name}={centre},{spread}")
+    return priors
+
+
+def _choose_model_options(key: str) -> dict[str, Any]:
     size = _kept(st.checkbox, f"{key}:size", "Let the area's size predict its rate, in CS+ and MV+", True)
     intercept = _kept(
         st.checkbox, f"{key}:intercept", "Include an intercept", ModelOptions.intercept,
@@ -338,7 +352,7 @@ def _choose_model_options(key: str) -> dict[str, Any]:
         st.selectbox, f"{key}:variances", "Sampling variances, in Fay-Herriot", list(_VARIANCES),
         format_func=_VARIANCES.get,
     )  # fmt: skip
-    given = {"priors": priors or None, "size": None if size else False, "variances": variances or None}
+    given = {"size": None if size else False, "variances": variances or None}
     return given | {"intercept": intercept, "phi_scale": phi_scale}
 
 
