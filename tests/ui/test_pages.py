@@ -2,12 +2,13 @@
 
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from sae_core.charts.diagnostics import explain, with_verdicts
-from tests.ui.dashboard import control, figures, said, title, values, visit
+from tests.ui.dashboard import control, figures, said, title, values, visit, words
 from tests.ui.made_up import made_up_run, made_up_survey
 
 MONTHS = ("2020-01", "2020-02", "2020-04")
@@ -212,14 +213,14 @@ def test_diagnostics_says_when_only_a_parameter_failed_to_converge(runs):
 
 
 def test_controls_charts_and_tables_use_the_runs_own_words_and_codes(tab, runs):
-    words = {
+    labels = {
         "indicator": "Vacancies",
         "area": "district",
         "size": "jobs",
         "industry": "sector",
         "top": "Wales",
     }
-    survey = replace(runs["states"].survey, labels=words, codes={"Ohio": "W06"})
+    survey = replace(runs["states"].survey, labels=labels, codes={"Ohio": "W06"})
     made_up_run(runs["states"].path.parent / "worded", survey)
     series = visit("series", tab, run="worded")
     assert {"Wales", "Ohio · W06"} <= set(control(series, "District").options)
@@ -229,3 +230,15 @@ def test_controls_charts_and_tables_use_the_runs_own_words_and_codes(tab, runs):
     on_map = visit("map", tab, run="worded")
     assert title(on_map).startswith("Vacancies · Rate")
     assert "W06" in set(on_map.dataframe[0].value["code"])
+
+
+def test_the_map_says_which_property_it_matched_and_keeps_another_choice_for_a_colleague(tab, runs):
+    survey = made_up_survey({str(number): "" for number in range(1, 13)})
+    run = made_up_run(runs["states"].path.parent / "numbered", survey)
+    shapes = Path(__file__).parents[1] / "survey" / "side_files" / "map-codes-and-row-ids.geojson"
+    (run.path / "shapes.geojson").write_bytes(shapes.read_bytes())
+    app = visit("map", run="numbered")
+    assert "“district_no”" in words(app).replace("\\", "")
+    assert "Not on the map" not in said(app)
+    app.selectbox("shapes:property").select("id").run()
+    assert "“id”" in words(visit("map", tab, run="numbered"))
