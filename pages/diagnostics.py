@@ -1,12 +1,21 @@
-"""Whether each fit converged, with its chains and parameters a click away."""
+"""Whether each fit converged and suits its data, with its parameters and chains a click away."""
 
 import pandas as pd
 import streamlit as st
 
-from sae_core.charts.diagnostics import chains_chart, explain, in_fit, traceable, with_verdicts
+from sae_core.charts.diagnostics import (
+    adequacy_chart,
+    chains_chart,
+    explain,
+    in_fit,
+    traceable,
+    with_verdicts,
+)
 from sae_core.charts.parts import listed
 from sae_core.charts.theme import model_label
-from sae_core.estimates import where
+from sae_core.estimates import CELL, where
+from sae_core.models.registry import get_model
+from sae_core.review import adequacy, of_run
 from sae_core.runs import Run
 from sae_core.ui import selection
 from sae_core.ui.context import current_run, showing_example
@@ -15,7 +24,7 @@ from sae_core.ui.page import controls, escape, nothing_to_show, page_header
 from sae_core.ui.pickers import pick_industry, pick_model, pick_period
 from sae_core.ui.selection import go_to
 
-VIEWS = {"fits": "All fits", "chains": "Trace and rank plots", "parameters": "Parameters"}
+VIEWS = {"fits": "All fits", "residuals": "Residuals", "parameters": "Parameters", "chains": "Chains"}
 
 
 def open_chains(fit: dict[str, str]) -> None:
@@ -57,30 +66,40 @@ def show_chains(run: Run, fit: pd.Series) -> None:
     show_chart(figure, table, "chains", note=note, simulated=run.simulated)
 
 
+def show_residuals(run: Run, fit: pd.Series) -> None:
+    """Of all the model's periods, so that a pattern over time can be seen."""
+    cells = where(of_run.cells_of(run, fit["model"]), industry=fit["industry"])
+    if not (panels := adequacy.panels(cells, run.survey, run.labels)):
+        nothing_to_show("Too few cells have a direct estimate to compare with.")
+    if pd.notna(share := adequacy.explained(cells, run.survey)):
+        areas = escape(run.labels.areas)
+        st.markdown(f"The predictors explain about **{share:.0%}** of the variance between {areas}.")
+    figure = adequacy_chart(panels, fit["model"], listed("Fit to the data", fit["label"], fit["industry"]))
+    note = " ".join(dict.fromkeys(panel.note for panel in panels))
+    table = cells.filter([*CELL, "direct", "estimate", "se"]).assign(residual=panels[0].points["residual"])
+    show_chart(figure, table, "residuals", note=note, link=True, simulated=run.simulated, edits=False)
+
+
 def show_parameters(run: Run, fit: pd.Series) -> None:
     table = where(run.parameters, model=fit["model"], industry=fit["industry"], fit_period=fit["period"])
-    columns = {"parameter": "Parameter", "label": "Of"} | (
-        {"period": "Period"} if ":" in fit["period"] else {}
-    )
-    columns |= {
-        name: number(heading, 3)
-        for name, heading in (
-            ("mean", "Mean"),
-            ("sd", "SD"),
-            ("lower", "90% from"),
-            ("upper", "90% to"),
-            ("rhat", "R-hat"),
-        )
-    }
-    show_table(
-        table, "parameters", columns | {"ess_bulk": number("Effective draws")}, simulated=run.simulated
-    )
+    cells = where(of_run.cells_of(run, fit["model"]), industry=fit["industry"])
+    cells = cells if ":" in fit["period"] else where(cells, period=fit["period"])
+    table = adequacy.interpreted(table, cells, run.survey, run.labels)
+    # What every period has of its own comes last, lest it bury the rest.
+    table = table.sort_values("period", key=lambda period: period != fit["period"], kind="stable")
+    columns = {"parameter": "Parameter", "label": "Of"}
+    if ":" in fit["period"]:
+        columns["period"] = "Period"
+    columns |= {"mean": number("Mean", 3), "lower": number("90% from", 3), "upper": number("90% to", 3)}
+    columns |= {"meaning": "Meaning", "link": "Link", "unit": "Per unit of", "sd": number("SD", 3)}
+    if get_model(fit["model"]).uses_sampler:
+        columns |= {"rhat": number("R-hat", 3), "ess_bulk": number("Effective draws")}
+    show_table(table.reset_index(drop=True), "parameters", columns, simulated=run.simulated)
 
 
 page_header(
     "Diagnostics",
-    "A model is fitted by several chains of random draws. It has converged when the chains agree and "
-    "the draws are enough.",
+    "Whether each fit converged, whether the model suits the data, and what its parameters say.",
 )
 run = current_run(need_estimates=False)
 fits = with_verdicts(run.fits).assign(label=lambda table: table["model"].map(model_label))
@@ -107,6 +126,8 @@ if view == "fits":
     show_fits(run, fits)
 elif fit["state"] != "done":
     nothing_to_show("This fit has no draws.")
+elif view == "residuals":
+    show_residuals(run, fit)
 elif view == "chains":
     show_chains(run, fit)
 else:

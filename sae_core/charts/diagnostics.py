@@ -1,4 +1,4 @@
-"""How a fit converged: its verdict in plain words, and the plots of its chains."""
+"""How a fit went: its verdict in plain words, the plots of its chains, and its residuals."""
 
 from typing import Any
 
@@ -9,12 +9,14 @@ import plotly.graph_objects as go
 from sae_core.areas import DOMAIN
 from sae_core.charts import parts, theme
 from sae_core.measures import RATE
+from sae_core.review.adequacy import Panel
 from sae_core.sampling.settings import LEAST_ESS, MOST_DIVERGENT, MOST_RHAT, USUAL_RHAT
 
 VERDICTS = ("Failed", "Not converged", "Not run", "Converged, with divergences", "Converged")
 """Worst first."""
 _PER_CELL = ("theta", "sampling_variance")
 _RANK_BINS = 10
+_MOST_DOTS = 1500
 # From Paul Tol's muted palette, so that no chain has the colour of a model.
 _CHAIN_COLOURS = ("#332288", "#88CCEE", "#999933", "#882255", "#DDCC77", "#777777")
 
@@ -126,3 +128,29 @@ def chains_chart(draws: np.ndarray, title: str) -> go.Figure:
         parts.panel_title("Ranks: each chain's bars should be about level", "2"),
     ]
     return theme.style(go.Figure(traces, layout), title, height=380, headroom=26)
+
+
+def adequacy_chart(panels: list[Panel], model: str, title: str) -> go.Figure:
+    """Three panels to a row. Every panel has the same cells, so a click names one of them."""
+    rows, traces, layout, headings = -(-len(panels) // 3), [], parts.Trace(), []
+    for position, panel in enumerate(panels):
+        number, points = parts.panel_number(position), panel.some(_MOST_DOTS)
+        on = parts.on_panel(number)
+        x: parts.Trace = {"title": {"text": theme.escape(panel.x_title)}}
+        if panel.logged:
+            x = parts.log_axis(points["x"], theme.escape(panel.x_title))
+        if panel.periods:
+            steps = sorted(panel.periods)[:: 1 + len(panel.periods) // 5]
+            x |= {"tickvals": steps, "ticktext": [panel.periods[step] for step in steps]}
+        y = {"title": {"text": theme.escape(panel.y_title)}, "zeroline": not panel.diagonal}
+        layout |= parts.panel_axes(position, 3, rows, x, y, (0.07, 0.32 / rows))
+        headings.append(parts.panel_title(theme.escape(panel.title), number))
+        hover = parts.hover(points, {"Residual": points["residual"].map("{:+.2f}".format)})
+        traces.append(parts.points(points["x"], points["y"], "", {"color": theme.FAINT}, **on, **hover))
+        if panel.diagonal:
+            traces.append(parts.diagonal(points["x"].to_numpy()) | on)
+        else:
+            line = {"mode": "lines", "line": {"color": theme.model_colour(model)}, "hoverinfo": "skip"}
+            traces.append({"type": "scatter", **panel.trend.to_dict("list"), **line, **on})
+    figure = go.Figure(traces, layout | {"annotations": headings, "showlegend": False})
+    return theme.style(figure, title, height=90 + 270 * rows, headroom=24)

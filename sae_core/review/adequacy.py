@@ -10,6 +10,7 @@ from scipy import special
 from sae_core.estimates import on_scale
 from sae_core.labels import Labels
 from sae_core.measures import COUNT, MEAN, SHARE
+from sae_core.models.priors import PRIORS
 from sae_core.models.registry import get_model
 from sae_core.review.cells import CROSS_SECTION, domains_of
 from sae_core.review.misfit import residuals
@@ -18,13 +19,20 @@ from sae_core.survey.types import Survey
 _GROUPS = 8
 _SKEWED = 5
 _LINKS = {COUNT: "log", SHARE: "logit", MEAN: "plain"}
-_MEANINGS = {
+_MEANINGS = {name: prior.meaning for name, prior in PRIORS.items()} | {
     "curvature": "Coefficient of the predictor's square, in standard units",
     "common_level": "The level that all areas share in this period",
     "region_effect": "How far this region lies above what its predictors imply",
     "tau": "SD of an area's own effect: how far areas lie from the regression",
     "tau_region": "SD of a region's effect",
     "tau_spatial": "SD of the effect that neighbours share",
+    "tau_drift": "SD of an area's drift, which fades over time",
+    "tau_fresh": "SD of the part of an area's effect that is new in each period",
+    "own_season": "SD of an area's own seasonal pattern",
+    "moves_by_size": "Power by which smaller areas' movements are greater",
+    "level_step": "SD of the common level's step over a year",
+    "level_fresh": "SD of the part of the common level that is new in each period",
+    "common_season": "SD of the seasonal pattern that all areas share",
     "sigma_beta": "SD of the coefficient's prior",
     "beta_step": "SD of the coefficient's step from one period to the next",
     "gamma": "How the spread of the log sampling error rises with 1/√n",
@@ -72,7 +80,7 @@ def panels(cells: pd.DataFrame, survey: Survey, words: Labels) -> list[Panel]:
     if len(cells) < 3:
         return []
     factor, unit = 100 if scale.is_rate else 1, f", {scale.unit.strip()}" if scale.unit else ""
-    cells = cells.assign(y=residuals(cells["pit_direct"]))
+    cells["y"] = cells["residual"] = residuals(cells["pit_direct"])
     expected = special.ndtri((cells["pit_direct"].rank(method="first") - 0.5) / len(cells)).clip(-3.09, 3.09)
     direct, modelled, name = factor * cells["direct"], factor * cells["estimate"], scale.label.lower() + unit
     if not survey.measure.may_be_negative and direct.max() > _SKEWED * modelled.median():
@@ -126,9 +134,12 @@ def explained(cells: pd.DataFrame, survey: Survey) -> float:
 def interpreted(parameters: pd.DataFrame, cells: pd.DataFrame, survey: Survey, words: Labels) -> pd.DataFrame:
     """One fit's parameters with their `meaning`, and each coefficient's `link` and `unit`."""
     rows, model = [], get_model(cells["model"].iloc[0])
-    usual = _LINKS[survey.measure.kind] if model.uses_priors else "log" if model.uses_sampler else "plain"
+    usual = "log" if model.uses_sampler else "plain"
+    if model.name.endswith("-plus"):
+        usual = _LINKS[survey.measure.kind]
     for row in parameters.to_dict("records"):
-        name, link = re.fullmatch(r"(.*?)(?: \((\w+) scale\))?", row["label"], re.DOTALL).groups(usual)  # type: ignore[union-attr]
+        other = re.search(r" \((\w+) scale\)$", row["label"])
+        name, link = (row["label"][: other.start()], other[1]) if other else (row["label"], usual)
         unit, meaning = "", _MEANINGS.get(row["parameter"], "")
         if row["parameter"] == "beta":
             unit, meaning = _coefficient(name, link, row, domains_of(cells), survey, words)

@@ -19,6 +19,7 @@ VIEWS = [
     ("imputed", {}), ("shrinkage", {}), ("shrinkage", {"view": "gain"}),
     ("variances", {"span": "all"}), ("benchmarking", {}), ("compare", {}),
     ("diagnostics", {"view": "chains"}),
+    ("diagnostics", {"view": "residuals"}),
 ]  # fmt: skip
 NOTHING_TO_SHOW = {"industries": "one industry", "compare": "one model"}
 

@@ -37,7 +37,8 @@ function figures(scaleName) {
     const interval = upper > lower ? ` (90% interval ${text(lower)} to ${text(upper)})` : "";
     return joined(text(estimate) + interval, ...[...mark].map(letter => meanings[letter]));
   }
-  return {set, heading: scale.heading, text, cell, said};
+  const title = set.subject ? `${set.subject} (${scale.heading[0].toLowerCase()}${scale.heading.slice(1)})` : scale.heading;
+  return {set, heading: scale.heading, title, text, cell, said};
 }
 
 // A linear scale, with round values to mark on it.
@@ -45,7 +46,7 @@ function axis(values, start, end, most) {
   let low = Math.min(...values), high = Math.max(...values);
   if (!(high > low)) [low, high] = values.length ? [low - 1, high + 1] : [0, 1];
   const power = 10 ** Math.floor(Math.log10((high - low) / most));
-  const step = power * [1, 2, 5, 10].find(factor => (high - low) / (power * factor) <= most);
+  const step = power * [1, 2, 2.5, 5, 10].find(factor => (high - low) / (power * factor) <= most);
   const first = Math.floor(low / step), steps = Math.ceil(high / step) - first;
   return {
     at: value => start + (value / step - first) / steps * (end - start),
@@ -85,7 +86,7 @@ function drawMap(shown, chosen, period) {
     add(entry, "i", {style: `background: ${colour}`});
     entry.append(text);
   }
-  byId("map-title").textContent = joined(shown.heading, shown.set.subject, data.periods[period], shown.set.seasons);
+  byId("map-title").textContent = joined(shown.title, data.periods[period], shown.set.seasons);
 }
 
 function drawRanked(shown, chosen, period) {
@@ -114,8 +115,8 @@ function drawRanked(shown, chosen, period) {
     add(row, "path", {class: "limits", d: `M${x.at(lower)},0H${x.at(upper)}`});
     add(row, "circle", {class: "point", cx: x.at(estimate), r: area === chosen ? 5 : 3});
   });
-  byId("ranked-title").textContent = `${joined(shown.heading, shown.set.subject, data.periods[period])}: `
-    + `${rows.length < all.length ? "the highest and lowest, " : ""}with 90% intervals`
+  byId("ranked-title").textContent = `${joined(shown.title, data.periods[period])}, `
+    + `${rows.length < all.length ? "the highest and lowest " : ""}with 90% intervals`
     + (top === null ? "" : `. The dashed line is ${ {{ words.whole | tojson }} }.`);
 }
 
@@ -147,7 +148,7 @@ function drawSeries(shown, area, period) {
   }
   if (cells[period][0] !== null) add(svg, "circle", {class: "point", cx: x(period), cy: y.at(cells[period][0]), r: 4});
   byId("series-title").textContent =
-    `${data.areas[area].name}: ${joined(shown.heading, shown.set.subject, shown.set.seasons)}, with its 90% interval`;
+    `${data.areas[area].name}: ${joined(shown.title, shown.set.seasons)}, with its 90% interval`;
 }
 
 // Areas of different sizes are always compared by their rates.
