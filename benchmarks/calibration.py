@@ -22,15 +22,16 @@ from sae_core.jobs.pool import run_tasks
 from sae_core.jobs.worker import Outcome
 from sae_core.models.benchmark import true_values
 from sae_core.models.cells import ROUNDING_DUST
-from sae_core.models.model import Model
+from sae_core.models.model import Draws, Model, SolvedModel
 from sae_core.models.options import ModelOptions
 from sae_core.models.problem import split
 from sae_core.models.registry import MODELS
 from sae_core.models.results import with_total_variances
-from sae_core.models.solve import pooled, prepare
+from sae_core.models.solve import Prepared, pooled, prepare
+from sae_core.runs.versions import code_version
 from sae_core.sampling import convergence
 from sae_core.sampling.chains import Chains
-from sae_core.sampling.engines import get_engine
+from sae_core.sampling.engines import DEFAULT_ENGINE, get_engine
 from sae_core.survey.types import Survey
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -54,17 +55,17 @@ _PAPER = {
     "log κ": ("log_kappa", 0),
 }
 _PLUS = {
-    "slope": ("beta", -1),
+    "slope": ("beta", -2),
     "curvature": ("curvature", 0),
     "τ": ("tau", 0),
     "τ of regions": ("tau_region", 0),
-    "c": ("c", 0),
+    "chance": ("chance", 0),
 }
 WATCHED = {
     "cs": _PAPER | {"intercept": ("beta", 0), "γ": ("gamma", 0)},
     "mv": _PAPER | {"step of β": ("beta_step", 0), "σ of φ": ("sigma_phi", 0)},
-    "cs-plus": _PLUS | {"intercept": ("beta", 0), "κ": ("kappa", 0), "outlying": ("outlying", 0)},
-    "mv-plus": _PLUS | {"step": ("tau_step", 0), "ρ": ("rho", 0), "carry": ("carry", 0)},
+    "cs-plus": _PLUS | {"intercept": ("beta", 0), "κ": ("kappa", 0), "size": ("beta", -1)},
+    "mv-plus": _PLUS | {"drift": ("tau_drift", 0), "ρ": ("rho", 0), "carry": ("carry", 0)},
 }
 """For each label, a variable and a place in it when flattened."""
 
@@ -124,22 +125,31 @@ def rank_truth(task: Task, progress: Callable[[float], None]) -> dict[str, Any]:
 
 
 def _fit(survey: Survey, model: Model, rng: np.random.Generator) -> tuple[dict[str, np.ndarray], bool]:
-    """The product's sampler, stopped as soon as KEPT_DRAWS of θ are about independent."""
     prepared = prepare(split(survey, model)[0], model, ModelOptions(), simulate.CENTRES)
-    fit, chains = prepared.fit, Chains(prepared.target, get_engine(), rng)
-    chains.start(CHAINS, model.warmup, DRAWS, model.target_accept)
-    while True:
-        draws = pooled(chains)
-        latent = model.latent(fit, draws)
-        enough = convergence.bulk_ess(latent.reshape(CHAINS, -1, latent.shape[1])).min() >= KEPT_DRAWS
-        mixed = bool(enough and chains.divergent_share <= MOST_DIVERGENT)
-        if mixed or chains.attempts == ATTEMPTS:
-            break
-        chains.lengthen()
+    fit = prepared.fit
+    if isinstance(model, SolvedModel):
+        solution = model.solution(fit, CHAINS * DRAWS, rng)
+        draws, mixed = solution.draws, solution.converged
+    else:
+        draws, mixed = _sampled(prepared, model, rng)
+    latent = model.latent(fit, draws)
     theta = true_values(fit.cells, model.realised(fit, draws, latent, rng))
     variance = with_total_variances(fit, model.sampling_variance(fit, draws, theta, rng))
     parameters = {parameter.name: parameter.draws for parameter in model.parameters(fit, draws)}
     return parameters | {"theta": theta, "sampling_variance": variance}, mixed
+
+
+def _sampled(prepared: Prepared, model: Model, rng: np.random.Generator) -> tuple[Draws, bool]:
+    """The product's sampler, stopped as soon as KEPT_DRAWS of θ are about independent."""
+    chains = Chains(prepared.target, get_engine(), rng)
+    chains.start(CHAINS, model.warmup, DRAWS, model.target_accept)
+    while True:
+        latent = model.latent(prepared.fit, draws := pooled(chains))
+        enough = convergence.bulk_ess(latent.reshape(CHAINS, -1, latent.shape[1])).min() >= KEPT_DRAWS
+        mixed = bool(enough and chains.divergent_share <= MOST_DIVERGENT)
+        if mixed or chains.attempts == ATTEMPTS:
+            return draws, mixed
+        chains.lengthen()
 
 
 def _usable_survey(name: str, rng: np.random.Generator) -> tuple[int, simulate.World, Survey]:
@@ -173,7 +183,7 @@ def _plausible(table: pd.DataFrame, with_zeros: bool) -> bool:
 
 
 def _records(name: str, replicates: int, seed: int, work: Path, jobs: int | None) -> list[dict[str, Any]]:
-    folder = work / f"{name}-{MODELS[name].fingerprint()[:12]}-{seed}"
+    folder = work / f"{name}-{code_version(name, DEFAULT_ENGINE)[:12]}-{seed}"
     folder.mkdir(parents=True, exist_ok=True)
     files = [folder / f"{replicate}.json" for replicate in range(replicates)]
     tasks = [Task(name, seed, replicate) for replicate, file in enumerate(files) if not file.exists()]

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from scipy import fft, linalg, special, stats
+from scipy import special, stats
 
 from sae_core.models.lognormal import LOG_KAPPA_SCALE
-from sae_core.models.plus.evidence import CURVATURE_SD, INTERCEPT_SD, SAMPLING_FRACTION
+from sae_core.models.priors import LOGIT_NORMAL, LOGNORMAL, PRIORS
 from sae_core.models.regression import Centres
 from sae_core.survey.types import Predictor, Survey
 
@@ -118,67 +118,52 @@ def mv(world: World) -> Survey:
     )
 
 
-def cs_plus(world: World) -> Survey:
+def plus(world: World) -> Survey:
     """Skewed amounts. CS+ and MV+ are given nothing: they centre their priors and smooth the variances."""
-    rng = world.rng
-    beta = world.draw("beta", rng.normal([CENTRES.pooled_log_rate, 0], [INTERCEPT_SD, 1]))
-    mu = beta[0] - CENTRES.pooled_log_rate + _regression(world, beta[1])
-    small = _small(world, 1.5)
-    t2 = world.truth["tau"] ** 2 + small
-    is_outlying = rng.random(mu.shape) < world.draw("outlying", special.expit(rng.normal(-2.5, 1)))
-    wider = is_outlying / (1 / (12 * t2) + 0.7)
-    theta = world.counts(rng.normal(mu - (small + wider) / 2, np.sqrt(t2 + wider)))
-    return _plus_survey(world, theta[:, : world.domains], 1.0)
+    rng, months = world.rng, world.months
 
+    def parameter(name: str, row: str = "") -> np.ndarray:
+        prior = PRIORS[row or name]
+        value = rng.normal(prior.middle, prior.spread)
+        return world.draw(
+            name, {LOGNORMAL: np.exp, LOGIT_NORMAL: special.expit}.get(prior.form, float)(value)
+        )
 
-def mv_plus(world: World) -> Survey:
-    rng, months, draw = world.rng, world.months, world.draw
-    angle, step = 2 * np.pi * np.arange(months) / 12, 0.15 / np.sqrt(12)
-    harmonics = np.column_stack([wave(j * angle) / j for j in range(1, 7) for wave in (np.cos, np.sin)][:11])
-    harmonics *= months > 12
-    steps = draw("level_step", rng.lognormal(np.log(step), 1)) * rng.standard_t(3, months - 1)
-    level = np.cumsum([rng.normal(0, 2), *steps]) + 0.02 * rng.standard_t(2) * rng.normal(size=months)
-    level += harmonics @ rng.normal(0, draw("common_season", rng.lognormal(np.log(0.1), 1)), 11)
-    level = draw("common_level", CENTRES.pooled_log_rate + level) - CENTRES.pooled_log_rate
-    mu = level[:, None] + _regression(world, draw("beta", rng.normal(size=1)))
-    cosines = fft.idct(np.eye(months), axis=0, norm="ortho")
+    def series(covariance: np.ndarray, count: int = world.domains) -> np.ndarray:
+        return rng.multivariate_normal(np.zeros(months), covariance, count, method="eigh").T
 
-    def lasting(name: str, spread: float) -> np.ndarray:
-        rho = draw(name, special.expit(rng.normal(special.logit(0.6 ** (1 / 12)), spread)))
-        return np.diag(cosines.T @ linalg.toeplitz(rho ** np.arange(months)) @ cosines)
-
-    def series(spectrum: np.ndarray) -> np.ndarray:
-        return cosines * np.sqrt(spectrum) @ rng.normal(size=world.n.shape)
-
-    drift = lasting("rho", 1) * draw("tau_step", rng.lognormal(np.log(step), 1)) ** 2
-    spectrum = np.append(months * world.truth["tau"] ** 2, drift[1:] / (1 - world.truth["rho"] ** 2))
-    spectrum += draw("tau_fresh", abs(0.03 * rng.standard_t(2))) ** 2
-    spectrum += draw("own_season", abs(0.03 * rng.standard_t(2))) ** 2 * np.sum(
-        (cosines.T @ harmonics) ** 2, 1
-    )
-    carry = draw("carry", 0.95 * special.expit(rng.normal(-0.5, 1.5)))
-    carried = carry * lasting("rho_error", 0.7)
-    effect = series(spectrum) + np.sqrt(_small(world, 1)) * series(carried + 1 - carry)
-    theta = world.counts(mu + effect)[:, : world.domains]
-    noise = np.log1p(1 / world.n)
-    return _plus_survey(
-        world, theta * np.exp(np.sqrt(noise) * series(carried) - carry * noise / 2), 1 - carry
-    )
-
-
-def _regression(world: World, slope: np.ndarray) -> np.ndarray:
-    """With its curvature and the regions' effects."""
-    rng, square = world.rng, np.minimum(stats.zscore(world.log_x, axis=None) ** 2, 9)
-    curvature = world.draw("curvature", rng.normal(0, CURVATURE_SD, 1))
-    tau = world.draw("tau", rng.lognormal(np.log(0.3), 0.6))
-    regions = rng.normal(0, world.draw("tau_region", tau * rng.lognormal(np.log(0.45), 0.6)), REGIONS)
-    return slope * world.log_x + curvature * stats.zscore(square, axis=None) + regions[world.region]
-
-
-def _small(world: World, spread: float) -> np.ndarray:
-    """It goes by a domain's size, which has 1,000 for each respondent, sampled or not."""
-    c = world.draw("c", world.rng.lognormal(0, spread))
-    return np.log1p(c * SAMPLING_FRACTION * 1000 / world.offset)
+    smallness = np.log(world.offset).mean() - np.log(world.offset)
+    square = stats.zscore(np.minimum(stats.zscore(world.log_x, axis=None) ** 2, 9), axis=None)
+    slopes = rng.normal(0, [parameter("slope"), parameter("size_slope") / smallness.std()])
+    level = rng.normal(CENTRES.pooled_log_rate, PRIORS["wide"].centre)
+    beta = world.draw("beta", slopes if months > 1 else np.append(level, slopes))
+    linked = beta[-2] * world.log_x - beta[-1] * smallness
+    linked += world.draw("curvature", rng.normal(0, PRIORS["curvature"].centre, 1)) * square
+    linked += rng.normal(0, parameter("tau_region"), REGIONS)[world.region]
+    linked += parameter("tau") * np.exp(parameter("by_size") * smallness) * rng.normal(size=world.domains)
+    years, new = np.arange(months) / 12, np.eye(months)
+    lag, carry, lasting = abs(years[:, None] - years), np.zeros(()), new
+    if months > 1:
+        orders = np.arange(1, 7)
+        yearly = np.cos(2 * np.pi * lag[..., None] * orders) @ orders**-2.0 / np.sum(orders**-2.0)
+        common = parameter("level_step", "drift") ** 2 * np.minimum.outer(years, years)
+        common += parameter("level_fresh", "fresh") ** 2 * new
+        own = parameter("tau_drift", "drift") ** 2 * parameter("rho") ** lag
+        own += parameter("tau_fresh", "fresh") ** 2 * new
+        if months > 12:
+            common += parameter("common_season", "drift") ** 2 * yearly
+            own += parameter("own_season", "fresh") ** 2 * yearly
+        linked += world.draw("common_level", level + series(common, 1)[:, 0])[:, None]
+        linked += np.exp(parameter("moves_by_size", "by_size") * smallness) * series(own)
+        carry, lasting = 0.95 * parameter("carry"), parameter("rho_error") ** lag
+    else:
+        linked += beta[0]
+    # It goes by a domain's size, which has 1,000 for each respondent, sampled or not.
+    small = np.log1p(parameter("chance") ** 2 * 1000 / world.offset)
+    linked += np.sqrt(small) * series(carry * lasting + (1 - carry) * new) - small / 2
+    theta = world.counts(linked - CENTRES.pooled_log_rate)[:, : world.domains]
+    noise = carry * np.log1p(1 / world.n)
+    return _plus_survey(world, theta * np.exp(np.sqrt(noise) * series(lasting) - noise / 2), 1 - carry)
 
 
 def _plus_survey(world: World, mean: np.ndarray, inside: np.ndarray | float) -> Survey:
@@ -226,6 +211,6 @@ SIMULATORS: dict[str, Callable[[World], Survey]] = {
     "cs": cs,
     "cs-fv": cs_fv,
     "mv": mv,
-    "cs-plus": cs_plus,
-    "mv-plus": mv_plus,
+    "cs-plus": plus,
+    "mv-plus": plus,
 }

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import sae_core as sae
 from sae_core.errors import InputError
@@ -17,10 +18,17 @@ from sae_core.runs.settings import RunSettings, unused_options
 from sae_core.survey.notation.geography import STATES
 from sae_core.survey.shapes import us_neighbours, us_shapes
 from tests.models.tables import AWKWARD, survey_of, table_of
-from tests.stan.reference_plus import spatial_covariance
 
 CASES = Path(__file__).parent / "survey" / "side_files"
 GRID = "Aldmoor Bexwick Corrin Dalby Eskham Fenwold Gorsey Hatherly Inchley Jessop Kirkmere Lunden".split()  # noqa: SIM905
+
+
+def spatial_covariance(names, pairs):
+    """That of an intrinsic autoregression, scaled to a typical variance of one, and of each part's mean."""
+    joined = np.array([[(a, b) in pairs or (b, a) in pairs for b in names] for a in names], dtype=float)
+    within = np.linalg.pinv(np.diag(joined.sum(axis=1)) - joined, 1e-10, hermitian=True)
+    same_part = np.linalg.matrix_power(joined + np.eye(len(names)), len(names)) > 0
+    return within / stats.gmean(np.diag(within)[joined.any(axis=1)]) + same_part / same_part.sum(axis=1)
 
 
 def areas(*names):

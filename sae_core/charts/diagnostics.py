@@ -9,6 +9,7 @@ import plotly.graph_objects as go
 from sae_core.areas import DOMAIN
 from sae_core.charts import parts, theme
 from sae_core.measures import RATE
+from sae_core.models.model import MOST_APPROXIMATION_ERROR
 from sae_core.review.adequacy import Panel
 from sae_core.sampling.settings import LEAST_ESS, MOST_DIVERGENT, MOST_RHAT, USUAL_RHAT
 
@@ -41,6 +42,14 @@ def explain(fit: Any) -> str:
         return f"This fit gave no estimates: {fit['error']}"
     if fit["state"] == "pending":
         return "The run stopped before this fit was made. Resume it from the list of runs."
+    noise = f"Their Monte Carlo error is at most {fit['max_mcse_ratio']:.0%} of an estimate's standard error."
+    if pd.notna(error := fit.get("approximation_error")):
+        return (
+            f"It was solved without a sampler. No cell's draws lie more than {error:.2f} standard errors "
+            f"from its exact posterior, {'and' if error <= MOST_APPROXIMATION_ERROR else 'but only'} "
+            f"{MOST_APPROXIMATION_ERROR} is allowed. The estimates rest on {fit['min_ess']:,.0f} "
+            f"independent draws. {noise}"
+        )
     rhat, ess = fit["max_rhat"], fit["min_ess"]
     if not rhat <= MOST_RHAT:
         agreement = f"The chains disagree (R-hat reaches {rhat:.3f}, and must be at most {MOST_RHAT})."
@@ -57,7 +66,7 @@ def explain(fit: Any) -> str:
         agreement,
         f"Every estimate rests on the equivalent of {ess:,.0f} independent draws or more, "
         f"{'and' if ess >= LEAST_ESS else 'but'} {LEAST_ESS:,.0f} are needed.",
-        f"Their Monte Carlo error is at most {fit['max_mcse_ratio']:.0%} of an estimate's standard error.",
+        noise,
     ]
     if fit["divergent_share"] > MOST_DIVERGENT:
         sentences.append(

@@ -24,6 +24,10 @@ from sae_core.survey.types import Survey
 Draws = Mapping[str, np.ndarray]
 """A model's variables, with the draws of all chains along the first axis."""
 
+MOST_APPROXIMATION_ERROR = 0.5
+"""In standard errors. A solved fit that may be further than this from its exact posterior has failed."""
+WILDEST_DRAW = 20
+"""How many times its upper limit a draw of a count or a share may be."""
 _COMMENT_OR_SPACE = re.compile(r"//.*|\s+")
 
 

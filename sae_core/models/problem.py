@@ -9,7 +9,7 @@ import pandas as pd
 from sae_core.areas import DOMAIN, area_columns, holder_columns
 from sae_core.errors import InputError
 from sae_core.measures import Measure
-from sae_core.survey.types import Predictor, Survey
+from sae_core.survey.types import ERROR, Predictor, Survey
 
 _LABELS = ["period", "level", "domain"]
 _FIGURES = ["step", "estimate", "variance", "n", "offset", "controlled"]
@@ -39,7 +39,8 @@ class Problem:
 
     def fingerprint(self) -> str:
         """A hash of all that a fit reads from the survey, and of nothing else, such as row numbers."""
-        figures = self.table[_FIGURES + [predictor.column for predictor in self.predictors]]
+        errors = [one.column + ERROR for one in self.predictors if one.column + ERROR in self.table]
+        figures = self.table[_FIGURES + [predictor.column for predictor in self.predictors] + errors]
         names = self.table[_LABELS + area_columns(self.table)].to_numpy().tolist()
         labels = (names, self.predictors, self.absences, self.measure)
         digest = hashlib.sha256(repr(labels).encode())

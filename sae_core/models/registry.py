@@ -21,8 +21,8 @@ _CLASSES = {
     "cs": "cs:CrossSectional",
     "cs-fv": "cs_fv:FixedVariance",
     "mv": "mv:Multivariate",
-    "cs-plus": "plus.cs_plus:CrossSectionalPlus",
-    "mv-plus": "plus.mv_plus:MultivariatePlus",
+    "cs-plus": "plus.model:CrossSectionalPlus",
+    "mv-plus": "plus.model:MultivariatePlus",
     "fay-herriot": "fay_herriot:FayHerriot",
 }
 MODEL_NAMES = tuple(_CLASSES)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sae_core.models.cells import Cells
-from sae_core.survey.types import Predictor
+from sae_core.survey.types import ERROR, Predictor
 from sae_core.survey.wording import listed
 
 INTERCEPT = "intercept"
@@ -51,6 +51,8 @@ class Regression:
     has_intercept: bool
     prior_scale: np.ndarray
     """What each column has been multiplied by."""
+    errors: np.ndarray
+    """The standard error of each entry of the design, where a predictor is itself an estimate."""
     extrapolated: np.ndarray
     """For each cell, the predictors in which it lies far from the sampled cells, as text."""
     warnings: tuple[str, ...]
@@ -78,7 +80,7 @@ class Regression:
             scale *= areas / LEAST_AREAS_PER_PREDICTOR / count
             warnings.append(
                 f"There are {count} predictors and only {areas} sampled areas, too few to tell their effects "
-                "apart, so the coefficients are held near zero. Keep the few predictors that matter most."
+                "apart. A Bayesian model holds the coefficients near zero. Keep the few that matter most."
             )
         elif count > 1:
             values[:, varies], apart = _within_span(values[:, varies], sampled)
@@ -92,16 +94,20 @@ class Regression:
 
         if intercept:
             values = (values - values.mean(axis=0)) * varies
+        errors = cells.table.reindex(columns=[one.column + ERROR for one in predictors]).to_numpy(dtype=float)
+        errors = np.nan_to_num(errors[cells.domains]) / np.where(logged, given, 1.0) * varies
         if intercept or count > 1:
             spread = np.sqrt(np.mean(values**2, axis=0))
-            values = values / np.where(logged | (spread == 0), 1.0, spread)
+            spread = np.where(logged | (spread == 0), 1.0, spread)
+            values, errors = values / spread, errors / spread
         prior_scale = np.array([1.0] * intercept + [scale] * len(predictors))
         design = np.column_stack([np.ones((len(values), int(intercept))), values]) * prior_scale
+        errors = np.pad(errors, ((0, 0), (int(intercept), 0))) * prior_scale
         extrapolated = np.full(len(values), "", dtype=object)
         for cell in np.flatnonzero(far.any(axis=1)):
             extrapolated[cell] = ", ".join(names[far[cell]])
         labels = [INTERCEPT] * intercept + list(names)
-        return cls(design, labels, intercept, prior_scale, extrapolated, tuple(warnings))
+        return cls(design, labels, intercept, prior_scale, errors, extrapolated, tuple(warnings))
 
     def reported(self, beta: np.ndarray, baseline: float = 0.0) -> np.ndarray:
         """Coefficients (last axis) as users see them, with `baseline` added back to the intercept."""

@@ -12,7 +12,15 @@ from sae_core.measures import INTERVAL_QUANTILES
 from sae_core.models import results
 from sae_core.models.benchmark import exact_targets, true_values
 from sae_core.models.cells import Cells
-from sae_core.models.model import Draws, FitInput, Model, Parameter, SolvedModel
+from sae_core.models.model import (
+    MOST_APPROXIMATION_ERROR,
+    WILDEST_DRAW,
+    Draws,
+    FitInput,
+    Model,
+    Parameter,
+    SolvedModel,
+)
 from sae_core.models.options import ModelOptions
 from sae_core.models.problem import Problem
 from sae_core.models.regression import Centres, Regression
@@ -24,10 +32,6 @@ from sae_core.sampling.convergence import Diagnostics
 from sae_core.sampling.settings import LEAST_SIDE_ESS, MOST_DIVERGENT, MOST_RHAT, USUAL_RHAT, SamplerSettings
 from sae_core.survey.wording import counted, listed
 
-WILDEST_DRAW = 20
-"""How many times its upper limit a draw of a count or a share may be."""
-MOST_APPROXIMATION_ERROR = 0.5
-"""In standard errors. A solved fit that may be further than this from its exact posterior has failed."""
 _COMPARE = "Do not publish it. Look for an extreme value in the input, and compare another model."
 _UNSETTLED_RHAT = 1.1
 """Above it the chains may not have found the posterior yet, and their draws so far are dropped."""

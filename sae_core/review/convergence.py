@@ -1,4 +1,4 @@
-"""Checks of the sampler, over a table with a row per fit.
+"""Checks of the sampler or the approximation, over a table with a row per fit.
 
 Sources: Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), "Rank-normalization, folding, and
 localization", for R-hat, ESS and Monte Carlo error; Betancourt (2016), "Diagnosing suboptimal cotangent
@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from sae_core.models.model import MOST_APPROXIMATION_ERROR
 from sae_core.review.cells import place
 from sae_core.review.grading import Check, Limits, graded, skipped
 from sae_core.sampling.settings import (
@@ -22,16 +23,23 @@ from sae_core.sampling.settings import (
 )
 from sae_core.survey.wording import listed
 
+USUAL_APPROXIMATION_ERROR = 0.35
 RHAT = Limits(MOST_RHAT, MOST_RHAT)
 BULK_ESS = Limits(LEAST_ESS, LEAST_ESS, low_is_bad=True)
 TAIL_ESS = Limits(200, 50, low_is_bad=True)
 DIVERGENT_SHARE = Limits(MOST_DIVERGENT, 0.05)
 BFMI = Limits(0.3, 0.1, low_is_bad=True)
 MONTE_CARLO_ERROR = Limits(0.07, 0.15)
+APPROXIMATION = Limits(USUAL_APPROXIMATION_ERROR, MOST_APPROXIMATION_ERROR)
 PARAMETER_RHAT = Limits(MOST_RHAT, 1.2)
 PARAMETER_ESS = Limits(LEAST_SIDE_ESS, 20, low_is_bad=True)
 
 _LONGER = "Fit again with more warm-up and draws."
+
+
+def is_solved(fits: pd.DataFrame) -> pd.Series:
+    """Which fits were made without a sampler."""
+    return fits.reindex(columns=["approximation_error"])["approximation_error"].notna()
 
 
 def check_completion(fits: pd.DataFrame) -> Check:
@@ -46,6 +54,8 @@ def check_completion(fits: pd.DataFrame) -> Check:
     if len(unconverged):
         finding += f" Not converged{_periods(unconverged)}."
     advice = "Correct the input if it is at fault, and resume the run." if len(unfinished) else _LONGER
+    if not len(unfinished) and is_solved(fits).all():
+        advice = "Look for an extreme value in the input, and compare another model."
     return graded("Fits", len(unfinished) + len(unconverged), Limits(0, 0), ".0f", finding, advice)
 
 
@@ -61,6 +71,19 @@ def check_convergence(
 ) -> list[Check]:
     """Each diagnostic of the finished fits, at its worst over fits and cells."""
     done = fits[fits["state"] == "done"]
+    advice = "Another seed would move the estimates by this share of their standard error."
+    noise = _worst(
+        "Monte Carlo error", done, done["max_mcse_ratio"], monte_carlo_error, ".1%", f"{advice} {_LONGER}"
+    )
+    if len(done) and is_solved(done).all():
+        advice = (
+            "A cell's draws lie this many standard errors from its exact posterior. Look for an extreme "
+            "value in the input, and compare another model."
+        )
+        return [
+            _worst("Approximation", done, done["approximation_error"], APPROXIMATION, ".2f", advice),
+            noise,
+        ]
     divergent = done["divergences"] / (done["chains"] * done["draws"])
     return [
         _rhat(done, rhat, bulk_ess),
@@ -76,10 +99,7 @@ def check_convergence(
             "The sampler explores the tails of the posterior slowly. Fit again with more warm-up, and "
             "compare the intervals.",
         ),
-        _worst(
-            "Monte Carlo error", done, done["max_mcse_ratio"], monte_carlo_error, ".1%",
-            f"Another seed would move the estimates by this share of their standard error. {_LONGER}",
-        ),
+        noise,
     ]  # fmt: skip
 
 
@@ -87,7 +107,9 @@ def check_parameters(
     parameters: pd.DataFrame, *, rhat: Limits = PARAMETER_RHAT, ess: Limits = PARAMETER_ESS
 ) -> list[Check]:
     """The worst of the model's parameters. The estimates may mix well while one of these does not."""
-    checks = []
+    checks: list[Check] = []
+    if len(parameters) and (parameters["rhat"] == 1).all():  # Independent draws have nothing to mix.
+        return checks
     for name, column, limits, form in (
         ("Parameter R-hat", "rhat", rhat, ".3f"),
         ("Parameter ESS", "ess_bulk", ess, ",.0f"),

@@ -57,19 +57,3 @@ vector anchored_curve(vector z, matrix line, matrix height, matrix middle, matri
                     sum(log(line[ : , 2] + line[ : , 3] .* inv_logit(left)
                             + (gained .* (1 - climbed) .* sharpness) * each)));
 }
-
-// The same as `anchored` for a prior that mixes a narrow and a wide variance, the wide with these log odds.
-// The scores are about the mean and variance of the mixture that the anchor leaves. Otherwise the variances
-// and the odds could move only as fast as all the scores together.
-vector anchored_mixture(vector z, vector prior_mean, vector narrow, vector wide, real logit_wide,
-                        vector anchor, vector anchor_precision) {
-  int N = rows(z);
-  vector[N] gap = anchor - prior_mean;
-  vector[N] if_narrow = inv(1 + anchor_precision .* narrow);      // the weight on the prior
-  vector[N] if_wide = inv(1 + anchor_precision .* wide);
-  vector[N] apart = gap .* (if_narrow - if_wide);
-  vector[N] odds_narrow = sqrt(if_narrow ./ if_wide) .* exp(-logit_wide - 0.5 * anchor_precision .* gap .* apart);
-  vector[N] chance = inv(1 + odds_narrow);
-  vector[N] spread = sqrt(chance .* (wide .* if_wide + odds_narrow .* (narrow .* if_narrow + chance .* square(apart))));
-  return append_row(anchor - gap .* if_narrow + chance .* apart + spread .* z, sum(log(spread)));
-}

@@ -184,13 +184,13 @@ def test_too_few_sampled_domains(model):
 @every_model
 def test_without_predictors_the_intercept_stands_alone(model):
     table = table_of(ORDINARY[:7], (0, 1))
-    cells = solved(table, model, predictors=(), intercept=False).estimates.iloc[:7]
+    cells = solved(table, model, predictors=(), intercept=False, size=False).estimates.iloc[:7]
     rate = cells["regression"] / cells["offset"]
     assert rate.to_numpy() == pytest.approx(table["estimate"].sum() / table["offset"].sum(), rel=0.3)
     assert rate.max() / rate.min() < 1.05
 
 
-@every_model
+@pytest.mark.parametrize("model", [name for name, model in MODELS.items() if model.uses_sampler])
 def test_the_unit_of_the_offset_changes_nothing(model):
     table = table_of(ORDINARY, (0, 1))
     thousands = table.assign(offset=table["offset"] / 1000)

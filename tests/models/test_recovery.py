@@ -9,7 +9,7 @@ from tests.models.tables import briefly, solved
 
 INTERCEPT = np.log(0.05)
 PAPER = {"tau": 0.3, "a": [0.2, 0.5, 0.5], "b": 2.0, "log_kappa": -1.5}
-PLUS = {"tau": 0.25, "tau_region": 0.1, "curvature": [0.0], "kappa": 0.4, "c": 1.0}
+PLUS = {"tau": 0.25, "tau_region": 0.1, "curvature": [0.0], "kappa": 0.4, "chance": 0.2, "by_size": 0.0}
 # Domains, months, the parameters, and for those to be recovered, a posterior SD well below the prior's.
 CASES = {
     "cs": (
@@ -38,7 +38,7 @@ CASES = {
     "cs-plus": (
         120,
         1,
-        PLUS | {"beta": [INTERCEPT, 0.7], "outlying": 0.05},
+        PLUS | {"beta": [INTERCEPT, 0.7, 0.0]},
         {"beta": 0.15, "tau": 0.06, "curvature": 0.04, "kappa": 0.2},
     ),
     "mv-plus": (
@@ -46,16 +46,17 @@ CASES = {
         14,
         PLUS
         | {
-            "beta": [0.7],
+            "beta": [0.7, 0.0],
             "common_level": INTERCEPT + 0.3 * np.sin(np.arange(14) * np.pi / 6),
-            "rho": 0.95,
-            "rho_error": 0.9,
+            "rho": 0.55,
+            "rho_error": 0.3,
             "carry": 0.4,
             "tau_fresh": 0.05,
             "own_season": 0.02,
-            "tau_step": 0.05,
+            "tau_drift": 0.15,
+            "moves_by_size": 0.0,
         },
-        {"beta": 0.05, "common_level": 0.15, "tau": 0.07, "tau_step": 0.03, "kappa": 0.1, "carry": 0.15},
+        {"beta": 0.05, "common_level": 0.15, "tau": 0.1, "tau_drift": 0.12, "kappa": 0.1, "carry": 0.15},
     ),
 }
 BY_TIER = ("a", "gamma", "sigma_phi")

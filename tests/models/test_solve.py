@@ -133,7 +133,9 @@ def test_a_parameter_that_does_not_mix_is_named_though_the_estimates_do():
     assert any("mixed poorly (sigma_beta" in warning for warning in result.warnings)
 
 
-@pytest.mark.parametrize("name", [name for name, model in MODELS.items() if model.joint])
+@pytest.mark.parametrize(
+    "name", [name for name, model in MODELS.items() if model.joint and model.uses_sampler]
+)
 def test_empty_years_add_nothing_to_sample(name):
     def size(steps):
         target = prepare(problem_of(table_of(ORDINARY, steps), name), MODELS[name], ModelOptions()).target

@@ -1,48 +1,29 @@
 import inspect
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pytest
 
-from sae_core.measures import Measure
 from sae_core.models.options import ModelOptions
 from sae_core.models.registry import MODELS
 from sae_core.models.solve import prepare
 from sae_core.sampling.coordinates import starting_points
 from tests.models.tables import AWKWARD, ORDINARY, problem_of, table_of
-from tests.stan import reference, reference_plus
+from tests.stan import reference
 from tests.stan.density import NaturalDensity
 
 NATURAL = {
     "cs": ("beta", "lambda", "phi"),
     "cs-fv": ("beta", "lambda"),
     "mv": ("beta", "gamma", "lambda", "phi"),
-    "cs-plus": ("beta", "region_effect", "spatial_effect", "linked"),
-    "mv-plus": (
-        "beta",
-        "alpha",
-        "noisiness",
-        "season",
-        "trend",
-        "blip",
-        "region_effect",
-        "spatial_effect",
-        "filled_error",
-        "amplitude",
-        "z_split",
-    ),
 }
 REFERENCE = {
     "cs": reference.cs,
     "cs-fv": reference.cs_fv,
     "mv": reference.mv,
-    "cs-plus": reference_plus.cs_plus,
-    "mv-plus": reference_plus.mv_plus,
 }
-STEPS = {"cs": (0,), "cs-fv": (0,), "mv": (0, 1, 3), "cs-plus": (0,), "mv-plus": (0, 1, 3)}
+STEPS = {"cs": (0,), "cs-fv": (0,), "mv": (0, 1, 3)}
 TOLERANCE = 1e-4
-COUNTS = Measure()
 
 
 def transcription(name):
@@ -54,19 +35,18 @@ def transcription(name):
     return own.NATURAL, own.transcription
 
 
-def disagreement(name, table, *, formula=None, change_data=None, measure=COUNTS, neighbours=(), **options):
+def disagreement(name, table, *, formula=None, change_data=None, **options):
     """How far Stan's log density less SciPy's varies over random points. It should be a constant."""
     options = ModelOptions(**options)
-    problem = replace(problem_of(table, name), measure=measure, neighbours=neighbours)
+    problem = problem_of(table, name)
     prepared = prepare(problem, MODELS[name], options)
     data = change_data(prepared.target.data) if change_data else None
     density = NaturalDensity(MODELS[name], prepared, transcription(name)[0], data)
     plain = reference.Table(table, options.intercept, prepared.benchmark == "fit")
-    plain.given, plain.neighbours = prepared.target.data, neighbours
     differences = []
     for start in starting_points(prepared.target.coordinates, 3, np.random.default_rng(7)):
         natural, log_density = density.at(start)
-        if "lambda" in natural and "baseline" not in plain.given:  # these measure rates from the pooled one
+        if "lambda" in natural:  # these measure rates from the pooled one
             natural["beta"] = natural["beta"] + plain.beta_centre
             natural["lambda"] = natural["lambda"] + plain.beta_centre[0]
         differences.append(log_density - (formula or transcription(name)[1])(plain, natural))
@@ -79,71 +59,7 @@ def test_the_awkward_cases_have_the_density_of_the_equations(name):
     assert disagreement(name, table_of(AWKWARD, (0, 1, 3) if MODELS[name].joint else (0,))) < TOLERANCE
 
 
-@pytest.mark.parametrize("name", ["cs-plus", "mv-plus"])
-def test_benchmarks_with_known_variances(name):
-    assert disagreement(name, table_of(AWKWARD, STEPS[name][:2]), benchmark="fit") < TOLERANCE
-
-
-@pytest.mark.parametrize("name", ["cs-plus", "mv-plus"])
-@pytest.mark.parametrize("benchmark", ["none", "fit"])
-@pytest.mark.parametrize(("kind", "family"), [("share", 3), ("mean", 1)])
-def test_shares_and_means(name, benchmark, kind, family):
-    table = table_of(AWKWARD, STEPS[name][:2])
-    if kind == "mean":
-        table["estimate"] -= 200
-    else:
-        table.loc[table["domain"] == "A6 zero variance", "estimate"] = 1_000.0
-
-    def formula(plain, natural):
-        assert plain.given["family"] == family
-        return REFERENCE[name](plain, natural)
-
-    assert disagreement(name, table, formula=formula, measure=Measure(kind), benchmark=benchmark) < TOLERANCE
-
-
-@pytest.mark.parametrize("benchmark", ["none", "fit"])
-def test_an_estimate_that_may_have_jumped(benchmark):
-    table = table_of(ORDINARY, range(4))
-    spike = (table["domain"] == "A4") & (table["step"] == table["step"].max())
-    table.loc[spike, ["estimate", "variance"]] *= [3.5, 12]
-
-    def formula(plain, natural):
-        assert plain.given["J"] == 1
-        return reference_plus.mv_plus(plain, natural)
-
-    assert disagreement("mv-plus", table, formula=formula, benchmark=benchmark) < TOLERANCE
-
-
-@pytest.mark.parametrize("name", ["cs-plus", "mv-plus"])
-@pytest.mark.parametrize("benchmark", ["none", "fit"])
-def test_a_spatial_effect_on_a_map_in_two_parts_with_an_island(name, benchmark):
-    table = table_of([*AWKWARD[:8], *ORDINARY[7:]], STEPS[name][:2])
-    pairs = (("A1", "A2"), ("A2", "A3"), ("A1", "A3"), ("A3", "B1"), ("B1", "A5 unsampled"), ("A4", "B2"))
-
-    def spoiled(data):
-        assert data["K"] == 8
-        return data | {key: data[key] * 1.3 + 0.05 for key in data if key.startswith("pattern_anchor")}
-
-    assert disagreement(name, table, neighbours=pairs, change_data=spoiled, benchmark=benchmark) < TOLERANCE
-
-
-def test_the_gaps_of_precise_domains():
-    table = table_of(ORDINARY[:7], range(4))
-    table["variance"] /= 400
-    table.loc[[2, 9, 11], ["estimate", "variance"]] = np.nan
-
-    def formula(plain, natural):
-        assert plain.given["F"] >= 3
-        return reference_plus.mv_plus(plain, natural)
-
-    assert disagreement("mv-plus", table, formula=formula) < TOLERANCE
-
-
-def test_seasons_in_a_series_longer_than_a_year():
-    assert disagreement("mv-plus", table_of(ORDINARY[:4], (0, 1, 5, 8, 12))) < TOLERANCE
-
-
-@pytest.mark.parametrize("name", ["cs", "cs-fv", "mv", "cs-plus"])
+@pytest.mark.parametrize("name", ["cs", "cs-fv", "mv"])
 def test_the_papers_form_without_an_intercept(name):
     assert disagreement(name, table_of(ORDINARY, STEPS[name][:2]), intercept=False) < TOLERANCE
 
@@ -153,7 +69,7 @@ def test_without_benchmarking_in_a_single_period(name):
     assert disagreement(name, table_of(ORDINARY), benchmark="none") < TOLERANCE
 
 
-@pytest.mark.parametrize("name", ["cs", "cs-fv", "cs-plus"])
+@pytest.mark.parametrize("name", ["cs", "cs-fv"])
 def test_counts_above_the_largest_integer(name):
     table = table_of(ORDINARY)
     table[["estimate", "offset"]] *= 1e7

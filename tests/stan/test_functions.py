@@ -5,7 +5,6 @@ import pytest
 import stanli
 from scipy import fft, linalg, stats
 
-from sae_core.models.plus.panel import Panel
 from sae_core.models.waves import walk_waves
 from sae_core.paths import STAN_DIR
 
@@ -59,29 +58,6 @@ def test_the_truncated_normal_is_normalised_far_below_zero():
     )
 
 
-@pytest.mark.parametrize(
-    ("family", "rates", "counts", "distribution"),
-    [
-        (2, [0.4, 3.0], [0, 7], lambda rate: stats.nbinom(5, 0.5 / (0.5 + rate))),
-        (3, [0.1, 0.8], [0, 10], lambda rate: stats.binom(10, rate)),
-    ],
-)
-def test_a_half_deviance_is_its_distributions_log_likelihood_ratio(family, rates, counts, distribution):
-    rates, y = np.array(rates), np.array(counts) / 10
-    linked, dispersion = (np.log(rates), 0.3) if family == 2 else (np.log(rates / (1 - rates)), 0.1)
-    expression = "half_deviance(family, y, linked, b, saturated(family, y, b))"
-    found = evaluate("vector[2]", expression, family=family, y=y, linked=linked, b=0.5)
-    expected = distribution(y).logpmf(counts) - distribution(rates).logpmf(counts)
-    np.testing.assert_allclose(found / dispersion, expected)
-
-
-def test_for_a_level_the_quasi_likelihood_is_students_t():
-    error, dispersion, k = np.array([0.0, 0.5, 9.0]), np.array([1.0, 0.3, 2.0]), np.full(3, 2.5)
-    data = {"misfit": error**2 / 2 / k, "multiple": np.log(dispersion), "k": k}
-    found = evaluate("vector[3]", "quasi_log_likelihood(misfit, multiple, k, rep_vector(0.5, 3))", **data)
-    np.testing.assert_allclose(found, stats.t.logpdf(error, 5, scale=dispersion**0.5) - stats.t.logpdf(0, 5))
-
-
 def test_cosine_waves_are_the_discrete_cosine_transform():
     found = walk_waves(np.arange(7))[1]
     np.testing.assert_allclose(found, fft.idct(np.eye(7), axis=0, norm="ortho"), atol=1e-12)
@@ -97,34 +73,11 @@ def test_weighted_waves_are_independent_both_in_the_walk_and_in_the_data(pinned)
     assert waves[0].any() != pinned
 
 
-def grid_of(steps):
-    return Panel(np.zeros(0, int), np.zeros(0, int), np.array(steps), 1, 12)
-
-
-@pytest.mark.parametrize("steps", [range(24), [0, 2, 4, 5, 6, 30]])
-@pytest.mark.parametrize("rho", [0.1, 0.95])
-def test_each_wave_gets_its_variance_in_an_autoregression(steps, rho):
-    data, steps = grid_of(steps).data(), np.array(steps)
-    expression = "ar1_spectrum(logit(rho), lag, weights)"
-    found = evaluate(
-        f"vector[{len(steps)}]", expression, rho=rho, lag=data["lag"], weights=data["lag_weight"]
-    )
-    covariance = rho ** abs(steps[:, None] - steps)
-    np.testing.assert_allclose(found, np.diag(data["waves"].T @ covariance @ data["waves"]))
-    assert found.mean() == pytest.approx(1)
-
-
 def test_the_waves_give_a_random_walk_exactly_across_missing_periods():
     steps = np.array([0, 2, 4, 5, 6, 30])
-    roughness, waves = grid_of(steps).waves
+    roughness, waves = walk_waves(steps)
     changes = np.diff(waves[:, 1:], axis=0)
     np.testing.assert_allclose(
         changes / roughness[1:] @ changes.T, linalg.block_diag(*np.diff(steps)), atol=1e-9
     )
     np.testing.assert_allclose(waves[:, 0], 6**-0.5)
-
-
-def test_a_sum_is_split_by_the_variances_of_its_parts():
-    data = {"total": [[2.0, 2.0]], "both": [[4.0, 4.0]], "second": [[1.0, 1.0]], "z": [0.0, 1.0]}
-    found = evaluate("matrix[1, 2]", "first_part(total, both, second, z)", **data)
-    np.testing.assert_allclose(found, [[1.5, 1.5 + np.sqrt(0.75)]])

@@ -14,6 +14,8 @@ from scipy import special
 
 from sae_core.measures import COUNT, MEAN, SHARE
 
+_FARTHEST = 30.0
+"""A link is followed no further, so that no rate is rounded to its bound."""
 _RARE = 0.1
 """Shares below it vary as the rare events of an amount do, so there is no need to tell the two apart."""
 
@@ -26,10 +28,6 @@ class Family(ABC):
     """The one whose own family it is."""
     link_name: ClassVar[str]
     bounds: ClassVar[tuple[float, float]]
-    code: ClassVar[int]
-    """As stan/functions/direct_estimates.stan knows it."""
-    skew: ClassVar[float]
-    """The prior mean of atanh κ: how far a high reported variance is expected to go with a high estimate."""
     origin: float = 0.0
     unit: float = 1.0
     pooled: float = 0.0
@@ -72,9 +70,10 @@ class Family(ABC):
     def bend(self, rate: np.ndarray) -> np.ndarray:
         """Noise of variance t² on the link scale raises the mean as a shift of bend · t² / 2 would."""
 
-    @abstractmethod
     def mean(self, linked: np.ndarray, variance: np.ndarray) -> np.ndarray:
         """The mean rate where its link is normal."""
+        points, weights = special.roots_hermitenorm(9)
+        return self.rate(linked[..., None] + np.sqrt(variance)[..., None] * points) @ weights / weights.sum()
 
     @abstractmethod
     def variance(self, rate: np.ndarray) -> np.ndarray:
@@ -112,7 +111,7 @@ class Family(ABC):
 class Level(Family):
     """Any number, with an error that does not depend on it."""
 
-    measure, link_name, bounds, code, skew = MEAN, "plain", (-np.inf, np.inf), 1, 0.0
+    measure, link_name, bounds = MEAN, "plain", (-np.inf, np.inf)
 
     @property
     def link_unit(self) -> float:
@@ -132,9 +131,6 @@ class Level(Family):
 
     def bend(self, rate: np.ndarray) -> np.ndarray:
         return np.zeros_like(rate)
-
-    def mean(self, linked: np.ndarray, variance: np.ndarray) -> np.ndarray:
-        return linked
 
     def variance(self, rate: np.ndarray) -> np.ndarray:
         return np.ones_like(rate)
@@ -156,7 +152,7 @@ class Level(Family):
 class Amount(Family):
     """Zero or more, in units of the pooled rate. V is r (b + r) / (b + 1), which is 1 at that rate."""
 
-    measure, link_name, bounds, code, skew = COUNT, "log", (0.0, np.inf), 2, 0.2
+    measure, link_name, bounds = COUNT, "log", (0.0, np.inf)
     rarity: float = 1.0
     """b. Rates well below it vary as rare events do, and rates well above it as skewed amounts do."""
 
@@ -168,16 +164,13 @@ class Amount(Family):
         return np.log(rate)
 
     def rate(self, linked: np.ndarray) -> np.ndarray:
-        return np.exp(linked)
+        return np.exp(np.clip(linked, -_FARTHEST, _FARTHEST))
 
     def slope(self, rate: np.ndarray) -> np.ndarray:
         return rate
 
     def bend(self, rate: np.ndarray) -> np.ndarray:
         return np.ones_like(rate)
-
-    def mean(self, linked: np.ndarray, variance: np.ndarray) -> np.ndarray:
-        return np.exp(linked + variance / 2)
 
     def variance(self, rate: np.ndarray) -> np.ndarray:
         return rate * (self.rarity + rate) / (self.rarity + 1)
@@ -200,24 +193,19 @@ class Amount(Family):
 class Share(Family):
     """From 0 to 1. V is r (1 − r), so 1 / s is the effective size of the sample."""
 
-    measure, link_name, bounds, code, skew = SHARE, "logit", (0.0, 1.0), 3, 0.1
+    measure, link_name, bounds = SHARE, "logit", (0.0, 1.0)
 
     def link(self, rate: np.ndarray) -> np.ndarray:
         return special.logit(rate)
 
     def rate(self, linked: np.ndarray) -> np.ndarray:
-        return special.expit(linked)
+        return special.expit(np.clip(linked, -_FARTHEST, _FARTHEST))
 
     def slope(self, rate: np.ndarray) -> np.ndarray:
         return rate * (1 - rate)
 
     def bend(self, rate: np.ndarray) -> np.ndarray:
         return 1 - 2 * rate
-
-    def mean(self, linked: np.ndarray, variance: np.ndarray) -> np.ndarray:
-        points, weights = special.roots_hermitenorm(7)
-        shares = (self.rate(linked + point * np.sqrt(variance)) for point in points)
-        return sum(weight * share for weight, share in zip(weights, shares, strict=True)) / weights.sum()
 
     def variance(self, rate: np.ndarray) -> np.ndarray:
         return rate * (1 - rate)

@@ -1,13 +1,13 @@
 """The first step of CS+ and MV+: from noisy reported variances to each cell's dispersion s.
 
-    reported dispersion ~ Gamma(shape h, mean s)          1 / h = 1 / (0.3 + a (n − 1) / 2) + 1 / 50
-    1 / s ~ Gamma(shape ν, mean 1 / s̄)                    log s̄ = c + g log n + f log(X / n)
+    reported dispersion ~ Gamma(shape h, mean s)          1 / s ~ Gamma(shape pooling, mean n / c)
 
-One cell in thirty has an s of its own instead, as a nearly complete count does. The reported dispersion is
-the variance over V(y), so it is read *given* the estimate, and cannot be mistaken for evidence about it.
-The step has closed forms, and its few parameters are set at their posterior mode.
+A few cells have an s of their own instead, as a nearly complete count does. The reported dispersion is the
+variance over V(y), so it is read *given* the estimate, and cannot be mistaken for evidence about it. The
+step has closed forms, and its few parameters are set at their posterior mode.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -16,41 +16,23 @@ import scipy
 from scipy import special
 
 from sae_core.models.plus.families import Amount, Family, Level
+from sae_core.models.priors import LOGNORMAL, PRIORS, Prior
 
-LEAST_SHAPE = 0.3
-"""Of a reported variance, at the smallest samples."""
-MOST_SHAPE = 50.0
-"""No reported variance is taken as better than one with 100 degrees of freedom."""
-APART_SHARE = 0.03
-APART_SPREAD = 2.5
-"""The standard deviation of log s, about log s̄, in a cell that stands apart."""
 FAMILY_MARGIN = 3.0
 """In log likelihood: how much better another family must explain the variances than the measure's own."""
-_HEAVY_TAILED = 0.22
-"""The a of respondents whose values have a kurtosis of ten: a is 2 / (kurtosis − 1)."""
-_UNFORESEEN_ZERO = 0.01
-"""The chance of a zero that comes of a very low rate and not of a thin sample."""
+_APART_VARIANCE = 2.5**2
+"""Of log s, in a group whose variance is unrelated to the others."""
 _ASSUMED_RESPONDENTS = 30.0
 """Behind a typical estimate, where neither the table nor the variances say."""
 
 
 class _Parameters(NamedTuple):
     level: float
-    by_n: float
-    by_size: float
-    log_nu: float
-    log_a: float
-    log_rarity: float
+    pooling: float
+    steadiness: float
+    rarity: float
     """This and the next belong to an amount alone."""
-    log_lumpiness: float
-
-
-_PRIOR_MEAN = _Parameters(
-    level=0.0, by_n=0.0, by_size=0.0, log_nu=1.4, log_a=-1.0, log_rarity=-1.0, log_lumpiness=0.0
-)
-_PRIOR_SD = _Parameters(
-    level=2.0, by_n=0.15, by_size=0.15, log_nu=1.4, log_a=1.5, log_rarity=2.0, log_lumpiness=1.0
-)
+    lumpiness: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,11 +57,12 @@ class Smoothed:
     family: Family
     n: np.ndarray
     """As given, or as the variances imply."""
-    expected: np.ndarray
-    """log s from the sample's size alone."""
-    domain_part: np.ndarray
-    """What a domain's periods together add to that. Zero where there is one period."""
-    log_dispersion: np.ndarray
+    at_one: float
+    """s for a typical sample of one."""
+    usual: np.ndarray
+    """s from the sample's size, and from what its domain's periods together add to that."""
+    dispersion: np.ndarray
+    """s, with the cell's own reported variance too."""
     uncertainty: np.ndarray
     """The variance of log s."""
     shape: np.ndarray
@@ -90,12 +73,8 @@ class Smoothed:
     """From 0 to 1: how far the sample is too thin for its respondents' tails, so that it understates s."""
     lumpiness: float
     """How many times greater s is as far as the chance of a zero goes. It is 1 or more."""
-    extra_zeros: np.ndarray
-    """What that adds to each cell's chance of a zero."""
     level_sd: float
-    """The standard error of the common level of log s."""
-    at_one: float
-    """log s for a sample of one."""
+    """The standard error of log c."""
     log_likelihood: float
     """Of the logarithms of the reported variances, less the parameters' penalty."""
 
@@ -104,19 +83,17 @@ class Smoothed:
 
         What a period's cells have in common is taken out: it is a real change, and no accident of sampling.
         """
-        mean_root = np.exp(special.gammaln(self.shape + 0.5) - special.gammaln(self.shape)) / np.sqrt(
-            self.shape
-        )
-        root = np.sqrt(self.reported * np.exp(self.uncertainty / 4 - self.log_dispersion))
+        mean_root = special.poch(self.shape, 0.5) / np.sqrt(self.shape)
+        root = np.sqrt(self.reported / self.dispersion * np.exp(self.uncertainty / 4))
         score = (root - mean_root) / np.sqrt(1 - mean_root**2)
         usable = ~np.isnan(score)
         common = np.bincount(time, np.nan_to_num(score)) / np.maximum(np.bincount(time, usable), 1)
         return np.where(usable, score - common[time], 0.0)
 
 
-def smooth(sample: Sample, families: list[Family]) -> Smoothed:
+def smooth(sample: Sample, families: list[Family], priors: Mapping[str, Prior] = PRIORS) -> Smoothed:
     """By the first of `families`, unless another explains the reported variances clearly better."""
-    own, *others = (_Smoother(sample, family).result() for family in families)
+    own, *others = (_Smoother(sample, family, priors).result() for family in families)
     for other in others:
         alike = np.array_equal(np.isnan(other.reported), np.isnan(own.reported))
         if alike and other.log_likelihood > own.log_likelihood + FAMILY_MARGIN:
@@ -124,41 +101,55 @@ def smooth(sample: Sample, families: list[Family]) -> Smoothed:
     return own
 
 
-class _Pooled(NamedTuple):
-    """Groups of cells that share one multiple of their s̄."""
+class Pool:
+    """Groups of cells that share one multiple of c / n. `ratio` is a reported dispersion over c / n."""
 
-    log_likelihood: float
-    mean: np.ndarray
-    """Of the log of each group's multiple, given its reported variances; as is `variance`."""
-    variance: np.ndarray
+    def __init__(
+        self, ratio: np.ndarray, shape: np.ndarray, group: np.ndarray, pooling: float, apart: float
+    ) -> None:
+        self._shape, self._total = np.bincount(group, shape), np.bincount(group, shape * ratio)
+        self._seen, self._pooling = np.flatnonzero(self._shape), pooling
+        usual = np.log1p(-apart) + self._log_marginal(pooling)
+        either = np.logaddexp(usual, np.log(apart) + self._log_marginal_apart())
+        self._is_apart = -np.expm1(usual - either)
+        self.log_likelihood = float(
+            either.sum() + shape @ np.log(shape * ratio) - special.gammaln(shape).sum()
+        )
+
+    def _log_marginal(self, pooling: float) -> np.ndarray:
+        shape, total = self._shape[self._seen], self._total[self._seen]
+        constant = special.gammaln(pooling + shape) - special.gammaln(pooling)
+        return constant - pooling * np.log1p(total / pooling) - shape * np.log(pooling + total)
+
+    def _log_marginal_apart(self) -> np.ndarray:
+        """The log of a gamma variable is taken as normal."""
+        shape, total = self._shape[self._seen], self._total[self._seen]
+        spread = _APART_VARIANCE + _trigamma(shape)
+        alone = np.log(total) - special.digamma(shape)
+        return (
+            special.gammaln(shape)
+            - shape * np.log(total)
+            - (np.log(2 * np.pi * spread) + alone**2 / spread) / 2
+        )
+
+    def log_multiples(self, groups: int) -> tuple[np.ndarray, np.ndarray]:
+        """The posterior mean and variance of the log of each group's multiple."""
+        shape, total = (np.pad(sums, (0, groups - len(sums))) for sums in (self._shape, self._total))
+        mean = np.log(self._pooling + total) - special.digamma(self._pooling + shape)
+        variance, seen, chance = _trigamma(self._pooling + shape), self._seen, self._is_apart
+        noise = _trigamma(shape[seen])
+        trust = _APART_VARIANCE / (_APART_VARIANCE + noise)
+        gap = trust * (np.log(total[seen]) - special.digamma(shape[seen])) - mean[seen]
+        variance[seen] += chance * (trust * noise - variance[seen] + (1 - chance) * gap**2)
+        mean[seen] += chance * gap
+        return mean, variance
 
 
-def _pool(ratio: np.ndarray, shape: np.ndarray, group: np.ndarray, groups: int, nu: float) -> _Pooled:
-    """`ratio` is a reported dispersion over its s̄, and `group` the group of its cell."""
-    scaled = shape * ratio
-    total_shape, total = np.bincount(group, shape, groups), np.bincount(group, scaled, groups)
-    mean = np.log(nu + total) - special.digamma(nu + total_shape)
-    variance = _trigamma(nu + total_shape)
-    seen = total_shape > 0
-    h, w = total_shape[seen], total[seen]
-    usual = special.gammaln(nu + h) - special.gammaln(nu) - nu * np.log1p(w / nu) - h * np.log(nu + w)
-    # For a group apart, the log of a gamma variable is taken as normal.
-    alone, noise = np.log(w) - special.digamma(h), _trigamma(h)
-    spread = APART_SPREAD**2 + noise
-    apart = special.gammaln(h) - h * np.log(w) - (np.log(2 * np.pi * spread) + alone**2 / spread) / 2
-    either = np.logaddexp(np.log1p(-APART_SHARE) + usual, np.log(APART_SHARE) + apart)
-    chance = APART_SHARE * np.exp(apart - either)
-    gap = alone * APART_SPREAD**2 / spread - mean[seen]
-    variance[seen] += chance * (noise * APART_SPREAD**2 / spread - variance[seen] + (1 - chance) * gap**2)
-    mean[seen] += chance * gap
-    return _Pooled(
-        float(either.sum() + shape @ np.log(scaled) - special.gammaln(shape).sum()), mean, variance
-    )
-
-
-def _lumpiness(at: _Parameters) -> float:
-    """Rare events already give as many zeros as their variance allows, so only amounts have room for more."""
-    return float(np.exp(at.log_lumpiness / (1 + np.exp(at.log_rarity)) ** 2))
+def _trigamma(x: np.ndarray) -> np.ndarray:
+    """To five digits. SciPy's is exact, but far slower."""
+    far = x + 3
+    tail = (1 + (0.5 + (1 - 0.2 / far**2) / (6 * far)) / far) / far
+    return 1 / x**2 + 1 / (x + 1) ** 2 + 1 / (x + 2) ** 2 + tail
 
 
 def _rounded(values: np.ndarray) -> np.ndarray:
@@ -166,123 +157,108 @@ def _rounded(values: np.ndarray) -> np.ndarray:
     return values.astype(np.float32).astype(float)
 
 
-def _trigamma(x: np.ndarray) -> np.ndarray:
-    return special.zeta(2, x)
-
-
 class _Smoother:
-    """The regression of one family's reported dispersions, by domain and then by cell."""
+    """One family's reported dispersions, pooled by domain and then by cell."""
 
-    def __init__(self, sample: Sample, family: Family) -> None:
+    def __init__(self, sample: Sample, family: Family, priors: Mapping[str, Prior]) -> None:
         self._family, self._domain = family, sample.domain
         self._y = _rounded(family.standard(sample.rate))
         self._usable = ~np.isnan(sample.variance) & (family.variance(self._y) > 0)
         self._variance = _rounded(sample.variance[self._usable] / family.unit**2)
         reported = family.dispersion(self._y[self._usable], self._variance)[0]
         self._n = _rounded(_respondents(sample, self._usable, reported, family))
-        self._log_n = np.log(self._n)
-        self._typical = self._log_n[self._usable].mean() if len(reported) else self._log_n.mean()
-        per_respondent = np.log(sample.size / self._n)
-        self._per_respondent = (per_respondent - per_respondent.mean()).round(6)
-        self._unit = np.log(np.mean(reported * self._n[self._usable])) if len(reported) else 0.0
-        self._foreseen = _foreseen(sample, self._y, self._n / np.exp(self._unit))
+        level = float(np.mean(reported * self._n[self._usable])) if len(reported) else 1.0
+        self._priors = {**priors, "level": Prior(level, priors["wide"].centre, LOGNORMAL, "c")}
+        self._foreseen = _foreseen(sample, self._y, self._n / level)
 
     def result(self) -> Smoothed:
         cells = np.arange(len(self._y))
         is_panel = len(np.unique(self._domain)) < len(cells)
-        free = _Parameters._fields[: None if isinstance(self._family, Amount) else -2]
-        found, score = self._mode(self._domain, _PRIOR_MEAN, free, 0.0)
-        pooled = self._pooled(found, self._domain, 0.0)
-        nu, domain_part = np.exp(found.log_nu), np.zeros(len(cells))
-        log_multiple, uncertainty = pooled.mean[self._domain], pooled.variance[self._domain]
+        start = _Parameters(*(self._priors[name].centre for name in _Parameters._fields))
+        free: tuple[str, ...] = ("level", "pooling", "steadiness")
+        if isinstance(self._family, Amount):
+            # In a panel, a domain's own series says what its zeros mean.
+            free += ("rarity",) if is_panel else ("rarity", "lumpiness")
+        found, score = self._mode(self._domain, start, free, np.ones(len(cells)))
+        own, uncertainty = self._pool(found, self._domain, 1.0).log_multiples(self._domain.max() + 1)
+        typical, own, uncertainty = own.mean(), own[self._domain], uncertainty[self._domain]
+        of_domain = np.zeros(len(cells))
+        evidence = np.bincount(self._domain, self._shape(found) * self._usable)
+        information = np.sum(evidence * found.pooling / (evidence + found.pooling))
         if is_panel:
-            domain_part = log_multiple - pooled.mean.mean()
-            found, _ = self._mode(cells, found, ("level", "log_nu", "log_a"), domain_part)
-            pooled = self._pooled(found, cells, domain_part)
-            # A few respondents are behind all of a doubtful domain's variances, and may be calm by chance.
-            domain_part *= np.maximum(1 - 3 * self._doubt(found) ** 2, 0)
-            log_multiple, uncertainty = domain_part + pooled.mean, uncertainty + pooled.variance
-        family, shape, expected = self._family_at(found), self._shape(found), self._expected(found)
+            of_domain = own - typical
+            found, _ = self._mode(cells, found, ("level", "pooling", "steadiness"), np.exp(of_domain))
+            own, more = self._pool(found, cells, np.exp(of_domain)).log_multiples(len(cells))
+            typical, uncertainty = own.mean(), uncertainty + more
+        family, shape = self._family_at(found), self._shape(found)
         reported = np.full(len(cells), np.nan)
         reported[self._usable] = family.dispersion(self._y[self._usable], self._variance)[0]
-        evidence = np.bincount(self._domain, shape * self._usable)
-        typical_part = float(np.mean(log_multiple))
-        extra_zeros = np.zeros(len(cells))
-        if found.log_lumpiness:
-            lumpy, even = (
-                self._chance_of_zero(at, domain_part) for at in (found, found._replace(log_lumpiness=0.0))
-            )
-            extra_zeros = (lumpy - even) / (1 - even)
+        at_one = found.level * float(np.exp(typical))
         return Smoothed(
             family=family,
             n=self._n,
-            expected=expected + typical_part,
-            domain_part=domain_part,
-            log_dispersion=expected + log_multiple,
+            at_one=at_one,
+            usual=at_one / self._n * np.exp(of_domain),
+            dispersion=found.level / self._n * np.exp(of_domain + own),
             uncertainty=uncertainty,
             shape=shape,
             reported=reported,
-            doubt=self._doubt(found),
+            doubt=1 / (1 + (found.steadiness / self._priors["heavy_tails"].centre) ** 2 + shape / 10),
             lumpiness=_lumpiness(found),
-            extra_zeros=extra_zeros,
-            level_sd=float((0.5 + np.sum(evidence * nu / (evidence + nu))) ** -0.5),
-            at_one=self._unit + found.level - found.by_n * self._typical + typical_part,
+            level_sd=float((self._priors["level"].spread ** -2 + information) ** -0.5),
             log_likelihood=score,
         )
 
     def _mode(
-        self, group: np.ndarray, start: _Parameters, free: tuple[str, ...], offset: np.ndarray | float
+        self, group: np.ndarray, start: _Parameters, free: tuple[str, ...], multiple: np.ndarray
     ) -> tuple[_Parameters, float]:
         """The best values of the `free` parameters, and their penalised likelihood without the zeros'."""
-        mean, sd = (np.array([getattr(prior, name) for name in free]) for prior in (_PRIOR_MEAN, _PRIOR_SD))
+        centre, spread = np.array([self._priors[name][:2] for name in free]).T
 
         def at(scores: np.ndarray) -> _Parameters:
-            return start._replace(**dict(zip(free, mean + sd * scores, strict=True)))
+            values = centre * np.exp(np.clip(spread * scores, -14, 14))
+            return start._replace(**dict(zip(free, values, strict=True)))
 
         def of_variances(scores: np.ndarray) -> float:
-            return self._pooled(at(scores), group, offset).log_likelihood - scores @ scores / 2
+            return self._pool(at(scores), group, multiple).log_likelihood - scores @ scores / 2
 
         def loss(scores: np.ndarray) -> float:
-            return -(of_variances(scores) + self._of_zeros(at(scores), offset)) / len(group)
+            return -(of_variances(scores) + self._of_zeros(at(scores), multiple)) / len(group)
 
-        limits = [(0.0 if name == "log_lumpiness" else -6.0, 6.0) for name in free]
+        limits = [(0.0 if name == "lumpiness" else -6.0, 6.0) for name in free]
         # SciPy loads its optimisers here, and so not for a page that only wants a model's name.
-        best = scipy.optimize.minimize(
-            loss, np.zeros(len(free)), method="L-BFGS-B", bounds=limits, tol=1e-6
-        ).x
-        return at(best), of_variances(best)
+        best = scipy.optimize.minimize(loss, np.zeros(len(free)), method="L-BFGS-B", bounds=limits, tol=1e-5)
+        return at(best.x), of_variances(best.x)
 
-    def _pooled(self, at: _Parameters, group: np.ndarray, offset: np.ndarray | float) -> _Pooled:
+    def _pool(self, at: _Parameters, group: np.ndarray, multiple: np.ndarray | float) -> Pool:
         usable = self._usable
         reported, gradient = self._family_at(at).dispersion(self._y[usable], self._variance)
-        ratio = reported * np.exp(-(self._expected(at) + offset)[usable])
-        pooled = _pool(ratio, self._shape(at)[usable], group[usable], group.max() + 1, np.exp(at.log_nu))
-        return pooled._replace(log_likelihood=pooled.log_likelihood + np.log(gradient).sum())
+        ratio = reported * (self._n / at.level / multiple)[usable]
+        pool = Pool(ratio, self._shape(at)[usable], group[usable], at.pooling, self._priors["apart"].centre)
+        pool.log_likelihood += np.log(gradient).sum()
+        return pool
 
-    def _of_zeros(self, at: _Parameters, offset: np.ndarray | float) -> float:
+    def _of_zeros(self, at: _Parameters, multiple: np.ndarray) -> float:
         """Which estimates are zero says how rare and how lumpy the events are, where the variances cannot."""
         if not isinstance(self._family, Amount):
             return 0.0
-        chance = _UNFORESEEN_ZERO + (1 - 2 * _UNFORESEEN_ZERO) * self._chance_of_zero(at, offset)
+        dispersion = at.level / self._n * multiple * _lumpiness(at)
+        chance = self._family_at(at).chance_of_zero(self._foreseen, dispersion).mean(axis=0)
+        chance += self._priors["apart"].centre * (0.5 - chance)
         return float(np.log(np.where(self._y == 0, chance, 1 - chance)).sum())
-
-    def _chance_of_zero(self, at: _Parameters, offset: np.ndarray | float) -> np.ndarray:
-        dispersion = np.exp(self._expected(at) + offset) * _lumpiness(at)
-        return self._family_at(at).chance_of_zero(self._foreseen, dispersion).mean(axis=0)
 
     def _family_at(self, at: _Parameters) -> Family:
         family = self._family
-        return replace(family, rarity=float(np.exp(at.log_rarity))) if isinstance(family, Amount) else family
-
-    def _expected(self, at: _Parameters) -> np.ndarray:
-        beyond = at.by_n * (self._log_n - self._typical) + at.by_size * self._per_respondent
-        return self._unit + at.level - self._log_n + beyond
-
-    def _doubt(self, at: _Parameters) -> np.ndarray:
-        return 1 / (1 + (np.exp(at.log_a) / _HEAVY_TAILED) ** 2 + self._shape(at) / 10)
+        return replace(family, rarity=float(at.rarity)) if isinstance(family, Amount) else family
 
     def _shape(self, at: _Parameters) -> np.ndarray:
-        return 1 / (1 / (LEAST_SHAPE + np.exp(at.log_a) * np.maximum(self._n - 1, 0) / 2) + 1 / MOST_SHAPE)
+        least, most = (self._priors[name].centre for name in ("least_degrees", "most_degrees"))
+        return 0.5 / (1 / (least + at.steadiness * np.maximum(self._n - 1, 0)) + 1 / most)
+
+
+def _lumpiness(at: _Parameters) -> float:
+    """Rare events already give as many zeros as their variance allows, so only amounts have room for more."""
+    return float(at.lumpiness ** (1 / (1 + at.rarity) ** 2))
 
 
 def _foreseen(sample: Sample, y: np.ndarray, weight: np.ndarray) -> np.ndarray:

@@ -6,7 +6,6 @@ at knots and spread over the domains between, so that a fit's cost grows only in
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,8 +13,6 @@ from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
 from sae_core.models.cells import Cells
-from sae_core.models.regression import RoughFit
-from sae_core.sampling.coordinates import Coordinate, scores
 
 KNOTS = 400
 """Besides one for each part of the map. With no more domains than knots, the autoregression is exact."""
@@ -23,10 +20,6 @@ MOST_PARTS = 400
 """Islands and other unconnected parts of a map. Past this many, the smallest have no spatial effect."""
 _BLURS, _BLUR = 2, 0.49
 """How often, and how far, a domain moves to its neighbours' mean. Under a half, no pattern is lost."""
-_PRIOR_MEDIAN = 0.1
-"""Of tau_spatial, as in the programs."""
-_OWN_SHARES = (0.5, 0.75, 1.0)
-_SPREADS = np.geomspace(0.005, 3, 60)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,46 +55,14 @@ def patterns(domains: tuple[str, ...], pairs: tuple[tuple[str, str], ...]) -> Pa
     return Patterns(reach, np.column_stack([flat, waves]))
 
 
-def spatial_input(
-    cells: Cells, names: pd.Series, design: np.ndarray, rough: RoughFit, seen: np.ndarray, region: np.ndarray
-) -> tuple[dict[str, Any], list[Coordinate]]:
-    """The data and parameters of data/neighbours.stan, which are all empty where there are no neighbours.
-
-    `names`, `design`, `seen` and `region` run over the domains as the program has them. `rough` is a fit to
-    those that are `seen`.
-    """
+def spatial_design(cells: Cells, names: pd.Index) -> np.ndarray:
+    """(area, pattern) for the areas of these names. It has no columns where there are no neighbours."""
     # A controlled domain has no effect to estimate, but it still joins its neighbours to each other.
     domains = pd.Index(cells.table["domain"][cells.tree.is_domain]).unique()
-    found = patterns(tuple(domains), cells.neighbours) if cells.neighbours else None
+    found = patterns(tuple(domains), cells.neighbours)
     if found is None:
-        reach, at_knots, anchors = (
-            sparse.csr_array((0, 0)),
-            np.zeros((0, 0)),
-            np.zeros((0, 1 + len(design.T))),
-        )
-        information, spread = np.zeros(0), Coordinate("tau_spatial", np.zeros(0), lower=0, reported=False)
-    else:
-        reach = found.reach[domains.get_indexer(pd.Index(names))]
-        columns = np.column_stack([rough.residual, design[seen]])
-        fits = [
-            _rough_patterns(
-                Patterns(reach[np.flatnonzero(seen)], found.at_knots), rough, own, columns, region[seen]
-            )
-            for own in _OWN_SHARES
-        ]
-        _, at_knots, information, anchors, spread = min(fits, key=lambda fit: fit[0])
-    data = {
-        "K": len(at_knots),
-        "spatial_domains": reach.shape[0],
-        "first_knot": reach.indptr + 1,
-        "knot": reach.indices + 1,
-        "knot_weight": reach.data,
-        "patterns": at_knots,
-        "pattern_anchor": anchors[:, 0],
-        "pattern_anchor_slopes": anchors[:, 1:],
-        "pattern_anchor_share": information,
-    }
-    return data, [spread, scores("z_pattern", len(at_knots))]
+        return np.zeros((len(names), 0))
+    return found.reach[domains.get_indexer(names)] @ found.at_knots
 
 
 def _forms(graph: sparse.csr_array) -> tuple[sparse.csr_array, sparse.csr_array]:
@@ -131,38 +92,3 @@ def _reach(graph: sparse.csr_array, first: np.ndarray) -> sparse.csr_array:
         for _ in range(_BLURS):
             reach = step @ reach
     return sparse.csr_array(reach)
-
-
-def _rough_patterns(
-    found: Patterns, rough: RoughFit, own: float, columns: np.ndarray, region: np.ndarray
-) -> tuple[float, np.ndarray, np.ndarray, np.ndarray, Coordinate]:
-    """A normal fit to the first of `columns`, where domains keep the share `own` of the rough fit's tau.
-
-    Gives its deviance; the patterns, turned so that the data tell of each apart, which leaves their prior as
-    it is; each one's share of the domains' precision; the amplitudes that fit each column; and tau_spatial.
-    """
-    lost = rough.weight * (1 - own**2) * rough.tau**2
-    weight = rough.weight / (1 - lost)
-    # The intercept and the regions' effects are integrated out.
-    groups = np.column_stack([np.ones(len(region)), region[:, None] == np.unique(region[region >= 0])])
-    prior = np.append(1.0, np.full(len(groups.T) - 1, (0.45 * own * rough.tau) ** -2))
-    between = np.diag(prior) + (groups.T * weight) @ groups
-    every = sparse.csr_array(sparse.hstack([found.reach, sparse.csr_array(columns)]))
-    weighted = every.T @ sparse.diags_array(weight)
-    crossed = weighted @ groups
-    products = (weighted @ every).toarray() - crossed @ np.linalg.solve(between, crossed.T)
-
-    knots = len(found.at_knots)
-    information, turn = linalg.eigh(found.at_knots.T @ products[:knots, :knots] @ found.at_knots)
-    information, at_knots = np.maximum(information, 1e-6), found.at_knots @ turn
-    at_knots *= np.where(np.cos(np.arange(knots)) @ at_knots < 0, -1, 1)  # The signs are otherwise arbitrary.
-    anchors = at_knots.T @ products[:knots, knots:] / information[:, None]
-
-    gain = _SPREADS[:, None] ** 2 * information
-    deviance = np.sum(np.log1p(gain) - information * anchors[:, 0] ** 2 * gain / (1 + gain), axis=1)
-    deviance += np.log(_SPREADS / _PRIOR_MEDIAN) ** 2 + products[knots, knots] + np.log1p(-lost).sum()
-    deviance += np.linalg.slogdet(between)[1] - np.log(prior).sum()
-    chance = np.exp((deviance.min() - deviance) / 2)
-    width = np.sqrt(np.cov(np.log(_SPREADS), aweights=chance, ddof=0) + 0.05**2)
-    spread = Coordinate("tau_spatial", _SPREADS[[deviance.argmin()]], width, lower=0)
-    return deviance.min(), at_knots, information / weight.sum(), anchors, spread

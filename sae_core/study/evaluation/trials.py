@@ -70,7 +70,7 @@ class Table(Domains):
         smoothed = smooth(sample, families.candidates(kind, rate, size, np.nansum(sample.n) or size.sum()))
         family = smoothed.family
         dispersion = np.exp(
-            smoothed.log_dispersion + smoothed.uncertainty / 2 + _UNDERSTATED * smoothed.doubt
+            np.log(smoothed.dispersion) + smoothed.uncertainty / 2 + _UNDERSTATED * smoothed.doubt
         )
         if family.measure == SHARE:
             dispersion /= 1 - dispersion.clip(max=0.5)  # from 1 / n to 1 / (n − 1), as y (1 − y) runs low
