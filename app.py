@@ -21,6 +21,8 @@ from sae_core.ui.page import escape, navigation, run_page, show_menu
 
 def pick_run() -> None:
     names = context.run_names()
+    if context.ITEMS_EXAMPLE_NAME not in names.values() and not context.read_only():
+        names[context.ITEMS_EXAMPLE] = context.ITEMS_EXAMPLE_NAME
     wanted = context.current_run_id()
     st.session_state["selection:run"] = wanted if wanted in names else None
     st.selectbox(

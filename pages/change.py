@@ -167,19 +167,19 @@ def show_averages(run: Run, method: str) -> None:
     show_table(table, "annual-averages", columns, note=note, link=True, height=460, simulated=run.simulated)
 
 
-def show_revisions(run: Run) -> None:
+def show_revisions(run: Run, method: str) -> None:
     with controls():
         cells = pick_industry_and_model(run)
         earlier = pick_earlier_run("Since")
     if earlier is None:
         nothing_to_show("Revisions are taken against another run, and there is none yet.")
     try:
-        release = release_of(run, cells, earlier=earlier)
+        release = release_of(run, cells, method, earlier=earlier)
         table, model = release.revisions, release.earlier_model
     except InputError as error:
         nothing_to_show(escape(f"{error} Choose another run."))
     if table is None:
-        nothing_to_show("That run has no estimate of any of these cells. Choose another.")
+        nothing_to_show("That run has no such estimate of any of these cells. Choose another.")
     st.markdown(
         f"Of {len(table):,} cells in both runs, **{(table['standard_errors'].abs() > 1).sum():,}** moved "
         f"by more than a standard error of the earlier {model_label(model)} estimate, and "
@@ -216,7 +216,7 @@ with st.container(horizontal=True, vertical_alignment="center"):
         "View", "view", views | {"revisions": "Revisions"}, default, label_visibility="collapsed"
     )
     levels = pick_levels(run) if view in ("areas", "rates") else None
-    method = "" if view == "revisions" else pick_adjustment(run, inline=True)
+    method = pick_adjustment(run, inline=True)
 if view in ("areas", "one"):
     show_changes(run, of_one_area=view == "one", levels=levels, method=method)
 elif view == "rates":
@@ -224,4 +224,4 @@ elif view == "rates":
 elif view == "annual":
     show_averages(run, method)
 else:
-    show_revisions(run)
+    show_revisions(run, method)

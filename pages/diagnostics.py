@@ -101,7 +101,7 @@ page_header(
     "Diagnostics",
     "Whether each fit converged, whether the model suits the data, and what its parameters say.",
 )
-run = current_run(need_estimates=False)
+run = current_run(need_estimates=False, fitted=True)
 fits = with_verdicts(run.fits).assign(label=lambda table: table["model"].map(model_label))
 tally = fits["verdict"].value_counts(sort=False)
 summary = "; ".join(f"{verdict.lower()}: {count:,}" for verdict, count in tally.items())

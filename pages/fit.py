@@ -165,7 +165,7 @@ else:
     elif view == "next" and earlier:
         from sae_core.ui.fit.next_period import next_form
 
-        next_form(context.load_run(earlier.id))
+        next_form(context.load_run(earlier.id).whole)
     else:
         from sae_core.ui.fit.form import fit_form
 

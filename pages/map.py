@@ -104,7 +104,7 @@ def _names(run: Run, level: str = DOMAIN) -> list[str]:
 
 
 @st.cache_resource(max_entries=16, show_spinner="Reading the shapes")
-def _shapes(_run: Run, key: tuple[str, int], level: str, uploaded: int | None) -> Shapes | None:
+def _shapes(_run: Run, key: tuple[str, str, int], level: str, uploaded: int | None) -> Shapes | None:
     """The level's own shapes, or else those of the nearest level beneath that has any, merged."""
     levels, aliases = _run.survey.levels, other_names(_run.survey)
     for source in levels[levels.index(level) :: -1] if uploaded is None else [DOMAIN]:

@@ -1,5 +1,6 @@
 """An area's direct and modelled estimates over time."""
 
+import pandas as pd
 import streamlit as st
 
 from sae_core.areas import DOMAIN, area_label
@@ -9,6 +10,7 @@ from sae_core.charts.parts import listed, period_noun
 from sae_core.charts.series import (
     MOST_PANELS,
     REFERENCES,
+    items_chart,
     series_chart,
     small_multiples,
     typical_thin_domain,
@@ -52,6 +54,9 @@ name, group = area_label(level, area), area_label(*total) if total else "All are
 over_time = cells["period"].nunique() > 1
 with st.container(horizontal=True, vertical_alignment="center"):
     views = {"one": "This area", "all": f"All of {escape(group)}" if total else group}
+    alike = [item for item in run.whole.items if item not in run.layout.ratios]
+    if over_time and run.item in alike and len(alike) > 1:
+        views["items"] = "All items"
     view = selection.switch("View", "view", views, label_visibility="collapsed")
     models = [focus]
     if view == "one" and (others := [model for model in models_in(own) if model != focus]):
@@ -61,7 +66,7 @@ with st.container(horizontal=True, vertical_alignment="center"):
             widget=st.pills, selection_mode="multi", format_func=model_label, label_visibility="collapsed",
         )  # fmt: skip
     references = []
-    if view == "one" or over_time:
+    if view == "one" or (view == "all" and over_time):
         st.caption("Also show", width="content")
         references = selection.choose_many(
             "Also show", "show", [name for name in REFERENCES if name in own and own[name].notna().any()], [],
@@ -101,6 +106,16 @@ if view == "one":
     else:
         figure = estimators_chart(table, focus, scale, listed(name, industry, period), references=references)
         note = "This run has one period, so there is no series to draw."
+elif view == "items":
+    place = {"model": focus, "industry": industry, "level": level, "domain": area}
+    tables, scale = [], run.whole.survey.measure.scales.get(scale.name, scale)
+    for one in map(run.of_item, alike):
+        if len(rows := where(one.estimates, **place)):
+            its_scale = one.survey.measure.scales.get(scale.name, one.survey.measure.rate_scale)
+            tables.append(on_scale(shown(one, rows, method), its_scale).assign(item=one.item))
+    table = pd.concat(tables, ignore_index=True)
+    figure = items_chart(table, scale, listed(name, industry, model_label(focus)))
+    note = "Click a name in the legend to hide that item."
 else:
     table = where(cells, model=focus)
     table = on_scale(shown(run, members(table, *total) if total else table, method), scale)

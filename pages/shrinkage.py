@@ -113,7 +113,7 @@ LEAD = "How far the model moves each area's direct estimate, and how much precis
 page_header(
     "Shrinkage", LEAD if view == "areas" else f"An area has three standard errors. {MEANINGS['errors']}"
 )
-run = current_run()
+run = current_run(fitted=True)
 with controls():
     cells = pick_domains(run)
 with st.container(horizontal=True, vertical_alignment="center"):

@@ -7,6 +7,7 @@ from sae_core.areas import DOMAIN, NATION
 from sae_core.charts.parts import Precision
 from sae_core.charts.summary import headline_chart
 from sae_core.estimates import on_scale, periods_in, where
+from sae_core.labels import capital
 from sae_core.posterior import changes
 from sae_core.release.core import Release
 from sae_core.review.gain import modelling_gain
@@ -39,16 +40,25 @@ def figure_link(label: str, value: str, detail: str, page: str, **view: str | No
         st.caption(detail)
 
 
-def show_nation(run: Run, nation: pd.Series, view: dict[str, str]) -> None:
+def show_nation(run: Run, nation: pd.Series, view: dict[str, str], label: str = "") -> None:
     scale = run.survey.measure.scale
     digits = scale.decimals([nation["estimate"]], [nation["se"]])
     value, lower, upper = (scale.text(nation[name], digits) for name in ("estimate", "lower", "upper"))
     detail = f"90% interval {lower} to {upper}" if nation["se"] > 0 else "Fixed at the published total"
     if nation["suppressed"]:
         detail = "Suppressed"
-    figure_link(
-        escape(nation["domain"]), value, detail, "series", area=nation["domain"], level=NATION, **view
-    )
+    label = escape(label or nation["domain"])
+    figure_link(label, value, detail, "series", area=nation["domain"], level=NATION, **view)
+
+
+def show_items(run: Run, method: str, view: dict[str, str]) -> None:
+    """The nation's figure of each data item."""
+    with st.container(horizontal=True, border=True):
+        for one in map(run.of_item, run.whole.items):
+            if len(nation := where(one.estimates, level=NATION, **view)):
+                show_nation(
+                    one, shown(one, nation, method).iloc[0], view | {"item": one.item}, capital(one.item)
+                )
 
 
 def show_change(run: Run, cells: pd.DataFrame, method: str, view: dict[str, str]) -> bool:
@@ -148,6 +158,8 @@ if len(nation):
     selection.shown_area(NATION, nation["domain"].iloc[0])
 update_menu()
 warn_of_unconverged(where(cells, period=period))
+if run.item and len(nation):
+    show_items(run, method, view)
 
 left, right = st.columns([2, 1], gap="medium")
 with left.container(gap="xsmall"):

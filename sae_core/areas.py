@@ -19,7 +19,7 @@ from sae_core.measures import Measure
 
 DOMAIN, REGION, NATION = LEVELS = ("domain", "region", "nation")
 UNNAMED_NATION = "Nation"
-_APART = ("model", "industry", "step", "period")
+_APART = ("model", "item", "industry", "step", "period")
 _IN = "in:"
 
 

@@ -5,7 +5,7 @@ that adds up over areas. A *rate* is the figure that can be compared between are
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import floor, isfinite, log10
 from numbers import Real
 from statistics import NormalDist, median
@@ -33,6 +33,8 @@ class Measure:
     kind: str = COUNT
     per: float | None = None
     """A count or share is given per this much of the offset: 1 for a proportion, 100 for a percentage."""
+    count_in_base: bool | None = field(default=None, compare=False, repr=False)
+    """Whether a plain count's rate is the openings rate. With None, the reader has the choice."""
 
     def __post_init__(self) -> None:
         if self.kind not in MEASURES:
@@ -102,15 +104,20 @@ class Measure:
             return self.scale
         if self.kind == SHARE:
             return Scale(self, "rate", "Share", "Share: count ÷ the whole")
-        return Scale(self, "rate", "Rate", "Rate: count ÷ offset")
+        return (
+            self._openings_rate if self.count_in_base else Scale(self, "rate", "Rate", "Rate: count ÷ offset")
+        )
+
+    @property
+    def _openings_rate(self) -> "Scale":
+        return Scale(self, "openings-rate", "Openings rate", "Openings rate: count ÷ (offset + count)")
 
     @property
     def scales(self) -> dict[str, "Scale"]:
         """Every scale that suits it, by name. The input's own is first."""
         scales = [self.scale, self.rate_scale]
-        if self.adds_up and self.kind == COUNT:
-            definition = "Openings rate: count ÷ (offset + count)"
-            scales.append(Scale(self, "openings-rate", "Openings rate", definition))
+        if self.adds_up and self.kind == COUNT and self.count_in_base is None:
+            scales.append(self._openings_rate)
         return {scale.name: scale for scale in scales}
 
 

@@ -4,6 +4,7 @@ Both take cells from `estimates.on_scale`, and draw the `references` columns tha
 """
 
 from collections.abc import Sequence
+from itertools import cycle
 from math import ceil
 
 import numpy as np
@@ -101,6 +102,20 @@ def series_chart(
         ]
     subtitle = f"{scale.definition}, with 90% intervals"
     return theme.style(go.Figure(traces, layout), title, subtitle, height=height)
+
+
+def items_chart(cells: pd.DataFrame, scale: Scale, title: str) -> go.Figure:
+    """One area and model: a line and a band for each `item`."""
+    days, traces = parts.calendar(cells["period"]), []
+    for (item, rows), colour in zip(cells.groupby("item", sort=False), cycle(theme.CATEGORIES), strict=False):
+        model, name = rows["model"].iloc[0], theme.escape(item)
+        own, group = _on_calendar(rows, model, days), {"legendgroup": name}
+        band = parts.band(days, own["lower"], own["upper"], theme.translucent(colour, 0.17), showlegend=False)
+        line = _line(own, model, days, in_focus=True) | {"name": name, "line": {"color": colour, "width": 2}}
+        traces += [band | group, line | group | _listed_hover(parts.interval_texts(own, scale))]
+    layout = {"xaxis": parts.time_axis(days), "yaxis": parts.value_axis(scale), "hovermode": "x unified"}
+    figure = go.Figure(traces, layout | {"legend": {"traceorder": "normal"}})
+    return theme.style(figure, title, f"{scale.definition}, with 90% intervals", height=450)
 
 
 def small_multiples(

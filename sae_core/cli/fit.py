@@ -50,7 +50,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=(AUTO, *MODEL_NAMES),
         help="auto picks the recommended one; may be repeated (default: cs for counts, else auto)",
     )
-    what.add_argument("--industry", action="append", metavar="NAME", help="may be repeated (default: all)")
+    for flag in ("--industry", "--item"):
+        what.add_argument(flag, action="append", metavar="NAME", help="may be repeated (default: all)")
     what.add_argument("--periods", metavar="FROM:TO", help="such as 2018-01:2018-12 (default: all)")
     what.add_argument(
         "--intercept",
@@ -92,6 +93,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "pairs of areas with an optional weight, a square matrix, GAL, GWT or GeoJSON",
     )
 
+    items = parser.add_argument_group("several data items (each option may be repeated)")
+    for flag, name, form, meaning in (
+        ("--identity", "identities", "'A = B + C'", "A is the sum of these items; A may be `offset`"),
+        ("--ratio", "ratios", "'A = B / C'", "report this ratio, with its interval"),
+        ("--openings-item", "openings_items", "NAME", "this item's rate is count / (offset + count)"),
+    ):
+        items.add_argument(flag, action="append", dest=name, metavar=form, help=meaning)
+
     review = parser.add_argument_group("corrections, and next month")
     review.add_argument("--edits", metavar="FILE", help="cells to correct or exclude, each with a note")
     review.add_argument(
@@ -99,6 +108,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="RUN",
         help="follow this run: take its edits, decisions and unchanged fits, and all options not given "
         "(the value none drops one); and measure revisions against it",
+    )
+    review.add_argument(
+        "--revise",
+        metavar="N|all",
+        help="only the newest N periods, and any whose input changed, may differ from the run that this "
+        "one follows (default: all)",
     )
 
     add_total_arguments(parser)
@@ -153,6 +168,7 @@ def run(args: argparse.Namespace) -> int:
             out=out,
             name=args.name,
             industries=args.industry,
+            items=args.item,
             periods=args.periods,
             **{option: getattr(args, option) for option in OPTIONS},
             edits=args.edits,

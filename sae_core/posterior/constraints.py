@@ -12,16 +12,18 @@ from scipy import sparse
 from sae_core.areas import AreaTree
 from sae_core.measures import COUNT, MEAN, Measure
 from sae_core.posterior.core import Posterior
-from sae_core.posterior.industries import cell_keys
+from sae_core.posterior.layout import Layout
 from sae_core.posterior.raking import raked
 from sae_core.survey.types import Survey
-from sae_core.survey.wording import listed, shortened
+from sae_core.survey.wording import listed, quoted, shortened
 
 AGREEMENT = 1e-9
 """Figures that should be equal may differ by this share of their size, as a computer leaves them."""
 _OFF_THE_BOUND = 1e-3
 """A draw at a bound could not be moved, so it starts this share of the way to its cell's mean."""
 _MOST_NAMED = 4
+_IDENTITY = "the identity"
+_PLACE = ("domain", "item", "industry", "period")
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,35 +40,36 @@ class Constraints:
     """The controls, and the input's controlled rows of the industries that they touch."""
     sums: sparse.csr_array
     """sums[i, j] is 1 where given figure i includes the domain in row j."""
+    units: np.ndarray
+    """What turns each given figure into an amount."""
     targets: np.ndarray
 
     @classmethod
-    def of(
-        cls,
-        cells: pd.DataFrame,
-        controls: pd.DataFrame,
-        survey: Survey,
-        label: str | None,
-        parts: Sequence[str],
-    ) -> Constraints:
+    def of(cls, cells: pd.DataFrame, controls: pd.DataFrame, survey: Survey, layout: Layout) -> Constraints:
+        """An identity that makes up the offset counts as a control of each domain."""
         tree, measure = AreaTree.of(cells), survey.measure
         size = tree.sums(cells["offset"].fillna(1.0))
-        in_total = np.flatnonzero(cells["industry"].isin(parts))
-        keys = cell_keys(cells).append(cell_keys(cells, label or "")[in_total])
-        rows = pd.DataFrame({"key": keys, "cell": np.append(np.arange(len(cells)), in_total)})
-        pairs = pd.DataFrame({"key": cell_keys(controls), "control": range(len(controls))}).merge(rows)
-        chosen = sparse.csr_array(
-            (np.ones(len(pairs)), (pairs["control"], pairs["cell"])), shape=(len(controls), len(cells))
-        )
-        touched = cells["industry"].isin(cells["industry"].iloc[pairs["cell"]])
+        wholes = [rows.assign(source=_IDENTITY) for rows in layout.offset_rows(cells, measure)]
+        controls = pd.concat([controls, *wholes], ignore_index=True).astype({"estimate": float})
+        chosen = layout.cover(controls, cells)
+        touched = cells["industry"].isin(cells["industry"].iloc[chosen.indices])
         fixed = np.flatnonzero(touched & (cells["status"] == "controlled") & (tree.sizes > 0))
-        own = cells.iloc[fixed].reindex(columns=controls.columns).assign(source=survey.name)
+        own = (
+            cells.iloc[fixed]
+            .reindex(columns=controls.columns)
+            .fillna({"item": ""})
+            .assign(source=survey.name)
+        )
         given = pd.concat([controls, own], ignore_index=True) if len(own) else controls.reset_index(drop=True)
         sums = sparse.csr_array(sparse.vstack([chosen @ tree.members, tree.members[fixed]]))
         scale = measure.amount(np.ones(len(cells)), size)
         least, most = (bound * scale for bound in measure.bounds(np.where(size > 0, size, np.nan)))
-        targets = measure.amount(given["estimate"].to_numpy(float), sums @ size)
-        return cls(measure, tree, scale, least, most, given, sums, targets)
+        added = {**layout.sums, **layout.wholes}
+        items = np.array([len(added.get(name, [name])) for name in given["item"]])
+        units = measure.amount(np.ones(len(given)), sums @ size / items)
+        return cls(
+            measure, tree, scale, least, most, given, sums, units, given["estimate"].to_numpy(float) * units
+        )
 
     def conflicts(self) -> list[str]:
         """Why these controls cannot all be met; empty if they can.
@@ -103,7 +106,7 @@ class Constraints:
         least, most = self.least[used], self.most[used]
         targets = np.repeat(self.targets[:, None], values.shape[1] if varying else 1, axis=1)
         for row, draws in varying.items():
-            targets[row] = draws if self.measure.adds_up else draws * (sums[[row]] @ scale).item()
+            targets[row] = draws * self.units[row]
         steady = np.flatnonzero(np.ptp(targets, axis=1) == 0)
         amounts, fixed = values[used] * scale, _fixed(sums[steady], targets[steady, 0], least, most)
         free = np.isnan(fixed)
@@ -135,30 +138,36 @@ class Constraints:
 
     def _side(self, rows: np.ndarray, amounts: np.ndarray | None = None) -> str:
         amount = (self.targets if amounts is None else amounts)[rows].sum()
-        return _number(amount if self.measure.adds_up else amount / (self.sums[rows] @ self.scale).sum())
+        return _number(amount if self.measure.adds_up else amount / self.units[rows].sum())
 
     def _named(self, rows: Sequence[int] | np.ndarray) -> str:
         names = []
         for source, own in self.given.iloc[np.asarray(rows)].groupby("source", sort=False):
-            places = map(_place, own["row"], own["estimate"], own["domain"], own["industry"], own["period"])
+            if source == _IDENTITY:
+                names.append(f"{source} {listed(map(quoted, own['item'].unique()))}")
+                continue
+            places = map(_place, own["row"], own["estimate"], *(own[key] for key in _PLACE))
             names.append(f"{source}, {listed(places, _MOST_NAMED)}")
         return ", with ".join(names)
 
 
-def denton(series: Posterior, weights: np.ndarray, targets: np.ndarray) -> np.ndarray:
+def denton(
+    series: Posterior, weights: np.ndarray, targets: np.ndarray, fixed: np.ndarray | bool = False
+) -> np.ndarray:
     """A series' draws (draw, period) moved so that `weights` (control, period) times each gives `targets`.
 
     The ratio of new to old, or the difference, changes as little as it can from period to period (Denton,
     1971, with Cholette's free start), so there is no step between years. That is the mean of a random walk
-    of unknown level, given the controls.
+    of unknown level, given the controls. `fixed` periods do not move.
     """
     draws, steps = series.draws, series.cells["step"].to_numpy()
     base = np.ones_like(draws) if series.measure.may_be_negative else draws / (draws.mean() or 1.0)
+    gaps, still = targets - draws @ weights.T, np.eye(len(steps))[np.broadcast_to(fixed, len(steps))]
+    gaps, weights = np.pad(gaps, ((0, 0), (0, len(still) + 1))), np.vstack([weights, still])
     design, walk = base[:, None, :] * weights, np.minimum.outer(steps, steps) - steps.min()
-    system = np.zeros((len(draws), len(targets) + 1, len(targets) + 1))
+    system = np.zeros((len(draws), len(weights) + 1, len(weights) + 1))
     system[:, :-1, :-1] = design @ walk @ design.transpose(0, 2, 1)
     system[:, :-1, -1] = system[:, -1, :-1] = design.sum(axis=2)
-    gaps = np.pad(targets - draws @ weights.T, ((0, 0), (0, 1)))
     solved = (np.linalg.pinv(system, hermitian=True) @ gaps[..., None])[..., 0]
     return draws + base * (solved[:, -1:] + np.einsum("dk,dkt->dt", solved[:, :-1], design) @ walk)
 

@@ -70,12 +70,17 @@ class Posterior:
 
 
 def summed(
-    parts: Iterable[Posterior], rows: pd.DataFrame, members: Callable[[pd.DataFrame], sparse.csr_array]
+    parts: Iterable[Posterior],
+    rows: pd.DataFrame,
+    members: Callable[[pd.DataFrame], sparse.csr_array],
+    *,
+    one_offset: bool = False,
 ) -> Posterior:
     """The totals that `rows` name. Of a part's cells, `members` has 1 where total i includes cell j.
 
     Rates and means are weighted by offset. One part is held at a time. Direct estimates are taken to be
-    independent, and a total has one only where all its members have.
+    independent, and a total has one only where all its members have. Data items have `one_offset` and one
+    sample between them, which are not summed, so their values add up whatever the measure.
     """
     columns: pd.DataFrame | float = 0.0
     amounts: np.ndarray | float = 0.0
@@ -86,9 +91,13 @@ def summed(
         columns = columns + pd.DataFrame(into @ adding.to_numpy(float), columns=adding.columns)
         amounts = amounts + (into @ sparse.diags_array(scale)) @ part.draws.T
     assert isinstance(columns, pd.DataFrame)
+    if one_offset:
+        columns[["offset", "n"]] = columns[["offset", "n"]].div(columns["members"], axis=0)
     size = columns["offset"].where(columns["members"] > 0)
     unit = measure.value(np.where(size > 0, 1.0, np.nan), size.to_numpy())
-    draws = np.clip(np.transpose(amounts) * unit, *measure.bounds(size.to_numpy()))
+    draws = np.transpose(amounts) * unit
+    if not one_offset:  # Against rounding errors. A sum of items that passes the whole must still add up.
+        draws = np.clip(draws, *measure.bounds(size.to_numpy()))
     cells = rows.reset_index(drop=True).assign(
         n=columns["n"],
         offset=size,
@@ -100,6 +109,9 @@ def summed(
         shrinkage=np.nan,
         converged=columns["unconverged"] == 0,
     )
+    if "uncontrolled" in columns:
+        before = columns["uncontrolled"] * unit, columns["uncontrolled_variance"] ** 0.5 * unit
+        cells["uncontrolled"], cells["uncontrolled_se"] = before
     status = np.select(
         [columns[name] == columns["members"] for name in ("controlled", "imputed")],
         ["controlled", "imputed"],
@@ -114,8 +126,13 @@ def status_by_direct(totals: pd.DataFrame) -> np.ndarray:
 
 def _additive(cells: pd.DataFrame, scale: np.ndarray) -> pd.DataFrame:
     imputed = cells["status"] == "imputed"
+    before = {}
+    if "uncontrolled" in cells:
+        before["uncontrolled"] = cells["uncontrolled"] * scale
+        before["uncontrolled_variance"] = (cells["uncontrolled_se"] * scale) ** 2
     return pd.DataFrame(
         {
+            **before,
             "members": 1.0,
             "n": cells["n"].mask(imputed & cells["n"].notna().any(), 0.0),
             "offset": cells["offset"],

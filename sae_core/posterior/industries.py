@@ -10,7 +10,7 @@ from scipy import sparse
 
 from sae_core.areas import DOMAIN, NATION, area_columns, with_totals
 from sae_core.errors import InputError
-from sae_core.estimates import with_steps
+from sae_core.estimates import where, with_steps
 from sae_core.posterior.core import Posterior, status_by_direct, summed
 from sae_core.survey.types import Survey
 from sae_core.survey.vocabulary import loosely, tidy, totals_by_name
@@ -108,9 +108,10 @@ def area_keys(table: pd.DataFrame) -> pd.Index:
     return pd.Index(period + "\n" + level + "\n" + name.mask(level == NATION, ""), name="area")
 
 
-def cell_keys(table: pd.DataFrame, industry: str | None = None) -> pd.Index:
-    """The same with each row's industry, or with the one given."""
-    return area_keys(table) + "\n" + (table["industry"].astype("str").array if industry is None else industry)
+def cell_keys(table: pd.DataFrame) -> pd.Index:
+    """The same with each row's industry, and any item."""
+    series = table["industry"].astype("str") + "\n" + (table["item"].astype("str") if "item" in table else "")
+    return area_keys(table) + "\n" + series.array
 
 
 def total_areas(cells: pd.DataFrame, label: str) -> pd.DataFrame:
@@ -121,7 +122,7 @@ def total_areas(cells: pd.DataFrame, label: str) -> pd.DataFrame:
     return with_totals(rows[~area_keys(rows).duplicated()].assign(industry=label))
 
 
-def over_industries(parts: Iterable[Posterior], rows: pd.DataFrame) -> Posterior:
+def over_industries(parts: Iterable[Posterior], rows: pd.DataFrame, *, one_offset: bool = False) -> Posterior:
     """Each of these rows as the total of that area and period in every part."""
     keys = area_keys(rows)
 
@@ -130,13 +131,16 @@ def over_industries(parts: Iterable[Posterior], rows: pd.DataFrame) -> Posterior
         own = np.flatnonzero((into >= 0) & part["estimate"].notna())
         return sparse.csr_array((np.ones(len(own)), (into[own], own)), shape=(len(rows), len(part)))
 
-    return summed(parts, rows, members)
+    return summed(parts, rows, members, one_offset=one_offset)
 
 
 def with_own_direct(total: pd.DataFrame, survey: Survey) -> pd.DataFrame:
-    """The total's rows, with the input's direct estimates under its label in place of its parts' sums."""
-    given = survey.table[survey.table["industry"].isin(total["industry"]) & survey.table["estimate"].notna()]
-    given = given.set_axis(area_keys(given)).reindex(area_keys(total)).set_axis(total.index)
+    """One summed series' rows, with the input's own direct estimates of it in place of its parts' sums."""
+    given = where(
+        survey.table, **total.filter(survey.table.columns.intersection(["item", "industry"])).iloc[0]
+    )
+    given = given.dropna(subset="estimate")
+    given = given.set_axis(cell_keys(given)).reindex(cell_keys(total)).set_axis(total.index)
     has_own = given["estimate"].notna()
     total = total.assign(
         n=given["n"].fillna(total["n"]),

@@ -11,6 +11,7 @@ from scipy import sparse, special
 
 from sae_core.areas import AreaTree
 from sae_core.measures import MEAN, SHARE, Measure
+from sae_core.posterior.core import Posterior
 
 _MOST_STRETCH = 3.0
 """In one round. Draws that hardly vary could otherwise be stretched without end."""
@@ -49,6 +50,30 @@ def matched(
     moved = draws.astype(float)
     moved[:, own] = link.with_mean(link.inverse(linked), estimate[own])
     return np.where(tree.sizes > 0, tree.add_up(moved, measure, offset), draws)
+
+
+def coupled(posterior: Posterior, is_held: np.ndarray, old: np.ndarray) -> np.ndarray:
+    """The draws of the cells that are not held, for use beside the `old` draws of those that are.
+
+    Each domain is given the tie to the old draws of its newest held period that it has to its own there, so
+    that a change across the two keeps the precision that a joint model gives it.
+    """
+    cells, measure = posterior.cells, posterior.measure
+    held, rows = cells[is_held].assign(at=np.arange(is_held.sum())), cells[~is_held].reset_index(drop=True)
+    newest = held.sort_values("step").drop_duplicates(["level", "domain"], keep="last")
+    at = rows[["level", "domain"]].merge(newest, how="left", on=["level", "domain"])["at"]
+    own, before = (
+        _scores(each[:, at.fillna(0).to_numpy(int)]) for each in (posterior.draws[:, is_held], old)
+    )
+    draws = posterior.draws[:, ~is_held]
+    tie = ((draws - draws.mean(axis=0)) * own).mean(axis=0) * (at.notna().to_numpy() & before.any(axis=0))
+    link = _Link(measure, np.broadcast_to(measure.bounds(rows["offset"].to_numpy(float))[1], len(rows)))
+    slope = np.minimum(link.slope(draws.mean(axis=0)), link.slope(draws))
+    return matched(rows, link.inverse(link.of(draws) + tie * (before - own) * slope), measure)
+
+
+def _scores(draws: np.ndarray) -> np.ndarray:
+    return (draws - draws.mean(axis=0)) / np.where(np.ptp(draws, axis=0) > 0, draws.std(axis=0), np.inf)
 
 
 class _Link:

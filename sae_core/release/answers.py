@@ -3,17 +3,19 @@
 import math
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sae_core.areas import DOMAIN, area_columns, levels_of
 from sae_core.errors import InputError
 from sae_core.estimates import CELL, where
 from sae_core.jobs.atomic import write_bytes
+from sae_core.measures import OPENINGS_RATE
 from sae_core.release.core import Names, Release
 from sae_core.release.groups import Areas, incomplete, read_groups
 from sae_core.release.seasons import patterns
@@ -31,14 +33,19 @@ ALL = "all"
 
 
 def check(
-    run: RunOrPath, *, model: Names = None, industries: Names = None, periods: str | None = None
+    run: RunOrPath,
+    *,
+    model: Names = None,
+    industries: Names = None,
+    periods: str | None = None,
+    items: Names = None,
 ) -> pd.DataFrame:
     """Run the checks that come before publication.
 
     Parameters
     ----------
     run : Run or path
-    model, industries, periods : optional
+    model, industries, periods, items : optional
         As in `change`, but every model is checked by default. Each check pools the periods chosen.
 
     Returns
@@ -53,8 +60,8 @@ def check(
     >>> checks.query("check == 'Additivity'")["grade"].tolist()
     ['pass']
     """
-    chosen = releases(run, model or of_run.models_of(open_run(run)), industries, periods)
-    return pd.concat([release.checks for release in chosen], ignore_index=True)
+    chosen = releases(run, model or of_run.models_of(open_run(run)), industries, periods, items=items)
+    return stacked(chosen, lambda release: release.checks)
 
 
 def flags(
@@ -87,7 +94,7 @@ def flags(
     ['open']
     """
     chosen = releases(run, model, industries, periods, **choices)
-    return pd.concat([release.flags for release in chosen], ignore_index=True)
+    return stacked(chosen, lambda release: release.flags)
 
 
 def change(
@@ -113,7 +120,8 @@ def change(
     adjusted : bool or {"auto", "x13", "stl"}, default False
         Whether to use seasonally adjusted figures, or the method to adjust them by.
     **choices
-        ``suppress_unreliable``, ``preset`` and ``thresholds``, as in `report`.
+        ``suppress_unreliable``, ``preset`` and ``thresholds``, as in `report`. ``items`` chooses among a
+        run's data items, here and in every function that reads a run. Their tables have a column ``item``.
 
     Returns
     -------
@@ -129,7 +137,7 @@ def change(
     [['month', '2018-11'], ['year', '2017-12']]
     """
     chosen = releases(run, model, industries, periods, adjusted, **choices)
-    return pd.concat([release.changes() for release in chosen], ignore_index=True)
+    return stacked(chosen, Release.changes)
 
 
 def decide(
@@ -140,6 +148,7 @@ def decide(
     note: str,
     period: str | None = None,
     industry: str | None = None,
+    item: str | None = None,
     level: str = "",
     flag: str | None = None,
     reviewer: str | None = None,
@@ -154,7 +163,7 @@ def decide(
         An area of any level. Give ``level`` too if two areas have its name.
     note : str
         The reason.
-    period, industry : str, optional
+    period, industry, item : str, optional
         Each is needed if the run has several, and may be ``"all"``. The period may be a range.
     flag : str, optional
         The kind of flag, as `flags` names it. By default the cell's flags that need a look are meant, or all
@@ -179,6 +188,7 @@ def decide(
     for name, given, known in (
         ("period", period, run.survey.periods),
         ("industry", industry, run.industries),
+        ("item", item, run.items),
     ):
         if given is None and len(known) > 1:
             raise InputError(
@@ -187,24 +197,26 @@ def decide(
     if (industry or "").casefold() == ALL and ALL not in map(str.casefold, run.industries):
         industry = None
     period = None if period in (None, ALL) else str(period)
-    chosen = [Release.of(run, model, industry, period) for model in of_run.models_of(run)]
-    level, area = Areas(chosen[0].history).find(str(domain), level)
-    if action in OF_FLAGS:
-        subjects = where(
-            pd.concat([release.flags for release in chosen]), level=level, domain=area, flag=flag
-        )
-        if action == "reopen":
-            subjects = subjects[subjects["decision"] != "open"]
-        elif subjects["needs_look"].any():
-            subjects = subjects[subjects["needs_look"]]
-    else:
-        subjects = where(chosen[0].history, level=level, domain=area, period=chosen[0].periods)[CELL]
-    if subjects.empty:
+    made = []
+    for own in _views(run, None if item == ALL and ALL not in run.items else item):
+        chosen = [Release.of(own, model, industry, period) for model in of_run.models_of(run)]
+        place, area = Areas(chosen[0].history).find(str(domain), level)
+        if action in OF_FLAGS:
+            subjects = where(pd.concat([one.flags for one in chosen]), level=place, domain=area, flag=flag)
+            if action == "reopen":
+                subjects = subjects[subjects["decision"] != "open"]
+            elif subjects["needs_look"].any():
+                subjects = subjects[subjects["needs_look"]]
+        else:
+            subjects = where(chosen[0].history, level=place, domain=area, period=chosen[0].periods)[CELL]
+        if len(subjects):
+            record(own, action, subjects, note, logged_in() if reviewer is None else reviewer)
+            made.append(subjects.assign(item=own.item) if own.item else subjects)
+    if not made:
         raise InputError(
             f"{run.name} has no {'flag' if action in OF_FLAGS else 'cell'} of {area} to {action} there."
         )
-    record(run, action, subjects, note, logged_in() if reviewer is None else reviewer)
-    return subjects.filter(["model", *CELL, "flag"]).reset_index(drop=True)
+    return pd.concat(made, ignore_index=True).filter(["model", "item", *CELL, "flag"])
 
 
 def report(
@@ -261,11 +273,11 @@ def report(
         raise InputError(f"--out is {out}, but must end in .html or .xlsx.")
     refuse_to_overwrite(path, run)
     earlier = run.before if against is None else open_run(against)
-    (release,) = releases(run, model, industries, periods, earlier=earlier, **choices)
-    content = report_html(release).encode() if path.suffix.lower() == ".html" else workbook_bytes(release)
+    chosen = releases(run, model, industries, periods, earlier=earlier, **choices)
+    content = report_html(*chosen).encode() if path.suffix.lower() == ".html" else workbook_bytes(*chosen)
     path.parent.mkdir(parents=True, exist_ok=True)
     write_bytes(path, content)
-    if failed := where(release.checks, grade="fail")["check"].unique().tolist():
+    if failed := where(stacked(chosen, lambda one: one.checks), grade="fail")["check"].unique().tolist():
         warnings.warn(f"these checks fail, as the file says: {', '.join(failed)}.", stacklevel=2)
     return path
 
@@ -308,24 +320,17 @@ def adjust(
     >>> len(nation)
     60
     """
-    tables = []
-    for release in releases(run, model, industries, periods, method, **choices):
-        cells = where(release.require_estimates().history, period=release.periods).dropna(subset="seasons")
-        if release.round_to:
-            published = cells[CELL].merge(release.cells, on=CELL, how="left")["published"]
-            cells = release.rounded(cells.reset_index(drop=True), published)
-        columns = [
-            "model",
-            *CELL,
-            *area_columns(cells),
-            "offset",
-            *FIGURES,
-            *LABELS,
-            "converged",
-            "suppressed",
-        ]
-        tables.append(cells[columns])
-    return pd.concat(tables, ignore_index=True)
+    return stacked(releases(run, model, industries, periods, method, **choices), _adjusted_table)
+
+
+def _adjusted_table(release: Release) -> pd.DataFrame:
+    cells = where(release.require_estimates().history, period=release.periods).dropna(subset="seasons")
+    if release.round_to:
+        published = cells[CELL].merge(release.cells, on=CELL, how="left")["published"]
+        cells = release.rounded(cells.reset_index(drop=True), published)
+    return cells[
+        ["model", *CELL, *area_columns(cells), "offset", *FIGURES, *LABELS, "converged", "suppressed"]
+    ]
 
 
 def groups(
@@ -372,7 +377,7 @@ def groups(
     run = open_run(run)
     chosen, named = releases(run, model, industries, periods, adjusted, **choices), read_groups(members, run)
     columns = [*run.estimates.columns, "areas_missing", "suppressed", "adjusted"]
-    table = pd.concat([one.groups(named).filter(columns) for one in chosen], ignore_index=True)
+    table = stacked(chosen, lambda release: release.groups(named).filter(columns))
     if note := incomplete(table, named):
         warnings.warn(note, stacklevel=2)
     return table
@@ -437,7 +442,7 @@ def rank(
     except InputError as error:
         raise InputError(f"above: {error}") from None
     chosen = releases(run, model, industries, periods, adjusted, openings_rate=openings_rate, **choices)
-    return pd.concat([release.ranks(level, against) for release in chosen], ignore_index=True)
+    return stacked(chosen, lambda release: release.ranks(level, against))
 
 
 def releases(
@@ -446,14 +451,19 @@ def releases(
     industries: Names,
     periods: str | None,
     adjusted: str | bool = False,
+    items: Names = None,
     **choices: Any,
 ) -> list[Release]:
-    """One for each model. What stands at the head of a file is given here as a warning."""
+    """One for each model and item. What stands at the head of a file is given here as a warning."""
     run = open_run(run)
     if choices.get("seasonal") == "none":
         choices["seasonal"] = None
     names = [models] if models is None or isinstance(models, str) else list(dict.fromkeys(models))
-    chosen = [Release.of(run, model, industries, periods, **choices) for model in names]
+    chosen = [
+        Release.of(own, model or of_run.default_model(run), industries, periods, **_of_item(own, choices))
+        for model in names
+        for own in _views(run, items)
+    ]
     if adjusted:
         if reason := patterns.why_not(run.estimates["period"].unique()):
             raise InputError(f"{run.name}: {reason}")
@@ -465,3 +475,33 @@ def releases(
     for warning in said:
         warnings.warn(warning, stacklevel=3)
     return chosen
+
+
+def stacked(chosen: Sequence[Release], table_of: Callable[[Release], pd.DataFrame]) -> pd.DataFrame:
+    """The tables of several releases as one, with a column `item` if they are of items."""
+    tables = [table_of(release) for release in chosen]
+    table = pd.concat(tables, ignore_index=True)
+    if chosen[0].item:
+        items = np.repeat([release.item for release in chosen], list(map(len, tables)))
+        table.insert(list(table).index("model") + 1 if "model" in table else 0, "item", items)
+    return table
+
+
+def _views(run: Run, items: Names) -> list[Run]:
+    names = [items] if isinstance(items, str) else items or run.items
+    return list(dict.fromkeys(map(run.of_item, names))) or [run]
+
+
+def _of_item(run: Run, choices: Mapping[str, Any]) -> dict[str, Any]:
+    """The choices as they bear on one item. The openings rate is not that of hires."""
+    if not run.item:
+        return dict(choices)
+    earlier, is_plain = choices.get("earlier"), OPENINGS_RATE.name in run.survey.measure.scales
+    if choices.get("openings_rate") and is_plain and "opening" not in " ".join(run.layout.items).casefold():
+        raise InputError(
+            f"No item of {run.name} is called openings. Name it with --openings-item in the fit."
+        )
+    return dict(choices) | {
+        "openings_rate": bool(choices.get("openings_rate") and is_plain and "opening" in run.item.casefold()),
+        "earlier": earlier.of_item(run.item) if earlier and run.item in earlier.layout.items else None,
+    }

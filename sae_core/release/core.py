@@ -17,8 +17,9 @@ from sae_core.measures import OPENINGS_RATE, Measure, Scale
 from sae_core.posterior import changes
 from sae_core.posterior.core import Posterior
 from sae_core.posterior.industries import over_industries, total_areas
+from sae_core.posterior.layout import Layout
 from sae_core.release import groups, ranks
-from sae_core.release.rounding import round_both_ways, rounded_alone, usual_unit
+from sae_core.release.rounding import round_together, rounded_alone, usual_unit
 from sae_core.release.seasons import adjusted, patterns
 from sae_core.review import of_run
 from sae_core.review.decisions import with_decisions
@@ -27,6 +28,7 @@ from sae_core.review.gain import gain_sentence
 from sae_core.review.grading import Limits, graded
 from sae_core.review.thresholds import DEFAULT_PRESET, Thresholds, read_thresholds
 from sae_core.runs import notices
+from sae_core.runs.folder import ESTIMATES
 from sae_core.runs.ledger.core import Ledger
 from sae_core.runs.run import Run, kept, open_run
 from sae_core.survey import select
@@ -34,7 +36,10 @@ from sae_core.survey.editing.listing import NUMBERS
 from sae_core.survey.wording import counted, did_you_mean, listed, quoted
 
 MASK = "(S)"
-MARKS = {"i": "imputed", "E": "use with caution", "F": "unreliable", "!": "its fit did not converge"}
+MARKS = {
+    "i": "imputed", "f": "a forecast, for a period with no sample yet", "p": "preliminary", "r": "revised",
+    "E": "use with caution", "F": "unreliable", "!": "its fit did not converge",
+}  # fmt: skip
 WITHHELD = "Withheld, because it may give away a suppressed figure."
 
 _CELL_FIGURES = [
@@ -83,6 +88,8 @@ class Release:
     """Those that replace the run's own in `words`."""
 
     def __post_init__(self) -> None:
+        if self.run.items:
+            raise InputError(f"{self.run.name} has {listed(self.run.items, 6)}, so name the item (--item).")
         if self.round_to is not None and not 0 < self.round_to < np.inf:
             raise InputError(f"round_to is {self.round_to:g}, but must be a number above zero.")
         if self.earlier and self.earlier.survey.measure != self.measure:
@@ -128,6 +135,10 @@ class Release:
         return self
 
     @property
+    def item(self) -> str:
+        return self.run.item
+
+    @property
     def measure(self) -> Measure:
         return self.run.survey.measure
 
@@ -152,7 +163,11 @@ class Release:
     @cached_property
     def unit(self) -> float:
         """What published figures are multiples of."""
-        return self.round_to or usual_unit(self._all_cells, self.measure)
+        if self.round_to and self.item not in self.run.layout.ratios:
+            return self.round_to
+        if len(together := _rounded_with(self.run)) == 1:
+            return usual_unit(self._all_cells, self.measure)
+        return min(usual_unit(where(one.estimates, model=self.model), self.measure) for one in together)
 
     @cached_property
     def ledger(self) -> Ledger:
@@ -175,24 +190,36 @@ class Release:
     @cached_property
     def history(self) -> pd.DataFrame:
         """The cells of every period, with their CVs and marks."""
-        cv, limits = error_ratios(self._all_cells, self.measure), self.thresholds
-        cells = self._all_cells.assign(
-            marks=np.where(self._all_cells["status"] == "imputed", "i", "").astype(object)
-            + np.select([cv > limits.suppress_cv, cv > limits.caution_cv], ["F", "E"], "")
-            + np.where(self._all_cells["estimate"].notna() & ~self._all_cells["converged"], "!", "")
-        )
+        cells, limits = self._all_cells, self.thresholds
+        cv, step, known = error_ratios(cells, self.measure), cells["step"], cells["estimate"].notna()
+        sampled = step.where((cells["n"] > 0) | cells["direct"].notna()).groupby(cells["industry"])
+        is_series = self.run.before is not None or self.run.settings.revise is not None
+        revised = self._revised(self.earlier or self.run.before, None)
+        marked = {
+            "i": cells["status"] == "imputed",
+            "f": known & (step > sampled.transform("max")) & (cells["status"] != "controlled"),
+            "p": known & (step == step.max()) & is_series & (step.nunique() > 1),
+            "r": revised is not None and cell_index(cells).isin(cell_index(revised.query("revision != 0"))),
+            "E": (cv > limits.caution_cv) & ~(cv > limits.suppress_cv),
+            "F": cv > limits.suppress_cv,
+            "!": known & ~cells["converged"],
+        }
+        marks = np.full(len(cells), "", object)
+        for mark, rows in marked.items():
+            marks[rows] += mark
+        cells = cells.assign(marks=marks)
         return self.masked(with_cvs(self.shown(cells), self.measure))
 
     @cached_property
     def cells(self) -> pd.DataFrame:
         """Those of the periods chosen, with the rounded figure `published`: each total, then its parts."""
         cells, total = where(self.history, period=self.periods), self.run.total_industry
-        # With every industry, so that a figure is the same whichever are reported beside it.
-        every = where(
-            of_run.cells_of(self.run, self.model) if total else self._all_cells, period=self.periods
-        )
-        every = self._adjusted(every)
-        every["published"] = round_both_ways(every, self.unit, self.measure, total, self.run.parts)
+        # With all that it adds up with, so that a figure is the same whatever is reported beside it.
+        together = tuple(_rounded_with(self.run))
+        industries = None if total or not self.industries else tuple(self.industries)
+        periods = self.periods and tuple(self.periods)
+        every = _published(together[0], together, self.model, industries, periods, self.method, self.unit)
+        every = where(every, item=self.item)
         cells = self.masked(cells.merge(every[[*CELL, "published"]], on=CELL))
         levels, within = levels_of(cells), {}
         for level, column in reversed(holder_columns(cells).items()) if self.has_totals else ():
@@ -293,13 +320,28 @@ class Release:
     def revisions(self) -> pd.DataFrame | None:
         if self.earlier is None:
             return None
-        before = where(self.earlier.estimates, model=self.earlier_model)
-        table = changes.revisions(where(self._all_cells, period=self.periods), before)
+        if (table := self._revised(self.earlier, self.periods)) is None:
+            return None
         if table.empty and self.earlier.path.parent == self.run.path:
             return None  # It is the run that this one follows, which nobody asked to compare with.
         if table.empty:
             raise InputError(f"{self.earlier.name} has no estimate of any cell of {self.run.name}.")
         return self.masked(table, _REVISION_FIGURES)
+
+    def _revised(self, earlier: Run | None, periods: Sequence[str] | None) -> pd.DataFrame | None:
+        """None if the earlier run cannot be adjusted as this release is."""
+        # The copy that version 1.1 kept has no draws.
+        if earlier and self.method and set(earlier.damaged) - {ESTIMATES}:
+            earlier = self.run.parent if earlier.path.parent == self.run.path else None
+        if earlier is None or (self.method and patterns.why_not(earlier.estimates["period"].unique())):
+            return None
+        model = of_run.comparable_model(earlier, self.model)
+        before = _adjusted(
+            earlier, where(earlier.estimates, model=model, industry=self.industries), self.method
+        )
+        return changes.revisions(
+            _adjusted(self.run, where(self._all_cells, period=periods), self.method), before
+        )
 
     @property
     def earlier_model(self) -> str:
@@ -356,7 +398,7 @@ class Release:
         table = self.ledger.decisions
         said = (table["changes"] != "") & ~cell_index(table).isin(self._suppressed)
         note = table["note"].mask(said, table["note"] + ": " + table["changes"] + ".")
-        return table.drop(columns=["changes", "in_file"]).assign(note=self._guarded(note))
+        return table.drop(columns=["item", "changes", "in_file"]).assign(note=self._guarded(note))
 
     @cached_property
     def edits(self) -> pd.DataFrame:
@@ -387,7 +429,7 @@ class Release:
 
     def shown(self, cells: pd.DataFrame) -> pd.DataFrame:
         """Any rows of this model's estimates, adjusted as this release is, and masked."""
-        return self.masked(self._told(self._adjusted(cells)))
+        return self.masked(self._told(_adjusted(self.run, cells, self.method)))
 
     def total(self) -> pd.DataFrame:
         """The total of its industries, which need not be all the run's."""
@@ -459,6 +501,9 @@ class Release:
             accepted = where(self.ledger.standing("accept"), model=self.model, flag="unreliable")
             weak = error_ratios(cells, self.measure) > self.thresholds.suppress_cv
             hidden |= weak.to_numpy() & ~cell_index(cells).isin(cell_index(accepted))
+            for item in self.run.layout.ratios.get(self.item, ()):  # With one side it would give the other.
+                side = replace(self, run=self.run.of_item(item), earlier=None)
+                hidden |= cell_index(cells).isin(side._suppressed)
         tree = AreaTree.of(cells)
         first = tree.row_with(tree.members)
         return by_reviewers.append(cell_index(cells[hidden | np.isin(first, first[hidden & (first >= 0)])]))
@@ -473,13 +518,6 @@ class Release:
             where(self._all_cells, period=self.periods).dropna(subset="estimate")["industry"].unique()
         )
 
-    def _adjusted(self, cells: pd.DataFrame) -> pd.DataFrame:
-        if self.method is None or cells["estimate"].isna().all():
-            return cells
-        industries = cells.dropna(subset="estimate")["industry"].unique()
-        tables = [adjusted.adjusted_cells(self.run, self.model, name, self.method) for name in industries]
-        return adjusted.in_place_of(cells, pd.concat(tables), self.measure)
-
     def _posteriors(self, periods: Sequence[str] | None) -> Iterator[Posterior]:
         """One industry's draws are held at a time."""
         for industry in self.require_estimates()._fitted_industries:
@@ -487,6 +525,46 @@ class Release:
                 yield adjusted.adjusted(self.run, self.model, industry, self.method).where(period=periods)
             else:
                 yield self.run.posterior(self.model, industry, periods)
+
+
+def _adjusted(run: Run, cells: pd.DataFrame, method: patterns.Method | None) -> pd.DataFrame:
+    if method is None or cells["estimate"].isna().all():
+        return cells
+    model, industries = cells["model"].iloc[0], cells.dropna(subset="estimate")["industry"].unique()
+    tables = [adjusted.adjusted_cells(run, model, name, method) for name in industries]
+    return adjusted.in_place_of(cells, pd.concat(tables), run.survey.measure)
+
+
+def _rounded_with(run: Run) -> list[Run]:
+    """The items that identities tie to this one, and itself."""
+    layout = run.layout
+    tied = {
+        *layout.sums,
+        *(item for items in (*layout.sums.values(), *layout.wholes.values()) for item in items),
+    }
+    return [run.of_item(item) for item in layout.items if item in tied] if run.item in tied else [run]
+
+
+@kept(16)
+def _published(
+    run: Run,
+    together: tuple[Run, ...],
+    model: str,
+    industries: tuple[str, ...] | None,
+    periods: tuple[str, ...] | None,
+    method: patterns.Method | None,
+    unit: float,
+) -> pd.DataFrame:
+    tables = (where(of_run.cells_of(one, model), industry=industries, period=periods) for one in together)
+    cells = pd.concat(
+        [
+            _adjusted(one, own, method).assign(item=one.item)
+            for one, own in zip(together, tables, strict=True)
+        ],
+        ignore_index=True,
+    )
+    layout = run.layout if len(together) > 1 else Layout(run.total_industry, run.parts)
+    return cells[["item", *CELL]].assign(published=round_together(cells, unit, run.survey.measure, layout))
 
 
 @kept(8)

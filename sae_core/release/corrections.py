@@ -43,12 +43,14 @@ def before_and_after(run: Run, model: str) -> pd.DataFrame | None:
 
 def in_words(run: Run) -> list[str]:
     """A line for each edited cell and each total above one, under the run's best model."""
+    if run.items:
+        return [line for item in run.items for line in in_words(run.of_item(item))]
     model, scale = default_model(run), run.survey.measure.scale
     if (table := before_and_after(run, model)) is None:
         return []
     rows = table[(table["part"] != OTHER) & ~cell_index(table).isin(run.ledger.suppressed)].to_dict("records")
     lines = [
-        f"{place(model, row['domain'], row['period'], row['industry'])}: "
+        f"{place(model, run.item, row['domain'], row['period'], row['industry'])}: "
         f"{scale.text(row['earlier'])} before, {scale.text(row['estimate'])} after."
         for row in rows[:_MOST_SAID]
     ]

@@ -1,15 +1,17 @@
 """Rounded figures that stay within their bounds, and still add up where they are counts."""
 
-from collections.abc import Sequence
+import itertools
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from sae_core.areas import AreaTree
 from sae_core.measures import Measure
-from sae_core.posterior.industries import area_keys
+from sae_core.posterior.layout import Layout
 from sae_core.review.cells import CROSS_SECTION, PLAIN_COUNT
+
+_MOST_SLACK = 3
 
 
 def largest_remainders(values: np.ndarray, total: float) -> np.ndarray:
@@ -73,44 +75,50 @@ def round_to_totals(cells: pd.DataFrame, unit: float = 1, measure: Measure = PLA
     return pd.Series(rounded * unit, index=cells.index)
 
 
-def round_both_ways(
-    cells: pd.DataFrame, unit: float, measure: Measure, total: str | None, parts: Sequence[str]
-) -> pd.Series:
-    """As `rounded_estimates`, but the industries also add up to their `total`, where all are there.
+def round_together(cells: pd.DataFrame, unit: float, measure: Measure, layout: Layout) -> pd.Series:
+    """As `rounded_estimates`, but industries also add up to their total, and items to their identities.
 
-    This is controlled rounding (Cox and Ernst, 1982). Sums over areas and sums over industries each nest, so
-    the linear program is a network's: it always has a solution in whole multiples, and finds the nearest.
+    This is controlled rounding (Cox and Ernst, 1982). Sums over areas and over industries each nest, so
+    with those alone the linear program is a network's, and always has a solution in whole multiples. With
+    items too it may not, and a sum that is not fixed is then allowed a further unit at a time.
     """
     rounded = rounded_estimates(cells, unit, measure)
-    known = cells[cells["estimate"].notna() & cells["industry"].isin([total, *parts])]
-    for _, rows in known.groupby("period") if measure.adds_up else ():
-        if total and rows["industry"].nunique() > len(parts):
-            rounded[rows.index] = (_rounded_table(rows, unit, measure, total) * unit).round(decimals_of(unit))
+    if not measure.adds_up:
+        layout = replace(layout, total=None)
+    if layout.total or layout.sums or layout.wholes:
+        for _, rows in cells.assign(item=cells.get("item", "")).dropna(subset="estimate").groupby("period"):
+            multiples = _rounded_table(rows.reset_index(drop=True), unit, measure, layout)
+            rounded[rows.index] = (multiples * unit).round(decimals_of(unit))
     return rounded
 
 
-def _rounded_table(cells: pd.DataFrame, unit: float, measure: Measure, total: str) -> np.ndarray:
+def _rounded_table(cells: pd.DataFrame, unit: float, measure: Measure, layout: Layout) -> np.ndarray:
     from scipy.optimize import LinearConstraint, milp
 
-    tree, is_total = AreaTree.of(cells), (cells["industry"] == total).to_numpy()
-    keys, inner = area_keys(cells), np.flatnonzero(tree.is_domain & ~is_total)
-    into = np.flatnonzero(is_total)[keys[is_total].get_indexer(keys[inner])]
-    across = sparse.csr_array(
-        (np.ones(len(inner)), (into, range(len(inner)))), shape=(len(cells), len(inner))
-    )
-    sums = tree.members[:, inner] + tree.members @ across
+    sums = layout.cover(pd.concat([cells, *layout.offset_rows(cells, measure)]), cells)
+    if measure.adds_up:
+        sums = sums @ AreaTree.of(cells).members
+    inner = np.unique(sums.indices)
+    sums = sums[:, inner]
     values = sums @ np.fmin(cells["estimate"] / unit, _most_multiples(cells, unit, measure)).to_numpy()[inner]
     # A figure that is already a multiple, as a control mostly is, must stay as it is.
     dust = 1e-7 + 1e-11 * np.abs(values)
     low, high = np.floor(values + dust), np.ceil(values - dust)
     base = sums @ low[inner]
-    solved = milp(
-        sums.T @ (1 - 2 * (values - low)),
-        integrality=1,
-        bounds=(0, (high - low)[inner]),
-        constraints=LinearConstraint(sums, low - base, high - base),
-    )
-    return base + sums @ solved.x.round()
+    # Three ways of adding up make the best solution slow to prove, and any that is near it will do.
+    options = {"mip_rel_gap": 0.2, "node_limit": 200} if layout.sums or layout.wholes else {}
+    for slack in itertools.count():
+        room = np.where((high > low) | (slack > _MOST_SLACK), slack, 0)
+        solved = milp(
+            sums.T @ (1 - 2 * (values - low)),
+            integrality=1,
+            bounds=(0, (high - low)[inner]),
+            constraints=LinearConstraint(sums, low - base - room, high - base + room),
+            options=options,
+        )
+        if solved.x is not None:
+            break
+    return (base + sums @ solved.x.round())[: len(cells)]
 
 
 def _most_multiples(cells: pd.DataFrame, unit: float, measure: Measure) -> np.ndarray:

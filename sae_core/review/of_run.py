@@ -5,12 +5,13 @@ from dataclasses import asdict
 
 import pandas as pd
 
-from sae_core.areas import area_columns
+from sae_core.areas import DOMAIN, area_columns
 from sae_core.errors import InputError
 from sae_core.estimates import CELL, cell_index, where, with_steps
 from sae_core.measures import Measure
 from sae_core.models.registry import MODEL_NAMES, best_model, get_model
 from sae_core.posterior.industries import parts_of
+from sae_core.posterior.layout import Layout
 from sae_core.review.cells import PLAIN_COUNT
 from sae_core.review.coherence import (
     check_additivity,
@@ -30,7 +31,7 @@ from sae_core.review.misfit import (
 )
 from sae_core.review.surprises import check_plausibility
 from sae_core.review.thresholds import Thresholds
-from sae_core.review.totals import check_controls, check_industries
+from sae_core.review.totals import check_controls, check_identity, check_industries
 from sae_core.runs.controls import control_table
 from sae_core.runs.run import Run, kept
 from sae_core.survey.edit import STALE
@@ -54,6 +55,11 @@ def default_model(run: Run) -> str:
 def comparable_model(earlier: Run, model: str) -> str:
     """The model of an earlier run to take revisions from: the same, if it has that."""
     return model if (earlier.estimates["model"] == model).any() else default_model(earlier)
+
+
+def is_derived(run: Run) -> bool:
+    """Whether it is an item that is the sum or the ratio of others."""
+    return bool(run.item and run.layout.components(run.item))
 
 
 @kept(8)
@@ -92,7 +98,7 @@ def cells_of(run: Run, model: str) -> pd.DataFrame:
     cells = cells.merge(
         table[[*CELL, *(predictor.column for predictor in run.survey.predictors)]], how="left"
     )
-    cells["is_total"] = cells["industry"] == run.total_industry
+    cells["is_total"] = (cells["industry"] == run.total_industry) | is_derived(run)
     return with_steps(cells.assign(converged=cells["converged"].eq(True)))
 
 
@@ -110,7 +116,10 @@ def _flags(
 ) -> pd.DataFrame:
     cells, said = where(cells_of(run, model), industry=industries), dict(changed)
     cells["changed_input"] = [said.get(cell, "") for cell in cell_index(cells)] if said else ""
-    return flag_cells(cells, thresholds, run.survey.measure)
+    flags = flag_cells(cells, thresholds, run.survey.measure)
+    if run.item in run.layout.ratios:  # It has no input of its own to be at fault.
+        return flags[~flags["needs_look"]].reset_index(drop=True)
+    return flags
 
 
 @kept(32)
@@ -130,13 +139,20 @@ def checks_of(
     counterpart = others[0] if joint and others else None
     apart = cells_of(run, counterpart) if counterpart else cells.iloc[:0]
     measure, total = run.survey.measure, run.total_industry
-    controls = control_table(run.settings.controls, run.survey, total)
+    controls = control_table(run.settings.controls, run.survey, Layout(total))
     rows = []
     for industry in [*filter(None, [total]), *fits["industry"].unique()]:
         own = cells[cells["industry"] == industry]
         if own.empty or (industries is not None and industry not in industries):
             continue
-        if industry == total:
+        if is_derived(run):
+            own_fits = where(fits, industry=run.parts if industry == total else industry)
+            checks = [
+                check_completion(own_fits),
+                check_additivity(own, measure),
+                check_aggregates(own, measure),
+            ]
+        elif industry == total:
             parts = where(cells, industry=run.parts)
             checks = [check_completion(where(fits, industry=run.parts)), check_additivity(own, measure)]
             checks += [check_industries(own, parts, measure), check_aggregates(own, measure)]
@@ -145,10 +161,31 @@ def checks_of(
             checks = _checks(own, own_fits, where(parameters, industry=industry), measure)
         if joint:
             checks.append(check_regime_shift(own, apart, get_model(counterpart or twin).label))
+        checks += [check_identity(text, own, gaps) for text, gaps in _identities(run, model).items()]
         if "uncontrolled" in own:
             checks += check_controls(own, controls, measure)
         rows += [{"model": model, "industry": industry, **asdict(check)} for check in checks]
     return pd.DataFrame(rows, columns=["model", "industry", *Check.__dataclass_fields__])
+
+
+@kept(4)
+def _identities(run: Run, model: str) -> dict[str, pd.Series]:
+    """By its text, each identity of an item: how far each cell's items are from their whole."""
+    layout, gaps = run.layout, {}
+    if not run.item:
+        return {}
+    cells = where(run.whole.estimates, model=model)
+    wide = cells.pivot(index=CELL, columns="item", values="estimate").reindex(columns=layout.items)
+    if run.item in layout.sums:
+        items = layout.sums[run.item]
+        gaps[f"{run.item} = {' + '.join(items)}"] = wide[list(items)].sum(axis=1) / wide[run.item] - 1
+    for text, items in layout.wholes.items():
+        if run.item in items:
+            whole = run.survey.measure.per or where(cells, item=run.item).set_index(CELL)["offset"]
+            gaps[text] = (wide[list(items)].sum(axis=1, skipna=False) / whole - 1).xs(
+                DOMAIN, level="level", drop_level=False
+            )
+    return gaps
 
 
 def _changed_inputs(run: Run) -> dict[tuple[str, ...], str]:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.areas import DOMAIN
-from sae_core.estimates import CELL
+from sae_core.estimates import CELL, cell_index
 from sae_core.measures import Measure
 from sae_core.periods import Period
 from sae_core.review.cells import TRIVIAL, place, sizes, total_noun
@@ -32,6 +32,19 @@ def check_industries(total: pd.DataFrame, parts: pd.DataFrame, measure: Measure)
         else f"{place(*gap.idxmax()[::-1])} is {gap.max():.4%} from the {noun} of its industries."
     )
     return graded(name, gap.max(), ADDITIVITY, ".4%", finding, "The run is damaged: fit again.")
+
+
+def check_identity(text: str, cells: pd.DataFrame, gaps: pd.Series) -> Check:
+    """The largest of these cells' relative `gaps` from an identity of their items."""
+    gap = gaps.reindex(cell_index(cells)).abs().dropna()
+    if gap.empty:
+        return skipped("Identity", f"No cell has every item of {text}.")
+    finding = f"{text} holds in all {len(gap):,} cells."
+    if gap.max() > ADDITIVITY.warn:
+        finding = f"{place(*gap.idxmax()[::-2])} is {gap.max():.4%} from {text}."
+    return graded(
+        "Identity", gap.max(), ADDITIVITY, ".4%", finding, "Check the figures that are free of error."
+    )
 
 
 def check_controls(cells: pd.DataFrame, controls: pd.DataFrame, measure: Measure) -> list[Check]:

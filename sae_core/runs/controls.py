@@ -1,5 +1,6 @@
 """Published totals: reading their file, and making sure before any fit that they can all be met."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from sae_core.periods import Period
 from sae_core.posterior import industries
 from sae_core.posterior.changes import whole_years
 from sae_core.posterior.constraints import Constraints
+from sae_core.posterior.layout import Layout
 from sae_core.runs.settings import NONE, Control, Controls, RunSettings
 from sae_core.survey.files.raw import find_column, findings_on
 from sae_core.survey.files.sources import Source, load_table
@@ -26,7 +28,7 @@ from sae_core.survey.wording import counted, did_you_mean, figure, listed, quote
 EXAMPLE = "jolts-controls"
 EXAMPLE_FILE = DATA_DIR / "examples" / f"{EXAMPLE}.csv"
 """The simulated truth of the `jolts` example for the nation, by industry and month."""
-_ROLES = ("domain", "estimate", "period", "industry", "level")
+_ROLES = ("domain", "estimate", "period", "industry", "level", "item")
 _NATION_NAMES = (UNNAMED_NATION, "National", "US", "U.S.", "USA", "United States")
 _MOST_CONFLICTS = 5
 FAR_CONTROL = 5.0
@@ -46,7 +48,11 @@ def with_totals_chosen(
     span = span or (read.span if read else "")
     if controls is not None:
         is_none = isinstance(controls, str) and controls == NONE
-        read = None if is_none else read_controls(controls, survey, label)
+        read = (
+            None
+            if is_none
+            else read_controls(controls, survey, label, Layout.of(survey, settings.identities, ()).items)
+        )
     elif read and label:
         # Controls that are kept follow the total to its new label.
         rows = (row._replace(industry=label) if row.industry == before else row for row in read.rows)
@@ -55,17 +61,31 @@ def with_totals_chosen(
     return replace(settings, all_industries=label, controls=read)
 
 
-def read_controls(source: Source, survey: Survey, label: str | None) -> Controls:
+def layout_of(survey: Survey, settings: RunSettings, parts: Sequence[str] | None = None) -> Layout:
+    layout, label = Layout.of(survey, settings.identities, settings.ratios), settings.all_industries
+    if label and parts is None:
+        parts = industries.parts_of(fitted_items(survey, layout)[layout.fitted[0]], label)
+    return replace(layout, total=label, parts=parts or ())
+
+
+def fitted_items(survey: Survey, layout: Layout) -> dict[str, Survey]:
+    """Each as a plain survey. A table without items is one, whose name is empty."""
+    return {item: survey.of_item(item) if item else survey for item in layout.fitted}
+
+
+def read_controls(source: Source, survey: Survey, label: str | None, items: Sequence[str] = ()) -> Controls:
     """The controls in a table, named as the survey names its cells. Raises InputError with every problem."""
     name = "controls" if isinstance(source, pd.DataFrame | bytes) else None
     is_example = isinstance(source, str) and source == EXAMPLE
     raw = load_table(EXAMPLE_FILE if is_example else source, ReadOptions(), name)
     findings = findings_on(raw)
     columns = {role: (column,) for role in _ROLES if (column := find_column(role, raw))}
-    known = [*industries.without_total(survey, label).industries, *filter(None, [label])]
+    known = list(dict.fromkeys([*survey.industries, *filter(None, [label])]))
     needed = ["domain", "estimate", "period"] if len(survey.periods) > 1 else ["domain", "estimate"]
     if len(known) > 1 and label is None:
         needed.append("industry")
+    if len(items) > 1:
+        needed.append("item")
     if lacking := [role for role in needed if role not in columns]:
         hint = " To control the sum over industries, give it a label (--all-industries LABEL)."
         raise findings.error(
@@ -85,6 +105,9 @@ def read_controls(source: Source, survey: Survey, label: str | None) -> Controls
     if not survey.measure.may_be_negative:
         fields.require("estimate", table["estimate"] < 0, "zero or more")
     table["industry"] = _industries(table["industry"], known, label, fields)
+    by_name = {loosely(name): name for name in items} | ({} if len(items) > 1 else {"": "".join(items)})
+    table["item"] = fields.labels("item").map(loosely).map(by_name) if items else ""
+    fields.require("item", table["item"].isna(), f"one of {listed(map(quoted, items), last='or')}")
     table["level"], table["domain"] = _areas(table, survey, fields)
     if (
         not findings.refused
@@ -99,14 +122,16 @@ def read_controls(source: Source, survey: Survey, label: str | None) -> Controls
     return Controls(raw.name, raw.sha256, tuple(Control(*row) for row in rows.to_numpy(object).tolist()))
 
 
-def control_table(controls: Controls | None, survey: Survey, label: str | None) -> pd.DataFrame:
-    """Controls as rows, each with its `source`. The input's controlled rows of the total are among them.
+def control_table(controls: Controls | None, survey: Survey, layout: Layout) -> pd.DataFrame:
+    """Controls as rows, each with its `source`. The input's controlled rows of sums are among them.
 
     `span` is "sum" or "mean" for the control of a year that has all its months or quarters, and else "".
     """
     table = pd.DataFrame(list(controls.rows if controls else ()), columns=list(Control._fields))
-    own = survey.table[(survey.table["industry"] == label) & survey.table["controlled"]]
-    own = own.dropna(subset="estimate")[list(Control._fields)].assign(source=survey.name)
+    own = survey.table[survey.table["controlled"]].dropna(subset="estimate")
+    own = own.assign(item=own.get("item", ""))
+    own = own[(own["industry"] == layout.total) | own["item"].isin(list(layout.sums))]
+    own = own[list(Control._fields)].assign(source=survey.name)
     parts = [part for part in (table.assign(source=controls.name if controls else ""), own) if len(part)]
     table = pd.concat(parts, ignore_index=True) if parts else own
     annual = table["period"].isin(whole_years(pd.Series(survey.periods)))
@@ -136,16 +161,19 @@ def controls_of(cells: pd.DataFrame, controls: pd.DataFrame) -> pd.Series:
     return given[~given.index.duplicated()].reindex(industries.cell_keys(cells)).set_axis(cells.index)
 
 
-def check_controls(controls: Controls | None, survey: Survey, label: str | None) -> list[str]:
+def check_controls(controls: Controls | None, survey: Survey, layout: Layout) -> list[str]:
     """Raises InputError where controls contradict each other, or the input. Returns warnings."""
-    table = control_table(controls, survey, label)
+    table, label = control_table(controls, survey, layout), layout.total
     if table.empty:
         return []
     inside = table["period"].isin(survey.periods) | (table["span"] != "")
-    inside &= table["industry"].isin([*survey.industries, label])
+    inside &= table["industry"].isin([*survey.industries, label]) & table["item"].isin(
+        [*layout.fitted, *layout.sums]
+    )
     if not inside.any():
         raise InputError(f"{table['source'].iloc[0]} has no control for the industries and periods chosen.")
-    cells, parts = cells_to_fit(survey, label), industries.parts_of(survey, label) if label else []
+    cells = survey.table.assign(item=survey.table.get("item", ""))
+    cells = _with_totals(cells[(cells["industry"] != label) & cells["item"].isin(layout.fitted)])
     by_period = cells.groupby("period", sort=False).indices
     problems = []
     for period, own in table[inside].groupby("period", sort=False):
@@ -156,7 +184,7 @@ def check_controls(controls: Controls | None, survey: Survey, label: str | None)
             rows["status"] = ""
         if own["span"].iloc[0] == "sum":
             own = own.assign(estimate=own["estimate"] / Period.of(first).per_year)
-        problems += Constraints.of(rows, own, survey, label, parts).conflicts()
+        problems += Constraints.of(rows, own, survey, layout).conflicts()
     if len(problems) > _MOST_CONFLICTS:
         problems[_MOST_CONFLICTS:] = [f"There are {len(problems) - _MOST_CONFLICTS:,} more."]
     if problems:
@@ -178,7 +206,7 @@ def far_controls(cells: pd.DataFrame, controls: pd.DataFrame) -> list[str]:
     if not (far := distance > FAR_CONTROL).any():
         return []
     worst = cells.loc[distance.idxmax()]
-    place = ", ".join(filter(None, worst[["domain", "industry", "period"]]))
+    place = ", ".join(filter(None, worst.filter(["domain", "item", "industry", "period"])))
     return [
         f"{counted(far.sum(), 'control lies', 'controls lie')} over {FAR_CONTROL:g} standard errors from "
         f"the model's own estimate. The furthest is {place}: {figure(worst['estimate'])}, where "
@@ -187,10 +215,9 @@ def far_controls(cells: pd.DataFrame, controls: pd.DataFrame) -> list[str]:
     ]
 
 
-def cells_to_fit(survey: Survey, label: str | None) -> pd.DataFrame:
+def _with_totals(table: pd.DataFrame) -> pd.DataFrame:
     """The rows that the fits will report, with the `status` of those that the input fixes."""
-    table = industries.without_total(survey, label).table
-    table = with_totals(table) if survey.has_offsets else table[table["level"] == DOMAIN]
+    table = with_totals(table) if table["offset"].notna().any() else table[table["level"] == DOMAIN]
     fixed = table["controlled"].eq(True) & table["estimate"].notna() & (table["n"] != 0)
     return table.assign(status=fixed.map({True: "controlled", False: ""}))
 
@@ -218,8 +245,8 @@ def _industries(written: pd.Series, known: list[str], label: str | None, fields:
 
 def _areas(table: pd.DataFrame, survey: Survey, fields: Fields) -> tuple[pd.Series, pd.Series]:
     """The level and name of each row's area. A name that two levels share needs a column `level`."""
-    rows = survey.table.assign(industry="", period="", step=0).drop_duplicates(["level", "domain"])
-    rows = cells_to_fit(replace(survey, table=rows), None)
+    rows = survey.table.assign(item="", industry="", period="", step=0).drop_duplicates(["level", "domain"])
+    rows = _with_totals(rows)
     by_name: dict[str, list[tuple[str, str]]] = {}
     for level, name in zip(rows["level"], rows["domain"], strict=True):
         by_name.setdefault(loosely(name), []).append((level, name))

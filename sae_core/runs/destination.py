@@ -10,12 +10,10 @@ import numpy as np
 from sae_core.errors import InputError
 from sae_core.jobs import atomic
 from sae_core.jobs.job import JOB
-from sae_core.models.problem import split
 from sae_core.models.registry import get_model
-from sae_core.posterior.industries import without_total
 from sae_core.runs import folder
 from sae_core.runs.ledger.core import keep_edits
-from sae_core.runs.plan import Plan, PlannedFit
+from sae_core.runs.plan import Plan, PlannedFit, problems_of
 from sae_core.runs.record import FORMAT, RECORD, Damaged, Entry, Record, editing_record, read_record
 from sae_core.runs.run import Run
 from sae_core.sampling.engines import get_engine
@@ -206,8 +204,8 @@ def _difference(path: Path, plan: Plan) -> str:
         stored, wanted = ({tuple(map(fit.get, names)) for fit in each["fits"]} for each in (record, planned))
         return stored == wanted
 
-    if not same("industry", "period"):
-        return "it covers other industries or periods"
+    if not same("item", "industry", "period"):
+        return "it covers other items, industries or periods"
     return "" if same("key") or not (path / folder.INPUT).exists() else _other_input(path, plan)
 
 
@@ -222,7 +220,6 @@ def _choices(record: Record) -> dict[str, object]:
 
 
 def _other_input(path: Path, plan: Plan) -> str:
-    before = without_total(load_survey(path / folder.INPUT), plan.settings.all_industries)
-    problems = (one for name in plan.settings.models for one in split(before, get_model(name)))
-    same = {one.fingerprint() for one in problems} == {fit.problem.fingerprint() for fit in plan.fits}
+    before = problems_of(load_survey(path / folder.INPUT), plan.settings)
+    same = {one.fingerprint() for *_, one in before} == {fit.problem.fingerprint() for fit in plan.fits}
     return "" if same else "it read its input differently"

@@ -3,6 +3,7 @@
 import io
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,7 @@ GROUPS = ("posterior", "sample_stats")
 
 
 class StoredDraws:
-    """Rows are always those of one model and one fitted industry, with their index in the whole table."""
+    """Rows are always those of one model and one fitted series, with their index in the whole table."""
 
     def __init__(self, path: Path, cells: pd.DataFrame, record: Record, survey: Survey) -> None:
         self._path, self._packed, self._survey = path, "pack" in record, survey
@@ -38,10 +39,10 @@ class StoredDraws:
     def final(self, rows: pd.DataFrame) -> Posterior:
         """With any controls met."""
         if self._places is not None:
-            first, own = str(self._places["first"][rows.index[0]]), self._places["row"][rows.index].to_numpy()
             with _opened(self._path / folder.CONTROLLED) as file:
-                if first in file:
-                    return self.posterior(rows, file[first][own.min() : own.max() + 1][own - own.min()].T)
+                draws = MovedDraws(file, self._places).read(rows.index)
+            if draws is not None:
+                return self.posterior(rows, draws)
         return self.fitted(rows)
 
     def fitted(self, rows: pd.DataFrame) -> Posterior:
@@ -94,30 +95,46 @@ class StoredDraws:
         return AreaTree.of(rows).sums(codes * (estimate / codes.mean(axis=(0, 1))))
 
 
-class ControlledWriter:
-    """The file has an array (row, draw) for each model and industry that a control touches, named by the
-    position of its first row in the table of cells."""
+class MovedDraws:
+    """Those that controls, identities or held periods moved. The file has an array (row, draw) for each
+    series that they touch, named by the position of its first row in the table of cells."""
 
-    def __init__(self, file: h5py.File, cells: pd.DataFrame) -> None:
-        self._file, self._places = file, _places(cells)
-        self._sizes = self._places["first"].value_counts()
+    def __init__(self, file: h5py.File, places: pd.DataFrame) -> None:
+        self._file, self._places = file, places
+
+    @cached_property
+    def _sizes(self) -> pd.Series:
+        return self._places["first"].value_counts()
 
     def write(self, rows: pd.Index, draws: np.ndarray) -> None:
-        """The draws (draw, row) of some consecutive rows of one model and industry."""
-        first, start = self._places.loc[rows[0]]
-        array = self._file.require_dataset(str(first), (self._sizes[first], len(draws)), float)
-        array[start : start + len(rows)] = draws.T
+        for first, stored, own in self._stretches(rows):
+            shape = self._sizes[first], len(draws)
+            self._file.require_dataset(str(first), shape, float)[stored] = draws[:, own].T
+
+    def read(self, rows: pd.Index) -> np.ndarray | None:
+        """(draw, row); None for a series that was not moved."""
+        stretches = list(self._stretches(rows))
+        if str(stretches[0][0]) not in self._file:
+            return None
+        return np.concatenate([self._file[str(first)][stored] for first, stored, _ in stretches]).T
+
+    def _stretches(self, rows: pd.Index) -> Iterator[tuple[int, slice, slice]]:
+        """Rows that lie together in an array: its name, their place there, and their place among these."""
+        first, row = self._places.loc[rows].to_numpy().T
+        starts = np.flatnonzero((np.diff(first, prepend=-1) != 0) | (np.diff(row, prepend=-2) != 1))
+        for start, end in zip(starts, [*starts[1:], len(rows)], strict=True):
+            yield first[start], slice(row[start], row[end - 1] + 1), slice(start, end)
 
 
 @contextmanager
-def writing_controlled(path: Path, cells: pd.DataFrame) -> Iterator[ControlledWriter]:
+def moving_draws(path: Path, cells: pd.DataFrame) -> Iterator[MovedDraws]:
     # Through a stream, so that a full disk is an ordinary OSError.
     with (
         atomic.replacing(path / folder.CONTROLLED) as draft,
         draft.open("w+b") as stream,
         h5py.File(stream, "w") as file,
     ):
-        yield ControlledWriter(file, cells)
+        yield MovedDraws(file, _places(cells))
 
 
 def is_whole(file: Path) -> bool:
@@ -193,7 +210,9 @@ def _opened(path: Path) -> Iterator[h5py.File]:
 
 
 def _places(cells: pd.DataFrame) -> pd.DataFrame:
-    rows = pd.Series(cells.index, cells.index).groupby([cells["model"], cells["industry"]], sort=False)
+    rows = pd.Series(cells.index, cells.index).groupby(
+        [cells[key] for key in ("model", "item", "industry") if key in cells], sort=False
+    )
     return pd.DataFrame({"first": rows.transform("first"), "row": rows.cumcount()})
 
 

@@ -1,7 +1,8 @@
-"""What follows a run's fits: meeting the controls in every draw, and adding up the industries."""
+"""What follows a run's fits: holding old periods, meeting controls and identities, and adding series up."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -13,172 +14,185 @@ from sae_core.estimates import SERIES, where
 from sae_core.posterior import industries
 from sae_core.posterior.constraints import AGREEMENT, Constraints, denton
 from sae_core.posterior.core import FIGURES, Posterior
-from sae_core.runs.controls import control_table, controls_of, far_controls, span_weights
-from sae_core.runs.draws import ControlledWriter, StoredDraws, writing_controlled
+from sae_core.runs.controls import control_table, controls_of, far_controls, layout_of, span_weights
+from sae_core.runs.draws import MovedDraws, StoredDraws, moving_draws
+from sae_core.runs.holding import Held
 from sae_core.runs.record import Record
 from sae_core.runs.settings import RunSettings
 from sae_core.survey.types import Survey
 from sae_core.survey.wording import counted, listed, quoted
 
-_BYTES_AT_ONCE = 150e6
-"""Of draws. A joint fit's file is read once for each batch of periods."""
+_MOVED = [*FIGURES, "status"]
 
 
 def finish(
     path: Path, cells: pd.DataFrame, survey: Survey, record: Record, foreseen: Sequence[str] = ()
 ) -> pd.DataFrame:
-    """The fits' table of cells with the controls met, and the total's rows at its foot.
+    """The fits' table of cells as it finally stands, with the series that are made from them at its foot.
 
-    Writes the controlled draws, and leaves in `record["final"]` what is needed to read them, with warnings.
+    Writes the draws that were moved, and leaves in `record["final"]` what is needed to read them.
     """
     settings = RunSettings.from_record(record)
-    label = settings.all_industries
-    record["final"] = {}
-    if cells.empty or (label is None and settings.controls is None):
+    layout, record["final"] = layout_of(survey, settings), {}
+    controls, held = control_table(settings.controls, survey, layout), Held(path, survey, settings)
+    moves = bool(len(controls) or layout.wholes or held.periods)
+    if cells.empty or not (moves or layout.total or layout.sums or layout.ratios):
         return cells
-    controls = control_table(settings.controls, survey, label)
-    parts = industries.parts_of(survey, label) if label else []
-    record["final"] = {"parts": parts, "draws": _shortest(record)}
+    lengths = _shortest(record)
+    record["final"] = {"parts": list(layout.parts), "draws": lengths, "moved": moves, "held": {}}
     stored = StoredDraws(path, cells, record, survey)
-    if len(controls):
-        cells = _before_controls(cells)
-    with writing_controlled(path, cells) if len(controls) else nullcontext() as out:
-        finishing = _Finishing(survey, label, parts, controls, stored, out)
-        done = [
-            finishing.model(own, record["final"]["draws"][str(model)])
-            for model, own in cells.groupby("model", sort=False)
-        ]
-    fitted, totals = zip(*done, strict=True)
-    table = pd.concat([pd.concat(fitted).sort_index(), *filter(len, totals)], ignore_index=True)
+    if moves:
+        cells = cells.assign(uncontrolled=cells["estimate"], uncontrolled_se=cells["se"])
+    derived: list[pd.DataFrame] = []
+    fitted, warnings = [], list(foreseen)
+    with moving_draws(path, cells) if moves else nullcontext() as moved:
+        for model, own in cells.groupby("model", sort=False):
+            finishing = _Finishing(
+                own.assign(item=own.get("item", "")), survey, settings, stored, moved, held
+            )
+            fitted.append(finishing.with_controls())
+            derived += finishing.derived()
+            warnings += finishing.warnings
+            record["final"]["held"][str(model)] = finishing.held_periods
+    table = pd.concat([pd.concat(fitted).sort_index(), *derived], ignore_index=True)
     table = table[list(cells)].fillna({"extrapolated": "", "fit": ""})
-    record["final"]["warnings"] = [*foreseen, *finishing.warnings, *far_controls(table, controls)]
+    record["final"]["warnings"] = [*warnings, *held.steps(table), *far_controls(table, controls)]
     return table
 
 
 class _Finishing:
-    """Only a few periods' draws are held at a time."""
+    """Of one model. The draws of one series, or of one period, are held at a time."""
 
     def __init__(
         self,
+        cells: pd.DataFrame,
         survey: Survey,
-        label: str | None,
-        parts: list[str],
-        controls: pd.DataFrame,
+        settings: RunSettings,
         stored: StoredDraws,
-        out: ControlledWriter | None,
+        moved: MovedDraws | None,
+        held: Held,
     ) -> None:
-        self.survey, self.label, self.parts, self.stored, self.out = survey, label, parts, stored, out
-        self.controls = where(controls, industry=[*survey.industries, label or ""])
-        self.periods = survey.periods
+        self.cells, self.survey, self.stored, self.moved, self.held = cells, survey, stored, moved, held
+        self.layout, self.held_periods = layout_of(survey, settings), held.periods_of(cells)
+        self.rows = cells.groupby(["item", "industry"], sort=False).indices
+        self.made = {
+            (one["item"].iloc[0], one["industry"].iloc[0]): one for one in self.layout.derived_rows(cells)
+        }
+        self.series = lru_cache(1)(self._series)
+        self.totals: dict[str, Posterior] = {}
+        controls = control_table(settings.controls, survey, self.layout)
+        self.controls = where(controls, industry=[*survey.industries, self.layout.total or ""])
         self.warnings: list[str] = []
 
-    def model(self, cells: pd.DataFrame, length: int) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """One model's rows as they finally stand, and the rows of its total."""
+    def with_controls(self) -> pd.DataFrame:
+        """The fitted cells, with held periods as they were, and controls and identities met in the rest."""
+        if self.moved is None:
+            return self.cells
         named = set(self.controls["industry"])
-        touched = named | set(self.parts if self.label in named else ())
-        whole = self._whole_periods(cells)
-        in_total = cells["industry"].isin(self.parts) & cells["period"].isin(whole)
-        areas = industries.total_areas(cells[in_total], self.label or "") if whole else cells[:0]
-        controls = pd.concat([self.controls, *self._shares_of_years(cells, areas)], ignore_index=True)
-        cells, totals = cells.copy(), []
-        for rows, posterior in self._batches(cells[in_total | cells["industry"].isin(touched)], length):
-            own = where(areas, period=list(rows["period"].unique()))
-            before = self._total(posterior, own)
-            if self.out:
-                posterior = self._controlled(posterior, controls, whole)
-                cells.loc[rows.index, [*FIGURES, "status"]] = posterior.cells.set_axis(rows.index)
-                for industry, at in rows.groupby("industry", sort=False).indices.items():
-                    if industry in touched:
-                        self.out.write(rows.index[at], posterior.draws[:, at])
-            if self.out and len(own):
-                after = self._total(posterior, own).assign(**before[["uncontrolled", "uncontrolled_se"]])
-                totals.append(self._pinned(after))
-            elif len(own):
-                totals.append(before)
-        return cells, pd.concat(totals) if totals else cells[:0]
+        named |= set(self.layout.parts) if self.layout.total in named else set()
+        if self.layout.wholes or self.held_periods:
+            named = set(self.cells["industry"])
+        for (item, industry), at in self.rows.items():
+            if industry in named:
+                rows = self.cells.iloc[at]
+                self._keep(rows.index, self.held.joined(self.stored.fitted(rows), item, self.held_periods))
+        controls = pd.concat([self.controls, *self._shares_of_years()], ignore_index=True)
+        for period, rows in self.cells[self.cells["industry"].isin(named)].groupby("period", sort=False):
+            own = where(controls, period=str(period))
+            if period not in self.held_periods and (len(own) or self.layout.wholes):
+                self._meet(rows, own)
+        self.series.cache_clear()
+        self.totals.clear()
+        self.cells = self.held.restored(self._pinned(self.cells))
+        return self.cells
 
-    def _whole_periods(self, cells: pd.DataFrame) -> list[str]:
-        """Those in which every part has estimates."""
-        counts = where(cells, industry=self.parts).groupby("period")["industry"].nunique()
-        whole = list(counts.index[counts == len(self.parts)])
-        if self.label and (lacking := [period for period in self.periods if period not in whole]):
-            when = f" for {listed(lacking, 4)}" if any(lacking) else ""
-            self.warnings.append(
-                f"{cells['model'].iloc[0]}: {quoted(self.label)} has no estimates{when}, since one of its "
-                "industries has none."
-            )
-        return whole
+    def derived(self) -> Iterator[pd.DataFrame]:
+        """The rows of each series that is made from others."""
+        wanted = [(item, self.layout.total) for item in self.layout.fitted if self.layout.total]
+        for item, label in wanted:
+            known = set(self.made[item, label]["period"]) if (item, label) in self.made else set()
+            if lacking := [period for period in self.survey.periods if period not in known]:
+                when = f" for {listed(lacking, 4)}" if any(lacking) else ""
+                self.warnings.append(
+                    f"{', '.join(filter(None, [self.cells['model'].iloc[0], item]))}: {quoted(label)} has no "
+                    f"estimates{when}, since one of its industries has none."
+                )
+        for name in self.made:
+            rows = industries.with_own_direct(self.series(*name).cells, self.survey)
+            yield self.held.restored(self._pinned(rows)) if self.moved else rows
 
-    def _batches(self, cells: pd.DataFrame, length: int) -> Iterator[tuple[pd.DataFrame, Posterior]]:
-        periods = [period for period in self.periods if period in set(cells["period"].unique())]
-        batch = max(1, int(_BYTES_AT_ONCE * len(periods) / (8 * length * len(cells) or 1)))
-        for first in range(0, len(periods), batch):
-            rows = cells[cells["period"].isin(periods[first : first + batch])]
-            draws = np.empty((length, len(rows)), order="F")
-            for own in rows.groupby("industry", sort=False).indices.values():
-                draws[:, own] = self.stored.fitted(rows.iloc[own]).draws
-            yield rows, self.stored.posterior(rows, draws)
+    def _series(self, item: str, industry: str) -> Posterior:
+        if industry == self.layout.total:  # Kept, since each takes long, and sums and ratios need them again.
+            if item not in self.totals:
+                self.totals[item] = self.layout.composed(self.made[item, industry], item, self.series)
+            return self.totals[item]
+        if (item, industry) in self.made:
+            return self.layout.composed(self.made[item, industry], item, self.series)
+        rows = self.cells.iloc[self.rows[item, industry]]
+        draws = self.moved.read(rows.index) if self.moved else None
+        return self.stored.fitted(rows) if draws is None else self.stored.posterior(rows, draws)
 
-    def _total(self, posterior: Posterior, areas: pd.DataFrame) -> pd.DataFrame:
-        if areas.empty:
-            return areas
-        total = industries.over_industries([posterior.where(industry=self.parts)], areas)
-        return _before_controls(industries.with_own_direct(total.cells, self.survey))
+    def _keep(self, rows: pd.Index, posterior: Posterior) -> None:
+        assert self.moved is not None
+        self.moved.write(rows, posterior.draws)
+        self.cells.loc[rows, _MOVED] = posterior.cells[_MOVED].set_axis(rows)
 
-    def _shares_of_years(self, cells: pd.DataFrame, areas: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    def _shares_of_years(self) -> Iterator[pd.DataFrame]:
         """For each series with annual controls, a control for each period, with its value in each draw."""
-        annual = self.controls[self.controls["span"] != ""].drop_duplicates(SERIES)
-        for industry, firsts in annual.groupby("industry"):
-            is_total = industry == self.label
-            rows = cells[cells["industry"].isin(self.parts if is_total else [industry])]
-            if (areas if is_total else rows).empty:
+        annual = self.controls[self.controls["span"] != ""].drop_duplicates(["item", *SERIES])
+        for first in annual.sort_values(["item", "industry"]).to_dict("records"):
+            name = first["item"], first["industry"]
+            if name not in self.rows and name not in self.made:
                 continue
-            parts = (self.stored.fitted(own) for _, own in rows.groupby("industry"))
-            posterior = industries.over_industries(parts, areas) if is_total else next(parts)
-            for first in firsts.to_dict("records"):
-                area = {
-                    "level": first["level"],
-                    "domain": None if first["level"] == NATION else first["domain"],
-                }
-                series, own = posterior.where(**area), where(self.controls, industry=str(industry), **area)
-                weights = span_weights(own, series.cells["period"])
-                met = weights.any(axis=1)
-                if (met & (own["span"] != "")).any():
-                    draws = denton(series, weights[met], own["estimate"].to_numpy()[met])
-                    shares = pd.DataFrame(first | {"period": series.cells["period"], "span": ""})
-                    shares = shares.assign(estimate=draws.mean(axis=0), draws=list(draws.T))
-                    yield shares[~shares["period"].isin(own["period"])]
+            area = {"level": first["level"], "domain": None if first["level"] == NATION else first["domain"]}
+            series = self.series(*name).where(**area)
+            own = where(self.controls, item=name[0], industry=name[1], **area)
+            weights = span_weights(own, series.cells["period"])
+            met = weights.any(axis=1)
+            if (met & (own["span"] != "")).any():
+                fixed = series.cells["period"].isin(self.held_periods).to_numpy()
+                draws = denton(series, weights[met], own["estimate"].to_numpy()[met], fixed)
+                shares = pd.DataFrame(first | {"period": series.cells["period"], "span": ""})
+                shares = shares.assign(estimate=draws.mean(axis=0), draws=list(draws.T))
+                yield shares[~shares["period"].isin(own["period"])]
 
-    def _controlled(self, posterior: Posterior, controls: pd.DataFrame, whole: list[str]) -> Posterior:
-        """With each period's controls met. Its draws are moved in place."""
-        draws, changed = posterior.draws.T, np.zeros(len(posterior.cells), bool)
-        for period, at in posterior.cells.groupby("period", sort=False).indices.items():
-            rows, own = posterior.cells.iloc[at].reset_index(drop=True), where(controls, period=str(period))
-            known = [*rows["industry"].unique(), *([self.label] if self.label and period in whole else [])]
-            place = ", ".join(filter(None, [rows["model"].iloc[0], str(period)]))
-            if lacking := (~own["industry"].isin(known)).sum():
-                self.warnings.append(f"{place}: {counted(lacking, 'control')} had no estimates to move.")
-            if (own := where(own, industry=known)).empty:
-                continue
-            varying = own["draws"].dropna().to_dict() if "draws" in own else {}
-            constraints = Constraints.of(rows, own, self.survey, self.label, self.parts)
-            try:
-                domains, moved = constraints.met(draws[at], varying)
-            except FitError as error:
-                self.warnings.append(f"{place}: THE CONTROLS ARE NOT MET, since {error}")
-                continue
-            tree, scale = constraints.tree, constraints.scale
-            draws[at[domains]] = moved
-            changed[at] = tree.members[:, domains].sum(axis=1) > 0
-            totals = np.flatnonzero(changed[at] & ~tree.is_domain)
-            draws[at[totals]] = (tree.members[totals] * scale) @ draws[at] / scale[totals, None]
-        posterior = posterior.moved(draws.T, changed)
-        return Posterior(self._pinned(posterior.cells), posterior.draws, posterior.measure)
+    def _meet(self, rows: pd.DataFrame, controls: pd.DataFrame) -> None:
+        """Move one period's draws."""
+        assert self.moved is not None
+        period, table = rows["period"].iloc[0], rows.reset_index(drop=True)
+        place = ", ".join(filter(None, [rows["model"].iloc[0], period]))
+        known = set(zip(rows["item"], rows["industry"], strict=True))
+        known |= {name for name, made in self.made.items() if (made["period"] == period).any()}
+        can_be_met = np.array(
+            [name in known for name in zip(controls["item"], controls["industry"], strict=True)], bool
+        )
+        if lacking := (~can_be_met).sum():
+            self.warnings.append(f"{place}: {counted(lacking, 'control')} had no estimates to move.")
+        controls = controls[can_be_met].reset_index(drop=True)
+        constraints = Constraints.of(table, controls, self.survey, self.layout)
+        if not len(constraints.targets):
+            return
+        draws = self.moved.read(rows.index)
+        assert draws is not None
+        try:
+            domains, values = constraints.met(
+                draws.T, controls["draws"].dropna().to_dict() if "draws" in controls else {}
+            )
+        except FitError as error:
+            self.warnings.append(f"{place}: THE CONTROLS ARE NOT MET, since {error}")
+            return
+        tree, scale = constraints.tree, constraints.scale
+        draws[:, domains] = values.T
+        changed = tree.members[:, domains].sum(axis=1) > 0
+        totals = np.flatnonzero(changed & ~tree.is_domain)
+        draws[:, totals] = ((tree.members[totals] * scale) @ draws.T).T / scale[totals]
+        self._keep(rows.index, self.stored.posterior(rows, draws).moved(draws, changed))
 
     def _pinned(self, rows: pd.DataFrame) -> pd.DataFrame:
         """A figure that the controls fix, by name or by implication, has no error. A named one is exact."""
+        rows = rows.reindex(columns=rows.columns.union(["uncontrolled", "uncontrolled_se"], sort=False))
         given = controls_of(rows, self.controls)
-        fixed = rows["se"] <= AGREEMENT * rows["uncontrolled_se"].clip(lower=rows["estimate"].abs())
+        fixed = rows["se"] <= AGREEMENT * np.fmax(rows["uncontrolled_se"], rows["estimate"].abs())
         fixed &= given.notna() | (rows["uncontrolled_se"] > 0)
         value = given.where(fixed).fillna(rows["estimate"])
         return rows.assign(
@@ -188,10 +202,6 @@ class _Finishing:
             upper=rows["upper"].mask(fixed, value),
             status=rows["status"].mask(fixed, "controlled"),
         )
-
-
-def _before_controls(cells: pd.DataFrame) -> pd.DataFrame:
-    return cells.assign(uncontrolled=cells["estimate"], uncontrolled_se=cells["se"])
 
 
 def _shortest(record: Record) -> dict[str, int]:

@@ -53,6 +53,7 @@ def fit(
     seed: int | None = None,
     out: PathName | None = None,
     name: str | None = None,
+    items: str | Sequence[str] | None = None,
     industries: str | Sequence[str] | None = None,
     periods: str | tuple[str, str] | None = None,
     intercept: bool | None = None,
@@ -69,6 +70,10 @@ def fit(
     all_industries: str | None = None,
     controls: Source | None = None,
     controls_span: str | None = None,
+    identities: str | Sequence[str] | None = None,
+    ratios: str | Sequence[str] | None = None,
+    openings_items: str | Sequence[str] | None = None,
+    revise: int | str | None = None,
     labels: GivenLabels | None = None,
     edits: Source | None = None,
     after: Run | PathName | None = None,
@@ -95,8 +100,8 @@ def fit(
         run is deleted when Python exits.
     name : str, optional
         The run's name in the dashboard. The default is the folder's name.
-    industries : str or list of str, optional
-        The industries to fit. The default is all of them.
+    items, industries : str or list of str, optional
+        The data items and the industries to fit. The default is all of them.
     periods : str or pair of str, optional
         The periods to fit, such as ``"2018"`` or ``"2018-01:2018-06"``. The default is all of them.
     intercept : bool, default True
@@ -128,6 +133,15 @@ def fit(
         Published totals that the estimates must meet exactly, as in `control`.
     controls_span : {"sum", "mean"}, optional
         Whether a control for a year is the sum or the mean of its months or quarters.
+    identities : str or list of str, optional
+        Sums of data items that hold in every draw, such as ``"separations = quits + layoffs + other"`` or
+        ``"offset = employed + unemployed + inactive"``.
+    ratios : str or list of str, optional
+        Ratios of data items to report, such as ``"fill rate = hires / openings"``.
+    openings_items : str or list of str, optional
+        The items whose rate is count ÷ (offset + count).
+    revise : int or "all", optional
+        Only this many of the newest periods, and any whose input has changed, may differ from ``after``.
     labels : dict, optional
         Your own words for readers: ``title``, ``indicator``, ``unit`` and ``source``, and what to call the
         ``top`` area, an ``area``, its ``size`` and an ``industry``.
@@ -166,13 +180,13 @@ def fit(
     >>> table = run.estimates[["domain", "direct", "estimate", "lower", "upper"]]
     """
     options = {option: value for option, value in locals().items() if option in OPTIONS}
-    earlier = None if after is None else open_run(after)
+    earlier = None if after is None else open_run(after).whole
     if not isinstance(survey, Survey):
         if earlier is None:
             raise InputError(f"survey is a {type(survey).__name__}, but must come from read_survey().")
         survey = read_survey(survey, mapping=succession.mapping_of(earlier))
     path = _temporary_folder() if out is None else Path(out).expanduser()
-    part = succession.same_part(survey, earlier, industries, periods)
+    part = succession.same_part(survey, earlier, industries, periods, items)
     given = () if edits is None else read_edits(edits, survey)
     resumed = load_survey(path / folder.INPUT) if earlier and (path / folder.INPUT).is_dir() else None
     part = succession.edited(part, earlier, given, resumed)
@@ -268,6 +282,8 @@ def make_fit(fit: PlannedFit, progress: Callable[[float], None]) -> tuple[Entry,
         about["per"] = measure.per
     estimates = result.estimates.reset_index(drop=True).assign(converged=result.diagnostics.converged)
     cells = pd.concat([estimates, result.cells.reset_index(drop=True)], axis=1).assign(fit=fit.key)
+    if fit.item:
+        cells.insert(1, "item", fit.item)
     summary = {"seconds": result.seconds, **asdict(result.diagnostics), "warnings": result.warnings}
     return summary, {
         folder.CELLS: folder.parquet_bytes(cells),

@@ -5,10 +5,10 @@ input/                the survey as it was fitted, with its edits and what they 
 estimates.csv         for people and other programs
 cells.parquet         the same to every digit, with each cell's diagnostics
 parameters.parquet
-controlled.h5         with controls: the draws of θ that meet them
+controlled.h5         the draws of θ that controls, identities or held periods moved
 fits/KEY/             a finished fit: fit.json, draws.nc, and its part of the two tables
 decisions/, edits/    its copy of the ledger, with published/
-before/               the run that it follows, less its draws: a run folder itself
+before/               the run that it follows, by hard links: a run folder itself
 earlier/N/            the run as it stood before other code made its fits again: a run folder itself
 """
 
@@ -31,7 +31,7 @@ from sae_core.jobs import atomic
 from sae_core.jobs.job import JOB
 from sae_core.measures import Measure
 from sae_core.models.results import CELL_FIGURES, ESTIMATE_COLUMNS, estimate_columns
-from sae_core.runs.record import FINISHED, RECORD, Entry, read_record
+from sae_core.runs.record import RECORD, Entry, read_record
 from sae_core.survey.files.writing import write_csv
 from sae_core.survey.types import Survey
 
@@ -104,10 +104,9 @@ def copy_fit(source: Path, path: Path, key: str) -> None:
 
 
 def keep_estimates(path: Path, copy: Path) -> None:
-    """As much of a run as revisions need. One that did not finish has its estimates only in its fits."""
-    finished = read_record(path)["state"] in FINISHED
-    without = (ESTIMATES, CONTROLLED, BEFORE, *ADDED_LATER)
-    copy_run(path, copy, (*without, FITS) if finished else without)
+    """As much of a run as revisions need. Its adjusted figures rest on its own `before` if it holds any."""
+    holds = any(read_record(path)["final"].get("held", {}).values())
+    copy_run(path, copy, without=(ESTIMATES, *LEDGER, SHAPES, GROUPS, *([] if holds else [BEFORE])))
 
 
 def copy_run(path: Path, copy: Path, without: Collection[str] = ()) -> None:
@@ -117,14 +116,15 @@ def copy_run(path: Path, copy: Path, without: Collection[str] = ()) -> None:
     copy.parent.mkdir(exist_ok=True)
     with atomic.replacing(copy) as draft:
         draft.mkdir()
-        for name in set(RUN_FILES) - {RECORD, EARLIER, JOB, *without}:
+        for name in {*RUN_FILES, DRAWS} - {RECORD, EARLIER, JOB, *without}:
             if (path / name).is_dir():
                 # Not copytree, which makes one vague error of all that go wrong.
                 for file in filter(Path.is_file, (path / name).rglob("[!.]*")):
                     (target := draft / file.relative_to(path)).parent.mkdir(parents=True, exist_ok=True)
                     _link(file, target)
             elif (path / name).exists():
-                shutil.copyfile(path / name, draft / name)
+                # A table that people open is copied, lest saving it change both runs.
+                (shutil.copyfile if name in (ESTIMATES, GROUPS) else _link)(path / name, draft / name)
         atomic.write_json(draft / RECORD, {**record, "id": new_id(), "earlier": []})
 
 
@@ -179,7 +179,12 @@ def write_tables(path: Path, cells: pd.DataFrame, parameters: pd.DataFrame, surv
     atomic.write_bytes(path / PARAMETERS, parquet_bytes(parameters))
     atomic.write_bytes(path / CELLS, parquet_bytes(cells))
     with atomic.replacing(path / ESTIMATES) as draft:
-        write_csv(labelled(cells[[*estimate_columns(cells), "converged"]], survey), draft)
+        write_csv(labelled(as_estimates(cells), survey), draft)
+
+
+def as_estimates(cells: pd.DataFrame) -> pd.DataFrame:
+    model, *others = estimate_columns(cells)
+    return cells.filter([model, "item", *others, "converged"])
 
 
 def labelled(table: pd.DataFrame, survey: Survey) -> pd.DataFrame:

@@ -10,7 +10,7 @@ Entry = Mapping[str, Any]
 
 
 def fit_name(entry: Entry) -> str:
-    return ", ".join(part for part in (entry["model"], entry["industry"], entry["period"]) if part)
+    return ", ".join(filter(None, map(entry.get, ("model", "item", "industry", "period"))))
 
 
 def some_of(names: Sequence[str], separator: str = ", ", most: int = 6) -> str:

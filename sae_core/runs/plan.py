@@ -10,20 +10,23 @@ import numpy as np
 from sae_core.errors import InputError
 from sae_core.jobs import machine
 from sae_core.labels import GivenLabels, with_labels
+from sae_core.measures import OPENINGS_RATE
 from sae_core.models.model import Model
 from sae_core.models.options import ModelOptions
 from sae_core.models.problem import Problem, split
 from sae_core.models.registry import get_model
 from sae_core.models.solve import prepare
 from sae_core.posterior.industries import total_warnings, without_total
+from sae_core.posterior.layout import Layout
 from sae_core.runs import notices, succession
-from sae_core.runs.controls import check_controls, with_totals_chosen
+from sae_core.runs.controls import check_controls, fitted_items, layout_of, with_totals_chosen
 from sae_core.runs.neighbours import neighbour_warnings, with_neighbours
 from sae_core.runs.run import Run
 from sae_core.runs.settings import AUTO, RunSettings, options_of, unused_options
 from sae_core.runs.versions import code_version, digest
 from sae_core.sampling.chains import Target
 from sae_core.survey.types import Survey
+from sae_core.survey.wording import did_you_mean, quoted
 
 MOST_CELLS = 250_000
 """In one fit, on any machine."""
@@ -55,11 +58,13 @@ class PlannedFit:
     warnings: tuple[str, ...]
     """Those that are known before it is made."""
     simulated: bool
+    item: str = ""
     threads: int = 1
 
     @property
     def identity(self) -> dict[str, str]:
-        return {"model": self.model, "industry": self.problem.industry, "period": self.problem.period}
+        item = {"item": self.item} if self.item else {}
+        return {"model": self.model, **item, "industry": self.problem.industry, "period": self.problem.period}
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +108,8 @@ def plan_run(
     of_totals = check_totals(survey, settings)
     fits = plan_fits(survey, settings, after.record["fits"] if after else ())
     warnings = [*succession.doubts(survey, after, settings), *unused_options(settings)]
+    if after and isinstance(settings.revise, int) and not after.finished:
+        raise InputError(f"{after.name} is {after.state}, so its figures cannot be held. Resume it first.")
     if any(fit.problem.neighbours for fit in fits):
         warnings += neighbour_warnings(settings.neighbours, survey)
     return Plan(survey, settings, fits, after, after or repeats, of_totals, [*warnings, *survey.warnings])
@@ -110,9 +117,27 @@ def plan_run(
 
 def check_totals(survey: Survey, settings: RunSettings) -> list[str]:
     """Raises InputError where the total over industries or the controls are impossible. Returns warnings."""
-    label = settings.all_industries
-    without_total(survey, label)
-    return [*total_warnings(survey, label), *check_controls(settings.controls, survey, label)]
+    layout = layout_of(survey, settings)
+    parts = list(fitted_items(survey, layout).values())
+    without_total(parts[0], layout.total)
+    for name in settings.openings_items:
+        if name.casefold() not in map(str.casefold, [*layout.fitted, *layout.sums]):
+            raise InputError(f"openings item is {quoted(name)}. {did_you_mean(name, layout.items)}")
+        if OPENINGS_RATE.name not in survey.measure.scales:
+            raise InputError(f"The openings rate is for plain counts, which {survey.name} does not hold.")
+    return [*total_warnings(parts[0], layout.total), *check_controls(settings.controls, survey, layout)]
+
+
+def problems_of(survey: Survey, settings: RunSettings) -> list[tuple[Model, str, Problem]]:
+    """The rows of each fit, with its model and any item."""
+    parts = fitted_items(survey, Layout.of(survey, settings.identities, settings.ratios))
+    parts = {item: without_total(own, settings.all_industries) for item, own in parts.items()}
+    return [
+        (model, item, problem)
+        for model in map(get_model, settings.models)
+        for item, own in parts.items()
+        for problem in split(own, model)
+    ]
 
 
 def plan_fits(
@@ -127,13 +152,10 @@ def plan_fits(
         entry["origin"]: entry["key"] for entry in earlier if entry["state"] == "done" and "origin" in entry
     }
     settings = settings.resolved(survey)
-    survey = without_total(survey, settings.all_industries)
-    problems = {name: split(survey, get_model(name)) for name in settings.models}
     codes = {name: code_version(name, settings.engine) for name in settings.models}
     return [
-        _planned(get_model(name), problem, settings, codes[name], survey.simulated, known)
-        for name in settings.models
-        for problem in problems[name]
+        _planned(model, item, problem, settings, codes[model.name], survey.simulated, known)
+        for model, item, problem in problems_of(survey, settings)
     ]
 
 
@@ -168,6 +190,7 @@ def schedule(fits: Sequence[PlannedFit], cores: int, workers: int | None = None)
 
 def _planned(
     model: Model,
+    item: str,
     problem: Problem,
     settings: RunSettings,
     code: str,
@@ -184,7 +207,8 @@ def _planned(
     options = options_of(model, settings.options)
     if settings.neighbours and model.uses_neighbours:
         problem = replace(problem, neighbours=settings.neighbours.pairs)
-    seed = fit_seed(settings.seed, model.name, problem.industry, problem.period)
+    series = f"{item}\n{problem.industry}" if item else problem.industry
+    seed = fit_seed(settings.seed, model.name, series, problem.period)
     choices = (seed, asdict(options), asdict(sampler), simulated)
     origin = digest(
         code, problem.industry, problem.period, problem.fingerprint(), problem.neighbours, choices
@@ -204,6 +228,7 @@ def _planned(
         memory=_BYTES_TO_START + draws * (_BYTES_PER_CELL * cells + _BYTES_PER_PARAMETER * parameters),
         warnings=warnings,
         simulated=simulated,
+        item=item,
     )
 
 

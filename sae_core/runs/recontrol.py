@@ -1,7 +1,6 @@
 """`control`: a finished run in, a copy with another total or other controls out. Nothing is fitted."""
 
 import os
-import shutil
 from pathlib import Path
 
 from sae_core.errors import InputError
@@ -59,7 +58,7 @@ def control(
     >>> controlled.estimates.query("level == 'nation'")["estimate"].round().tolist()
     [250000.0]
     """
-    run, path = open_run(run), Path(out).expanduser().absolute()
+    run, path = open_run(run).whole, Path(out).expanduser().absolute()
     if controls is None and all_industries is None and controls_span is None:
         raise InputError("There is nothing to change: give controls, a label for all industries, or both.")
     if not run.finished or run.estimates.empty:
@@ -87,7 +86,6 @@ def control(
     with atomic.replacing(path) as draft:
         folder.copy_run(run.path, draft, without=(*folder.TABLES, folder.CONTROLLED))
         if run.packed:
-            shutil.copyfile(run.path / folder.DRAWS, draft / folder.DRAWS)
             cells, parameters = (folder.read_parquet(run.path / one).to_pandas() for one in folder.TABLES[1:])
         else:
             cells, parameters = (folder.gather(draft, fits, one) for one in folder.TABLES[1:])

@@ -52,6 +52,10 @@ class Final(TypedDict):
     parts: NotRequired[list[str]]
     draws: NotRequired[dict[str, int]]
     """For each model, the number of draws to which its fits are thinned."""
+    moved: NotRequired[bool]
+    """Whether it has a file of moved draws. Version 1.1 has one where it has controls."""
+    held: NotRequired[dict[str, list[str]]]
+    """For each model, the periods that keep the earlier run's figures."""
     warnings: NotRequired[list[str]]
 
 

@@ -13,15 +13,16 @@ import pandas as pd
 
 from sae_core.areas import NATION
 from sae_core.errors import InputError
-from sae_core.estimates import cell_index, with_steps
+from sae_core.estimates import CELL, cell_index, where, with_steps
 from sae_core.jobs.job import Job
 from sae_core.jobs.progress import Progress
 from sae_core.labels import GivenLabels, Labels, with_labels
-from sae_core.models.results import ESTIMATE_COLUMNS, estimate_columns
+from sae_core.models.results import ESTIMATE_COLUMNS
 from sae_core.paths import DATA_DIR
 from sae_core.posterior.core import Posterior
-from sae_core.posterior.industries import over_industries
+from sae_core.posterior.layout import Layout
 from sae_core.runs import folder, notices
+from sae_core.runs.controls import layout_of
 from sae_core.runs.draws import StoredDraws, is_whole
 from sae_core.runs.ledger import line
 from sae_core.runs.ledger.core import Ledger
@@ -31,7 +32,7 @@ from sae_core.runs.settings import RunSettings
 from sae_core.sampling.convergence import Diagnostics
 from sae_core.survey import load_survey
 from sae_core.survey.editing.listing import edits_table
-from sae_core.survey.types import Survey
+from sae_core.survey.types import Survey, find_names
 
 T = TypeVar("T")
 
@@ -109,6 +110,8 @@ class Run:
         The run folder.
     id : str
         An identifier that stays the same when the run is renamed or moved.
+    item : str
+        The data item that `of_item` chose, or ``""``. ``whole`` is the run of all its items.
     job : Job
         The work on the folder, from any process. It has ``running``, ``progress``, ``wait()`` and
         ``cancel()``.
@@ -122,7 +125,10 @@ class Run:
     'done'
     """
 
+    item = ""
+
     def __init__(self, path: Path) -> None:
+        self.whole = self
         self.path = path.absolute()
         self.job = Job(self.path)
         self._cache: tuple[object, dict[str, Any]] = (None, {})
@@ -273,6 +279,47 @@ class Run:
         return [name for name in self.survey.industries if name != total] + ([total] if total else [])
 
     @property
+    def items(self) -> list[str]:
+        """The data items that were fitted, then their sums and ratios. A table without items has none.
+
+        Examples
+        --------
+        >>> run.items
+        []
+        """
+        return (
+            []
+            if self.item
+            else self.layout.items
+            if self.finished
+            else list(filter(None, self.layout.fitted))
+        )
+
+    def of_item(self, name: str) -> "Run":
+        """Return one data item as a run of its own, whose tables have no column ``item``.
+
+        Examples
+        --------
+        >>> run.of_item("hires")
+        Traceback (most recent call last):
+        sae_core.errors.InputError: jolts example has no item "hires". It has none.
+        """
+        (name,) = find_names(name, self.whole.items, "item", self.name)
+        return self.whole._cached(f"item {name}", lambda: _Item(self.whole, name))
+
+    @property
+    def layout(self) -> Layout:
+        """Which series are made from others: the ``total`` of its ``parts``, and ``sums`` and ``ratios``.
+
+        Examples
+        --------
+        >>> run.layout.total
+        'All four industries'
+        """
+        whole = self.whole
+        return whole._cached("layout", lambda: layout_of(whole.survey, whole.settings, whole.parts))
+
+    @property
     def final_warnings(self) -> list[str]:
         """The `warnings` that concern the total over industries and the controls.
 
@@ -363,7 +410,7 @@ class Run:
     def before(self) -> "Run | None":
         """A copy of the earlier run that this one follows, or None.
 
-        The copy was taken when this run was made. It has the estimates but no draws.
+        The copy was taken when this run was made. If version 1.1 took it, it has no draws.
 
         Examples
         --------
@@ -399,7 +446,8 @@ class Run:
         >>> run.ledger.notices
         []
         """
-        return Ledger(self.path, self.survey)
+        items = [self.item, *self.layout.ratios.get(self.item, ())] if self.item else []
+        return Ledger(self.path, self.whole.survey, items)
 
     @property
     def damaged(self) -> list[str]:
@@ -413,7 +461,8 @@ class Run:
         if not self.finished:
             return []
         names = folder.damaged_tables(self.path, folder.TABLES[1:] if self.packed else folder.TABLES)
-        if self._final and "controls" in self.record and not is_whole(self.path / folder.CONTROLLED):
+        moved = self._final and self._final.get("moved", "controls" in self.record)
+        if moved and not is_whole(self.path / folder.CONTROLLED):
             names.append(folder.CONTROLLED)
         keys = [entry["key"] for entry in self._entries if entry["state"] == "done" and not self.packed]
         return names + [f"{folder.FITS}/{key}" for key in keys if not folder.finished_fit(self.path, key)]
@@ -444,7 +493,7 @@ class Run:
         >>> ohio["period"].nunique()
         60
         """
-        return _as_estimates(self._table(folder.CELLS))
+        return folder.as_estimates(self._table(folder.CELLS))
 
     @property
     def cells(self) -> pd.DataFrame:
@@ -455,8 +504,12 @@ class Run:
         >>> int(run.cells["suppressed"].sum())
         0
         """
-        table, hidden = self._table(folder.CELLS), self.ledger.suppressed
-        table = table.assign(suppressed=cell_index(table).isin(hidden) if len(hidden) else False)
+        table = self._table(folder.CELLS).assign(suppressed=False)
+        for view in map(self.of_item, self.items) if self.items else [self]:
+            if len(hidden := view.ledger.suppressed):
+                table["suppressed"] |= cell_index(table).isin(hidden) & (
+                    table.get("item", view.item) == view.item
+                )
         return table.drop(columns=[*(set(ESTIMATE_COLUMNS) - set(CELL_KEYS)), "converged", "fit"])
 
     @property
@@ -470,6 +523,8 @@ class Run:
         """
         table = pd.DataFrame(self._entries).reindex(columns=list(FIT_COLUMNS))
         measures = [name for name in FIT_COLUMNS[5:-4] if name != "converged"]
+        if self.items:
+            table.insert(1, "item", [entry["item"] for entry in self._entries])
         return table.astype(dict.fromkeys(measures, float)).assign(converged=table["converged"].eq(True))
 
     @property
@@ -484,12 +539,19 @@ class Run:
         """
         table = self._table(folder.PARAMETERS)
         fits = pd.DataFrame(self._entries).set_index("key").loc[table["fit"]].reset_index()
-        identity = fits[["model", "industry", "period"]].rename(columns={"period": "fit_period"})
+        identity = fits.filter(["model", "item" if self.items else "", "industry", "period"]).rename(
+            columns={"period": "fit_period"}
+        )
         table = pd.concat([identity, table.drop(columns="fit")], axis=1)
         return table.assign(period=table["period"].where(table["period"].fillna("") != "", fits["period"]))
 
     def theta_draws(
-        self, model: str, industry: str | None = None, periods: Iterable[str] | str | None = None
+        self,
+        model: str,
+        industry: str | None = None,
+        periods: Iterable[str] | str | None = None,
+        *,
+        item: str | None = None,
     ) -> tuple[pd.DataFrame, np.ndarray]:
         """Return rows of `estimates`, and the posterior draws of their true values θ.
 
@@ -504,6 +566,8 @@ class Run:
             An industry, or the label of the total over industries.
         periods : str or list of str, optional
             The labels of the periods. The default is all of them.
+        item : str, optional
+            Needed if the run has several data items.
 
         Returns
         -------
@@ -521,8 +585,8 @@ class Run:
         >>> bool((of["Texas"] > of["Florida"]).mean() > 0.5)
         True
         """
-        posterior = self._posterior(model, industry, periods)
-        return _as_estimates(posterior.cells), posterior.draws
+        posterior = self._posterior(model, industry, periods, item)
+        return folder.as_estimates(posterior.cells), posterior.draws
 
     def posterior(
         self, model: str, industry: str | None = None, periods: Iterable[str] | str | None = None
@@ -536,22 +600,25 @@ class Run:
         """
         posterior = self._posterior(model, industry, periods)
         known = posterior.cells["estimate"].notna().to_numpy()
-        posterior = replace(posterior, cells=with_steps(_as_estimates(posterior.cells)))
+        posterior = replace(posterior, cells=with_steps(folder.as_estimates(posterior.cells)))
         return posterior if known.all() else posterior.take(np.flatnonzero(known))
 
-    def _posterior(self, model: str, industry: str | None, periods: Iterable[str] | str | None) -> Posterior:
-        cells = self._cells_of(model, industry)
+    def _posterior(
+        self, model: str, industry: str | None, periods: Iterable[str] | str | None, item: str | None = None
+    ) -> Posterior:
+        cells = self._cells_of(model, industry, item)
         if periods is not None:
             cells = cells[cells["period"].isin([periods] if isinstance(periods, str) else list(periods))]
             if cells.empty:
                 raise InputError(f"{self.name} has no {model} estimates for the periods {periods!r}.")
-        if cells["industry"].iloc[0] != self.total_industry:
+        if cells["fit"].iloc[0]:
             return self._stored.final(cells)
-        parts = (self._posterior(model, part, cells["period"].unique()) for part in self.parts)
-        return self._stored.posterior(cells, over_industries(parts, cells).draws)
+        item, periods = cells["item"].iloc[0] if "item" in cells else "", list(cells["period"].unique())
+        made = self.layout.composed(cells, item, lambda one, part: self._posterior(model, part, periods, one))
+        return replace(self._stored.posterior(cells, made.draws), measure=made.measure)
 
     def draws(
-        self, model: str, industry: str | None = None, period: str | None = None
+        self, model: str, industry: str | None = None, period: str | None = None, *, item: str | None = None
     ) -> dict[str, np.ndarray]:
         """Return the draws of one fit, by the name of the quantity, before any controls are applied.
 
@@ -562,9 +629,11 @@ class Run:
         >>> run.draws("cs", "Construction", "2018-12")["theta"].ndim
         3
         """
-        return self._stored.of_fit(self._cells_of_fit(model, industry, period))
+        return self.whole._stored.of_fit(self.whole._cells_of_fit(model, industry, period, item or self.item))
 
-    def arviz(self, model: str, industry: str | None = None, period: str | None = None) -> Any:
+    def arviz(
+        self, model: str, industry: str | None = None, period: str | None = None, *, item: str | None = None
+    ) -> Any:
         """Return the draws of one fit and the sampler's statistics, for ArviZ.
 
         The result is an ``InferenceData`` under ArviZ 0.23 and a ``DataTree`` under ArviZ 1.
@@ -574,7 +643,9 @@ class Run:
         >>> "theta" in run.arviz("cs", "Construction", "2018-12").posterior
         True
         """
-        return self._stored.for_arviz(self._cells_of_fit(model, industry, period))
+        return self.whole._stored.for_arviz(
+            self.whole._cells_of_fit(model, industry, period, item or self.item)
+        )
 
     @property
     def _stored(self) -> StoredDraws:
@@ -583,16 +654,19 @@ class Run:
 
         return self._cached("stored", opened) if self.finished else opened()
 
-    def _cells_of(self, model: str, industry: str | None) -> pd.DataFrame:
-        cells = self._table(folder.CELLS)
-        for column, value in (("model", model), ("industry", industry)):
-            cells = self._narrow(cells, column, value)
-        return cells
+    def _cells_of(self, model: str, industry: str | None, item: str | None) -> pd.DataFrame:
+        cells = self._narrow(self._table(folder.CELLS), "model", model)
+        if item or "item" in cells:
+            cells = self._narrow(cells, "item", self.of_item(item).item if item else None)
+        return self._narrow(cells, "industry", industry)
 
-    def _cells_of_fit(self, model: str, industry: str | None, period: str | None) -> pd.DataFrame:
-        cells = self._cells_of(model, industry)
-        if industry is not None and industry == self.total_industry:
-            raise InputError(f"{industry} is a sum of fits, and no fit itself. Its draws are in theta_draws.")
+    def _cells_of_fit(self, model: str, industry: str | None, period: str | None, item: str) -> pd.DataFrame:
+        cells = self._cells_of(model, industry, item)
+        if not cells["fit"].iloc[0]:
+            name = industry if industry == self.total_industry else item
+            raise InputError(
+                f"{name} is a sum of fits, or a ratio, and no fit itself. Its draws are in theta_draws."
+            )
         keys = cells["fit"].unique()
         spans = [entry["period"] for entry in self.record["fits"] if entry["key"] == keys[0]]
         if len(keys) == 1 and period in (None, *spans):
@@ -640,10 +714,74 @@ class Run:
         return values[name]
 
 
+class _Item(Run):
+    """One data item of a run. All that reads a plain run can read this."""
+
+    def __init__(self, whole: Run, item: str) -> None:
+        super().__init__(whole.path)
+        self.whole, self.item, self.id = whole, item, whole.id
+
+    @property
+    def settings(self) -> RunSettings:
+        settings = self.whole.settings
+        if settings.controls is None:
+            return settings
+        rows = tuple(row._replace(item="") for row in settings.controls.rows if row.item == self.item)
+        return replace(settings, controls=replace(settings.controls, rows=rows))
+
+    @property
+    def survey(self) -> Survey:
+        return self._cached("survey", self._survey)
+
+    @property
+    def before(self) -> Run | None:
+        before = self.whole.before
+        return before.of_item(self.item) if before and self.item in before.items else None
+
+    def _survey(self) -> Survey:
+        whole, layout = self.whole.survey, self.layout
+        survey = whole.of_item(layout.leaves(self.item)[0])
+        if (
+            self.item not in layout.fitted
+        ):  # Its cells are those of its parts, with any direct estimates of it.
+            table = survey.table.assign(estimate=np.nan, variance=np.nan, controlled=False, row=0)
+            table = table.drop(columns=[*(one.column for one in survey.predictors), "truth"], errors="ignore")
+            own = (
+                whole.of_item(self.item)
+                if self.item in whole.items
+                else replace(survey, table=table, edits=())
+            )
+            table = pd.concat([own.table.filter(table.columns), table]).drop_duplicates(
+                CELL, ignore_index=True
+            )
+            labels = {**own.labels, "indicator": self.item[:1].upper() + self.item[1:]}
+            survey = replace(own, table=table, predictors=(), labels=labels)
+        measure, openings = layout.measure_of(self.item, whole.measure), self.settings.openings_items
+        if openings:
+            measure = replace(measure, count_in_base=self.item.casefold() in map(str.casefold, openings))
+        return replace(survey, measure=measure)
+
+    @property
+    def _entries(self) -> list[Entry]:
+        leaves = self.layout.leaves(self.item)
+        return [entry for entry in self.whole._entries if entry["item"] in leaves]
+
+    def _table(self, name: str) -> pd.DataFrame:
+        def own() -> pd.DataFrame:
+            table = self.whole._table(name)
+            if "item" in table:
+                return where(table, item=self.item).drop(columns="item")
+            return where(table, fit=[entry["key"] for entry in self._entries])
+
+        return self._cached(name, own) if self.finished else own()
+
+    def _posterior(
+        self, model: str, industry: str | None, periods: Iterable[str] | str | None, item: str | None = None
+    ) -> Posterior:
+        posterior = self.whole._posterior(model, industry, periods, self.item)
+        return replace(posterior, cells=posterior.cells.drop(columns="item"))
+
+
 def _upgraded(table: pd.DataFrame) -> pd.DataFrame:
     lacking = {name: blank for name, blank in _LATER_COLUMNS.items() if name not in table}
     return table.assign(**lacking) if "domain" in table else table
-
-
-def _as_estimates(cells: pd.DataFrame) -> pd.DataFrame:
-    return cells[[*estimate_columns(cells), "converged"]]

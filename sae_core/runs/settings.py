@@ -24,9 +24,11 @@ NONE = "none"
 """As an option's value, it drops what an earlier run had."""
 SPANS = ("sum", "mean")
 _PARTS: dict[str, Any] = {"options": ModelOptions, "sampler": SamplerSettings}
+_LISTS = ("identities", "ratios", "openings_items")
 OPTIONS = (
     *(name for part in _PARTS.values() for name in part.__dataclass_fields__),
-    "seed", "engine", "neighbours", "all_industries", "controls", "controls_span", "labels",
+    "seed", "engine", "neighbours", "all_industries", "controls", "controls_span", "labels", *_LISTS,
+    "revise",
 )  # fmt: skip
 """Each is a keyword of `fit` and a flag of `sae fit`, is kept in run.json, and is inherited by `after`."""
 _PARTLY_USED = {
@@ -47,6 +49,7 @@ class Control(NamedTuple):
     level: str
     domain: str
     estimate: float
+    item: str = ""
 
 
 @dataclass(frozen=True)
@@ -91,6 +94,12 @@ class RunSettings:
     neighbours: Neighbours | None = None
     labels: dict[str, str] = field(default_factory=dict, compare=False)
     """Those that the user gave."""
+    identities: tuple[str, ...] = ()
+    ratios: tuple[str, ...] = ()
+    openings_items: tuple[str, ...] = ()
+    """Those whose rate is count ÷ (offset + count)."""
+    revise: int | str | None = None
+    """How many of the newest periods may differ from the run before, or "all"."""
 
     def __post_init__(self) -> None:
         if not self.models:
@@ -101,6 +110,14 @@ class RunSettings:
         if label is not None and not (isinstance(label, str) and label.strip()):
             raise InputError(f'all_industries is {label!r}, but must be a label, such as "Total".')
         object.__setattr__(self, "all_industries", label and " ".join(label.split()))
+        for name in _LISTS:
+            texts = getattr(self, name) or ()
+            texts = [texts] if isinstance(texts, str) else texts
+            object.__setattr__(self, name, tuple(dict.fromkeys(" ".join(text.split()) for text in texts)))
+        if self.revise not in (None, "all"):
+            if not str(self.revise).isdigit():
+                raise InputError(f"revise is {self.revise!r}, but must be a number of periods, or all.")
+            object.__setattr__(self, "revise", int(str(self.revise)))
         object.__setattr__(self, "seed", int(self.seed))
         object.__setattr__(self, "models", tuple(dict.fromkeys(self.models)))
 
@@ -139,13 +156,18 @@ class RunSettings:
             "labels": self.labels,
         }
         settings = record["settings"]
+        settings |= {name: list(texts) for name in _LISTS if (texts := getattr(self, name))}
+        if self.revise is not None:
+            settings["revise"] = self.revise
         if self.all_industries:
             settings["all_industries"] = self.all_industries
         if self.controls:
             settings["controls"] = self.controls.name
             if self.controls.span:
                 settings["controls_span"] = self.controls.span
-            rows = [row._asdict() for row in self.controls.rows]
+            rows = [
+                {k: v for k, v in row._asdict().items() if k != "item" or v} for row in self.controls.rows
+            ]
             record["controls"] = {"sha256": self.controls.sha256, "rows": rows}
         if self.neighbours:
             settings["neighbours"] = self.neighbours.name
@@ -187,6 +209,8 @@ class RunSettings:
             controls=controls,
             neighbours=neighbours,
             labels=record["labels"],
+            revise=settings.get("revise"),
+            **{name: settings.get(name, ()) for name in _LISTS},
         )
 
 

@@ -38,6 +38,7 @@ def same_part(
     earlier: Run | None,
     industries: str | Sequence[str] | None = None,
     periods: str | tuple[str, str] | None = None,
+    items: str | Sequence[str] | None = None,
 ) -> Survey:
     """These industries and periods; by default the earlier run's, and a new file's later periods."""
     if earlier:
@@ -46,9 +47,11 @@ def same_part(
         narrowed = before.narrowed if before.mapping else ("industries", "periods")
         if industries is None and "industries" in narrowed:
             industries = [name for name in before.industries if name in survey.industries] or None
+        if items is None and "items" in narrowed:
+            items = [name for name in before.items if name in survey.items] or None
         if periods is None and "periods" in narrowed and before.periods[0] in survey.periods:
             periods = before.periods[0], before.periods[-1] if before.sha256 == survey.sha256 else ""
-    return select(survey, industries=industries, periods=periods)
+    return select(survey, items=items, industries=industries, periods=periods)
 
 
 def edited(
@@ -74,11 +77,11 @@ def edited(
         )
     known = {edit.id for edit in [*made, *(earlier.survey.edits if earlier else ())]}
     made += [edit for edit in survey.edits if edit.id not in known and edit.action != FOLLOW]
-    latest = {edit.cell: edit.gist for edit in made}
+    latest = {edit.key: edit.gist for edit in made}
     for edit in edits:
-        if edit.action == UNDO and edit.cell not in latest:
+        if edit.action == UNDO and edit.key not in latest:
             raise InputError(f"{edit.place} has no edit to undo. Name the run that has it (--after RUN).")
-    return with_edits(survey, [*made, *(edit for edit in edits if latest.get(edit.cell) != edit.gist)])
+    return with_edits(survey, [*made, *(edit for edit in edits if latest.get(edit.key) != edit.gist)])
 
 
 def notes(run: Run) -> list[str]:
@@ -87,7 +90,8 @@ def notes(run: Run) -> list[str]:
     if after := run.record["after"]:
         said.append(f"This run follows {after['name']}, and has its edits and decisions.")
         span = " to ".join(dict.fromkeys([survey.periods[0], survey.periods[-1]]))
-        if parts := [listed(survey.industries) if kind == "industries" else span for kind in survey.narrowed]:
+        chosen = {"items": listed(survey.items), "industries": listed(survey.industries), "periods": span}
+        if parts := [chosen[kind] for kind in survey.narrowed]:
             said.append(f"It covers only part of {survey.name}: {'; '.join(parts)}.")
     if applied := [edit for edit in survey.edits if edit.state == APPLIED and edit.action != FOLLOW]:
         said.append(f"{counted(len(applied), 'edit')} applied: {_places(applied)}.")
@@ -100,7 +104,7 @@ def notes(run: Run) -> list[str]:
 
 def reopened(run: Run) -> list[str]:
     """A warning of the accepted flags that this run's file reopens, and that of the run before did not."""
-    rows = run.ledger.decisions.drop_duplicates(FLAG, keep="last").query("in_file == 'yes'")
+    rows = run.ledger.latest(FLAG).query("in_file == 'yes'")
     if rows.empty or (run.before and run.before.survey.sha256 == run.survey.sha256):
         return []
     places = _some(
@@ -154,10 +158,14 @@ def _some(places: Sequence[str]) -> str:
 
 def _wholesale_change(earlier: Run, survey: Survey) -> list[str]:
     """A file in another unit, or with its areas named anew, looks like a revision of everything."""
-    old, new = (as_read(one).table[[*CELL, "estimate"]] for one in (earlier.survey, survey))
+    old, new = (as_read(one).table.filter(["item", *CELL, "estimate"]) for one in (earlier.survey, survey))
+    if ("item" in old) != ("item" in new):
+        return [
+            f"Only one of {survey.name} and {earlier.name} has data items, so no edit or decision applies."
+        ]
     if not set(old["domain"]) & set(new["domain"]):
         return [f"No area of {survey.name} is in {earlier.name}, so no edit or decision applies to it."]
-    both = old.merge(new, on=CELL)
+    both = old.merge(new, on=list(old.columns[:-1]))
     ratio = (both["estimate_y"] / both["estimate_x"]).replace([0, np.inf, -np.inf], np.nan).dropna()
     if len(ratio) and not 0.5 < ratio.median() < 2:
         return [

@@ -37,19 +37,25 @@ class Edit:
     """In a survey: APPLIED; STALE, where the input is no longer `was`; or ABSENT, where it lacks the cell."""
     replaced: Mapping[str, Any] = field(default_factory=dict)
     """What stood in each column of the survey's table that it changed."""
+    item: str = ""
 
     @property
     def cell(self) -> tuple[str, str, str, str]:
         return self.industry, self.period, self.level, self.domain
 
     @property
+    def key(self) -> tuple[str, ...]:
+        return self.item, *self.cell
+
+    @property
     def place(self) -> str:
-        return ", ".join(filter(None, [self.domain, self.period, self.industry]))
+        return ", ".join(filter(None, [self.domain, self.period, self.item, self.industry]))
 
     @property
     def gist(self) -> dict[str, Any]:
         """All that makes two edits the same, and so not who made them or when."""
         cell = dict(zip(("industry", "period", "level", "domain"), self.cell, strict=True))
+        cell |= {"item": self.item} if self.item else {}
         return {**cell, "action": self.action, **self.new, "note": self.note}
 
     @classmethod

@@ -184,7 +184,7 @@ class Survey:
             table=own.table.drop(columns="item"),
             omitted=tuple(cell[:3] for cell in own.omitted),
             narrowed=self.narrowed,
-            edits=tuple(edit for edit in self.edits if getattr(edit, "item", "") == name),
+            edits=tuple(edit for edit in self.edits if edit.item == name),
             labels={**self.labels, "indicator": name[:1].upper() + name[1:]},
         )
 

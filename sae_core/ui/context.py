@@ -8,14 +8,26 @@ import streamlit as st
 
 from sae_core.errors import SaeError
 from sae_core.estimates import where
+from sae_core.labels import capital
 from sae_core.release.core import standing
 from sae_core.runs import EXAMPLE_ID, Run, Workspace, example_run, open_run
+from sae_core.runs.settings import RunSettings
+from sae_core.survey import read_survey
 from sae_core.ui import selection
 from sae_core.ui.page import escape, nothing_to_show
 from sae_core.ui.selection import page_link
 
 EXAMPLE = EXAMPLE_ID
+ITEMS_EXAMPLE, ITEMS_EXAMPLE_NAME = "jolts-items", "jolts, all items (simulated)"
 NOTICES = "run:notices"
+_ITEMS_SETTINGS = RunSettings(
+    ("mv-plus",),
+    all_industries="Both industries",
+    identities=("separations = quits + layoffs + other",),
+    ratios=("hires per opening = hires / openings",),
+    openings_items=("openings",),
+)
+_ITEM = "run:item"
 
 
 def workspace() -> Workspace:
@@ -56,15 +68,22 @@ def showing_example() -> bool:
 
 
 def load_run(run_id: str) -> Run:
-    """A run whose tables are read once for all viewers, and again when its record changes."""
-    return example_run() if run_id == EXAMPLE else _cached_run(run_id, str(workspace().open(run_id).path))
+    """A run whose tables are read once for all viewers. Of several data items, it is the one in view."""
+    run = example_run() if run_id == EXAMPLE else _cached_run(run_id, str(workspace().open(run_id).path))
+    item = st.session_state.get(_ITEM)
+    return run.of_item(item if item in run.items else run.items[0]) if run.items else run
 
 
-def current_run(*, need_estimates: bool = True) -> Run:
-    """The run the URL names, with results to show. Otherwise the page ends here, saying why."""
+def current_run(*, need_estimates: bool = True, fitted: bool = False) -> Run:
+    """The run the URL names, with results to show. Otherwise the page ends here, saying why.
+
+    `fitted` is for a page that has nothing to say of an item that is made from others.
+    """
     run_id = current_run_id()
     try:
-        run = load_run(run_id)
+        if run_id == ITEMS_EXAMPLE and not read_only():
+            _fit_items_example()
+        run = load_run(run_id).whole
         reason = _why_not_viewable(run, need_estimates)
     except (SaeError, OSError) as error:
         reason = f"The run “{run_id}” cannot be opened. {error}"
@@ -74,12 +93,17 @@ def current_run(*, need_estimates: bool = True) -> Run:
         nothing_to_show()
     selection.shown("run", run_id)
     _show_standing(run)
-    return run
+    with_estimates = set(run.estimates["item"]) if run.items and need_estimates else run.items
+    items = [name for name in (run.layout.fitted if fitted else run.items) if name in with_estimates]
+    if items:
+        names = {name: escape(capital(name)) for name in items}
+        st.session_state[_ITEM] = selection.switch("Data item", "item", names, label_visibility="collapsed")
+    return load_run(run_id)
 
 
-def run_key(run: Run) -> tuple[str, int]:
+def run_key(run: Run) -> tuple[str, str, int]:
     """What to key a cache of anything derived from a run on."""
-    return str(run.path), (run.path / "run.json").stat().st_mtime_ns
+    return str(run.path), run.item, (run.path / "run.json").stat().st_mtime_ns
 
 
 def fitted_cells(run: Run, cells: pd.DataFrame) -> pd.DataFrame:
@@ -88,6 +112,16 @@ def fitted_cells(run: Run, cells: pd.DataFrame) -> pd.DataFrame:
         return cells
     same = {name: list(cells[name].unique()) for name in ("model", "level", "period")}
     return where(run.estimates, industry=run.parts, **same)
+
+
+def _fit_items_example() -> None:
+    """It is fitted in the workspace at its first use, and is then a run like any other."""
+    run = next((run for run in listed_runs() if run.name == ITEMS_EXAMPLE_NAME), None)
+    with st.spinner("Fitting the example, which is done only once"):
+        run = run or workspace().start(read_survey(ITEMS_EXAMPLE), _ITEMS_SETTINGS, name=ITEMS_EXAMPLE_NAME)
+        run.job.wait()
+    selection.update(run=run.id)
+    st.rerun()
 
 
 def _show_standing(run: Run) -> None:

@@ -49,11 +49,12 @@ def edit_dialog(run: Run, model: str, cell: Mapping[Any, Any], periods: Sequence
             )
             cell = {**cell, "period": period}
     survey, key = as_read(run.survey), tuple(cell[name] for name in CELL)
-    if (row := rows_of(survey).get(key)) is None:
-        st.info("This total is made from its areas, and has no row in the input. Edit one of those.")
+    if (row := rows_of(survey).get(key)) is None or run.item not in (run.whole.survey.items or [""]):
+        st.info("This figure is made from others, and has no row in the input. Edit one of those.")
         return
     was = figures_of(survey.table.iloc[row].to_dict())
-    standing = next((edit for edit in run.ledger.edits() if edit.cell == key and edit.action != UNDO), None)
+    edits = (edit for edit in run.ledger.edits() if edit.key == (run.item, *key) and edit.action != UNDO)
+    standing = next(edits, None)
     if standing:
         st.caption(escape(f"{asked(standing)} {signature(standing)}. A new edit takes its place."))
     offered = {"n": survey.has_respondents, "offset": survey.has_offsets}
@@ -116,7 +117,7 @@ def show_edits(run: Run, model: str, cells: pd.DataFrame) -> None:
     if revised is not None and revised["moved"].any():
         _show_before_and_after(run, model, cells, revised)
     edits = run.edits
-    waiting = run.ledger.waiting
+    waiting = [edit for edit in run.ledger.waiting if edit.item == run.item]
     if edits.empty and not waiting:
         st.info("No cell has been edited. Correct or exclude one from its flag, or on the Series page.")
     made = [(edit.cell, f"Not yet fitted. {asked(edit)} {signature(edit)}", edit.action) for edit in waiting]
@@ -204,13 +205,13 @@ def _undo_button(run: Run, model: str, cell: Mapping[str, str], number: int) -> 
 def _file_button(run: Run, model: str) -> None:
     with st.popover("Edits from a file", icon=":material/upload_file:", type="tertiary"):
         st.caption(
-            "A row per cell: domain, any period and industry, action (correct, exclude or undo) and note; "
+            "A row per cell: domain, any period, industry or item, action (correct, exclude, undo) and note; "
             "and for a correction any of estimate, se, n and offset."
         )
         file = st.file_uploader("The edits", key=f"edits:file:{run.id}", label_visibility="collapsed")
         reviewer = st.text_input("Your name", st.session_state.get("review:name", ""), key="edits:file:name")
         if st.button("Apply and refit", type="primary", disabled=file is None) and file:
-            _save(run, model, lambda: read_edits(file.getvalue(), run.survey, file.name, reviewer))
+            _save(run, model, lambda: read_edits(file.getvalue(), run.whole.survey, file.name, reviewer))
 
 
 def _save(run: Run, model: str, make: Callable[[], list[Edit]], *, fit: bool = True) -> None:
@@ -228,7 +229,7 @@ def _save(run: Run, model: str, make: Callable[[], list[Edit]], *, fit: bool = T
     bar = st.progress(0.0, "Finding what changed")
     st.caption("You need not wait: the new run is listed on the Fit page.")
     try:
-        new = _refit(run, model)
+        new = _refit(run.whole, model)
     except (SaeError, OSError) as error:
         st.error(escape(f"The edit is kept, but it could not be fitted. {error}"))
         return

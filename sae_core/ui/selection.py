@@ -18,7 +18,7 @@ HOME = "summary"
 THRESHOLDS = {name: name.replace("_", "-") for name in LABELS}
 """The parameter of each threshold of a review."""
 SHARED = (
-    "run", "industry", "area", "level", "models", "model", "period", "measure", "adjusted", "upload",
+    "run", "item", "industry", "area", "level", "models", "model", "period", "measure", "adjusted", "upload",
     "preset", *THRESHOLDS.values(),
 )  # fmt: skip
 """The parameters that carry from page to page. Any other belongs to one page."""

@@ -169,9 +169,10 @@ def test_factors_are_kept_and_found_again_if_the_file_is_damaged(mixed, monkeypa
     with monkeypatch.context() as patch:
         patch.setattr(Method, "pattern", lambda *_: pytest.fail("the factors were found twice"))
         pd.testing.assert_frame_equal(sae.adjust(sae.open_run(mixed.path), method="stl"), first)
-    (file,) = (mixed.path / "seasonal-factors").iterdir()
-    file.write_bytes(b"half a file")
-    pd.testing.assert_frame_equal(sae.adjust(mixed, method="stl"), first)
+    factors, cells = (mixed.path / "seasonal-factors").iterdir()
+    for file in (factors, cells):
+        file.write_bytes(b"half a file")
+    pd.testing.assert_frame_equal(sae.adjust(sae.open_run(mixed.path), method="stl"), first)
 
 
 def test_an_error_of_the_real_program_is_caught_though_it_exits_with_0(program):

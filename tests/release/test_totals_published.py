@@ -13,7 +13,7 @@ from sae_core.estimates import where
 from sae_core.measures import Measure
 from sae_core.release.core import Release
 from sae_core.release.files.workbook import workbook_bytes
-from sae_core.release.rounding import round_both_ways, rounded_estimates
+from sae_core.release.rounding import round_together, rounded_estimates
 from sae_core.review.thresholds import Thresholds
 from sae_core.review.totals import check_controls, check_industries
 from tests.runs.test_totals import INDUSTRIES, controls, plain_run
@@ -37,7 +37,7 @@ def across(cells, rounded):
 @pytest.mark.parametrize("unit", [1, 1000])
 def test_rounded_figures_add_up_both_ways_and_keep_the_controls(run, unit):
     cells = run.estimates
-    rounded = round_both_ways(cells, unit, Measure(), "All", run.parts)
+    rounded = round_together(cells, unit, Measure(), run.layout)
     assert across(cells, rounded_estimates(cells, unit, Measure())).any()
     assert not across(cells, rounded).any()
     np.testing.assert_array_equal(AreaTree.of(cells).sums(rounded), rounded)

@@ -7,8 +7,8 @@ from statsmodels.datasets import statecrime
 
 from sae_core.survey.files.sources import example_path, example_table
 from tools.examples import jolts
-from tools.examples.__main__ import CALIBRATION
-from tools.examples.calibration import INDUSTRIES, calibrate
+from tools.examples.__main__ import CALIBRATION, ITEMS_CALIBRATION
+from tools.examples.calibration import INDUSTRIES, calibrate, calibrate_items
 
 
 @pytest.fixture(scope="module")
@@ -18,13 +18,15 @@ def shipped():
 
 def test_the_files_are_what_their_generator_makes():
     table = jolts.simulate(json.loads(CALIBRATION.read_bytes()))
-    for name, made in (("jolts", table), ("one-month", jolts.one_month(table))):
+    items = jolts.simulate_items(json.loads(ITEMS_CALIBRATION.read_bytes()))
+    for name, made in (("jolts", table), ("jolts-items", items), ("one-month", jolts.one_month(table))):
         stored = pd.read_csv(example_path(name), dtype=dict(made.dtypes)).fillna({"region": ""})
         pd.testing.assert_frame_equal(stored, made.reset_index(drop=True), rtol=1e-9)
 
 
 def test_the_calibration_is_what_the_published_series_give(shared_data):
     assert calibrate(shared_data) == json.loads(CALIBRATION.read_bytes())
+    assert calibrate_items(shared_data) == json.loads(ITEMS_CALIBRATION.read_bytes())
 
 
 def test_true_national_openings_follow_the_published_ones(shipped, shared_data):

@@ -1,4 +1,4 @@
-"""The few figures, read off published BLS series, that give the `jolts` example its sizes and rates."""
+"""The few figures, read off published BLS series, that give the `jolts` examples their sizes and rates."""
 
 from pathlib import Path
 from typing import Any
@@ -9,12 +9,24 @@ import pandas as pd
 from sae_core.survey.notation.geography import STATES
 
 INDUSTRIES = ("Mining and logging", "Construction", "Manufacturing", "Professional and business services")
+ITEMS = {
+    "openings": "Job openings", "hires": "Hires", "quits": "Quits", "layoffs": "Layoffs and discharges",
+    "other": "Other separations",
+}  # fmt: skip
+ITEM_INDUSTRIES = ("Construction", "Manufacturing")
 YEARS = range(2013, 2019)
 # Delaware, the District of Columbia and Hawaii publish mining only together with construction.
 _ASSUMED_MINING_THOUSANDS = 0.3
 
 
-def calibrate(folder: Path) -> dict[str, Any]:
+def calibrate_items(folder: Path) -> dict[str, Any]:
+    """The same for each item. BLS's other separations are what its total leaves over."""
+    return {item: calibrate(folder, name, ITEM_INDUSTRIES) for item, name in ITEMS.items()}
+
+
+def calibrate(
+    folder: Path, item: str = "Job openings", industries: tuple[str, ...] = INDUSTRIES
+) -> dict[str, Any]:
     """Summarise ces_state_employment.csv and jolts_published.csv.gz. Lists by state follow STATES."""
     ces = pd.read_csv(folder / "ces_state_employment.csv")
     employment = ces[ces["year"].isin(YEARS)].assign(industry=ces["industry"].str.capitalize())
@@ -25,14 +37,18 @@ def calibrate(folder: Path) -> dict[str, Any]:
     )
 
     jolts = pd.read_csv(folder / "jolts_published.csv.gz", parse_dates=["period"])
-    openings = jolts[(jolts["item"] == "Job openings") & jolts["period"].dt.year.isin(YEARS)]
+    wide = jolts[jolts["period"].dt.year.isin(YEARS)].set_index(["item", "area", "industry", "period"])
+    other = wide.loc["Total separations"] - wide.loc["Quits"] - wide.loc["Layoffs and discharges"]
+    # The three are rounded to thousands, so a small difference may come out as nothing.
+    other["level_thousands"] = other["level_thousands"].clip(lower=1)
+    openings = (other if item == ITEMS["other"] else wide.loc[item]).reset_index()
     state_rate = openings[openings["industry"] == "Total nonfarm"].groupby("area")["rate_percent"].mean()
     national = openings[openings["area"] == "United States"].set_index(["industry", "period"]).sort_index()
     return {
         "state_rate_over_nation": _rounded(state_rate[STATES["name"]] / state_rate["United States"], 2),
         "industries": {
             industry: _industry(employment[industry].unstack().loc[STATES["name"]], national.loc[industry])
-            for industry in INDUSTRIES
+            for industry in industries
         },
     }
 

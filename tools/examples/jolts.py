@@ -7,7 +7,7 @@ import pandas as pd
 
 from sae_core.study.designs import establishments
 from sae_core.survey.notation.geography import STATES
-from tools.examples.calibration import YEARS
+from tools.examples.calibration import ITEM_INDUSTRIES, YEARS
 
 SEED = 2014
 PERIODS = list(pd.period_range("2014-01", "2018-12", freq="M").astype(str))
@@ -43,18 +43,38 @@ def simulate(calibration: dict[str, Any]) -> pd.DataFrame:
     )
 
 
+def simulate_items(calibrations: dict[str, Any]) -> pd.DataFrame:
+    """The last three years of every item, from the same respondents, and of the total of separations."""
+    tables = [
+        _simulate(list(calibrations.values()), industry, [SEED + 1, number], summed=slice(2, None))
+        for number, industry in enumerate(ITEM_INDUSTRIES)
+    ]
+    names = [*calibrations, "separations"]
+    table = pd.concat(
+        [one.assign(item=item) for each in tables for item, one in zip(names, each, strict=True)]
+    )
+    return table.loc[table["period"] >= PERIODS[-36], ["item", *_COLUMNS]].reset_index(drop=True)
+
+
 def one_month(jolts: pd.DataFrame) -> pd.DataFrame:
     industry, period = ONE_MONTH
     return jolts[(jolts["industry"] == industry) & (jolts["period"] == period)]
 
 
 def simulate_industry(calibration: dict[str, Any], industry: str) -> pd.DataFrame:
-    rng = np.random.default_rng([SEED, list(RESPONDENTS).index(industry)])
-    figures = {name: np.array(values) for name, values in calibration["industries"][industry].items()}
-    names = STATES["name"].to_numpy(object)
-    employment = _employment(figures)
-    rate, synthetic = _rates(rng, figures, np.array(calibration["state_rate_over_nation"]), employment)
-    employment, rate = employment[LAG:], rate[LAG:]
+    return _simulate([calibration], industry, [SEED, list(RESPONDENTS).index(industry)])[0]
+
+
+def _simulate(
+    calibrations: list[dict[str, Any]], industry: str, seed: list[int], summed: slice | None = None
+) -> list[pd.DataFrame]:
+    """A table for each item, and then one for the sum of those that are `summed`."""
+    rng, names, rates = np.random.default_rng(seed), STATES["name"].to_numpy(object), []
+    for calibration in calibrations:
+        figures = {name: np.array(values) for name, values in calibration["industries"][industry].items()}
+        employment = _employment(figures)
+        rates.append(_rates(rng, figures, np.array(calibration["state_rate_over_nation"]), employment))
+    employment = employment[LAG:]
 
     units = _establishments(rng, employment.mean(axis=0))
     # Establishments grow and shrink with their state, so that their jobs add up to its employment.
@@ -62,34 +82,40 @@ def simulate_industry(calibration: dict[str, Any], industry: str) -> pd.DataFram
     wanted = RESPONDENTS[industry] / RESPONSE_RATE * SHARE_OF_SAMPLE
     panel = establishments.draw_panel(rng, units, wanted / np.bincount(units.size_class), len(PERIODS), STAY)
     noise = np.full(len(names), OVERDISPERSION)
-    reported, truth = establishments.draw_counts(rng, units, panel, rate * growth, noise, LASTING_SHARE)
+    items = [
+        (*establishments.draw_counts(rng, units, panel, rate[LAG:] * growth, noise, LASTING_SHARE), synthetic)
+        for rate, synthetic in rates
+    ]
+    if summed:
+        items.append(tuple(np.sum(parts, axis=0) for parts in zip(*items[summed], strict=True)))
 
-    strata = units.strata()
-    respondents = establishments.monthly_table(
-        PERIODS,
-        domain=names[units.domain[panel]],
-        stratum=units.size_class[panel],
-        cell=strata[panel],
-        size=units.size[panel] * np.take_along_axis(growth, units.domain[panel], axis=1),
-        count=reported,
-    )[_responds(rng, units.domain[panel], units.domains).ravel()]
-    answered = respondents.groupby(["period", "cell"])["count"].transform("size")
-    respondents["weight"] = np.bincount(strata)[respondents["cell"]] / answered
-    frame = establishments.monthly_table(
-        PERIODS,
-        domain=names,
-        region=STATES["region"],
-        offset=employment,
-        synthetic_rate=synthetic,
-        truth=truth,
-    )
-    table = establishments.estimates_with_truth(respondents, frame, units.census(names)).assign(
-        industry=industry
-    )
-    whole = {
-        name: table[name].round().astype("Int64") for name in ("estimate", "variance", "offset", "truth")
-    }
-    return table.assign(**whole, synthetic_rate=table["synthetic_rate"].round(5))[list(_COLUMNS)]
+    strata, responds, tables = units.strata(), _responds(rng, units.domain[panel], units.domains), []
+    for reported, truth, synthetic in items:
+        respondents = establishments.monthly_table(
+            PERIODS,
+            domain=names[units.domain[panel]],
+            stratum=units.size_class[panel],
+            cell=strata[panel],
+            size=units.size[panel] * np.take_along_axis(growth, units.domain[panel], axis=1),
+            count=reported,
+        )[responds.ravel()]
+        answered = respondents.groupby(["period", "cell"])["count"].transform("size")
+        respondents["weight"] = np.bincount(strata)[respondents["cell"]] / answered
+        frame = establishments.monthly_table(
+            PERIODS,
+            domain=names,
+            region=STATES["region"],
+            offset=employment,
+            synthetic_rate=synthetic,
+            truth=truth,
+        )
+        table = establishments.estimates_with_truth(respondents, frame, units.census(names))
+        whole = {
+            name: table[name].round().astype("Int64") for name in ("estimate", "variance", "offset", "truth")
+        }
+        table = table.assign(**whole, industry=industry, synthetic_rate=table["synthetic_rate"].round(5))
+        tables.append(table[list(_COLUMNS)])
+    return tables
 
 
 def _years() -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import argparse
 import textwrap
+import warnings
 from typing import TYPE_CHECKING
 
 from sae_core.cli.arguments import whole_number
@@ -28,19 +29,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from sae_core.models.registry import get_model
-    from sae_core.release.core import Release
+    from sae_core.release import answers
+    from sae_core.review.cells import place
     from sae_core.review.of_run import models_of
 
     checked, choices = options.run_at(args.run), options.keywords(args)
-    models = dict.fromkeys(choices.pop("model") or models_of(checked))
-    releases = [Release.of(checked, model, **choices) for model in models]
+    with warnings.catch_warnings(action="ignore"):  # They are the notices, which belong in the output.
+        releases = answers.releases(checked, choices.pop("model") or models_of(checked), **choices)
     _say(f"{checked.name} (simulated data)" if checked.simulated else checked.name)
     for notice in releases[0].notices:
         _say(notice)
-    _print_edits(releases[0].edits)
+    _print_edits(answers.stacked(list({one.item: one for one in releases}.values()), lambda one: one.edits))
     alone = len(releases) == len(releases[0].industries or checked.industries) == 1
     for release in releases:
-        label = get_model(release.model).label
+        label = place(get_model(release.model).label, release.item)
         _print_checks(release.checks, label, everything=args.all or alone)
         if release.gain:
             print()
@@ -57,7 +59,8 @@ def _print_edits(edits: "pd.DataFrame") -> None:
     if len(edits):
         print("\nEdits, and the direct totals above them:")
     for edit in edits.head(_MOST_EDITS).itertuples():
-        _say(f"{place(edit.domain, edit.period, edit.industry)}. {edit.summary} {edit.signature}", "  ")
+        cell = place(edit.domain, edit.period, edit.industry, getattr(edit, "item", ""))
+        _say(f"{cell}. {edit.summary} {edit.signature}", "  ")
     if len(edits) > _MOST_EDITS:
         print(f"  The report has {len(edits) - _MOST_EDITS:,} more.")
 
@@ -78,7 +81,7 @@ def _print_checks(checks: "pd.DataFrame", model: str, *, everything: bool) -> No
                 limits = f" [{check.threshold}]" if check.threshold else ""
                 _say(
                     f"{check.finding}{limits} {check.advice if concern else ''}",
-                    f"  {grade:8}{check.check:25}",
+                    f"  {grade:8}{check.check:24} ",
                 )
 
 

@@ -12,7 +12,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("action", choices=("suppress", "release", "accept", "reopen"))
     parser.add_argument("--domain", required=True, metavar="AREA", help="an area of any level")
     parser.add_argument("--period", metavar="P", help="one, FROM:TO or all; needed if the run has several")
-    parser.add_argument("--industry", metavar="NAME", help="one, or all; needed if the run has several")
+    for flag in ("--industry", "--item"):
+        parser.add_argument(flag, metavar="NAME", help="one, or all; needed if the run has several")
     parser.add_argument("--level", default="", metavar="NAME", help="needed if two areas have the same name")
     parser.add_argument("--flag", metavar="KIND", help="only this flag, such as unreliable")
     parser.add_argument("--note", required=True, metavar="TEXT", help="the reason")
@@ -25,10 +26,10 @@ def run(args: argparse.Namespace) -> int:
     from sae_core.review.decisions import ACTIONS
     from sae_core.survey.wording import counted
 
-    names = ("domain", "period", "industry", "level", "flag", "note", "reviewer")
+    names = ("domain", "period", "industry", "item", "level", "flag", "note", "reviewer")
     made = decide(options.run_at(args.run), args.action, **{name: getattr(args, name) for name in names})
-    first = place(*made[["domain", "period", "industry"]].iloc[0])
-    more = ", and others" if len(made.drop_duplicates(["period", "industry"])) > 1 else ""
+    cells = made.filter(["domain", "period", "industry", "item"]).drop_duplicates()
+    first, more = place(*cells.iloc[0]), ", and others" if len(cells) > 1 else ""
     print(
         f"{ACTIONS[args.action]} {counted(len(made), 'flag' if 'flag' in made else 'cell')}: {first}{more}."
     )

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _KEYWORDS = (
     "model", "industries", "periods", "preset", "round_to", "suppress_unreliable", "openings_rate",
-    "seasonal", "adjusted", "labels",
+    "seasonal", "adjusted", "labels", "items",
 )  # fmt: skip
 """The arguments that are keywords of the command's function too."""
 
@@ -36,13 +36,10 @@ def add_review_arguments(parser: argparse.ArgumentParser, *, models: bool = True
         choices=MODEL_NAMES,
         help="only this one; may be repeated" if models else "default: the best in the run",
     )
-    parser.add_argument(
-        "--industry",
-        action="append",
-        dest="industries",
-        metavar="NAME",
-        help="only this one; may be repeated",
-    )
+    for flag, name in (("--industry", "industries"), ("--item", "items")):
+        parser.add_argument(
+            flag, action="append", dest=name, metavar="NAME", help="only this one; may be repeated"
+        )
     parser.add_argument("--periods", metavar="FROM:TO", help="only these periods")
     parser.add_argument(
         "--preset",

@@ -1,6 +1,7 @@
 """A run's estimates and draws without their seasons. Domains are adjusted, and totals are their sums."""
 
-from collections.abc import Iterator
+import io
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -8,15 +9,20 @@ import pandas as pd
 
 from sae_core.areas import AreaTree, area_columns
 from sae_core.estimates import CELL, where, with_steps
+from sae_core.jobs import atomic
 from sae_core.measures import SHARE, Measure
+from sae_core.periods import Period
 from sae_core.posterior import core
 from sae_core.posterior.core import Posterior
 from sae_core.posterior.industries import area_keys, over_industries
 from sae_core.release.seasons import patterns
 from sae_core.release.seasons.patterns import NO_SEASONS, OWN, POOLED, STL, TOO_SHORT, X13, Method
+from sae_core.review.of_run import comparable_model
 from sae_core.runs.folder import SEASONS
 from sae_core.runs.run import Run, kept
+from sae_core.runs.versions import digest
 from sae_core.survey.wording import counted
+from sae_core.version import __version__
 
 FROM_PARTS = "from parts"
 CHANGED = (OWN, POOLED, FROM_PARTS)
@@ -26,16 +32,74 @@ LEFT_OUT = "Intervals treat the seasonal factors as known."
 _BESIDE = ("direct", "regression", "synthetic", "truth")
 
 
-@kept(3)
+@kept(4)
 def adjusted(run: Run, model: str, industry: str, method: Method) -> Posterior:
     """Of every period. The offset is adjusted too, lest it bring seasons back into a rate."""
-    if industry == run.total_industry:
-        return _over_industries(run, model, method)
-    plain = run.posterior(model, industry)
-    cells, measure, tree = plain.cells, plain.measure, AreaTree.of(plain.cells)
-    found = patterns.patterns_of(
-        cells[[*CELL, *area_columns(cells), "offset", "estimate"]], measure, method, run.journal(SEASONS)
+    plain = with_steps(where(run.estimates, model=model, industry=industry).dropna(subset="estimate"))
+    if industry == run.total_industry or run.layout.components(run.item):
+        posterior = _composed(run, plain.reset_index(drop=True), method)
+    else:
+        posterior = _fitted(run, model, industry, method)
+        for items in (items for items in run.layout.wholes.values() if run.item in items):
+            others = [_fitted(run.of_item(item), model, industry, method) for item in items]
+            posterior = _filling_the_offset(posterior, others)
+    figures = posterior.cells.assign(unadjusted=plain["estimate"].to_numpy())
+    if (held := run.record["final"].get("held", {}).get(model)) and (
+        before := _adjustable_before(run, industry)
+    ):
+        old = adjusted_cells(before, comparable_model(before, model), industry, method)
+        old = figures[CELL].merge(old[old["period"].isin(held)], how="left", on=CELL)
+        figures = figures.assign(**{name: old[name].fillna(figures[name]) for name in ["offset", *FIGURES]})
+    return replace(posterior, cells=in_place_of(plain.reset_index(drop=True), figures, posterior.measure))
+
+
+@kept(256)
+def adjusted_cells(run: Run, model: str, industry: str, method: Method) -> pd.DataFrame:
+    """They are stored, since the runs that hold these figures would otherwise each work them out again."""
+    name = digest(
+        __version__, run.record["created"], run.record["seconds"], run.item, model, industry, method.program
     )
+    file = run.journal(SEASONS) / f"cells-{name[:24]}.parquet"
+    with suppress(OSError, ValueError):
+        return pd.read_parquet(io.BytesIO(file.read_bytes()))
+    cells = adjusted(run, model, industry, method).cells
+    if method.keep and run.finished and not cells["note"].str.startswith("X-13 failed").any():
+        with suppress(OSError):
+            file.parent.mkdir(parents=True, exist_ok=True)
+            atomic.write_bytes(file, cells.to_parquet())
+    return cells
+
+
+def _adjustable_before(run: Run, industry: str) -> Run | None:
+    before = run.before
+    known = before.estimates.loc[before.estimates["industry"] == industry, "period"] if before else []
+    return None if patterns.why_not(known) else before
+
+
+def _factors(run: Run, model: str, industry: str, method: Method) -> pd.DataFrame:
+    """Each cell's pattern. Under a revision policy they stand, and a new period has last year's."""
+    cells = where(run.estimates, model=model, industry=industry).dropna(subset="estimate")
+    cells = cells[[*CELL, *area_columns(cells), "offset", "estimate"]].reset_index(drop=True)
+    keys, standing = with_steps(cells[CELL]), None
+    if any(run.record["final"].get("held", {}).values()) and (before := _adjustable_before(run, industry)):
+        old = _factors(before, comparable_model(before, model), industry, method)
+        per_year = Period.of(cells["period"].iloc[0]).per_year
+        new, old = (
+            one.assign(season=one["step"] % per_year).sort_values("step") for one in (keys.reset_index(), old)
+        )
+        by = ["level", "domain", "season"]
+        standing = pd.merge_asof(new, old.drop(columns=CELL[:2]), on="step", by=by, direction="nearest")
+        standing = standing.set_index("index").sort_index().rename_axis(None).drop(columns="season")
+        if standing["effect"].notna().all():
+            return standing
+    found = keys.join(patterns.patterns_of(cells, run.survey.measure, method, run.journal(SEASONS)))
+    return found if standing is None else standing.fillna(found)
+
+
+@kept(4)
+def _fitted(run: Run, model: str, industry: str, method: Method) -> Posterior:
+    plain, found = run.posterior(model, industry), _factors(run, model, industry, method)
+    cells, measure, tree = plain.cells, plain.measure, AreaTree.of(plain.cells)
     effect, offset_effect = found["effect"].to_numpy(), found["offset_effect"].to_numpy()
     draws = patterns.without(
         plain.draws, effect, plain.offset, offset_effect, measure, found["shift"].to_numpy()
@@ -51,12 +115,7 @@ def adjusted(run: Run, model: str, industry: str, method: Method) -> Posterior:
     found.loc[through_whole, ["seasons", "note"]] = [OWN, "Only the offset has a seasonal pattern."]
     cells = cells.assign(offset=offset, **found[LABELS].mask(pd.Series(is_sum), labels, axis=0))
     changed = ~np.isclose(draws, plain.draws, rtol=1e-12, atol=0).all(axis=0)
-    return _beside(plain.cells, replace(plain, cells=cells).moved(draws, changed))
-
-
-@kept(256)
-def adjusted_cells(run: Run, model: str, industry: str, method: Method) -> pd.DataFrame:
-    return adjusted(run, model, industry, method).cells
+    return replace(plain, cells=cells).moved(draws, changed)
 
 
 def in_place_of(cells: pd.DataFrame, adjusted: pd.DataFrame, measure: Measure) -> pd.DataFrame:
@@ -111,27 +170,28 @@ def methods_used(table: pd.DataFrame) -> str:
     return " and ".join(name for name in (X13, STL) if table["method"].str.contains(name).any())
 
 
-def _over_industries(run: Run, model: str, method: Method) -> Posterior:
-    cells = with_steps(where(run.estimates, model=model, industry=run.total_industry))
+def _composed(run: Run, cells: pd.DataFrame, method: Method) -> Posterior:
     marks = []
 
-    def parts() -> Iterator[Posterior]:
-        for industry in run.parts:
-            part = adjusted(run, model, industry, method)
-            marks.append(
-                _marks(part.cells.assign(offset_effect=0.0), part.measure).set_axis(area_keys(part.cells))
-            )
-            yield part
+    def series(item: str, industry: str) -> Posterior:
+        part = adjusted(run.of_item(item) if item else run, cells["model"].iloc[0], industry, method)
+        marks.append(
+            _marks(part.cells.assign(offset_effect=0.0), part.measure).set_axis(area_keys(part.cells))
+        )
+        return part
 
-    total = over_industries(parts(), cells)
+    made = run.layout.composed(cells, run.item, series)
     counts = pd.concat(marks).groupby(level=0).sum().reindex(area_keys(cells)).reset_index(drop=True)
-    figures = total.cells[["offset", *core.FIGURES]].join(_labels_of_sums(cells, counts))
-    return _beside(cells, replace(total, cells=cells.assign(**figures)))
+    figures = made.cells[["offset", *core.FIGURES]].join(_labels_of_sums(cells, counts))
+    return replace(made, cells=cells.assign(**figures))
 
 
-def _beside(plain: pd.DataFrame, posterior: Posterior) -> Posterior:
-    figures = posterior.cells.assign(unadjusted=plain["estimate"])
-    return replace(posterior, cells=in_place_of(plain, figures, posterior.measure))
+def _filling_the_offset(own: Posterior, items: list[Posterior]) -> Posterior:
+    """Items that make up the offset are adjusted one by one, so each draw is then scaled to it again."""
+    total, tree = over_industries(items, own.cells, one_offset=True), AreaTree.of(own.cells)
+    complete = sum(area_keys(own.cells).isin(area_keys(one.cells)) for one in items) == len(items)
+    factor = np.where(complete, (own.measure.per or own.offset) / total.draws, 1.0)
+    return own.moved(tree.add_up(own.draws * factor, own.measure, own.offset), tree.sizes > 0)
 
 
 def _marks(found: pd.DataFrame, measure: Measure) -> pd.DataFrame:

@@ -6,7 +6,7 @@ copies up to date, and every read takes in all of them, for the sake of any that
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,7 @@ from sae_core.runs.ledger.journal import HEADER
 from sae_core.runs.ledger.line import Member, leave_address, line_of
 from sae_core.runs.record import Link
 from sae_core.survey.edit import FOLLOW, UNDO, Edit, Figures, differences
-from sae_core.survey.editing.applying import as_read, figures_at
+from sae_core.survey.editing.applying import figures_at
 from sae_core.survey.types import Survey
 from sae_core.survey.wording import counted
 
@@ -36,8 +36,9 @@ _VIEWS = ("read", "fitted")
 class Ledger:
     """As one run sees it. Each table is read when it is first used, so take a new one from `Run.ledger`."""
 
-    def __init__(self, path: Path, survey: Survey) -> None:
-        self._path, self._survey = path, survey
+    def __init__(self, path: Path, survey: Survey, items: Sequence[str] = ()) -> None:
+        """The first of any `items` is in view. A cell that is suppressed in another is hidden in it."""
+        self._path, self._survey, self._items = path, survey, items
 
     @cached_property
     def decisions(self) -> pd.DataFrame:
@@ -46,7 +47,11 @@ class Ledger:
         An acceptance is of the figures that its maker saw. Where this run has others, a row follows that
         reopens the flag, with their `changes` in words. `in_file` is "yes" unless an edit made them.
         """
-        stored = self._read(DECISIONS)
+        stored = [{"item": ""} | row for row in self._read(DECISIONS)]
+        if self._items:
+            stored = [row for row in stored if row["item"] in self._items[: 1 if "flag" in row else None]]
+        elif not self._survey.items:
+            stored = [row for row in stored if not row["item"]]
         now = self._figures([row for row in stored if "saw" in row])
         rows = []
         for row in map(_upgraded, stored):
@@ -59,21 +64,28 @@ class Ledger:
                 note = f"Accepted{who} on {row['time'][:10]} (“{row['note']}”), {_CHANGED}"
                 reopened = {"action": "reopen", "reviewer": "", "note": note, "changes": read or fitted}
                 rows += [row, row | reopened | {"in_file": "yes" if read else ""}]
-        table = pd.DataFrame(rows, columns=[*HEADER, *FLAG, "changes", "in_file"], dtype="str").fillna("")
+        table = pd.DataFrame(
+            rows, columns=[*HEADER, "item", *FLAG, "changes", "in_file"], dtype="str"
+        ).fillna("")
         return table.drop_duplicates(keep="last", ignore_index=True)
+
+    def latest(self, keys: list[str]) -> pd.DataFrame:
+        """The decision in force on each flag (FLAG) or cell (CELL)."""
+        on_flags = self.decisions["flag"] != ""
+        return self.decisions[on_flags == (keys == FLAG)].drop_duplicates(["item", *keys], keep="last")
 
     def standing(self, action: str) -> pd.DataFrame:
         """The decisions by which flags now stand accepted ("accept"), or cells suppressed ("suppress")."""
-        undo, keys = ("reopen", FLAG) if action == "accept" else ("release", CELL)
-        latest = self.decisions[self.decisions["action"].isin([action, undo])]
-        latest = latest.drop_duplicates(keys, keep="last")
-        return latest[latest["action"] == action]
+        latest = self.latest(FLAG if action == "accept" else CELL)
+        latest = latest[latest["action"] == action]
+        return latest.drop_duplicates(CELL) if self._items and action == "suppress" else latest
 
     @property
     def suppressed(self) -> pd.MultiIndex:
         return cell_index(self.standing("suppress"))
 
     def decide(self, action: str, subjects: Sequence[Mapping[Any, Any]], note: str, reviewer: str) -> None:
+        subjects = [{**one, "item": self._items[0]} for one in subjects] if self._items else subjects
         self._append(
             DECISIONS, action, self._as_seen(subjects) if action == "accept" else subjects, note, reviewer
         )
@@ -84,22 +96,25 @@ class Ledger:
             made = [Edit.from_record(row) for row in self._read(EDITS)]
         except TypeError:
             raise InputError(f"{self._path}: an edit is damaged. Restore its file, or remove it.") from None
-        now = figures_at(as_read(survey or self._survey), [edit.cell for edit in made]) if made else {}
-        fitting = [edit for edit in made if edit.cell in now and not differences(edit.was, now[edit.cell])]
-        return list({edit.cell: edit for edit in [*made, *fitting]}.values())
+        now = figures_at(survey or self._survey, [edit.key for edit in made], read=True)
+        fitting = [edit for edit in made if edit.key in now and not differences(edit.was, now[edit.key])]
+        return list({edit.key: edit for edit in [*made, *fitting]}.values())
 
     @cached_property
     def waiting(self) -> list[Edit]:
-        """The edits to this run's cells that its estimates do not reflect."""
-        fitted = {edit.cell: edit.gist for edit in self._survey.edits if edit.action != FOLLOW}
-        edits = [edit for edit in self.edits() if fitted.get(edit.cell) != edit.gist]
-        known = figures_at(self._survey, [edit.cell for edit in edits]) if edits else {}
-        return [edit for edit in edits if edit.cell in (fitted if edit.action == UNDO else known)]
+        """The edits to this run's cells, of any item, that its estimates do not reflect."""
+        fitted = {edit.key: edit.gist for edit in self._survey.edits if edit.action != FOLLOW}
+        edits = [edit for edit in self.edits() if fitted.get(edit.key) != edit.gist]
+        known = figures_at(self._survey, [edit.key for edit in edits])
+        return [edit for edit in edits if edit.key in (fitted if edit.action == UNDO else known)]
 
     def edit(self, edits: Sequence[Edit]) -> None:
-        """Record all of them or none."""
+        """Record all of them or none. One that names no item is of the item in view."""
         if edits:
-            self._append(EDITS, "edit", _stored(edits), "", "")
+            item = self._items[0] if self._items else ""
+            self._append(
+                EDITS, "edit", _stored([replace(one, item=one.item or item) for one in edits]), "", ""
+            )
 
     @property
     def published(self) -> list[dict[str, Any]]:
@@ -168,7 +183,7 @@ class Ledger:
         if not rows:
             return {}
         cells = list(map(_cell, rows))
-        read, fitted = figures_at(as_read(self._survey), cells), figures_at(self._survey, cells)
+        read, fitted = figures_at(self._survey, cells, read=True), figures_at(self._survey, cells)
         return {cell: dict(zip(_VIEWS, (read[cell], fitted[cell]), strict=True)) for cell in read}
 
     def _as_seen(self, subjects: Sequence[Mapping[Any, Any]]) -> list[Mapping[Any, Any]]:
@@ -193,7 +208,7 @@ def keep_edits(draft: Path, survey: Survey) -> None:
 
 
 def _cell(row: Mapping[Any, Any]) -> tuple[str, ...]:
-    return tuple(row[key] for key in CELL)
+    return row.get("item", ""), *(row[key] for key in CELL)
 
 
 def _stored(edits: Sequence[Edit]) -> list[dict[str, Any]]:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.areas import DOMAIN, AreaTree
-from sae_core.estimates import CELL, cell_index
+from sae_core.estimates import CELL
 from sae_core.measures import Measure
 from sae_core.survey.edit import (
     ABSENT,
@@ -26,7 +26,7 @@ from sae_core.survey.edit import (
     differences,
     figures_of,
 )
-from sae_core.survey.types import Survey
+from sae_core.survey.types import Survey, stacked
 from sae_core.survey.wording import listed
 
 _ROUNDING = 1e-3
@@ -35,15 +35,48 @@ _SHARE_OF_THE_CHANGE = 0.1
 """So is one whose gap from the sum is this small beside what the edit changes."""
 _FOLLOWED = "It included the edited figure of {places}, and so {outcome}."
 _BEFORE_EDITS = " (This refers to the file before it was edited.)"
+_SHARED = "It shares its offset with another item, in which that was corrected."
 _KEPT = "It is not the sum of its domains' figures, so the edit of {places} leaves it as given."
 
 
 def with_edits(survey: Survey, edits: Iterable[Edit]) -> Survey:
     """The survey as it was read, under the latest of these edits on each cell. Each is given its `state`."""
-    survey = as_read(survey)
-    latest = {edit.cell: edit for edit in edits if edit.action != FOLLOW}
-    if not latest:
+    survey, edits = as_read(survey), [edit for edit in edits if edit.action != FOLLOW]
+    if not edits:
         return survey
+    if not survey.items:
+        return _with_own_edits(survey, {edit.cell: edit for edit in edits if not edit.item})
+    parts = {
+        item: _with_own_edits(survey.of_item(item), {edit.cell: edit for edit in edits if edit.item == item})
+        for item in survey.items
+    }
+    offsets = [
+        edit
+        for part in parts.values()
+        for edit in part.edits
+        if edit.state == APPLIED and "offset" in edit.new
+    ]
+    return _restacked(survey, {item: _with_offsets(part, item, offsets) for item, part in parts.items()})
+
+
+def _with_offsets(survey: Survey, item: str, corrections: list[Edit]) -> Survey:
+    """Items share their offset, so a correction of it in one is followed in the others."""
+    table, rows, followed = survey.table.reset_index(drop=True), rows_of(survey) if corrections else {}, []
+    for edit in {one.cell: one for one in sorted(corrections, key=lambda one: one.time)}.values():
+        row = table.iloc[rows[edit.cell]].to_dict() if edit.cell in rows else None
+        if row and row["offset"] != edit.new["offset"]:
+            edit = replace(edit, item=item, was=figures_of(row), new={"offset": edit.new["offset"]})
+            replaced = _write(table, rows[edit.cell], changes(edit, row, survey))
+            followed.append(replace(edit, action=FOLLOW, note=_SHARED, new={}, replaced=replaced))
+    return replace(survey, table=table, edits=(*survey.edits, *followed))
+
+
+def _restacked(survey: Survey, parts: Mapping[str, Survey]) -> Survey:
+    whole = stacked(parts)
+    return replace(survey, table=whole.table[survey.table.columns], edits=whole.edits)
+
+
+def _with_own_edits(survey: Survey, latest: Mapping[tuple[str, str, str, str], Edit]) -> Survey:
     table, rows = survey.table.reset_index(drop=True), rows_of(survey)
     table = table.astype(dict.fromkeys(("estimate", "variance", "n", "offset"), float))
     edited, outcomes = table.copy(), []
@@ -68,8 +101,10 @@ def as_read(survey: Survey) -> Survey:
     """The survey with every edit taken back, to the last digit."""
     if not survey.edits:
         return survey
+    if survey.items:
+        return _restacked(survey, {item: as_read(survey.of_item(item)) for item in survey.items})
     table, rows = survey.table.reset_index(drop=True), rows_of(survey)
-    for edit in (edit for edit in survey.edits if edit.cell in rows):
+    for edit in (edit for edit in survey.edits[::-1] if edit.cell in rows):
         values = {name: np.nan if value is None else value for name, value in edit.replaced.items()}
         _write(table, rows[edit.cell], {name: value for name, value in values.items() if name in table})
     warnings = tuple(text.removesuffix(_BEFORE_EDITS) for text in survey.warnings)
@@ -83,12 +118,19 @@ def rows_of(survey: Survey) -> dict[tuple[str, ...], int]:
     }
 
 
-def figures_at(survey: Survey, cells: Iterable[tuple[str, ...]]) -> dict[tuple[str, ...], Figures]:
-    """Of those of the cells that the survey has."""
-    wanted = set(cells)
-    table = survey.table[survey.table["domain"].isin({cell[-1] for cell in wanted})]
-    table = table[cell_index(table).isin(wanted)] if wanted else table
-    return {tuple(row[key] for key in CELL): figures_of(row) for row in table.to_dict("records")}
+def figures_at(
+    survey: Survey, keys: Iterable[tuple[str, ...]], *, read: bool = False
+) -> dict[tuple[str, ...], Figures]:
+    """By `Edit.key`, of those of the cells that the survey has: as fitted, or as they were `read`."""
+    wanted, table = set(keys), survey.table
+    if not wanted:
+        return {}
+    for column, at in (("domain", -1), ("period", 2)):
+        table = table[table[column].isin({key[at] for key in wanted})]
+    rows = {(row.get("item", ""), *(row[name] for name in CELL)): row for row in table.to_dict("records")}
+    found: dict[tuple[str, ...], Figures] = {key: figures_of(rows[key]) for key in wanted & rows.keys()}
+    edited = [edit for edit in survey.edits[::-1] if read and edit.state == APPLIED and edit.key in found]
+    return found | {edit.key: edit.was for edit in edited}
 
 
 def changes(edit: Edit, row: Mapping[Any, Any], survey: Survey) -> dict[str, Any]:

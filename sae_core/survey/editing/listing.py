@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from sae_core.areas import DOMAIN
 from sae_core.estimates import CELL
 from sae_core.survey.edit import (
     ABSENT,
@@ -35,6 +36,10 @@ def edits_table(survey: Survey) -> pd.DataFrame:
 
     `outcome` is a word or two, `summary` says it with the figures, and `signature` gives why, who and when.
     """
+    if survey.items:
+        edited = [item for item in survey.items if any(edit.item == item for edit in survey.edits)]
+        tables = {item: edits_table(survey.of_item(item)) for item in edited or survey.items[:1]}
+        return pd.concat(tables, names=["item"]).reset_index("item").reset_index(drop=True)
     rows = rows_of(survey) if survey.edits else {}
     fitted = {cell[:2] for cell in rows}
     listed = [
@@ -70,7 +75,8 @@ def _listed(edit: Edit, now: Figures) -> dict[str, Any]:
     if edit.action == FOLLOW:
         moved = differences(edit.was, now)
         outcome = "Total not used" if now["estimate"] is None else "Total moved"
-        outcome = _KEPT if same(edit.was["estimate"], now["estimate"]) else outcome
+        if same(edit.was["estimate"], now["estimate"]):
+            outcome = "Offset shared" if edit.level == DOMAIN else _KEPT
         summary, signed = f"{outcome}: {moved}." if moved else f"{outcome}.", note
     elif edit.state == ABSENT:
         outcome, summary = "Not applied", f"Not applied, since the input lacks the cell. {asked(edit)}"

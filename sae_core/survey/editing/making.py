@@ -26,7 +26,7 @@ from sae_core.survey.values.figures import LARGEST
 from sae_core.survey.vocabulary import key, loosely, tidy
 from sae_core.survey.wording import did_you_mean, listed, quoted
 
-_TEXTS = (*CELL, "action", "note", "reviewer")
+_TEXTS = ("item", *CELL, "action", "note", "reviewer")
 
 
 def make_edit(
@@ -58,10 +58,11 @@ def read_edits(
             columns[key(column)] = (column,)
         elif (raw.cells[column] != "").any():
             findings.refuse(f"column {quoted(column)} is none of {listed(known, len(known), 'or')}.")
-    choices = {name: list(survey.table[name].unique()) for name in CELL}
-    for needed in ("domain", *(one for one in CELL[:2] if len(choices[one]) > 1), "action", "note"):
+    choices = {name: list(survey.table[name].unique()) for name in CELL} | {"item": survey.items or [""]}
+    several = [name for name in ("item", *CELL[:2]) if len(choices[name]) > 1]
+    for needed in ("domain", *several, "action", "note"):
         if needed not in columns:
-            why = f", since {survey.name} has several" if needed in CELL[:2] else ""
+            why = f", since {survey.name} has several" if needed in several else ""
             findings.refuse(f"there is no column {quoted(needed)}, but an edits file needs one{why}.")
     findings.stop_if_refused()
 
@@ -79,8 +80,8 @@ def read_edits(
         try:
             row, new = finder.row(text), numbers.loc[number].dropna().to_dict()
             edit = _checked(survey, row, text["action"].lower(), text["note"], text["reviewer"] or user, new)
-            if first_row.setdefault(edit.cell, number) != number:
-                raise InputError(f"row {first_row[edit.cell]} edits this cell too. Give it one row.")
+            if first_row.setdefault(edit.key, number) != number:
+                raise InputError(f"row {first_row[edit.key]} edits this cell too. Give it one row.")
             edits.append(edit)
         except InputError as error:
             findings.refuse(str(error), number)
@@ -99,19 +100,21 @@ class _Finder:
     """Finds a cell by names that may differ from the survey's in case, spacing or the form of a date."""
 
     def __init__(self, survey: Survey, choices: Mapping[str, list[str]]) -> None:
-        self._survey, self._choices, self._rows = survey, choices, rows_of(survey)
+        self._survey, self._choices = survey, choices
+        keys = survey.table.assign(item=survey.table.get("item", ""))[["item", *CELL]]
+        self._rows = {key: row for row, key in enumerate(keys.itertuples(index=False, name=None))}
         self._loosely = {name: {loosely(one): one for one in each} for name, each in choices.items()}
 
     def row(self, text: Mapping[Any, str]) -> dict[Any, Any]:
-        industry, period, domain = (self._name(name, text[name]) for name in ("industry", "period", "domain"))
+        *section, domain = (self._name(name, text[name]) for name in ("item", "industry", "period", "domain"))
         levels = [self._name("level", text["level"])] if text["level"] else self._choices["level"]
-        found = [level for level in levels if (industry, period, level, domain) in self._rows]
+        found = [level for level in levels if (*section, level, domain) in self._rows]
         if not found:
             raise InputError(f"{self._survey.name} has no row for this cell.")
         if len(found) > 1 and DOMAIN not in found:
             raise InputError(f"this area is a {listed(found)}. Say which, in a column named level.")
         level = DOMAIN if DOMAIN in found else found[0]
-        return self._survey.table.iloc[self._rows[industry, period, level, domain]].to_dict()
+        return self._survey.table.iloc[self._rows[*section, level, domain]].to_dict()
 
     def _name(self, column: str, written: str) -> str:
         choices, survey = self._choices[column], self._survey
@@ -148,6 +151,7 @@ def _checked(
         raise InputError("the cell has no direct estimate to exclude.")
     return Edit(
         **{name: row[name] for name in CELL},
+        item=row.get("item", ""),
         action=action,
         note=note.strip(),
         reviewer=reviewer.strip(),

@@ -40,6 +40,7 @@ _SIGNATURES = {
 _FORMAT_NAMES = {"parquet": "Parquet", "dta": "Stata", "sas7bdat": "SAS", "xport": "SAS", "sav": "SPSS"}
 EXAMPLES = {
     "jolts": "Simulated job openings in 50 states and the District of Columbia, by industry, 2014 to 2018.",
+    "jolts-items": "Simulated openings, hires and separations by state, in two industries, 2016 to 2018.",
     "one-month": "One simulated month of one industry. Also the template for a table of your own.",
     "poverty": (
         "Real poverty rates of the states in 2009, measured by a simulated sample of 3,000 people. "
@@ -48,9 +49,10 @@ EXAMPLES = {
 }
 EXAMPLE_LABELS = {
     **{name: {"indicator": "Job openings", "size": "employment"} for name in ("jolts", "one-month")},
+    "jolts-items": {"size": "employment"},
     "poverty": {"indicator": "People in poverty", "size": "population"},
 }
-_FILES = {"jolts": "jolts.csv.gz", "one-month": "one-month.csv"}
+_FILES = {"jolts": "jolts.csv.gz", "jolts-items": "jolts-items.csv.gz", "one-month": "one-month.csv"}
 
 
 def load_table(source: Source, options: ReadOptions, name: str | None = None) -> RawTable:

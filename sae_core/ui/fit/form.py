@@ -10,6 +10,7 @@ import streamlit as st
 
 from sae_core.areas import DOMAIN
 from sae_core.errors import InputError, SaeError
+from sae_core.measures import Measure
 from sae_core.models.options import ModelOptions
 from sae_core.models.priors import PRIORS
 from sae_core.models.registry import MODELS, choose_model
@@ -137,7 +138,10 @@ def table_to_fit() -> Survey:
         reason = "The table on the Data page cannot be fitted yet." if survey else "No file is uploaded yet."
     elif not mine.lost:
         try:
-            survey, origin = context.load_run(context.current_run_id()).survey, "the input of the run in view"
+            survey, origin = (
+                context.load_run(context.current_run_id()).whole.survey,
+                "the input of the run in view",
+            )
         except SaeError:
             reason = "The run in view cannot be opened, so there is no table to fit."
     if not isinstance(survey, Survey):
@@ -264,7 +268,7 @@ def _choose_totals(survey: Survey, key: str) -> dict[str, Any]:
     upload = side_file(
         f"{key}:controls",
         "Controls: published totals to meet exactly",
-        "Columns: domain (an area of any level, or Nation), estimate, and any period and industry.",
+        "Columns: domain (an area of any level, or Nation), estimate, and any period, industry and item.",
     )
     offered = upload is None and survey.simulated and survey.name == "jolts"
     truth = offered and _kept(st.checkbox, f"{key}:truth", "Use the nation's simulated truth as controls")
@@ -274,7 +278,29 @@ def _choose_totals(survey: Survey, key: str) -> dict[str, Any]:
             st.selectbox, f"{key}:span", "A control for a year is", list(_SPANS), format_func=_SPANS.get
         )
     published = controls.EXAMPLE if truth else upload
-    return {"all_industries": label.strip() or None, "controls": published, "controls_span": span or None}
+    return {
+        "all_industries": label.strip() or None,
+        "controls": published,
+        "controls_span": span or None,
+    } | _choose_relations(survey, key)
+
+
+def _choose_relations(survey: Survey, key: str) -> dict[str, Any]:
+    if len(survey.items) < 2:
+        return {}
+    first, second = survey.items[:2]
+    examples = {"identities": f"both = {first} + {second}", "ratios": f"ratio = {second} / {first}"}
+    options = {}
+    for name, example in examples.items():
+        text = _kept(
+            st.text_area, f"{key}:{name}", f"{name.capitalize()}, one to a line", height=68,
+            placeholder=f"For example: {example}",
+        )  # fmt: skip
+        options[name] = [line for line in text.splitlines() if line.strip()] or None
+    if survey.measure == Measure():
+        label = "Items whose rate is count ÷ (offset + count)"
+        options["openings_items"] = _kept(st.multiselect, f"{key}:openings", label, survey.items) or None
+    return options
 
 
 def _choose_neighbours(key: str) -> tuple[io.BytesIO | str | None, str]:

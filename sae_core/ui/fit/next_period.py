@@ -56,6 +56,12 @@ def next_form(earlier: Run) -> None:
             label = f"Newer controls, in place of {escape(published.name)}, which otherwise stand"
             options["controls"] = side_file(f"{key}:controls", label)
     with controls():
+        revise = st.number_input(
+            "Periods that may be revised", 0, value=settings.revise if isinstance(settings.revise, int) else None,
+            placeholder="All", width=200, key=f"{key}:revise",
+            help="Only the newest so many, and any whose input changed, may differ from that run's figures.",
+        )  # fmt: skip
+        options["revise"] = "all" if revise is None else int(revise)
         name = name_input(key, width=320)
         pressed = start_button(table_key(survey))
 
