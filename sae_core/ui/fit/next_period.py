@@ -57,8 +57,8 @@ def next_form(earlier: Run) -> None:
             options["controls"] = side_file(f"{key}:controls", label)
     with controls():
         revise = st.number_input(
-            "Periods that may be revised", 0, value=settings.revise if isinstance(settings.revise, int) else None,
-            placeholder="All", width=200, key=f"{key}:revise",
+            "Periods that may be revised", 0, placeholder="All", width=200, key=f"{key}:revise",
+            value=settings.revise if isinstance(settings.revise, int) else None,
             help="Only the newest so many, and any whose input changed, may differ from that run's figures.",
         )  # fmt: skip
         options["revise"] = "all" if revise is None else int(revise)
