@@ -15,6 +15,7 @@ import sae_core as sae
 from benchmarks.measure import Usage, made_up, print_table, run_sae
 
 TOTAL = "Total nonfarm"
+ITEMS = {"openings": 1, "hires": 0.9, "quits": 0.5, "layoffs": 0.3, "other": 0.1}
 
 
 def controls_for(table: pd.DataFrame, seed: int = 2) -> pd.DataFrame:
@@ -28,23 +29,38 @@ def controls_for(table: pd.DataFrame, seed: int = 2) -> pd.DataFrame:
     return pd.concat([by_industry.assign(domain="Nation"), by_area.assign(industry=TOTAL)])
 
 
+def with_items(table: pd.DataFrame, seed: int = 3) -> pd.DataFrame:
+    """JOLTS's five items. Each is the table again, at its own level and with some noise of its own."""
+    rng, parts = np.random.default_rng(seed), []
+    for item, level in ITEMS.items():
+        factor = level * rng.lognormal(0, 0.1, len(table))
+        estimate, variance = table["estimate"] * factor, table["variance"] * factor**2
+        parts.append(table.assign(item=item, estimate=estimate.round(), variance=variance))
+    return pd.concat(parts, ignore_index=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.release", description=__doc__)
     parser.add_argument("--domains", type=int, default=51)
     parser.add_argument("--industries", type=int, default=20)
     parser.add_argument("--months", type=int, default=60, help="36 or more, for the adjustment")
+    parser.add_argument("--items", action="store_true", help="five items, three of which have a sum")
     parser.add_argument("--model", default="auto")
     parser.add_argument("--jobs", type=int, default=2)
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         table = made_up(args.domains, args.months, args.industries).assign(simulated="yes")
+        published, identity = controls_for(table), []
+        if args.items:
+            table, identity = with_items(table), ["--identity", "separations = quits + layoffs + other"]
+            published = pd.concat(controls_for(own).assign(item=item) for item, own in table.groupby("item"))
         table.to_csv(source := folder / "table.csv", index=False)
-        controls_for(table).to_csv(controls := folder / "controls.csv", index=False)
+        published.to_csv(controls := folder / "controls.csv", index=False)
         run, again = folder / "run", folder / "again"
         totals = ("--all-industries", TOTAL, "--controls", controls)
         work = ("--model", args.model, "--jobs", str(args.jobs), "--no-reuse")
-        fitted = run_sae("fit", source, *totals, *work, "--out", run)
+        fitted = run_sae("fit", source, *totals, *identity, *work, "--out", run)
         # The copy is made first, so that it has no seasonal factors to reuse.
         controlled = run_sae("control", run, *totals, "--out", again)
         reported = run_sae("report", run, "--out", folder / "release.xlsx")

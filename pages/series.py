@@ -7,6 +7,7 @@ from sae_core.areas import DOMAIN, area_label
 from sae_core.charts.dots import estimators_chart, ranked_chart
 from sae_core.charts.edit_marks import clickable, mark_edits
 from sae_core.charts.parts import listed, period_noun
+from sae_core.charts.review_figures import steps_chart
 from sae_core.charts.series import (
     MOST_PANELS,
     REFERENCES,
@@ -19,11 +20,12 @@ from sae_core.charts.series import (
 from sae_core.charts.theme import model_label
 from sae_core.estimates import members, on_scale, parent, where
 from sae_core.posterior.industries import summed_inputs
+from sae_core.release.explaining import MEANINGS, explanation
 from sae_core.ui import editing, selection
 from sae_core.ui.context import current_run, read_only
 from sae_core.ui.display import download, show_chart, warn_of_unconverged
 from sae_core.ui.page import controls, escape, nothing_to_show, page_header
-from sae_core.ui.pickers import models_in, pick_area, pick_industry, pick_model, pick_scale
+from sae_core.ui.pickers import models_in, pick_area, pick_industry, pick_model, pick_period, pick_scale
 from sae_core.ui.view import partly_imputed, pick_adjustment, release_of, seasons_note, shown
 
 REFERENCE_NOTES = {
@@ -54,6 +56,8 @@ name, group = area_label(level, area), area_label(*total) if total else "All are
 over_time = cells["period"].nunique() > 1
 with st.container(horizontal=True, vertical_alignment="center"):
     views = {"one": "This area", "all": f"All of {escape(group)}" if total else group}
+    if run.item not in run.layout.ratios:
+        views["why"] = "Why this figure?"
     alike = [item for item in run.whole.items if item not in run.layout.ratios]
     if over_time and run.item in alike and len(alike) > 1:
         views["items"] = "All items"
@@ -106,6 +110,13 @@ if view == "one":
     else:
         figure = estimators_chart(table, focus, scale, listed(name, industry, period), references=references)
         note = "This run has one period, so there is no series to draw."
+elif view == "why":
+    with controls():
+        period = pick_period(where(own, model=focus))
+    with st.spinner("Taking the fit apart"):
+        table = explanation(release_of(run, where(own, model=focus)), level, area, period)
+    figure = steps_chart(table, run.survey.measure.scale, listed(name, industry, period, model_label(focus)))
+    note = " ".join(f"**{step.capitalize()}:** {MEANINGS[step]}" for step in table["step"])
 elif view == "items":
     place = {"model": focus, "industry": industry, "level": level, "domain": area}
     tables, scale = [], run.whole.survey.measure.scales.get(scale.name, scale)

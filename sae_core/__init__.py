@@ -20,7 +20,7 @@ from sae_core.version import __version__
 
 if TYPE_CHECKING:
     from sae_core.publishing import publish, sensitivity
-    from sae_core.release.answers import adjust, change, check, decide, flags, groups, rank, report
+    from sae_core.release.answers import adjust, change, check, decide, explain, flags, groups, rank, report
     from sae_core.runs.fitting import fit
     from sae_core.runs.recontrol import control
     from sae_core.runs.run import Run, open_run
@@ -32,7 +32,8 @@ else:
     __getattr__, __dir__ = lazy_names(
         __name__,
         **dict.fromkeys(
-            ("adjust", "change", "check", "decide", "flags", "groups", "rank", "report"), "release.answers"
+            ("adjust", "change", "check", "decide", "explain", "flags", "groups", "rank", "report"),
+            "release.answers",
         ),
         control="runs.recontrol",
         direct="survey.records",
@@ -59,6 +60,7 @@ __all__ = [
     "decide",
     "direct",
     "evaluate",
+    "explain",
     "fit",
     "flags",
     "groups",

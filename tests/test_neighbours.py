@@ -12,8 +12,7 @@ from scipy import stats
 import sae_core as sae
 from sae_core.errors import InputError
 from sae_core.models.plus import spatial
-from sae_core.runs.neighbours import neighbour_warnings, with_neighbours
-from sae_core.runs.plan import plan_fits
+from sae_core.runs.plan import neighbour_warnings, plan_fits, with_neighbours
 from sae_core.runs.settings import RunSettings, unused_options
 from sae_core.survey.notation.geography import STATES
 from sae_core.survey.shapes import us_neighbours, us_shapes

@@ -18,6 +18,34 @@ from sae_core.measures import RATE, Measure, Scale
 _ROWS_IN_A_COLUMN = 28
 
 
+def steps_chart(steps: pd.DataFrame, scale: Scale, title: str) -> go.Figure:
+    """The way from a direct estimate to the model's: a point for each, and a bar for each step between."""
+    model, figure, at = steps["model"].iloc[0], steps["figure"].to_numpy(), np.arange(len(steps))
+    digits, amounts = scale.decimals(figure, steps["amount"].abs()), steps["amount"].to_numpy()[1:-1]
+    ends = {"color": [theme.DIRECT, theme.model_colour(model)], "size": 14}
+    labelled_ends = {"mode": "markers+text", "text": [scale.text(value, digits) for value in figure[[0, -1]]]}
+    bars = {
+        "type": "bar", "orientation": "h", "y": at[1:-1], "x": amounts, "base": figure[:-2], "width": 0.55,
+        "marker": {"color": np.where(amounts < 0, theme.DIVERGING[1], theme.DIVERGING[-2])},
+        "text": [scale.change_text(amount, digits) for amount in amounts], "textposition": "outside",
+        "hovertext": steps["meaning"].iloc[1:-1], "hoverinfo": "text", "cliponaxis": False,
+    }  # fmt: skip
+    way = {"type": "scatter", "mode": "lines", "x": figure, "y": at, "hoverinfo": "skip"}
+    traces = [
+        way | {"line": {"shape": "vh", "color": theme.FAINT, "width": 1}},
+        bars,
+        parts.points(figure[[0, -1]], at[[0, -1]], "", ends, textposition="top center", hoverinfo="skip")
+        | labelled_ends,
+    ]
+    room = 0.15 * (np.ptp(figure) or abs(figure[0]) or 1)
+    layout = {
+        "xaxis": parts.value_axis(scale, showgrid=True, range=[figure.min() - room, figure.max() + room]),
+        "yaxis": parts.name_axis(list(steps["step"].str.capitalize()), range=[len(steps) - 0.5, -0.8]),
+        "showlegend": False,
+    }
+    return theme.style(go.Figure(traces, layout), title, scale.definition, height=150 + 42 * len(steps))
+
+
 def flag_chart(
     series: pd.DataFrame,
     flag: Mapping[Any, Any],

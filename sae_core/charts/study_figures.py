@@ -9,6 +9,7 @@ import plotly.graph_objects as go
 from sae_core.charts import parts, theme
 from sae_core.charts.parts import Trace
 from sae_core.measures import INTERVAL_LEVEL
+from sae_core.study.evaluation.scores import BEST, CLOSE, WORSE
 from sae_core.study.replicate import method_label
 from sae_core.study.summary import DOMAINS, NATION, PERCENTILES, REGIONS, UNSAMPLED
 from sae_core.study.tables import figure
@@ -218,3 +219,27 @@ def _stripes(methods: Sequence[str]) -> list[Trace]:
     """Lines between the methods' rows, in both panels."""
     line = {"line": {"color": theme.GRID, "width": 1}, "layer": "below"}
     return [parts.rule(panel, y=row - 0.5) | line for panel in ("", "2") for row in range(1, len(methods))]
+
+
+_COLOURS = {BEST: theme.CATEGORIES[0], CLOSE: theme.CATEGORIES[1], WORSE: theme.MUTED}
+_LONGEST_NAME = 44
+
+
+def gap_chart(rows: pd.DataFrame, title: str) -> go.Figure:
+    """From `scores.in_order`. A bar runs down to the gap's lower limit."""
+    rows, traces = rows.assign(place=np.arange(len(rows))), []
+    for verdict, some in rows.groupby("verdict", sort=False):
+        colour, gap = _COLOURS[str(verdict)], some["gap"]
+        bars = parts.error_bars(gap, some["gap_lower"], gap, colour, 2)
+        names = [theme.escape(name) for name in some["label"]]
+        hover = {"text": names, "hovertemplate": "%{text}: %{x:.2f}<extra></extra>"}
+        name = str(verdict).capitalize()
+        traces.append(parts.points(gap, some["place"], name, {"color": colour}, error_x=bars, **hover))
+    labels = parts.short_labels(rows["label"], _LONGEST_NAME)
+    layout = {
+        "xaxis": {"title": {"text": "Score minus the best score"}, "showgrid": True},
+        "yaxis": parts.name_axis(labels, ticktext=labels, showgrid=False),
+        "shapes": [parts.rule(x=0)],
+    }
+    subtitle = "A candidate whose bar reaches zero is too close to call"
+    return theme.style(go.Figure(traces, layout), title, subtitle, height=150 + max(22 * len(rows), 160))

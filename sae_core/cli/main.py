@@ -19,7 +19,7 @@ from sae_core.version import __version__
 COMMANDS = [
     "app", "fit", "validate", "direct", "example", "control", "results.check", "results.decide",
     "results.report", "results.publish", "results.sensitivity", "results.adjust", "results.groups",
-    "results.rank", "evaluate", "study",
+    "results.rank", "results.explain", "evaluate", "study",
 ]  # fmt: skip
 
 FAILED = 1

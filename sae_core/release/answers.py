@@ -219,6 +219,54 @@ def decide(
     return pd.concat(made, ignore_index=True).filter(["model", "item", *CELL, "flag"])
 
 
+def explain(
+    run: RunOrPath,
+    domain: str,
+    *,
+    period: str | None = None,
+    industry: str | None = None,
+    item: str | None = None,
+    level: str = "",
+    model: str | None = None,
+) -> pd.DataFrame:
+    """Give the steps from an area's direct estimate to the model's. They add up exactly.
+
+    Parameters
+    ----------
+    run : Run or path
+    domain : str
+        An area of any level. Give ``level`` too if two areas have its name.
+    period : str, optional
+        The default is the newest.
+    industry, item : str, optional
+        The default is each of them, other than a ratio.
+    model : str, optional
+        The default is the best that the run has.
+
+    Returns
+    -------
+    DataFrame
+        A row for each ``step``, with its ``amount``, the ``figure`` so far, and its ``meaning``.
+
+    Examples
+    --------
+    >>> steps = sae.explain("example", "Ohio", industry="Construction", model="cs")
+    >>> steps["step"].tolist()
+    ['direct estimate', 'regression', 'rest of the model', 'estimate']
+    """
+    from sae_core.release.explaining import explanation
+
+    run = open_run(run)
+    items = item or [name for name in run.items if name not in run.layout.ratios]
+    chosen = releases(run, model, industry, period and str(period), items=items)
+    last, area = (
+        (chosen[0].periods or run.survey.periods)[-1],
+        Areas(chosen[0].history).find(str(domain), level),
+    )
+    each = [replace(one, industries=[name]) for one in chosen for name in one.industries or run.industries]
+    return stacked(each, lambda release: explanation(release, *area, last))
+
+
 def report(
     run: RunOrPath,
     out: str | os.PathLike[str],

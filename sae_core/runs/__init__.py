@@ -5,7 +5,7 @@ plan        the fits that this comes to; versions says whether a stored one is s
 fitting     `fit`, from a survey to a finished folder; recontrol is `control`
 destination making a run's folder, or making sure that an old one holds the same run
 succession  what a corrected run, or next month's, takes over from the one before
-finishing   what follows the fits: the controls, which controls reads, and the total over industries
+finishing   what follows the fits: held periods, the controls (which controls reads), sums and ratios
 run         a run, read from its folder; notices words what it says of its fits
 workspace   the dashboard's runs
 record, folder, draws   its files

@@ -20,13 +20,14 @@ from sae_core.posterior.industries import total_warnings, without_total
 from sae_core.posterior.layout import Layout
 from sae_core.runs import notices, succession
 from sae_core.runs.controls import check_controls, fitted_items, layout_of, with_totals_chosen
-from sae_core.runs.neighbours import neighbour_warnings, with_neighbours
 from sae_core.runs.run import Run
-from sae_core.runs.settings import AUTO, RunSettings, options_of, unused_options
+from sae_core.runs.settings import AUTO, NONE, Neighbours, RunSettings, options_of, unused_options
 from sae_core.runs.versions import code_version, digest
 from sae_core.sampling.chains import Target
+from sae_core.survey.files.sources import Source
+from sae_core.survey.neighbours import MAP, domains_of, read_neighbours
 from sae_core.survey.types import Survey
-from sae_core.survey.wording import did_you_mean, quoted
+from sae_core.survey.wording import counted, did_you_mean, listed, quoted
 
 MOST_CELLS = 250_000
 """In one fit, on any machine."""
@@ -250,3 +251,33 @@ def _fingerprint(target: Target) -> str:
         fraction, exponent = np.frexp(np.where(np.abs(values) < 1e-12, 0.0, values))
         hashed.update(f"{name}{values.shape}".encode() + np.ldexp(fraction.round(7), exponent).tobytes())
     return hashed.hexdigest()
+
+
+def with_neighbours(settings: RunSettings, survey: Survey, source: Source | None) -> RunSettings:
+    """None keeps those that the settings have. The map's are found again, since the areas may be others."""
+    if source is None:
+        if settings.neighbours is None or settings.neighbours.sha256:
+            return settings
+        source = MAP
+    if isinstance(source, str) and source == NONE:
+        return replace(settings, neighbours=None)
+    return replace(settings, neighbours=Neighbours(*read_neighbours(source, survey)))
+
+
+def neighbour_warnings(neighbours: Neighbours | None, survey: Survey) -> list[str]:
+    """What the reading left out, and which of the survey's domains have no neighbour in it."""
+    if neighbours is None:
+        return []
+    domains = set(domains_of(survey))
+    joined = {name for pair in neighbours.pairs if domains.issuperset(pair) for name in pair}
+    if not joined:
+        return [
+            f"{neighbours.name} joins no two of the domains that are fitted, so there is no spatial effect."
+        ]
+    alone = sorted(domains - joined)
+    islands = (
+        f"No neighbour in {neighbours.name if neighbours.sha256 else 'the map'} for "
+        f"{counted(len(alone), 'domain')}: {listed(map(quoted, alone), 5)}. "
+        "Such a domain is fitted as an island."
+    )
+    return [*neighbours.warnings, islands] if alone else list(neighbours.warnings)

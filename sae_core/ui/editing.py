@@ -7,12 +7,14 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from sae_core.charts.parts import calendar
+from sae_core.charts.parts import calendar, interval_texts
 from sae_core.charts.review_figures import before_chart
 from sae_core.errors import SaeError
 from sae_core.estimates import CELL, periods_in, where
 from sae_core.models.registry import get_model
+from sae_core.release.core import Release
 from sae_core.release.corrections import OTHER, before_and_after
+from sae_core.release.explaining import after_edit
 from sae_core.review.cells import SERIES, place
 from sae_core.runs import Run
 from sae_core.survey import select
@@ -77,10 +79,37 @@ def edit_dialog(run: Run, model: str, cell: Mapping[Any, Any], periods: Sequence
                 ),
                 UNDO: standing and st.form_submit_button("Undo the edit"),
             }
+            tried = not get_model(model).uses_sampler and st.form_submit_button(
+                "Preview", help="See what the correction would do or, with no new figure, the exclusion."
+            )
             now = st.checkbox("Refit now", True, help="Untick to make several edits, and refit once.")
+    if tried:
+        _preview(run, model, cell, {name: value for name, value in new.items() if value is not None})
     if action := next((action for action in pressed if pressed[action]), None):
         given = {name: value for name, value in new.items() if value is not None and action == CORRECT}
         _save(run, model, lambda: [make_edit(survey, cell, action, note, reviewer, **given)], fit=now)
+
+
+def _preview(run: Run, model: str, cell: Mapping[Any, Any], given: Mapping[str, float]) -> None:
+    old = where(
+        Release.of(run, model, cell["industry"] or None).history, **{name: cell[name] for name in CELL}
+    )
+    try:
+        edit = make_edit(run.survey, cell, CORRECT if given else EXCLUDE, "A preview", "", **given)
+        with st.spinner("Fitting it"):
+            new = after_edit(run, model, edit)
+    except SaeError as error:
+        st.error(escape(error))
+        return
+    if new.empty or old["suppressed"].any():
+        st.info("There is nothing to preview: the cell is suppressed, or is not fitted itself.")
+        return
+    before, after = (interval_texts(one, run.survey.measure.scale)[0] for one in (old, new))
+    done, controlled = (
+        "Corrected" if given else "Excluded",
+        ", before controls" if "uncontrolled" in old else "",
+    )
+    st.info(f"The estimate is {before}. {done}, it would be about {after}{controlled}.")
 
 
 def remember_point(point: Mapping[str, Any]) -> None:

@@ -3,7 +3,7 @@
 import pandas as pd
 import streamlit as st
 
-from sae_core.charts.evaluation import gap_chart
+from sae_core.charts.study_figures import gap_chart
 from sae_core.errors import SaeError
 from sae_core.models.registry import MODELS, choose_model
 from sae_core.study.baselines import BASELINES

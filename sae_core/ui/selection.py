@@ -158,9 +158,9 @@ def forward(page: str, view: str | None = None, **changes: str | None) -> None:
     st.switch_page(page_file(page), query_params=_merged(_current(), {"view": view} if view else {}, changes))
 
 
-def series_link(cell: Mapping[Any, Any], label: str = "Open its series") -> None:
+def series_link(cell: Mapping[Any, Any], label: str = "Open its series", view: str | None = None) -> None:
     """A link to the series of a cell: a row with `domain`, and any of industry, level, period and model."""
-    page_link("series", label, icon=":material/show_chart:", **_cell_parameters(cell))
+    page_link("series", label, icon=":material/show_chart:", view=view, **_cell_parameters(cell))
 
 
 def open_series(cell: Mapping[Any, Any]) -> None:

@@ -5,7 +5,7 @@ import pytest
 import stanli
 from scipy import fft, linalg, stats
 
-from sae_core.models.waves import walk_waves
+from sae_core.models.mv import walk_waves
 from sae_core.paths import STAN_DIR
 
 INCLUDES = "\n".join(

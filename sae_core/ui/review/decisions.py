@@ -122,6 +122,7 @@ def decision_form(
                 )
                 st.space("stretch")
                 series_link(flag, "Series")
+                series_link(flag, "Why?", view="why")
 
 
 def _decide(run: Run, action: str, chosen: pd.DataFrame) -> None:
