@@ -1,9 +1,10 @@
 """The release for readers, with its preview, and the record of the review."""
 
-import dataclasses
 import io
 import zipfile
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import streamlit as st
 
@@ -11,10 +12,13 @@ from sae_core import publishing
 from sae_core.errors import InputError, SaeError
 from sae_core.labels import KEYS, capital
 from sae_core.measures import OPENINGS_RATE
+from sae_core.release import answers
 from sae_core.release.core import Release
 from sae_core.release.files.report import report_html
+from sae_core.release.files.tables import titled
 from sae_core.release.files.workbook import workbook_bytes
 from sae_core.release.rounding import decimals_of
+from sae_core.review.thresholds import LABELS
 from sae_core.ui import downloads, selection, view
 from sae_core.ui.context import current_run, read_only, run_key
 from sae_core.ui.display import MEANINGS
@@ -44,7 +48,7 @@ def pick_words(release: Release) -> dict[str, str]:
     return {key: text for key, text in typed.items() if text.strip()}
 
 
-def with_choices(release: Release) -> Release:
+def pick_choices(release: Release) -> dict[str, Any]:
     measure = release.measure
     with controls():
         # The usual unit, and coarser ones. A share or mean may want finer ones too.
@@ -58,32 +62,32 @@ def with_choices(release: Release) -> Release:
             not measure.may_be_negative
             and selection.switch("Unreliable cells", "unreliable", rules, help=_UNRELIABLE) == "suppressed"
         )
-        return dataclasses.replace(
-            release,
-            round_to=round_to,
-            openings_rate=rate == OPENINGS_RATE,
-            suppress_unreliable=suppress,
-            earlier=view.pick_earlier_run("Revisions since", optional=True),
-            seasonal=view.pick_adjustment(release.run, "Also seasonally adjusted", usually=True) or None,
-            labels=pick_words(release),
-        )
+        return {
+            "round_to": round_to,
+            "openings_rate": rate == OPENINGS_RATE and not release.run.settings.openings_items,
+            "suppress_unreliable": suppress,
+            "earlier": view.pick_earlier_run("Revisions since", optional=True),
+            "seasonal": view.pick_adjustment(release.run, "Also seasonally adjusted", usually=True) or None,
+            "labels": pick_words(release),
+        }
 
 
-def published(release: Release, publisher: str) -> bytes:
-    files, archive = publishing.release_files([release]), io.BytesIO()
+def published(releases: list[Release], publisher: str) -> bytes:
+    files, archive = publishing.release_files(releases), io.BytesIO()
     with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as folder:
         for name, content in files.items():
             folder.writestr(name, content)
-    publishing.record([release], files, publisher)
+    publishing.record(releases, files, publisher)
     return archive.getvalue()
 
 
-def offer_release(release: Release, version: str, ending: str) -> None:
+def offer_release(releases: list[Release], version: str, ending: str) -> None:
+    release = releases[0]
     st.markdown(
         "**For readers:** a page with the findings and a map, its tables and data, and a methods annex."
     )
     confirmed = True
-    if concerns := publishing.concerns([release]):
+    if concerns := publishing.concerns(releases):
         with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
             st.markdown(f":orange-badge[Not fully reviewed] {escape(' '.join(concerns))}")
             selection.page_link("review", "Go to Review", icon=":material/fact_check:", model=release.model)
@@ -95,7 +99,7 @@ def offer_release(release: Release, version: str, ending: str) -> None:
         if concerns:
             confirmed = st.checkbox("Publish all the same", key=f"publish:{concerns}")
         downloads.prepared(
-            "release", lambda: published(release, name), f"release{ending}.zip", "application/zip",
+            "release", lambda: published(releases, name), f"release{ending}.zip", "application/zip",
             ":material/publish:", version=version, button="Publish", disabled=not confirmed,
         )  # fmt: skip
     for last in release.run.ledger.published[-1:]:
@@ -103,43 +107,50 @@ def offer_release(release: Release, version: str, ending: str) -> None:
         st.caption(escape(f"Last published on {when} UTC{who}, from {last['run']}."))
 
 
-def offer_record(release: Release, version: str, ending: str) -> None:
-    """Each file is made when its button is pressed, with the decisions of that moment."""
+def offer_record(releases: list[Release], version: str, ending: str) -> None:
+    def fresh() -> list[Release]:
+        """Made when a button is pressed, so that they have the decisions of that moment."""
+        return [replace(one) for one in releases]
+
     st.markdown("**For your files:** the record of the review, with its flags, notes and reviewers.")
-    offer, fresh = partial(downloads.download, cells=release.size, version=version), dataclasses.replace
+    offer = partial(downloads.download, cells=sum(one.size for one in releases), version=version)
     name = f"estimates{ending}"
     with controls():
-        offer(
-            "report",
-            lambda: report_html(fresh(release)),
-            f"{name}.html",
-            "text/html",
-            ":material/description:",
-        )
-        offer("workbook", lambda: workbook_bytes(fresh(release)), f"{name}.xlsx", _XLSX, ":material/table:")
+        offer("report", lambda: report_html(*fresh()), f"{name}.html", "text/html", ":material/description:")
+        offer("workbook", lambda: workbook_bytes(*fresh()), f"{name}.xlsx", _XLSX, ":material/table:")
 
 
 @st.cache_data(max_entries=4, show_spinner="Drawing the preview")
-def preview(_release: Release, version: str) -> str:
-    return publishing.preview([_release])
+def preview(_releases: list[Release], version: str) -> str:
+    return publishing.preview(_releases)
 
 
 page_header("Publish", "Make the release for readers, and keep the record of its review.")
 run = current_run(need_estimates=False)
 scope = pick_scope(run, row := controls())
 with row:
+    items = run.whole.items if run.item and st.toggle("Every data item", True) else run.item
     show_tally(scope)
 try:
-    chosen = with_choices(scope).require_estimates()
-    _ = chosen.revisions  # It can be refused, which is better said before a download is offered.
+    choices = pick_choices(replace(scope, run=run.of_item(items[0])) if isinstance(items, list) else scope)
+    period = scope.periods[0] if scope.periods else None
+    given = {
+        "items": items or None,
+        "thresholds": {name: scope.thresholds.text(name) for name in LABELS},
+        **choices,
+    }
+    chosen = titled(answers.releases(run.whole, scope.model, scope.industries, period, **given))
+    _ = chosen[0].revisions  # It can be refused, which is better said before a download is offered.
 except InputError as error:
     nothing_to_show(escape(str(error)))
-asked = sorted(st.query_params.to_dict().items())
-version = str([run_key(run), chosen.model, asked, chosen.labels, chosen.decisions.to_csv(), chosen.notices])
+asked = [run_key(run), scope.model, items, sorted(st.query_params.to_dict().items()), choices["labels"]]
+version = str([asked, run.whole.ledger.decisions.to_csv(), [one.notices for one in chosen]])
 for column, offer in zip(st.columns([4, 3]), (offer_release, offer_record), strict=True):
     with column.container(border=True, height="stretch"):
         offer(chosen, version, "-simulated" if run.simulated else "")
-if not st.toggle("Preview", chosen.size <= _MOST_PREVIEWED_UNASKED, key=f"preview:{run.id}"):
+if not st.toggle(
+    "Preview", sum(one.size for one in chosen) <= _MOST_PREVIEWED_UNASKED, key=f"preview:{run.id}"
+):
     st.stop()
 try:
     with st.container(border=True):

@@ -3,7 +3,7 @@
 import hashlib
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ import pandas as pd
 
 from sae_core.errors import InputError, SaeError
 from sae_core.jobs.atomic import write_bytes
+from sae_core.jobs.pool import check_workers
 from sae_core.models.registry import get_model
 from sae_core.paths import workspace_folder
 from sae_core.release import answers, refits
@@ -89,13 +90,15 @@ def publish(
     run, folder = open_run(run), Path(out).expanduser()
     if folder.is_file():
         raise InputError(f"--out is {out}, which is a file, but must be a folder.")
+    check_workers(jobs, None)
     for name in FILES:
         refuse_to_overwrite(folder / name, run)
     earlier = run.before if against is None else open_run(against)
     releases = answers.releases(run, model, industries, periods, earlier=earlier, **choices)
+    releases = tables.titled(releases)
     if (found := concerns(releases)) and not force:
         raise NotReviewed(f"Nothing was published. {' '.join(found)} Settle that, or give --force.")
-    if not releases[0].words.indicator and not tables.item_of(releases[0]):
+    if not releases[0].words.indicator:
         warnings.warn("nothing says what was measured. Give --label indicator=TEXT.", stacklevel=2)
     files = release_files(releases, sensitivity, evaluation, jobs)
     folder.mkdir(parents=True, exist_ok=True)
@@ -140,26 +143,19 @@ def sensitivity(
     51
     """
     releases = answers.releases(run, model, industries, periods, **choices)
-    table = tables.stacked(releases, lambda release: refits.sensitivity(release, jobs))
-    if table.empty:
-        raise InputError(
-            f"{get_model(releases[0].model).label} has no prior to set, and the run no predictor."
-        )
-    item = table.pop("item")
-    if item.any():
-        table.insert(1, "item", item)
-    return table
+    return refits.sensitivity(tables.titled(releases), jobs)
 
 
 def concerns(releases: Sequence[Release]) -> list[str]:
     """What must be confirmed before publishing, in sentences."""
-    flags, failed, _ = map(sum, zip(*(one.require_estimates().tally for one in releases), strict=True))
+    flags, failed, _ = map(sum, zip(*(one.tally for one in releases), strict=True))
     said = [f"{counted(flags, 'flag is', 'flags are')} open."] if flags else []
     said += [f"{counted(failed, 'check fails', 'checks fail')}."] if failed else []
     return [*said, *dict.fromkeys(notice for one in releases for notice in one.notices)]
 
 
 def preview(releases: Sequence[Release]) -> str:
+    releases = tables.titled(releases)
     return news.index_html(releases, _latest(releases), coverage_note(releases[0].model))
 
 
@@ -169,9 +165,9 @@ def release_files(
     evaluation: PathName | None = None,
     jobs: int | None = None,
 ) -> dict[str, bytes]:
-    scored = _evaluation(releases[0], evaluation)
+    releases, scored = tables.titled(releases), _evaluation(releases[0], evaluation)
     latest, coverage = _latest(releases), coverage_note(releases[0].model)
-    others = [_refits(release, sensitivity, jobs) for release in releases]
+    others = _refits(releases, sensitivity, jobs)
     return {
         "index.html": news.index_html(releases, latest, coverage).encode(),
         "tables.xlsx": open_data.tables_bytes(releases, latest, coverage),
@@ -182,33 +178,41 @@ def release_files(
 
 def record(releases: Sequence[Release], files: dict[str, bytes], publisher: str) -> None:
     """Enter in the ledger what was published, and in its note what was overruled."""
-    for release in releases:
-        periods = release.periods or release.run.survey.periods
-        what = {
-            "run": release.run.name,
-            "run_id": release.run.id,
-            "title": release.words.title,
-            "model": release.model,
-            "industries": list(release.industries or release.run.industries),
-            "periods": [periods[0], periods[-1]],
-            "round_to": release.unit,
-            "files": {name: hashlib.sha256(content).hexdigest() for name, content in files.items()},
-        }
-        release.ledger.publish(what, " ".join(concerns([release])), publisher)
+    release = tables.titled(releases)[0]
+    periods = release.periods or release.run.survey.periods
+    what = {
+        "run": release.run.name,
+        "run_id": release.run.id,
+        "title": release.words.title,
+        "model": release.model,
+        "items": [one.item for one in releases if one.item],
+        "industries": list(release.industries or release.run.industries),
+        "periods": [periods[0], periods[-1]],
+        "round_to": release.unit,
+        "files": {name: hashlib.sha256(content).hexdigest() for name, content in files.items()},
+    }
+    release.ledger.publish(what, " ".join(concerns(releases)), publisher)
 
 
 def _latest(releases: Sequence[Release]) -> list[tables.Table]:
     return [table for release in tables.both_ways(releases) for table in tables.latest(release)]
 
 
-def _refits(release: Release, sensitivity: bool | None, jobs: int | None) -> annex.Refits:
-    found = annex.Refits("The model is itself Fay-Herriot's.", "It was left out. `sae sensitivity` makes it.")
-    if release.model != refits.FAY_HERRIOT:
-        found = found._replace(fay_herriot=refits.fay_herriot(release, jobs))
-    if sensitivity or (sensitivity is None and not get_model(release.model).uses_sampler):
-        table = refits.sensitivity(release, jobs)
-        found = found._replace(sensitivity=table if len(table) else "There is no prior or predictor to vary.")
-    return found
+def _refits(releases: Sequence[Release], sensitivity: bool | None, jobs: int | None) -> annex.Refits:
+    def attempt(refit: Callable[..., pd.DataFrame]) -> pd.DataFrame | str:
+        try:
+            return refit(releases, jobs)
+        except InputError as error:
+            return f"It could not be made. {error}"
+
+    model = get_model(releases[0].model)
+    wanted = not model.uses_sampler if sensitivity is None else sensitivity
+    return annex.Refits(
+        "The model is itself Fay-Herriot's."
+        if model.name == refits.FAY_HERRIOT
+        else attempt(refits.fay_herriot),
+        attempt(refits.sensitivity) if wanted else "It was left out. The command sae sensitivity makes it.",
+    )
 
 
 def _evaluation(release: Release, folder: PathName | None) -> tuple[str, pd.DataFrame] | None:
@@ -218,7 +222,7 @@ def _evaluation(release: Release, folder: PathName | None) -> tuple[str, pd.Data
     ):
         if (table := one.scores) is not None and load_survey(
             one.path / INPUT
-        ).sha256 == release.run.survey.sha256:
+        ).sha256 == release.run.whole.survey.sha256:
             return scores.conclusion(table), scores.readable(table)
     if named:
         raise InputError(f"{folder} is not a finished evaluation of the input of {release.run.name}.")

@@ -33,6 +33,7 @@ _MEANINGS = {name: prior.meaning for name, prior in PRIORS.items()} | {
     "level_step": "SD of the common level's step over a year",
     "level_fresh": "SD of the part of the common level that is new in each period",
     "common_season": "SD of the seasonal pattern that all areas share",
+    "scale": "True sampling variances over the smoothed ones",
     "sigma_beta": "SD of the coefficient's prior",
     "beta_step": "SD of the coefficient's step from one period to the next",
     "gamma": "How the spread of the log sampling error rises with 1/√n",

@@ -16,5 +16,5 @@ def coverage_note(model: str) -> str:
     sources = counted(int(domains["populations"]), "real population")
     return (
         f"In samples from {sources}, its 90% intervals held the truth "
-        f"{domains['coverage']:.0%} of the time for domains{of_totals}."
+        f"{domains['coverage']:.0%} of the time for small areas{of_totals}."
     )

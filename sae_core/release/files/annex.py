@@ -27,7 +27,7 @@ class Refits(NamedTuple):
 
 def methods_html(
     releases: Sequence[Release],
-    refits: Sequence[Refits],
+    refits: Refits,
     coverage: str,
     evaluation: tuple[str, pd.DataFrame] | None,
 ) -> str:
@@ -35,7 +35,7 @@ def methods_html(
     constants = run.record.get("constants", {}).get(releases[0].model)
     if constants is None and run.packed:
         constants = get_model(releases[0].model).constants(run.settings.options)
-    parts = [_part(*pair) for pair in zip(releases, refits, strict=True)]
+    parts = [_part(release, refits) for release in releases]
     return render(
         "methods.html",
         releases,
@@ -48,8 +48,10 @@ def methods_html(
 
 
 def _part(release: Release, refits: Refits) -> dict[str, Any]:
-    run, words = release.run, release.words
+    run, words, item = release.run, release.words, {"item": release.item} if release.item else {}
     fits = where(run.fits, model=release.model, state="done")
+    if release.item not in run.layout.fitted:
+        fits = fits[:0]
     # A total is no fit, and is described by its parts.
     every = replace(release, industries=None) if run.total_industry in (release.industries or ()) else release
     cells = where(every.history, industry=list(fits["industry"]), period=release.periods)
@@ -73,8 +75,9 @@ def _part(release: Release, refits: Refits) -> dict[str, Any]:
         "variants": refits.sensitivity,
     }
     if not isinstance(table := refits.fay_herriot, str):
-        part["compared"] = tables.named(release, where(table, level=DOMAIN))
+        part["compared"] = tables.named(release, where(table, level=DOMAIN, **item))
     if not isinstance(table := refits.sensitivity, str):
+        table = where(table, **item)
         sizes = table["moved_in_se"].abs()
         by_variant = sizes.groupby(table["variant"], sort=False)
         part["variants"] = by_variant.agg(["count", "median", "max", lambda size: (size > MOVES).sum()])

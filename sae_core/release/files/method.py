@@ -7,10 +7,10 @@ from sae_core.measures import COUNT, MEAN, SHARE
 from sae_core.models.registry import get_model
 from sae_core.posterior import changes
 from sae_core.release.core import MARKS, MASK, Release
-from sae_core.release.files.tables import rate_definition
 from sae_core.release.seasons.adjusted import account
 from sae_core.review.cells import total_noun
 from sae_core.review.thresholds import LABELS
+from sae_core.survey.wording import counted, listed
 from sae_core.version import __version__
 
 SIMULATED = "Simulated data. These are not estimates for any real place."
@@ -42,10 +42,11 @@ _MEASURES = {
 def marks(release: Release) -> dict[str, str]:
     """What each mark beside a figure means."""
     limits = {"E": release.thresholds.caution_cv, "F": release.thresholds.suppress_cv}
+    used = "".join(release.history["marks"].unique())
     meanings = {
         mark: meaning + (f" (CV above {100 * limits[mark]:g}%)" if mark in limits else "")
         for mark, meaning in MARKS.items()
-        if not (mark in limits and release.measure.may_be_negative)
+        if (not release.measure.may_be_negative if mark in limits else mark in used)
     }
     return meanings | {MASK: "suppressed"}
 
@@ -55,7 +56,11 @@ def legend(release: Release) -> str:
 
 
 def rates(release: Release) -> str:
-    return f"{rate_definition(release.rate_scale, release.words.size)}." if release.measure.adds_up else ""
+    return (
+        f"{release.rate_scale.definition.replace('offset', release.words.size)}."
+        if release.measure.adds_up
+        else ""
+    )
 
 
 def units(release: Release) -> str:
@@ -73,8 +78,21 @@ def change_note(release: Release) -> str:
     return f"{draws} {changes.NOT_ADJUSTED}" if within_year and not release.method else draws
 
 
-def method(release: Release) -> list[tuple[str, str]]:
-    """Topics, each with a paragraph."""
+def method(*releases: Release) -> list[tuple[str, str]]:
+    """Topics, each with a paragraph. Where items differ, each text names those that it is of."""
+    found: dict[str, dict[str, list[str]]] = {}
+    for release in releases:
+        for topic, text in _topics(release).items():
+            found.setdefault(topic, {}).setdefault(text, []).append(release.item)
+    return [
+        (topic, text if len(items) == len(releases) else f"For {listed(items)}: {text}")
+        for topic, texts in found.items()
+        for text, items in texts.items()
+        if text
+    ]
+
+
+def _topics(release: Release) -> dict[str, str]:
     run, model, measure = release.run, get_model(release.model), release.measure
     words = release.words
     unit = "whole numbers" if release.unit == 1 else f"multiples of {release.unit:,.12g}"
@@ -107,7 +125,14 @@ def method(release: Release) -> list[tuple[str, str]]:
             f"{run.total_industry} is the {total_noun(measure)} of {'; '.join(run.parts)}. Its intervals "
             "come from their draws, which are taken as independent."
         )
-    if controls := run.settings.controls:
+    if ties := [*run.settings.identities, *run.settings.ratios]:
+        topics["Data items"] = f"Each is fitted by itself, and these hold in every draw: {'; '.join(ties)}."
+    if isinstance(run.settings.revise, int):
+        topics["Revisions"] = (
+            f"Only the newest {counted(run.settings.revise, 'period')}, and any whose input changed, may "
+            "differ from the figures given before."
+        )
+    if (controls := run.settings.controls) and controls.rows:
         topics["Controls"] = (
             f"Every draw was adjusted to meet the published figures in {controls.name} (SHA-256 "
             f"{controls.sha256}), and the least certain cells moved most. The published figures are treated "
@@ -140,7 +165,7 @@ def method(release: Release) -> list[tuple[str, str]]:
         "Hierarchical Bayesian model for Survey Count Data”, arXiv:2210.14366; Brown, Chambers, Heady and "
         "Heasman (2001)."
     )
-    return [(topic, text) for topic, text in topics.items() if text]
+    return topics
 
 
 def heading(release: Release) -> list[str]:

@@ -9,7 +9,7 @@ import pandas as pd
 from sae_core.areas import DOMAIN, NATION
 from sae_core.estimates import periods_in, where
 from sae_core.release.core import Release
-from sae_core.release.files import findings, tables
+from sae_core.release.files import findings, method, tables
 from sae_core.release.files.drawing import render
 from sae_core.release.files.tables import LIMITS, Table
 from sae_core.survey.geojson import read_geojson
@@ -28,8 +28,7 @@ def index_html(releases: Sequence[Release], latest: Sequence[Table], coverage: s
         for table in latest
         for _, rows in table.rows.groupby("industry", sort=False)
     ]
-    # Findings come from adjusted figures where there are any.
-    leading = [one for one in sheets if one.release.method or not one.release.seasonally_adjusted]
+    leading = [one for one in sheets if one.release in tables.leading(releases)]
     fits = np.cumsum([len(one.rows) for one in sheets]) <= MOST_ROWS
     shown = [
         one if whole else one._replace(rows=one.rows[one.rows["level"] != DOMAIN].nsmallest(10, "depth"))
@@ -38,6 +37,7 @@ def index_html(releases: Sequence[Release], latest: Sequence[Table], coverage: s
     data = _data(tables.both_ways(releases))
     return render(
         "index.html", releases, findings=findings, latest=latest, leading=leading, coverage=coverage,
+        meanings=[method.marks(one) for one in tables.both_ways(releases)],
         data=data, sheets=[one for one in shown if len(one.rows)], cut=int((~fits).sum()),
         map=_map(releases[0], [area["key"] for area in data["areas"] if area["small"]]),
     )  # fmt: skip

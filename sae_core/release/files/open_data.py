@@ -60,7 +60,7 @@ def data_files(releases: Sequence[Release]) -> dict[str, bytes]:
         lambda one: tables.published(one).assign(adjusted="yes" if one.method else "no"),
     )
     rate = table["rate_estimate"].map("{:.6g}".format).astype(float)
-    table = table.assign(rate=rate if first.measure.adds_up else table["estimate"])
+    table = table.assign(rate=rate.mask(table["rate_estimate"] == table["estimate"], table["estimate"]))
     table = table.assign(simulated="yes" if first.run.simulated else "", notice=" ".join(first.notices))
     keys = ["item", *CELL, *area_columns(table), "code", "adjusted"]
     names = ["model", *keys, *LIMITS, "rate", "mark", "simulated", "notice"]
@@ -70,9 +70,10 @@ def data_files(releases: Sequence[Release]) -> dict[str, bytes]:
     if all(one.unit % 1 == 0 for one in releases):
         table = table.astype(dict.fromkeys(LIMITS, "Int64"))
     content = csv_bytes(table)
-    rates = " ".join(dict.fromkeys(f"{tables.item_of(one)} {method.rates(one)}".strip() for one in releases))
-    terms = vars(words) | {"whole": words.whole, "legend": method.legend(first)}
-    terms["rate"] = f"{rates} It is a fraction." if first.measure.adds_up else "The same as the estimate"
+    rates = " ".join(text for topic, text in method.method(*releases) if topic == "Rates")
+    marks = {mark: text for one in tables.both_ways(releases) for mark, text in method.marks(one).items()}
+    terms = vars(words) | {"whole": words.whole, "legend": "; ".join(map(" ".join, marks.items()))}
+    terms["rate"] = f"A count's is a fraction; anything else is its own rate. {rates}".strip()
     fields = [
         {
             "name": name,
@@ -106,9 +107,8 @@ def tables_bytes(releases: Sequence[Release], latest: Sequence[Table], coverage:
     first, every = releases[0], tables.both_ways(releases)
     found = [*map(_latest_sheet, latest), *_series_sheets(every)]
     figures = {f"Table {number}": sheet for number, sheet in enumerate(found, 1)}
-    topics = [*dict.fromkeys(topic for one in every for topic in method.method(one)), ("Intervals", coverage)]
+    topics = [*method.method(*tables.leading(releases)), ("Intervals", coverage)]
     notes = pd.DataFrame([topic for topic in topics if topic[1]], columns=["Topic", "Note"])
-    notes = notes.drop_duplicates("Topic", keep="last") if len(releases) == 1 else notes
     listed = {"Notes": Sheet("Notes", [], notes, {}), **figures}
     contents = pd.DataFrame({"Sheet": list(listed), "Title": [one.title for one in listed.values()]})
     cover = [
@@ -163,7 +163,7 @@ def _series_sheets(releases: Sequence[Release]) -> Iterator[Sheet]:
 
 
 def _sheet(release: Release, when: str, lines: list[str], columns: dict, decimals: dict[str, int]) -> Sheet:
-    title = [release.words.title, tables.item_of(release), when, tables.seasons(release)]
+    title = [release.words.title, release.item, when, tables.seasons(release)]
     lines = [method.about(release), method.rates(release) or method.units(release), _SHORTHAND, *lines]
     return Sheet(", ".join(filter(None, title)), list(filter(None, lines)), pd.DataFrame(columns), decimals)
 

@@ -16,8 +16,9 @@ from sae_core.review.flags import KINDS
 
 def report_html(*releases: Release) -> str:
     """The review of all the periods chosen, and the table of the newest, for each item."""
-    stacked = partial(tables.stacked, [release.require_estimates() for release in releases])
-    by_item = {tables.item_of(release): release for release in releases}
+    releases = tuple(tables.titled(releases))
+    stacked = partial(tables.stacked, releases)
+    by_item = {release.item: release for release in releases}
 
     def series_of(cell: dict[str, Any], width: int, height: int) -> Plot | None:
         release = by_item[cell["item"]]
@@ -46,6 +47,7 @@ def report_html(*releases: Release) -> str:
         decisions=made.head(1).assign(others=made.size().to_numpy() - 1)[::-1],
         edits=stacked(lambda one: one.edits),
         revisions=revisions,
+        adjusted=stacked(lambda one: pd.DataFrame(tables.adjusted_revisions(one))),
         warnings=list(dict.fromkeys(warning for release in releases for warning in release.warnings)),
         latest=[table for release in releases for table in tables.latest(release)],
     )

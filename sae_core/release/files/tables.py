@@ -11,11 +11,12 @@ import pandas as pd
 
 from sae_core.areas import NATION, depth_of
 from sae_core.estimates import CELL, SERIES, on_scale, where
-from sae_core.labels import capital
-from sae_core.measures import MISSING, Scale
+from sae_core.labels import capital, with_labels
+from sae_core.measures import MISSING
 from sae_core.periods import Frequency, parse_period
 from sae_core.release.core import MASK, Release
 from sae_core.release.rounding import decimals_of
+from sae_core.survey.wording import listed
 
 LIMITS = ("estimate", "lower", "upper")
 SIGNIFICANT, ABOVE, BELOW = "*", "▲", "▼"
@@ -47,17 +48,38 @@ class Table(NamedTuple):
     """For each column a number or MASK, and its marks under `NAME marks`."""
 
 
-def item_of(release: Release) -> str:
-    return getattr(release, "item", "")
-
-
 def stacked(releases: Sequence[Release], table_of: Callable[[Release], pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat([table_of(one).assign(item=item_of(one)) for one in releases], ignore_index=True)
+    return pd.concat([table_of(one).assign(item=one.item) for one in releases], ignore_index=True)
+
+
+def titled(releases: Sequence[Release]) -> list[Release]:
+    """Items that share a file share its title and indicator. A ratio is not in the others' unit."""
+    first = releases[0].require_estimates()
+    if not first.item:
+        return list(releases)
+    words, ratios = first.run.whole.relabelled(first.labels), first.run.layout.ratios
+    indicator = words.indicator or capital(listed([one.item for one in releases], 6))
+    given = with_labels({}, first.labels) | {"indicator": indicator, "source": words.source}
+    labels = [given | {"unit": "" if one.item in ratios else words.unit} for one in releases]
+    return [
+        one if one.labels == own else replace(one, labels=own)
+        for one, own in zip(releases, labels, strict=True)
+        if one.history["status"].notna().any()
+    ]
 
 
 def both_ways(releases: Sequence[Release]) -> list[Release]:
     """Each release seasonally adjusted, where it can be, and then as it is."""
     return [one for release in releases for one in (release.seasonally_adjusted, release) if one]
+
+
+def leading(releases: Sequence[Release]) -> list[Release]:
+    """Those that findings come from."""
+    return [release.seasonally_adjusted or release for release in releases]
+
+
+def adjusted_revisions(release: Release) -> pd.DataFrame | None:
+    return release.seasonally_adjusted.revisions if release.earlier and release.seasonally_adjusted else None
 
 
 def named(release: Release, table: pd.DataFrame) -> pd.DataFrame:
@@ -156,7 +178,7 @@ def to_unit(values: pd.Series, release: Release) -> pd.Series:
 
 def subject(release: Release, industry: str = "") -> str:
     """What a table or a series is of."""
-    return capital(", ".join(filter(None, [item_of(release), industry])) or release.words.indicator)
+    return capital(", ".join(filter(None, [release.item, industry])) or release.words.indicator)
 
 
 def seasons(release: Release) -> str:
@@ -165,10 +187,6 @@ def seasons(release: Release) -> str:
     if not frequency or frequency.per_year == 1:
         return ""
     return "seasonally adjusted" if release.method else "not seasonally adjusted"
-
-
-def rate_definition(scale: Scale, size: str) -> str:
-    return scale.definition.replace("offset", size)
 
 
 def period_name(label: str, short: bool = False) -> str:

@@ -32,6 +32,8 @@ _GRADE_COLOURS = {"fail": "#F6CDC8", "warn": "#FCE8B2", "pass": "#DCEFDD"}
 _LABELLED = {"domain": "area", "industry": "industry", "offset": "size"}
 _FLAG_LABELS = {name: kind.label for name, kind in KINDS.items()}
 _TEXT, _PROSE, _WHOLE, _RATE, _SHARE = "@", "prose", "#,##0", "0.000%", "0.0%"
+_PUBLISHED, _UNROUNDED = "published", "unrounded"
+"""These stand for each item's own formats. An unrounded figure shows one decimal more."""
 
 
 class Column(NamedTuple):
@@ -51,7 +53,7 @@ def workbook_bytes(*releases: Release) -> bytes:
     # A sheet's rows wait in temporary files, so that a large one needs little memory.
     with tempfile.TemporaryDirectory(prefix="sae-", ignore_cleanup_errors=True) as scratch:
         try:
-            return _workbook([release.require_estimates() for release in releases], scratch)
+            return _workbook(tables.titled(releases), scratch)
         except (FileCreateError, OSError) as error:
             cause = error.args[0] if isinstance(error, FileCreateError) else error
             if getattr(cause, "filename", None) and not str(cause.filename).startswith(scratch):
@@ -70,19 +72,13 @@ def _workbook(releases: Sequence[Release], scratch: str) -> bytes:
         _publication(writer, release)
         _figures(writer, release)
         seasons = _adjusted(writer, release)
-        _review(writer, release)
-        about = [topic for one in releases for topic in method.method(one)] + seasons + method.record(release)
+        _review(writer)
+        about = method.method(*releases) + seasons + method.record(release)
         about += [("Warning", warning) for one in releases for warning in one.warnings]
         columns = [Column("topic", "Topic", width=16), Column("text", "Description", _PROSE, 120)]
         table = pd.DataFrame(about, columns=["topic", "text"]).drop_duplicates()
         writer.table("Method", "Method and record", table, columns)
     return buffer.getvalue()
-
-
-def _forms(release: Release) -> tuple[str, str]:
-    """Of a published figure, and of an unrounded one, which shows one decimal more."""
-    decimals = decimals_of(release.unit)
-    return (f"{_WHOLE}.{'0' * decimals}".rstrip("."), f"{_WHOLE}.{'0' * (decimals + 1)}")
 
 
 def _interval(form: str) -> list[Column]:
@@ -92,19 +88,19 @@ def _interval(form: str) -> list[Column]:
 
 def _publication(writer: "_Writer", release: Release) -> None:
     """Areas down and periods across. A mark is part of the number's format, so that the number still adds."""
-    cells, (published, _) = writer.stacked(lambda one: one.cells), _forms(release)
+    cells = writer.stacked(lambda one: one.cells)
     periods = periods_in(cells)
     labels = [column for column in (_ITEM, _INDUSTRY) if (cells[column.name] != "").any()]
     labels.append(_AREA[1]._replace(width=_AREA[1].width + 8 * (len(holder_columns(cells)) - 1)))
-    columns = [*labels, *(Column(period, period or "Estimate", published) for period in periods)]
+    columns = [*labels, *(Column(period, period or "Estimate", _WHOLE) for period in periods)]
     sheet = writer.sheet(
-        "Publication", "Rounded estimates", method.legend(release), columns, len(cells) // len(periods)
+        "Publication", "Rounded estimates", writer.legend, columns, len(cells) // len(periods)
     )
     sheet.freeze_panes(_HEADER_ROW + 1, len(labels))
     position = {period: number for number, period in enumerate(periods, len(labels))}
     areas = cells.groupby(["item", "industry", "level", "domain"], sort=False)
-    for row, ((_, _, level, domain), own) in enumerate(areas, _HEADER_ROW + 1):
-        bold = level != DOMAIN
+    for row, ((item, _, level, domain), own) in enumerate(areas, _HEADER_ROW + 1):
+        bold, published = level != DOMAIN, writer.forms[item][_PUBLISHED]
         for number, label in enumerate(labels[:-1]):
             sheet.write_string(row, number, own[label.name].iloc[0], writer.format(_TEXT, bold=bold))
         look = writer.format(_TEXT, bold=bold, indent=depth_of(level, cells))
@@ -118,41 +114,42 @@ def _publication(writer: "_Writer", release: Release) -> None:
 
 
 def _figures(writer: "_Writer", release: Release) -> None:
-    measure, (published, unrounded) = release.measure, _forms(release)
+    measure = release.measure
     holders = [
         Column(column, level[:1].upper() + level[1:], width=13 if column == REGION else 20)
         for level, column in holder_columns(release.cells).items()
     ]
     quality = [Column("cv", "CV", _SHARE, 9), Column("status", "Status"), Column("marks", "Marks", width=9)]
     columns = [
-        *_CELL, *holders, Column("published", "Published", published),
-        Column("estimate", "Estimate", unrounded), *_interval(unrounded), *quality,
-        Column("direct", "Direct", unrounded),
-        Column("direct_se", "Direct standard error", unrounded), Column("n", "Respondents", _WHOLE, 15),
+        *_CELL, *holders, Column("published", "Published", _PUBLISHED),
+        Column("estimate", "Estimate", _UNROUNDED), *_interval(_UNROUNDED), *quality,
+        Column("direct", "Direct", _UNROUNDED),
+        Column("direct_se", "Direct standard error", _UNROUNDED), Column("n", "Respondents", _WHOLE, 15),
         Column("offset", "Offset", _WHOLE), _CODE,
     ]  # fmt: skip
     cells = writer.stacked(lambda one: tables.named(one, one.cells)).fillna({"status": "not fitted"})
-    writer.table("Estimates", "Estimates", cells, columns, method.legend(release))
+    writer.table("Estimates", "Estimates", cells, columns, writer.legend)
 
     significant = Column("significant", "Significant at 90%", "General")
     whole = release.words.whole
     less = "Less the nation's" if whole == "the nation" else f"Less that of {whole}"
-    rate, form = ("Rate", _RATE) if measure.adds_up else (measure.scale.label, unrounded)
+    rate, form = ("Rate", _RATE) if measure.adds_up else (measure.scale.label, _UNROUNDED)
     columns = [
         *_CELL, Column("estimate", rate, form), *_interval(form), quality[2],
         Column("direct", f"Direct {rate.lower()}", form), Column("difference", less, form),
         significant,
     ]  # fmt: skip
     if measure.adds_up:
-        said = dict.fromkeys(f"{tables.item_of(one)} {method.rates(one)}".strip() for one in writer.releases)
-        writer.table("Rates", "Rates", writer.stacked(lambda one: one.rates), columns, " ".join(said))
+        counts = [one for one in writer.releases if one.measure.adds_up]
+        said = " ".join(text for topic, text in method.method(*counts) if topic == "Rates")
+        writer.table("Rates", "Rates", tables.stacked(counts, lambda one: one.rates), columns, said)
     elif release.has_totals:
         name = "Against the nation" if whole == "the nation" else "Against the whole"
         writer.table(name, f"Against {whole}", writer.stacked(lambda one: one.rates), columns)
 
     columns = [
         *_CELL, Column("span", "Over the"), Column("base_period", "From", width=10),
-        Column("difference", "Change", unrounded), *_interval(unrounded),
+        Column("difference", "Change", _UNROUNDED), *_interval(_UNROUNDED),
         Column("relative", "Per cent" if measure.adds_up else "Relative change", _SHARE), significant,
     ]  # fmt: skip
     changes, averages = writer.stacked(Release.changes), writer.stacked(Release.averages)
@@ -160,18 +157,20 @@ def _figures(writer: "_Writer", release: Release) -> None:
     writer.table("Changes", "Changes", changes, columns, note)
 
     if len(averages):
-        columns = [_ITEM, _INDUSTRY, Column("year", "Year"), *_AREA, Column("average", "Average", unrounded)]
-        columns += _interval(unrounded)
+        columns = [_ITEM, _INDUSTRY, Column("year", "Year"), *_AREA, Column("average", "Average", _UNROUNDED)]
+        columns += _interval(_UNROUNDED)
         writer.table("Annual averages", "Annual averages", averages, columns, method.change_note(release))
     revisions = writer.stacked(lambda one: pd.DataFrame(one.revisions))
     if release.earlier and len(revisions):
         columns = [
-            *_CELL, Column("earlier", "Earlier", unrounded), Column("estimate", "Now", unrounded),
-            Column("revision", "Revision", unrounded),
+            *_CELL, Column("earlier", "Earlier", _UNROUNDED), Column("estimate", "Now", _UNROUNDED),
+            Column("revision", "Revision", _UNROUNDED),
             Column("standard_errors", "Earlier standard errors", "0.00"),
             Column("input_changed", "Direct estimate changed", "General"),
         ]  # fmt: skip
         writer.table("Revisions", f"Revisions since {release.earlier.name}", revisions, columns)
+        if len(revisions := writer.stacked(lambda one: pd.DataFrame(tables.adjusted_revisions(one)))):
+            writer.table("Adjusted revisions", "Revisions of seasonally adjusted figures", revisions, columns)
 
 
 def _adjusted(writer: "_Writer", release: Release) -> list[tuple[str, str]]:
@@ -181,7 +180,7 @@ def _adjusted(writer: "_Writer", release: Release) -> list[tuple[str, str]]:
         within_year = release.seasonal and len(spans(release.history["period"])) > 1
         reason = patterns.why_not(release.history.dropna(subset="status")["period"].unique())
         return [("Seasons", reason)] if within_year and reason else []
-    keys, (published, unrounded) = ["item", *CELL], _forms(release)
+    keys = ["item", *CELL]
     moves = (
         tables.stacked(smooth, Release.changes)
         .query("span != 'year'")
@@ -190,11 +189,11 @@ def _adjusted(writer: "_Writer", release: Release) -> list[tuple[str, str]]:
     table = tables.stacked(smooth, lambda one: one.cells).dropna(subset="seasons")
     table = table.merge(moves[[*keys, "difference", "difference_se", "significant"]], on=keys, how="left")
     columns = [
-        *_CELL, Column("published", "Published", published), Column("estimate", "Adjusted", unrounded),
-        *_interval(unrounded), Column("marks", "Marks", width=9),
-        Column("unadjusted", "Not adjusted", unrounded),
-        Column("difference", "Change on the period before", unrounded, 16),
-        Column("difference_se", "Its standard error", unrounded),
+        *_CELL, Column("published", "Published", _PUBLISHED), Column("estimate", "Adjusted", _UNROUNDED),
+        *_interval(_UNROUNDED), Column("marks", "Marks", width=9),
+        Column("unadjusted", "Not adjusted", _UNROUNDED),
+        Column("difference", "Change on the period before", _UNROUNDED, 16),
+        Column("difference_se", "Its standard error", _UNROUNDED),
         Column("significant", "Significant at 90%", "General"),
         Column("seasons", "Seasons"), Column("method", "Method"), Column("note", "Note", width=30),
     ]  # fmt: skip
@@ -203,8 +202,7 @@ def _adjusted(writer: "_Writer", release: Release) -> list[tuple[str, str]]:
     return [("Seasons", f"Only the sheet of that name is seasonally adjusted. {said}")]
 
 
-def _review(writer: "_Writer", release: Release) -> None:
-    _, unrounded = _forms(release)
+def _review(writer: "_Writer") -> None:
     flag = Column("flag", "Flag", width=18)
     made = [
         Column("note", "Note", _PROSE, 50),
@@ -213,7 +211,7 @@ def _review(writer: "_Writer", release: Release) -> None:
     ]
     columns = [
         Column("rank", "Rank", _WHOLE, 8), flag, Column("needs_look", "Needs a look", "General", 9), *_CELL,
-        Column("direct", "Direct", unrounded), Column("estimate", "Estimate", unrounded),
+        Column("direct", "Direct", _UNROUNDED), Column("estimate", "Estimate", _UNROUNDED),
         Column("detail", "Finding", _PROSE, 80), Column("decision", "Decision"), *made,
     ]  # fmt: skip
     flags = writer.stacked(lambda one: one.flags).replace({"flag": _FLAG_LABELS})
@@ -237,7 +235,7 @@ def _review(writer: "_Writer", release: Release) -> None:
 
     if len(edits := writer.stacked(lambda one: one.edits)):
         figures = [
-            Column(prefix + name, f"{heading.capitalize()} {when}", _WHOLE if name == "n" else unrounded, 14)
+            Column(prefix + name, f"{heading.capitalize()} {when}", _WHOLE if name == "n" else _UNROUNDED, 14)
             for name, heading in FIGURES.items()
             for prefix, when in (("original_", "before"), ("", "as fitted"))
         ]
@@ -257,6 +255,14 @@ class _Writer:
     def __init__(self, book: xlsxwriter.Workbook, releases: Sequence[Release]) -> None:
         self._book, self.releases, self._release = book, releases, releases[0]
         self.stacked = partial(tables.stacked, releases)
+        self.legend = max(map(method.legend, releases), key=len)
+        self.forms = {
+            one.item: {
+                name: f"{_WHOLE}.{'0' * (decimals_of(one.unit) + more)}".rstrip(".")
+                for more, name in enumerate((_PUBLISHED, _UNROUNDED))
+            }
+            for one in releases
+        }
         # Programs read these headings, so a guess does not change them.
         given = with_labels(self._release.run.settings.labels, self._release.labels)
         self._headings = {column: capital(given[key]) for column, key in _LABELLED.items() if key in given}
@@ -310,12 +316,16 @@ class _Writer:
         sheet = self.sheet(name, title, note, columns, len(table))
         sheet.freeze_panes(_HEADER_ROW + 1, 0)
         sheet.autofilter(_HEADER_ROW, 0, _HEADER_ROW + len(table), len(columns) - 1)
-        formats = [self.format(column.form) for column in columns]
+        formats = {
+            item: [self.format(own.get(column.form, column.form)) for column in columns]
+            for item, own in {"": dict[str, str](), **self.forms}.items()
+        }
+        items = table["item"].tolist() if "item" in table else [""] * len(table)
         hidden = table["suppressed"].tolist() if "suppressed" in table else [False] * len(table)
         rows = zip(*(table[column.name].tolist() for column in columns), strict=True)
-        for row, (values, masked) in enumerate(zip(rows, hidden, strict=True), _HEADER_ROW + 1):
+        for row, (values, masked, item) in enumerate(zip(rows, hidden, items, strict=True), _HEADER_ROW + 1):
             for number, value in enumerate(values):
-                look = formats[number]
+                look = formats[item][number]
                 if columns[number].name == "grade":
                     look = self.format(bg_color=_GRADE_COLOURS.get(value, GRID))
                 self.value(sheet, row, number, value, look, masked)

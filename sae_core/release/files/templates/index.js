@@ -1,7 +1,7 @@
 "use strict";
 const byId = id => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
-const meanings = {{ method.marks(release) | tojson }};
+const meanings = Object.assign({}, ...{{ meanings | tojson }});
 const MASK = {{ mask | tojson }};
 const SHADES = ["#E3EEF8", "#C3DAEE", "#9BC0E0", "#6FA0CC", "#4880B4", "#2A5F93", "#143A61"], NO_FIGURE = "#B9B4AC";
 const MOST_RANKED = 24;
