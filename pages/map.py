@@ -2,20 +2,20 @@
 
 import json
 from dataclasses import replace
-from pathlib import Path
 
 import pandas as pd
 import streamlit as st
 
-from sae_core.areas import DOMAIN, area_columns, holder_columns
+from sae_core.areas import DOMAIN, area_columns
 from sae_core.charts.dots import ranked_chart
 from sae_core.charts.maps import class_breaks, map_chart, quantities, with_quantity
 from sae_core.errors import InputError
 from sae_core.estimates import periods_in, where
 from sae_core.jobs.atomic import write_bytes
+from sae_core.release.maps import names_of, shapes_of
 from sae_core.runs import Run
 from sae_core.survey.geojson import NAMES_IN, read_geojson
-from sae_core.survey.shapes import Shapes, other_names, us_shapes
+from sae_core.survey.shapes import Shapes, other_names
 from sae_core.ui import selection
 from sae_core.ui.context import current_run, read_only, run_key, showing_example
 from sae_core.ui.display import (
@@ -73,7 +73,7 @@ def offer_upload(run: Run) -> None:
         )
         if upload and st.session_state.get("shapes:kept") != upload.file_id:
             try:
-                read_geojson(upload.getvalue(), _names(run), upload.name, other_names(run.survey))
+                read_geojson(upload.getvalue(), names_of(run), upload.name, other_names(run.survey))
                 write_bytes(run.path / _FILE, upload.getvalue())
             except (InputError, OSError) as error:
                 st.error(escape(error))
@@ -99,27 +99,10 @@ def name_unmatched(cells: pd.DataFrame, shapes: Shapes) -> None:
         download(missing, "areas-without-shapes", "Download their names")
 
 
-def _names(run: Run, level: str = DOMAIN) -> list[str]:
-    return list(run.estimates.loc[run.estimates["level"] == level, "domain"].unique())
-
-
 @st.cache_resource(max_entries=16, show_spinner="Reading the shapes")
 def _shapes(_run: Run, key: tuple[str, str, int], level: str, uploaded: int | None) -> Shapes | None:
-    """The level's own shapes, or else those of the nearest level beneath that has any, merged."""
-    levels, aliases = _run.survey.levels, other_names(_run.survey)
-    for source in levels[levels.index(level) :: -1] if uploaded is None else [DOMAIN]:
-        if uploaded is None:
-            shapes = us_shapes(_names(_run, source), aliases)
-        else:
-            shapes = read_geojson(Path(_run.path, _FILE).read_bytes(), _names(_run), _FILE, aliases)
-        if shapes and source != level:
-            areas = where(_run.estimates, level=source).drop_duplicates("domain")
-            shapes = shapes.merged(
-                dict(zip(areas["domain"], areas[holder_columns(areas)[level]], strict=True))
-            )
-        if shapes:
-            return replace(shapes, credit=escape(shapes.credit)).framed(_names(_run, level))
-    return None
+    shapes = shapes_of(_run, level)
+    return shapes and replace(shapes, credit=escape(shapes.credit))
 
 
 page_header(

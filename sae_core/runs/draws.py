@@ -18,6 +18,7 @@ from sae_core.jobs import atomic
 from sae_core.models.results import FitResult
 from sae_core.posterior.core import Posterior
 from sae_core.posterior.matching import agree, matched
+from sae_core.posterior.predictive import compound_poisson, normal
 from sae_core.runs import folder
 from sae_core.runs.record import Record
 from sae_core.survey.types import Survey
@@ -79,11 +80,27 @@ class StoredDraws:
     def for_arviz(self, rows: pd.DataFrame) -> Any:
         import xarray as xr
 
-        if not self._packed:
-            return read_arviz(self._file_of(rows))
-        theta, about = self._unpacked(rows), {"simulated": int(self._survey.simulated)}
-        coords = {"chain": range(theta.shape[0]), "draw": range(theta.shape[1]), "cell": cell_labels(rows)}
-        return as_arviz({"posterior": xr.Dataset({"theta": (tuple(coords), theta)}, coords, about)})
+        if self._packed:
+            draws, about = self._unpacked(rows), {"simulated": int(self._survey.simulated)}
+            coords = {"chain": range(len(draws)), "draw": range(draws.shape[1]), "cell": cell_labels(rows)}
+            groups = {"posterior": xr.Dataset({"theta": (tuple(coords), draws)}, coords, about)}
+        else:
+            with _opened(path := self._file_of(rows)), path.open("rb") as stream:
+                groups = {name: xr.load_dataset(stream, group=name, engine="h5netcdf") for name in GROUPS}
+        sampled = np.flatnonzero(
+            (rows["level"] == DOMAIN) & rows["direct"].notna() & (rows["sampling_variance"] > 0)
+        )
+        rows, posterior = rows.iloc[sampled], groups["posterior"].isel(cell=sampled)
+        theta, y, measure = posterior["theta"], rows["direct"].to_numpy(), self._survey.measure
+        variance = np.asarray(posterior.get("sampling_variance", rows["sampling_variance"]), float)
+        is_normal = measure.may_be_negative or rows["model"].iloc[0] == "fay-herriot"
+        log_density, new = (normal if is_normal else compound_poisson)(
+            y, theta.to_numpy(), variance, np.random.default_rng(0)
+        )
+        new = new.clip(*measure.bounds(rows["offset"].to_numpy()))
+        for name, values in {"log_likelihood": log_density, "posterior_predictive": new}.items():
+            groups[name] = theta.copy(data=values).to_dataset(name="direct")
+        return as_arviz(groups | {"observed_data": xr.Dataset({"direct": ("cell", y)}, theta["cell"].coords)})
 
     def _file_of(self, rows: pd.DataFrame) -> Path:
         return folder.fit_folder(self._path, rows["fit"].iloc[0]) / folder.DRAWS
@@ -173,13 +190,6 @@ def read_theta(path: Path, cells: Sequence[int]) -> np.ndarray:
     with _opened(path) as file:
         span = file["posterior/theta"][:, :, first : last + 1]
     return span if list(cells) == list(range(first, last + 1)) else span[:, :, np.asarray(cells) - first]
-
-
-def read_arviz(path: Path) -> Any:
-    import xarray as xr
-
-    with _opened(path), path.open("rb") as stream:
-        return as_arviz({name: xr.load_dataset(stream, group=name, engine="h5netcdf") for name in GROUPS})
 
 
 def read_packed(path: Path, rows: np.ndarray) -> np.ndarray:

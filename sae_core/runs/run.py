@@ -1,10 +1,11 @@
 """A run, read from its folder."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import fields, replace
 from datetime import datetime
 from functools import cache, lru_cache, wraps
+from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -32,6 +33,7 @@ from sae_core.runs.settings import RunSettings
 from sae_core.sampling.convergence import Diagnostics
 from sae_core.survey import load_survey
 from sae_core.survey.editing.listing import edits_table
+from sae_core.survey.summary import facts_html
 from sae_core.survey.types import Survey, find_names
 
 T = TypeVar("T")
@@ -42,6 +44,8 @@ FIT_COLUMNS = (
     "model", "industry", "period", "state", "error", "seconds",
     *(field.name for field in fields(Diagnostics)), "warnings", "reused", "seed", "key",
 )  # fmt: skip
+_NOTEBOOK = "sae_core.notebook"
+"""It lies above this layer, and is loaded only when a person asks for a summary or a plot."""
 _LATER_COLUMNS = {"p_zero": np.nan, "extrapolated": ""}
 """Those that runs of the first release lack."""
 
@@ -136,6 +140,49 @@ class Run:
 
     def __repr__(self) -> str:
         return f"<Run {self.name!r}, {self.state}: {notices.tally(self._entries)}, in {self.path}>"
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "State": f"{self.state}, with {notices.tally(self._entries)}",
+            "Models": ", ".join(self.settings.models),
+            "Input": self.survey.name + (" (simulated)" if self.simulated else ""),
+            "Items": self.item or ", ".join(self.items),
+            "Warnings": f"{len(self.warnings):,}, in run.warnings" if self.warnings else "",
+            "Folder": str(self.path),
+        }
+        return facts_html(f"Run {self.name}", facts)
+
+    def summary(
+        self,
+        model: str | None = None,
+        *,
+        industries: str | Sequence[str] | None = None,
+        periods: str | None = None,
+        items: str | Sequence[str] | None = None,
+    ) -> Any:
+        """Return the model, its coefficients with their units, its checks and its gain, to print or display.
+
+        The arguments are those of `change`. The result has the tables ``coefficients``, ``parameters`` (the
+        others) and ``checks``. Whatever changes over time is given for the latest period chosen.
+
+        Examples
+        --------
+        >>> table = run.summary("cs", industries="Construction").coefficients
+        >>> table[["period", "term", "link", "unit"]].iloc[-1].tolist()
+        ['2018-12', 'synthetic_rate', 'log', 'log of synthetic_rate']
+        """
+        return import_module(_NOTEBOOK).Summary.of(self, model, industries, periods, items)
+
+    @property
+    def plot(self) -> Any:
+        """The dashboard's Plotly figures: ``series``, ``map``, ``shrinkage``, ``imputed`` and ``residuals``.
+
+        Examples
+        --------
+        >>> run.plot.series("Ohio", industry="Construction").layout.title.text
+        'Ohio · Construction · 2014-01 to 2018-12 · MV+'
+        """
+        return import_module(_NOTEBOOK).Plots(self)
 
     @property
     def record(self) -> Record:
@@ -533,9 +580,8 @@ class Run:
 
         Examples
         --------
-        >>> table = run.parameters.query("model == 'mv-plus'")
-        >>> bool((table["lower"] <= table["upper"]).all())
-        True
+        >>> run.parameters.query("model == 'cs' and parameter == 'tau'")["fit_period"].nunique()
+        60
         """
         table = self._table(folder.PARAMETERS)
         fits = pd.DataFrame(self._entries).set_index("key").loc[table["fit"]].reset_index()
@@ -632,16 +678,25 @@ class Run:
         return self.whole._stored.of_fit(self.whole._cells_of_fit(model, industry, period, item or self.item))
 
     def arviz(
-        self, model: str, industry: str | None = None, period: str | None = None, *, item: str | None = None
+        self,
+        model: str | None = None,
+        industry: str | None = None,
+        period: str | None = None,
+        *,
+        item: str | None = None,
     ) -> Any:
-        """Return the draws of one fit and the sampler's statistics, for ArviZ.
+        """Return the draws of one fit for ArviZ: an ``InferenceData`` under 0.23, a ``DataTree`` under 1.
 
-        The result is an ``InferenceData`` under ArviZ 0.23 and a ``DataTree`` under ArviZ 1.
+        The sampled domains' estimates are ``direct`` in ``observed_data``, ``posterior_predictive`` and
+        ``log_likelihood``. The last two come from a working likelihood with the fit's own θ and sampling
+        variance: normal for means and in Fay-Herriot, and otherwise Tweedie's of power 1.5. Every area has an
+        effect of its own, so ``az.loo`` is unreliable for the precise ones, and warns of them. To choose
+        between models, use `evaluate`.
 
         Examples
         --------
-        >>> "theta" in run.arviz("cs", "Construction", "2018-12").posterior
-        True
+        >>> run.arviz("cs", "Construction", "2018-06").log_likelihood["direct"].shape
+        (4, 50, 46)
         """
         return self.whole._stored.for_arviz(
             self.whole._cells_of_fit(model, industry, period, item or self.item)
@@ -654,13 +709,15 @@ class Run:
 
         return self._cached("stored", opened) if self.finished else opened()
 
-    def _cells_of(self, model: str, industry: str | None, item: str | None) -> pd.DataFrame:
+    def _cells_of(self, model: str | None, industry: str | None, item: str | None) -> pd.DataFrame:
         cells = self._narrow(self._table(folder.CELLS), "model", model)
         if item or "item" in cells:
             cells = self._narrow(cells, "item", self.of_item(item).item if item else None)
         return self._narrow(cells, "industry", industry)
 
-    def _cells_of_fit(self, model: str, industry: str | None, period: str | None, item: str) -> pd.DataFrame:
+    def _cells_of_fit(
+        self, model: str | None, industry: str | None, period: str | None, item: str
+    ) -> pd.DataFrame:
         cells = self._cells_of(model, industry, item)
         if not cells["fit"].iloc[0]:
             name = industry if industry == self.total_industry else item

@@ -1,6 +1,7 @@
 """A survey shown back to its user: in a few figures, as a clean table, and as a grid of respondents."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from html import escape
 
 import pandas as pd
 
@@ -76,6 +77,22 @@ def _overall(survey: Survey, sampled: pd.DataFrame) -> dict[str, str]:
     if not measure.adds_up:
         return {"Overall": figure(measure.value(measure.amount(estimate, offset).sum(), offset.sum()))}
     return {"Overall rate": f"{figure(100 * estimate.sum() / offset.sum())}% of the offset"}
+
+
+def survey_html(survey: Survey) -> str:
+    said = {"Notes": " ".join(survey.notes), "Warnings": " ".join(survey.warnings)}
+    return facts_html(f"{survey.name}: {headline(survey)}", describe(survey) | said)
+
+
+def facts_html(title: str, facts: Mapping[str, str]) -> str:
+    """Headings and phrases as a table, for a notebook."""
+    rows = (
+        f'<tr><th>{escape(name)}</th><td style="text-align: left">{escape(text)}</td></tr>'
+        for name, text in facts.items()
+        if text
+    )
+    # Without the class, Jupyter would set whatever lies between two dollar signs as mathematics.
+    return f'<div class="tex2jax_ignore"><p><b>{escape(title)}</b></p><table>{"".join(rows)}</table></div>'
 
 
 def headline(survey: Survey) -> str:

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from importlib import import_module
 
 import pandas as pd
 
@@ -39,7 +40,7 @@ class Predictor:
         return self.name if self.logged else self.name.partition("=")[0]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Survey:
     """A checked table of direct estimates, which `read_survey` returns and `fit` takes.
 
@@ -140,6 +141,12 @@ class Survey:
     labels: Mapping[str, str] = field(default_factory=dict)
     codes: Mapping[str, str] = field(default_factory=dict)
     records: Mapping[str, str] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"<Survey {self.name!r}: {len(self.table):,} cells of {self.measure.kind}s>"
+
+    def _repr_html_(self) -> str:
+        return import_module("sae_core.survey.summary").survey_html(self)
 
     @property
     def levels(self) -> tuple[str, ...]:

@@ -38,4 +38,5 @@ def test_a_public_name_has_examples_that_give_what_they_show(name, folder, monke
     report = []
     result = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(examples, out=report.append)
     assert result.attempted, f"{name} has no example"
+    assert examples.examples[-1].want, f"the last example of {name} compares nothing"
     assert not result.failed, "".join(report)

@@ -47,8 +47,9 @@ def methods_html(
     )
 
 
-def _part(release: Release, refits: Refits) -> dict[str, Any]:
-    run, words, item = release.run, release.words, {"item": release.item} if release.item else {}
+def fitted(release: Release) -> tuple[pd.DataFrame, list[tuple[str, str, float, pd.DataFrame]]]:
+    """The cells that were fitted; and each industry's latest period, variance explained and parameters."""
+    run, words = release.run, release.words
     fits = where(run.fits, model=release.model, state="done")
     if release.item not in run.layout.fitted:
         fits = fits[:0]
@@ -60,15 +61,22 @@ def _part(release: Release, refits: Refits) -> dict[str, Any]:
         period = periods_in(own)[-1]
         table = where(run.parameters, model=release.model, industry=industry)
         table = table[(table["period"] == period) | table["period"].str.contains(":")]
-        fitted = own if get_model(release.model).joint else where(own, period=period)
-        table = adequacy.interpreted(table, fitted, run.survey, words)
+        in_fit = own if get_model(release.model).joint else where(own, period=period)
+        table = adequacy.interpreted(table, in_fit, run.survey, words)
         industries.append((industry, period, adequacy.explained(own, run.survey), table))
-    panels = adequacy.panels(cells, run.survey, words)
+    return cells, industries
+
+
+def _part(release: Release, refits: Refits) -> dict[str, Any]:
+    (cells, industries), item = fitted(release), {"item": release.item} if release.item else {}
+    panels = adequacy.panels(cells, release.run.survey, release.words)
     part = {
         "release": release,
         "areas": where(cells, level=DOMAIN),
         "periods": periods_in(cells),
-        "fits": where(fits, industry=list(cells["industry"].unique())),
+        "fits": where(
+            release.run.fits, model=release.model, state="done", industry=list(cells["industry"].unique())
+        ),
         "industries": industries,
         "plots": [(panel, scatter(panel)) for panel in panels],
         "compared": refits.fay_herriot,

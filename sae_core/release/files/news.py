@@ -12,8 +12,7 @@ from sae_core.release.core import Release
 from sae_core.release.files import findings, method, tables
 from sae_core.release.files.drawing import render
 from sae_core.release.files.tables import LIMITS, Table
-from sae_core.survey.geojson import read_geojson
-from sae_core.survey.shapes import other_names, us_shapes
+from sae_core.release.maps import shapes_of
 
 MOST_DRAWN = 100_000
 MOST_ROWS = 5_000
@@ -85,14 +84,8 @@ def _data(releases: Sequence[Release]) -> dict[str, Any]:
 
 
 def _map(release: Release, names: list[str]) -> dict[str, Any] | None:
-    uploaded, aliases = release.run.path / "shapes.geojson", other_names(release.run.survey)
-    if uploaded.is_file():
-        shapes = read_geojson(uploaded.read_bytes(), names, uploaded.name, aliases)
-    elif (known := us_shapes(names, aliases)) is None:
+    if (shapes := shapes_of(release.run)) is None:
         return None
-    else:
-        shapes = known
-    shapes = shapes.framed(names)
     found = shapes.find(names)
     drawn = sorted(shapes.drawn_with(set(found.values())))
     points = np.concatenate([ring for at in drawn for ring in shapes.outlines[at]])
