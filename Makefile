@@ -5,14 +5,32 @@ APP := $(VENV)/.app
 READY := $(VENV)/.development
 CMDSTAN_ENV := $(CURDIR)/build/cmdstan
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.txt
+PYTEST := pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+LOWEST := build/lowest
+# A cross-section of the tests, from reading a file to publishing it.
+QUICK := tests/notebook tests/docs/test_notebook.py tests/posterior tests/charts/test_tables.py \
+	tests/survey/files/test_formats.py tests/survey/test_reader.py tests/models/test_fay_herriot.py \
+	tests/review/test_flags.py tests/release/test_rounding.py tests/sampling/test_contract.py \
+	tests/jobs/test_atomic.py tests/cli/test_main.py tests/cli/test_validate.py
 
-.PHONY: run test test-cmdstan cmdstan lint bench pins
+.PHONY: run test quick test-lowest test-cmdstan cmdstan lint bench pins
 
 run: $(APP)
 	$(BIN)/sae app
 
 test: $(READY)
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(BIN)/$(PYTEST) $(PYTEST_FLAGS)
+
+quick: $(READY)
+	$(BIN)/$(PYTEST) $(QUICK) $(PYTEST_FLAGS)
+
+# Needs uv. The oldest versions that pyproject.toml allows, with current tools for testing.
+test-lowest:
+	uv venv --quiet --clear --seed --python 3.11 $(LOWEST)
+	uv pip compile --quiet --python $(LOWEST) --resolution lowest-direct --extra cmdstan --extra cluster \
+		--output-file $(LOWEST)/pins.txt pyproject.toml >/dev/null
+	uv pip install --quiet --python $(LOWEST) --requirement $(LOWEST)/pins.txt --editable '.[dev]'
+	$(LOWEST)/bin/$(PYTEST) $(PYTEST_FLAGS)
 
 # Needs micromamba. The first time, it compiles every model, which takes minutes.
 test-cmdstan: $(READY) cmdstan
