@@ -14,7 +14,7 @@ from sae_core.measures import Measure
 from sae_core.models.options import ModelOptions
 from sae_core.models.priors import PRIORS
 from sae_core.models.registry import MODELS, choose_model
-from sae_core.runs import controls, neighbours
+from sae_core.runs import controls
 from sae_core.runs.plan import chosen_settings
 from sae_core.runs.settings import AUTO, RunSettings, unused_options
 from sae_core.runs.workspace import LONGEST_NAME
@@ -22,6 +22,7 @@ from sae_core.sampling.engines import DEFAULT_ENGINE, ENGINES, why_unavailable
 from sae_core.sampling.settings import SamplerSettings
 from sae_core.study.advice import coverage_note
 from sae_core.survey import Survey, select
+from sae_core.survey.neighbours import MAP
 from sae_core.survey.wording import counted
 from sae_core.ui import context, selection
 from sae_core.ui.data.choice import Slot, keep_for_reload, viewer
@@ -43,7 +44,7 @@ _BENCHMARK_HELP = (
 )
 _NEIGHBOURS = {
     neighbours.NONE: "Nowhere: no spatial effects",
-    neighbours.MAP: "The map: US states or counties that share a border",
+    MAP: "The map: US states or counties that share a border",
     "file": "A file",
 }
 _FLAG_NAMES = {
