@@ -15,8 +15,8 @@ from sae_core.models.options import ModelOptions
 from sae_core.models.priors import PRIORS
 from sae_core.models.registry import MODELS, choose_model
 from sae_core.runs import controls
-from sae_core.runs.plan import chosen_settings
-from sae_core.runs.settings import AUTO, RunSettings, unused_options
+from sae_core.runs.plan import chosen_settings, neighbour_warnings
+from sae_core.runs.settings import AUTO, NONE, RunSettings, unused_options
 from sae_core.runs.workspace import LONGEST_NAME
 from sae_core.sampling.engines import DEFAULT_ENGINE, ENGINES, why_unavailable
 from sae_core.sampling.settings import SamplerSettings
@@ -43,7 +43,7 @@ _BENCHMARK_HELP = (
     "**Exact** is for totals that are already published."
 )
 _NEIGHBOURS = {
-    neighbours.NONE: "Nowhere: no spatial effects",
+    NONE: "Nowhere: no spatial effects",
     MAP: "The map: US states or counties that share a border",
     "file": "A file",
 }
@@ -113,7 +113,7 @@ def fit_form() -> None:
             workspace, scheduler = context.workspace(), context.scheduler()
             start(lambda: workspace.start(survey, settings, name=name, scheduler=scheduler), key)
     if settings.neighbours:
-        said = neighbours.neighbour_warnings(settings.neighbours, whole)
+        said = neighbour_warnings(settings.neighbours, whole)
         as_read.caption(
             escape(" ".join([f"Pairs of neighbours: {len(settings.neighbours.pairs):,}.", *said]))
         )
