@@ -19,7 +19,7 @@ from sae_core.models.plus.equations import NOISINESS, Equations
 from sae_core.models.plus.evidence import Integral, Normal
 from sae_core.models.plus.gaussian import Derivatives, System, Term
 
-MOST_ROUNDS = 60
+MOST_ROUNDS = 100
 _LEAST_GAIN = 0.05
 """The mode is reached when a Newton step promises less than this in log posterior,"""
 _MOST_MISMATCH = 0.02
