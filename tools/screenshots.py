@@ -7,9 +7,11 @@ python -m tools.screenshots --all DIR    every page, to look over
 import argparse
 import tempfile
 from pathlib import Path
+from typing import Any
 
 from playwright.sync_api import Page, sync_playwright
 
+import sae_core as sae
 from tools import tutorial
 from tools.browser import PATIENCE_SECONDS, ROOT, SCREEN, find_chromium, serving, settle
 
@@ -24,9 +26,23 @@ def shoot(page: Page, file: Path) -> None:
     print(file)
 
 
+def shoot_release(page: Page) -> None:
+    labels = {"indicator": "Job openings", "area": "state", "size": "employment"}
+    choices: dict[str, Any] = {"industries": "Construction", "round_to": 100, "seasonal": "none"}
+    with tempfile.TemporaryDirectory() as out:
+        sae.publish("example", out, force=True, sensitivity=False, labels=labels, **choices)
+        page.goto(Path(out, "index.html").as_uri())
+        # Down to the foot of the map.
+        page.screenshot(
+            path=IMAGES / "release.png", full_page=True, clip={"x": 0, "y": 0, "width": 1366, "height": 1040}
+        )
+
+
 def shoot_manual(page: Page, address: str) -> None:
     page.goto(address)
     shoot(page, IMAGES / "dashboard.png")
+    shoot_release(page)
+    page.goto(address)
     tutorial.TABLE.write_bytes(tutorial.table_text().encode())
     for step in tutorial.follow(page):
         shoot(page, IMAGES / f"tutorial-{step}.png")

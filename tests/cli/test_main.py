@@ -20,5 +20,5 @@ def test_the_manual_has_every_command_and_option_and_no_other():
     (commands,) = (one for one in build_parser()._actions if isinstance(one, argparse._SubParsersAction))
     manual = (BUNDLE / "docs" / "commands.md").read_text(encoding="utf-8")
     options = {flag for command in commands.choices.values() for flag in command._option_string_actions}
-    assert set(re.findall(r"^## sae (\w+)", manual, re.MULTILINE)) == set(commands.choices)
+    assert set(re.findall(r"^\| `sae (\w+)", manual, re.MULTILINE)) == set(commands.choices)
     assert set(re.findall(r"(?<![\w-])--[a-z][\w-]*", manual)) - {"--version"} == options - {"-h"}
