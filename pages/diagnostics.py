@@ -16,6 +16,7 @@ from sae_core.charts.theme import model_label
 from sae_core.estimates import CELL, where
 from sae_core.models.registry import get_model
 from sae_core.review import adequacy, of_run
+from sae_core.review.convergence import is_solved
 from sae_core.runs import Run
 from sae_core.ui import selection
 from sae_core.ui.context import current_run, showing_example
@@ -34,7 +35,12 @@ def open_chains(fit: dict[str, str]) -> None:
 
 def show_fits(run: Run, fits: pd.DataFrame) -> None:
     columns = {"verdict": "Verdict", "label": "Model", "industry": "Industry", "period": "Period"}
-    columns = {name: heading for name, heading in columns.items() if (fits[name] != "").any()} | {
+    columns = {name: heading for name, heading in columns.items() if (fits[name] != "").any()}
+    if (solved := is_solved(fits)).any():
+        meaning = "For a fit with no sampler: how far its worst cell is from exact, in standard errors."
+        columns["approximation_error"] = number("Approximation", 2, help=meaning)
+        fits = fits.assign(max_rhat=fits["max_rhat"].mask(solved))
+    columns |= {
         "max_rhat": number("R-hat", 3, help="Agreement between chains, at its worst: 1 is perfect."),
         "min_ess": number("Effective draws", help="The smallest bulk effective sample size of an estimate."),
         "divergences": number(

@@ -84,3 +84,12 @@ def test_a_parameter_that_did_not_mix_is_named(rhat, ess, grade):
     checks = check_parameters(parameters.assign(rhat=[1.0, rhat, np.nan], ess_bulk=[900, ess, np.nan]))
     assert [check.grade for check in checks] == [grade] * 2
     assert all("(a, domain, 2014-07)" in check.finding for check in checks)
+
+
+@pytest.mark.parametrize(("error", "grade"), [(0.1, "pass"), (0.4, "warn"), (0.6, "fail")])
+def test_a_fit_with_no_sampler_is_judged_by_its_approximation(fits, error, grade):
+    checks = check_convergence(fits.assign(approximation_error=error, min_bfmi=np.nan))
+    assert {check.check: check.grade for check in checks} == {
+        "Approximation": grade,
+        "Monte Carlo error": "pass",
+    }

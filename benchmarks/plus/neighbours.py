@@ -1,4 +1,4 @@
-"""What borrowing from neighbours gains on the counties: python -m benchmarks.neighbours.
+"""What borrowing from neighbours gains on the counties: python -m benchmarks.plus.neighbours.
 
 The truth is the published log poverty rate of the 2,503 best-measured counties. Each sample adds normal noise
 to it, and CS+ is fitted with no predictor: without neighbours, with the map, and with the map shuffled.
@@ -60,7 +60,7 @@ def one_sample(counties: pd.DataFrame, seed: int, sampler: SamplerSettings) -> l
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.neighbours", description=__doc__)
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.plus.neighbours", description=__doc__)
     parser.add_argument("--counties", type=Path, default=COUNTIES, help="the ACS table of 3,144 counties")
     parser.add_argument("--samples", type=int, default=5)
     parser.add_argument("--first-seed", type=int, default=1)

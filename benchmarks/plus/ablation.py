@@ -1,4 +1,4 @@
-"""What each term of CS+ and MV+ gains: python -m benchmarks.ablation [--samples N] [--panels N].
+"""What each term of CS+ and MV+ gains: python -m benchmarks.plus.ablation [--samples N] [--panels N].
 
 Each term is switched off in turn, through the table of constants, and the same samples are fitted again.
 """
@@ -71,7 +71,7 @@ def row(table: pd.DataFrame, term: str) -> dict[str, str]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.ablation", description=__doc__)
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.plus.ablation", description=__doc__)
     parser.add_argument("--samples", type=int, default=20, help="of each design with one period")
     parser.add_argument("--panels", type=int, default=5, help="of each design with several")
     parser.add_argument("--seed", type=int, default=3)
