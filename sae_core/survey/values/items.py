@@ -49,7 +49,7 @@ def _with_offsets_in_every_item(fields: Fields, item: pd.Series) -> RawTable:
             "of a cell share one offset."
         ),
     )
-    positions = table.cells.index.get_indexer(source.where(text.missing, source.index))
+    positions = table.cells.index.get_indexer(source.where(text.missing, source.index.to_series()))
     return table.without([column]).beside(table.taken({column: column}, positions, table.cells.index))
 
 
