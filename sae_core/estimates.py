@@ -22,11 +22,12 @@ _ERRORS = {"se": "estimate", "direct_se": "direct"}
 
 def where(table: pd.DataFrame, **wanted: str | Sequence[str] | None) -> pd.DataFrame:
     """The rows with these values, or with any of a list of them. None asks nothing of its column."""
-    keep = pd.Series(True, index=table.index)
+    keep = np.ones(len(table), bool)
     for column, value in wanted.items():
         if value is not None:
-            keep &= table[column] == value if isinstance(value, str) else table[column].isin(value)
-    return table[keep].reset_index(drop=True)
+            found = table[column].array == value if isinstance(value, str) else table[column].isin(value)
+            keep &= np.asarray(found, bool)
+    return (table if keep.all() else table.take(np.flatnonzero(keep))).reset_index(drop=True)
 
 
 def cell_index(table: pd.DataFrame) -> pd.MultiIndex:
@@ -35,8 +36,9 @@ def cell_index(table: pd.DataFrame) -> pd.MultiIndex:
 
 def with_steps(table: pd.DataFrame) -> pd.DataFrame:
     """With each period as an integer, `step`. Labels do not sort as text: Wave 10 follows Wave 9."""
-    steps = {label: Period.of(label).step if label else 0 for label in table["period"].unique()}
-    return table.assign(step=table["period"].map(steps))
+    codes, labels = pd.factorize(table["period"])
+    steps = np.array([Period.of(label).step if label else 0 for label in labels], int)
+    return table.assign(step=steps[codes])
 
 
 def by_period(table: pd.DataFrame) -> pd.DataFrame:

@@ -62,7 +62,8 @@ class StoredDraws:
         if not agree(rows, draws):
             # Up to version 1.1, the draws lacked the variance that an exact benchmark adds.
             lacking = np.fmax(rows["se"].to_numpy() ** 2 - draws.var(axis=0, ddof=1), 0)
-            draws = matched(rows, draws, self._survey.measure, lacking**0.5 if self._exact else None)
+            shift, rounds = (lacking**0.5, 8) if self._exact else (None, 3)
+            draws = matched(rows, draws, self._survey.measure, shift, rounds)
         return self.posterior(rows, draws)
 
     def posterior(self, rows: pd.DataFrame, draws: np.ndarray) -> Posterior:

@@ -46,6 +46,8 @@ FIT_COLUMNS = (
 )  # fmt: skip
 _NOTEBOOK = "sae_core.notebook"
 """It lies above this layer, and is loaded only when a person asks for a summary or a plot."""
+_FEW_CELLS = 1_000
+"""The results of a run, or an item, with no more are so small that many can be kept."""
 _LATER_COLUMNS = {"p_zero": np.nan, "extrapolated": ""}
 """Those that runs of the first release lack."""
 
@@ -90,11 +92,17 @@ def kept(most: int) -> Callable[[Callable[..., T]], Callable[..., T]]:
     the dashboard's viewers, so none may be changed, or depend on the ledger."""
 
     def decorate(function: Callable[..., T]) -> Callable[..., T]:
-        cached = lru_cache(most)(lambda run, stamp, *arguments: function(run, *arguments))
+        few, many = (
+            lru_cache(size)(lambda run, stamp, *arguments: function(run, *arguments))
+            for size in (most, 16 * most)
+        )
 
         @wraps(function)
         def call(run: "Run", *arguments: object) -> T:
-            return cached(run, run._stamp, *arguments) if run.finished else function(run, *arguments)
+            if not run.finished:
+                return function(run, *arguments)
+            cached = many if len(run._table(folder.CELLS)) <= _FEW_CELLS else few
+            return cached(run, run._stamp, *arguments)
 
         return call
 
