@@ -57,7 +57,8 @@ def explanation(release: Release, level: str, domain: str, period: str) -> pd.Da
     table = pd.DataFrame({"amount": amounts, "figure": amounts.cumsum()})
     table.loc[ESTIMATE] = [np.nan, estimate]
     table = table.rename_axis("step").reset_index()
-    return cell[["model", *CELL]].merge(table.assign(meaning=table["step"].map(MEANINGS)), how="cross")
+    keys = cell.filter(["model", *CELL, "converged", "adjusted"])
+    return keys.merge(table.assign(meaning=table["step"].map(MEANINGS)), how="cross")
 
 
 def after_edit(run: Run, model: str, edit: Edit) -> pd.DataFrame:

@@ -44,7 +44,7 @@ def edit_dialog(run: Run, model: str, cell: Mapping[Any, Any], periods: Sequence
     head_start.fetch("DataFrame")  # for the table of before and after
     with controls():
         when = cell["period"] if len(periods) < 2 else ""
-        st.markdown(f"**{escape(place(cell['domain'], when, cell['industry']))}**")
+        st.markdown(f"**{escape(place(cell['domain'], when, cell['industry'], run.item))}**")
         if len(periods) > 1:
             period = st.selectbox(
                 "Period", periods, periods.index(cell["period"]), label_visibility="collapsed", width=130

@@ -200,6 +200,8 @@ def test_every_page_opens_on_a_fitted_item_a_sum_and_a_ratio(months):
             ).error
     lines = figures(visit("series", run=run.id, view="items"))[0]["data"][1::2]
     assert [line["name"] for line in lines] == [*RATES, "separations"]
+    why = visit("series", run=run.id, view="why", item="quits", area="Area A")
+    assert "Other periods" in words(why)
     assert "Separations" in words(visit("summary", tab, run=run.id))
     assert "Seasonally adjusted" in words(visit("change", tab, run=run.id, view="revisions", adjusted="stl"))
 
