@@ -34,13 +34,20 @@ def steps_chart(steps: pd.DataFrame, scale: Scale, title: str) -> go.Figure:
     traces = [
         way | {"line": {"shape": "vh", "color": theme.FAINT, "width": 1}},
         bars,
-        parts.points(figure[[0, -1]], at[[0, -1]], "", ends, textposition="top center", hoverinfo="skip")
+        parts.points(
+            figure[[0, -1]],
+            at[[0, -1]],
+            "",
+            ends,
+            textposition=["top center", "bottom center"],
+            hoverinfo="skip",
+        )
         | labelled_ends,
     ]
     room = 0.15 * (np.ptp(figure) or abs(figure[0]) or 1)
     layout = {
         "xaxis": parts.value_axis(scale, showgrid=True, range=[figure.min() - room, figure.max() + room]),
-        "yaxis": parts.name_axis(list(steps["step"].str.capitalize()), range=[len(steps) - 0.5, -0.8]),
+        "yaxis": parts.name_axis(list(steps["step"].str.capitalize()), range=[len(steps) - 0.2, -0.8]),
         "showlegend": False,
     }
     return theme.style(go.Figure(traces, layout), title, scale.definition, height=150 + 42 * len(steps))

@@ -250,9 +250,9 @@ def explain(
 
     Examples
     --------
-    >>> steps = sae.explain("example", "Ohio", industry="Construction", model="cs")
+    >>> steps = sae.explain("example", "Ohio", industry="Construction")
     >>> steps["step"].tolist()
-    ['direct estimate', 'regression', 'rest of the model', 'estimate']
+    ['direct estimate', 'own sample', 'regression', 'region and neighbours', 'other periods', 'estimate']
     """
     from sae_core.release.explaining import explanation
 

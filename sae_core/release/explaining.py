@@ -20,6 +20,7 @@ from sae_core.runs.run import Run, kept
 from sae_core.runs.settings import options_of
 from sae_core.sampling.engines import get_engine
 from sae_core.sampling.settings import SamplerSettings
+from sae_core.survey import read_survey
 from sae_core.survey.edit import Edit
 from sae_core.survey.editing.applying import with_edits
 from sae_core.survey.types import Survey
@@ -122,7 +123,9 @@ def _expected(run: Run, model: str, industry: str, period: str) -> pd.DataFrame 
     chosen = get_model(model)
     if not (isinstance(chosen, SolvedModel) and chosen.uses_priors):
         return None
-    problem, options = _problem(run, run.whole.survey, model, industry, period), run.settings.options
+    # The example's divisions were added after it was fitted.
+    survey = read_survey(run.survey.name) if run.packed else run.whole.survey
+    problem, options = _problem(run, survey, model, industry, period), run.settings.options
     fit = prepare(problem, chosen, replace(options_of(chosen, options), benchmark="none")).fit
     cells, values = fit.cells.table.iloc[fit.cells.domains], expectations(fit)
     table = cells[CELL].assign(**values, unbenchmarked=np.nan)
