@@ -78,6 +78,16 @@ def test_revisions_are_taken_against_another_run(own_run):
     assert set(table["period"]) == set(QUARTERS[:2])
 
 
+def test_a_correction_opens_on_the_cell_in_view_though_a_colleague_decided_it(own_run):
+    app = visit("review", run="own", flag="imputed")
+    seen = app.dataframe[0].value.iloc[0]
+    same_cell = own_run.estimates.merge(seen[["domain", "period"]].to_frame().T)
+    record(own_run, "accept", same_cell.assign(flag="imputed"), "A colleague was quicker.")
+    control(app, "Correct or exclude").click().run()
+    keys = [box.key for box in app.number_input if box.key.startswith("edit:")]
+    assert f"{seen['period']!r}, 'domain', {seen['domain']!r}" in keys[0]
+
+
 def test_a_decision_needs_a_note_and_is_on_the_flag_that_its_maker_saw(own_run):
     app = visit("review", run="own", flag="imputed")
     seen = app.dataframe[0].value.iloc[0]
