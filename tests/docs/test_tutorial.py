@@ -40,5 +40,6 @@ def test_the_commands_print_what_is_shown_and_publish_the_corrected_figures(tmp_
     assert june["Ohio"] % 100 == 0
     assert june["Ohio"] == pytest.approx(7_000, rel=0.1)
     assert june["Nation"] == pytest.approx(300_000, rel=0.05)
-    assert "Keyed with two extra zeros" in pd.read_excel("review.xlsx", "Edits", header=3)["Note"].tolist()
+    edits = pd.read_excel("review.xlsx", "Edits", header=3, engine="calamine")
+    assert "Keyed with two extra zeros" in edits["Note"].tolist()
     assert "Job openings by state, June 2018" in Path("release/index.html").read_text(encoding="utf-8")

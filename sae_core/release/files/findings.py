@@ -20,13 +20,15 @@ def of_the_whole(table: Table) -> Iterator[str]:
             yield f"The estimate for {words.whole} is not published."
             return
         when = f" in {tables.period_name(table.period)}" if table.period else ""
-        said = f"The estimate for {words.whole}{when} is {_text(table, row, 'level now')}"
+        marks = row["level now marks"]
+        noun = "forecast" if "f" in marks else "preliminary estimate" if "p" in marks else "estimate"
+        said = f"The {noun} for {words.whole}{when} is {_text(table, row, 'level now')}"
         if row["level lower"] < row["level upper"]:
             ends = (table.columns[name].text(row[name]) for name in ("level lower", "level upper"))
             said += f" (90% interval {' to '.join(ends)})"
         if _is_number(row.get("rate now")):
             said += f", a rate of {_text(table, row, 'rate now')}"
-        yield f"{said}{', and is unreliable' if 'F' in row['level now marks'] else ''}."
+        yield f"{said}{', and is unreliable' if 'F' in marks else ''}."
         spans = [span for span in table.spans if _is_number(row[f"level over {span}"])]
         still = [span for span in spans if SIGNIFICANT not in row[f"level over {span} marks"]]
         for span in (span for span in spans if span not in still):
@@ -49,7 +51,7 @@ def of_the_areas(table: Table) -> Iterator[str]:
         ways = {"rose": moved[moved[f"{name} rising"]], "fell": moved[~moved[f"{name} rising"]]}
         if len(moved):
             said = " and ".join(f"{verb} in {some(rows)}" for verb, rows in ways.items() if len(rows))
-            yield f"Over the {span}, it {said}."
+            yield f"Over the {span}, the estimate {said}."
         elif areas[name].map(_is_number).any():
             yield f"No {words.area} shows a significant change over the {span}."
     name = "rate now" if "rate now" in table.columns else "level now"
@@ -69,9 +71,9 @@ def of_the_areas(table: Table) -> Iterator[str]:
     above, below = (int(areas[f"{name} marks"].str.contains(side).sum()) for side in (ABOVE, BELOW))
     if above or below:
         yield (
-            f"Of {counted(len(areas), words.area, words.areas)}, {above or 'none'} "
+            f"Of {counted(len(areas), words.area, words.areas)}, {f'{above:,}' if above else 'none'} "
             f"{'are' if above > 1 else 'is'} significantly above the {noun} "
-            f"for {words.whole}, and {below or 'none'} below."
+            f"for {words.whole}, and {f'{below:,}' if below else 'none'} below."
         )
 
 

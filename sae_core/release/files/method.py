@@ -64,9 +64,9 @@ def rates(release: Release) -> str:
 
 
 def units(release: Release) -> str:
-    """What the figures are in, where they are not plain counts."""
+    """What the figures are in, where they are not plain counts or means."""
     scale = release.measure.scale
-    if release.measure.adds_up:
+    if release.measure.adds_up or release.measure.may_be_negative:
         return ""
     points = "; errors and changes are in percentage points" if scale.is_percent else ""
     return f"{scale.definition}{points}."
