@@ -79,7 +79,7 @@ def pick_earlier_run(label: str, *, optional: bool = False) -> Run | None:
 
 def pick_rate(measure: Measure) -> Scale:
     """The scale on which areas are compared. Only a plain count has a choice."""
-    if OPENINGS_RATE.name not in measure.scales:
+    if not {RATE.name, OPENINGS_RATE.name} <= measure.scales.keys():
         return measure.rate_scale
     rates = {RATE.name: "Per offset", OPENINGS_RATE.name: "Per offset + count"}
     meaning = (
