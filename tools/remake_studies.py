@@ -24,7 +24,7 @@ from sae_core.study import folder
 from sae_core.study.baselines import BASELINES
 from sae_core.study.designs import DESIGNS
 from sae_core.study.designs.design import Design, FileDesign
-from sae_core.study.names import EVERY_REAL, GROUPS
+from sae_core.study.names import EVERY_REAL, GROUPS, SET_ASIDE, TUNED_ON
 from sae_core.study.populations import AUTO
 from sae_core.study.replicate import (
     QUICK_SAMPLER,
@@ -42,14 +42,19 @@ from tools import behaviour, study_documents
 COUNTIES = BUNDLE.parent / "shared" / "data" / "acs_county_poverty.csv"
 PUBLISHED, SIMULATED = "published", "simulated"
 PUBLISHED_MODELS = ("cs", "cs-fv", "mv")
+AUTO_REPLICATES = {SET_ASIDE: (100, 50), TUNED_ON: (50, 10), "": (200, 6)}
+"""For a design of one period and for a panel, by group."""
 
 
 def planned_replicates(design: Design, model: str) -> int:
     if model == auto_model(design):
-        return 10 if design.name == "counties" else 50 if design.is_panel else 200
+        if design.name == "counties":
+            return 2
+        one_period, panel = AUTO_REPLICATES[design.group]
+        return panel if design.is_panel else one_period
     if design.name == "paper":
         return 200
-    if model not in PUBLISHED_MODELS or design.name == "counties":
+    if model not in PUBLISHED_MODELS or design.name == "counties" or design.group == SET_ASIDE:
         return 0
     if design.is_panel:
         return 1 if is_joint(model) and (design.group or design.name == "monthly") else 0

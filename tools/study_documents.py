@@ -38,9 +38,8 @@ def blocks(summaries: Summaries) -> dict[str, Callable[[], str]]:
 
     return {
         "headline": table(_headline),
-        "errors": table(populations.errors),
-        "coverage": table(_coverage),
-        "sizes": table(populations.by_size),
+        "errors": table(_errors),
+        "sizes": table(populations.by_kind),
         "populations": table(_populations),
         "simulated": table(_simulated),
         "paper": table(_paper),
@@ -79,15 +78,11 @@ def _headline(summaries: Summaries) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _coverage(summaries: Summaries) -> pd.DataFrame:
-    table = populations.coverage(summaries)
+def _errors(summaries: Summaries) -> pd.DataFrame:
+    table = populations.errors(summaries)
     if table.empty:
         return table
-    off = {
-        DESIGNS[study.design].label: tables.tenfold_cells(populations.score(study, AUTO))
-        for study in populations.real(summaries)
-    }
-    return tables.without_empty_columns(table.assign(**{"Tenfold errors": table["Population"].map(off)}))
+    return table.assign(**{"Auto's coverage, %": populations.coverage(summaries)["Domains"]})
 
 
 def _populations(_: Summaries) -> pd.DataFrame:

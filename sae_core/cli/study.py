@@ -207,7 +207,7 @@ def _print_several(summaries: dict[str, "Summary"]) -> None:
     fitted = [model for model in MODEL_NAMES if any(model in one.methods for one in summaries.values())]
     for model in [populations.AUTO] if chosen else fitted:
         shown[f"Coverage: {method_label(model)}"] = populations.coverage(summaries, model)
-        shown[f"By size: {method_label(model)}"] = populations.by_size(summaries, model)
+        shown[f"By kind of cell: {method_label(model)}"] = populations.by_kind(summaries, model)
         shown[f"{_EXTREMES}: {method_label(model)}"] = populations.extremes(summaries, model)
     _print(shown)
 

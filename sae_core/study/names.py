@@ -5,6 +5,7 @@ from typing import NamedTuple
 DESIGN_NAMES = (
     "graduates", "bad-loans", "minority", "counties", "mathematics", "wages", "lots", "colleges", "murders",
     "riders", "cancellations", "searches", "earnings", "debts", "rodents", "home-runs", "stops",
+    "sales", "voters", "bird-strikes", "chemistry", "patents", "pass-rates", "pay", "births",
     "paper", "rare", "monthly", "monthly-shock", "monthly-fresh-effects", "monthly-seasonal", "population",
 )  # fmt: skip
 

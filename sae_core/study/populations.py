@@ -102,15 +102,16 @@ def coverage(summaries: Summaries, method: str = AUTO) -> pd.DataFrame:
     return table.fillna(tables.NOTHING)
 
 
-def by_size(summaries: Summaries, method: str = AUTO) -> pd.DataFrame:
-    """Coverage and bias in each fifth of the domains and in the nation, over all the populations."""
+def by_kind(summaries: Summaries, method: str = AUTO) -> pd.DataFrame:
+    """Coverage and bias in each fifth of the domains and each kind of cell, over all the populations."""
+    kinds = {name: (name, "level") for name in (*TYPES, NATION)} | COVERED
     return pd.DataFrame(
-        {"Group": group}
+        {"Cells": name}
         | {
-            SCORES[measure]: tables.figure(pooled(real(summaries), method, measure, group), measure)
+            SCORES[measure]: tables.figure(pooled(real(summaries), method, measure, *where), measure)
             for measure in ("coverage", "relative_bias", "interval_score")
         }
-        for group in (*TYPES, NATION)
+        for name, where in kinds.items()
     )
 
 

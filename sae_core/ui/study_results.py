@@ -42,7 +42,7 @@ def population_tables(summaries: Summaries, row: DeltaGenerator) -> None:
     names = {
         "errors": "Errors",
         "coverage": "Coverage",
-        "size": "By size",
+        "size": "By kind of cell",
         "extremes": "Large errors, and time",
     }
     with row:
@@ -58,7 +58,7 @@ def population_tables(summaries: Summaries, row: DeltaGenerator) -> None:
             f"The percentage of 90% intervals that hold the truth. {_ERROR_NOTE}",
         ),
         "size": lambda: (
-            populations.by_size(summaries, method),
+            populations.by_kind(summaries, method),
             f"Means over the populations. Type 1 is the largest fifth of the domains. {_ERROR_NOTE}",
         ),
         "extremes": lambda: (populations.extremes(summaries, method), _EXTREMES),

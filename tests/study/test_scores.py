@@ -125,23 +125,23 @@ def test_zeros_tenfold_errors_and_half_units():
 
 @pytest.fixture(scope="module")
 def real():
-    ratios = {"graduates": 0.55, "minority": 0.2, "searches": 0.4, "debts": 0.1}
+    ratios = {"graduates": 0.55, "minority": 0.2, "voters": 0.4, "sales": 0.1}
     return {name: made_up_summary(name, {"synthetic": 0.5, "cs-plus": one}) for name, one in ratios.items()}
 
 
 def test_the_two_groups_are_averaged_apart(real):
     table = populations.errors(real).set_index("Population")["Auto"]
     assert table.index.tolist() == [
-        "Set aside: geometric mean", "Searches", "Debts",
+        "Set aside: geometric mean", "Voters", "Company sales",
         "Tuned on: geometric mean", "Graduates", "Minority pupils",
     ]  # fmt: skip
     assert [text[:5] for text in table] == ["0.400", "0.800", "0.200", "0.663", "1.100", "0.400"]
-    each = real["debts"].score("cs-plus")
+    each = real["sales"].score("cs-plus")
     pooled = populations.pooled(populations.real(real), "auto", "coverage")
     assert pooled["coverage_se"] == pytest.approx(each["coverage_se"] / 2, rel=0.15)
-    sizes = populations.by_size(real).set_index("Group")
+    sizes = populations.by_kind(real).set_index("Cells")
     assert (
         sizes.loc["Type 5", "Coverage, %"][:4]
-        == tables.figure(real["debts"].score("cs-plus", "Type 5"), "coverage")[:4]
+        == tables.figure(real["sales"].score("cs-plus", "Type 5"), "coverage")[:4]
     )
     assert mc.geometric_mean([mc.Estimate(2, 0.2), mc.Estimate(8, 0.8)]) == pytest.approx((4, 0.4 / 2**0.5))

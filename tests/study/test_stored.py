@@ -23,7 +23,7 @@ def summaries():
         "monthly": made_up_summary("monthly", {"cs": 0.8, "cs-fv": 0.9, "mv": 0.4}, replicates=3),
         "graduates": made_up_summary("graduates", {"synthetic": 0.5, "cs": 0.6, "cs-plus": 0.25}),
         "riders": made_up_summary("riders", {"synthetic": 0.5, "mv-plus": 0.1}, replicates=2),
-        "stops": made_up_summary("stops", {"synthetic": 0.5, "mv-plus": 0.4}, replicates=2),
+        "pay": made_up_summary("pay", {"synthetic": 0.5, "mv-plus": 0.4}, replicates=2),
     }
 
 
