@@ -42,18 +42,18 @@ from tools import behaviour, study_documents
 COUNTIES = BUNDLE.parent / "shared" / "data" / "acs_county_poverty.csv"
 PUBLISHED, SIMULATED = "published", "simulated"
 PUBLISHED_MODELS = ("cs", "cs-fv", "mv")
-AUTO_REPLICATES = {SET_ASIDE: (100, 50), TUNED_ON: (50, 10), "": (200, 6)}
+AUTO_REPLICATES = {SET_ASIDE: (100, 50), TUNED_ON: (50, 10), "": (40, 6)}
 """For a design of one period and for a panel, by group."""
 
 
 def planned_replicates(design: Design, model: str) -> int:
+    if design.name == "paper":
+        return 200
     if model == auto_model(design):
         if design.name == "counties":
             return 2
         one_period, panel = AUTO_REPLICATES[design.group]
         return panel if design.is_panel else one_period
-    if design.name == "paper":
-        return 200
     if model not in PUBLISHED_MODELS or design.name == "counties" or design.group == SET_ASIDE:
         return 0
     if design.is_panel:
