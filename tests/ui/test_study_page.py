@@ -49,7 +49,7 @@ def test_a_thin_study_says_what_it_lacks_and_shows_names_as_text():
 
 def test_the_real_populations_come_first_in_their_two_groups(summaries, monkeypatch):
     real = {
-        name: made_up_summary(name, {"synthetic": 0.5, "cs-plus": 0.4}) for name in ("graduates", "debts")
+        name: made_up_summary(name, {"synthetic": 0.5, "cs-plus": 0.4}) for name in ("graduates", "sales")
     }
     monkeypatch.setattr(summary, "stored_summaries", lambda: real | summaries)
     chart = figures(visit("study"))[0]
@@ -59,11 +59,11 @@ def test_the_real_populations_come_first_in_their_two_groups(summaries, monkeypa
         table = visit("study", show="tables", score=score).dataframe[0].value
         assert [name.partition(":")[0] for name in table["Population"][:4]] == [
             "Set aside",
-            "Debts",
+            "Company sales",
             "Tuned on",
             "Graduates",
         ]
-    assert "samples of a real population" in json.dumps(figures(visit("study", study="debts")))
+    assert "samples of a real population" in json.dumps(figures(visit("study", study="sales")))
     assert "Estimates against the truth" in json.dumps(figures(visit("study", show="estimates")))
 
 
