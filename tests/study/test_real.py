@@ -68,7 +68,7 @@ def test_each_population_gives_a_whole_table_with_an_honest_total(name):
     for predictor in survey.predictors:
         assert (domains[predictor.column] > (0 if predictor.logged else -np.inf)).all()
     assert table["estimate"].dropna().le(survey.measure.bounds(table["offset"].max())[1]).all()
-    nation = draws(DESIGNS[name], 3 if DESIGNS[name].is_panel else 15).query("level == 'nation'")
+    nation = draws(DESIGNS[name], 3 if DESIGNS[name].is_panel else 30).query("level == 'nation'")
     assert 0.3 < np.median(abs(nation["estimate"] - nation["truth"]) / nation["variance"] ** 0.5) < 1.4
 
 

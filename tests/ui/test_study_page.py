@@ -55,7 +55,7 @@ def test_the_real_populations_come_first_in_their_two_groups(summaries, monkeypa
     chart = figures(visit("study"))[0]
     assert {"Set aside", "Tuned on"} <= {trace["name"] for trace in chart["data"]}
     assert "samples of real populations" in json.dumps(chart)
-    for score in ("errors", "coverage", "size", "extremes"):
+    for score in ("errors", "coverage", "extremes"):
         table = visit("study", show="tables", score=score).dataframe[0].value
         assert [name.partition(":")[0] for name in table["Population"][:4]] == [
             "Set aside",
@@ -63,6 +63,7 @@ def test_the_real_populations_come_first_in_their_two_groups(summaries, monkeypa
             "Tuned on",
             "Graduates",
         ]
+    assert "Type 5" in list(visit("study", show="tables", score="size").dataframe[0].value["Cells"])
     assert "samples of a real population" in json.dumps(figures(visit("study", study="sales")))
     assert "Estimates against the truth" in json.dumps(figures(visit("study", show="estimates")))
 
