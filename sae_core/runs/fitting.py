@@ -177,7 +177,8 @@ def fit(
     >>> run = sae.fit(survey, model="auto", out="runs/june", quiet=True)
     >>> run.state, run.settings.models
     ('done', ('cs-plus',))
-    >>> table = run.estimates[["domain", "direct", "estimate", "lower", "upper"]]
+    >>> run.estimates[["domain", "direct", "estimate", "lower", "upper"]].shape
+    (56, 5)
     """
     options = {option: value for option, value in locals().items() if option in OPTIONS}
     earlier = None if after is None else open_run(after).whole
