@@ -188,7 +188,7 @@ class Run:
         Examples
         --------
         >>> run.plot.series("Ohio", industry="Construction").layout.title.text
-        'Ohio · Construction · 2014-01 to 2018-12 · MV+'
+        'Job openings · Ohio · Construction · 2014-01 to 2018-12 · MV+'
         """
         return import_module(_NOTEBOOK).Plots(self)
 

@@ -205,7 +205,7 @@ def test_series_opens_with_the_direct_estimates_and_the_best_model_alone():
 
 
 def test_compare_opens_on_the_two_best_models():
-    assert title(visit("compare")).startswith("MV+ against CS+")
+    assert title(visit("compare")).startswith("Job openings · MV+ against CS+")
 
 
 def test_diagnostics_says_when_only_a_parameter_failed_to_converge(runs):
