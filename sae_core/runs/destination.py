@@ -205,7 +205,7 @@ def _difference(path: Path, plan: Plan) -> str:
         return stored == wanted
 
     if not same("item", "industry", "period"):
-        return "it covers other items, industries or periods"
+        return "it covers other industries or periods, or other data items"
     return "" if same("key") or not (path / folder.INPUT).exists() else _other_input(path, plan)
 
 

@@ -52,7 +52,7 @@ def _is_job(process, run):
 def test_a_deep_link_shows_its_view_and_the_selection_carries_through_every_page(page, address):
     link = {"industry": "Mining and logging", "area": "Ohio", "model": "cs", "period": "2018-11"}
     visit(page, f"{address}/map", **link)
-    expect(chart_title(page)).to_have_text("Rate · Mining and logging · 2018-11 · CS")
+    expect(chart_title(page)).to_have_text("Job openings · Rate · Mining and logging · 2018-11 · CS")
     for title, _ in (entry for section in SECTIONS.values() for entry in section.values()):
         follow(page, title)
         assert link.items() <= query(page).items(), title

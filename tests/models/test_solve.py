@@ -53,7 +53,7 @@ def test_the_seed_decides_the_results_and_threads_and_row_order_do_not():
 
 
 def test_a_short_fit_is_run_again_longer():
-    diagnostics = solved(TABLE, "cs-plus", draws=40).diagnostics
+    diagnostics = solved(TABLE, "cs", draws=40).diagnostics
     assert diagnostics.converged
     assert diagnostics.attempts > 1
     assert diagnostics.draws == 40 * 2 ** (diagnostics.attempts - 1)

@@ -202,8 +202,8 @@ def test_every_page_opens_on_a_fitted_item_a_sum_and_a_ratio(months):
     assert [line["name"] for line in lines] == [*RATES, "separations"]
     why = visit("series", run=run.id, view="why", item="quits", area="Area A")
     assert "Other periods" in words(why)
-    assert "Separations" in words(visit("summary", tab, run=run.id))
-    assert "Seasonally adjusted" in words(visit("change", tab, run=run.id, view="revisions", adjusted="stl"))
+    assert "Separations" in words(visit("summary", run=run.id))
+    assert "Seasonally adjusted" in words(visit("change", run=run.id, view="revisions", adjusted="stl"))
 
 
 @pytest.mark.parametrize("area", ["Area A", "Nation"])

@@ -52,7 +52,7 @@ def test_a_flag_that_is_decided_no_longer_needs_a_look(tab):
 
 def test_shrinkage_by_size_is_one_click_from_the_summary():
     app = follow(visit("summary"), "**shrinkage**")
-    assert title(app).startswith("Shrinkage · All four industries")
+    assert title(app).startswith("Job openings · Shrinkage · All four industries")
     assert "Size of the" in figures(app)[0]["layout"]["xaxis"]["title"]["text"]
 
 
@@ -84,4 +84,4 @@ def test_a_choice_on_the_summary_stays_there():
 def test_a_released_link_shows_the_same_chart(tab, path, query, page, chart):
     app = visit(path, tab, **query)
     assert app.title[0].value == page
-    assert title(app).startswith(chart)
+    assert title(app).removeprefix("Job openings · ").startswith(chart)
