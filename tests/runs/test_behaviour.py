@@ -2,7 +2,6 @@
 
 import pytest
 
-from sae_core.models import results
 from sae_core.models.registry import MODEL_NAMES, get_model
 from sae_core.sampling import chains
 from tools import behaviour
@@ -31,7 +30,7 @@ def test_retuning_the_sampler_moves_nothing(cs_moved, monkeypatch):
 
 
 def test_a_change_of_summary_is_noticed(cs_moved, monkeypatch):
-    monkeypatch.setattr(results, "INTERVAL_QUANTILES", (0.06, 0.94))
+    monkeypatch.setattr("sae_core.posterior.core.INTERVAL_QUANTILES", (0.06, 0.94))
     assert {"lower", "upper"} & set(cs_moved())
 
 

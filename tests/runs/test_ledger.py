@@ -158,7 +158,7 @@ def test_the_line_of_version_1_1_opens_whole_and_goes_on(tmp_path):
         assert {area for area, _ in suppressed(run)} == {"Vermont", "New Jersey"}
     assert "superseded by a later one, february" in january.ledger.notices[0]
     assert february.edits["action"].tolist()[0] == "exclude"
-    assert "to 4,321" in Release.of(february).decisions["note"].iloc[-1]
+    assert Release.of(february).decisions["note"].str.contains("to 4,321").sum() == 1
 
     revised = pd.read_csv(home / "february.csv")
     revised.loc[revised["domain"] == "Pennsylvania", "estimate"] += 1
