@@ -18,7 +18,7 @@ def test_a_written_example_is_the_example_and_still_simulated(tmp_path, suffix):
 
 def test_an_unknown_example_lists_the_others(tmp_path, capsys):
     assert main(["example", "jolt", "--out", str(tmp_path / "x.csv")]) == 2
-    assert "jolts, one-month and poverty" in capsys.readouterr().err
+    assert "jolts, jolts-items, one-month and poverty" in capsys.readouterr().err
 
 
 def test_the_real_example_is_credited_and_reads_back_as_percentages(tmp_path, capsys):

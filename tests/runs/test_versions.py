@@ -13,7 +13,7 @@ from pandas.testing import assert_frame_equal
 import sae_core as sae
 from sae_core.models.registry import get_model
 from sae_core.models.solve import prepare
-from sae_core.paths import PACKAGE, STAN_DIR
+from sae_core.paths import DATA_DIR, PACKAGE, STAN_DIR
 from sae_core.runs import RunSettings, Workspace, destination, plan
 from sae_core.runs.fitting import complete_run
 from sae_core.runs.plan import plan_fits
@@ -41,6 +41,8 @@ def test_a_message_or_a_type_means_nothing_but_the_rule_that_raises_it_does():
 def test_only_the_code_that_decides_a_result_changes_its_version(tmp_path):
     for source in (PACKAGE, STAN_DIR):
         shutil.copytree(source, tmp_path / source.name)
+    (tmp_path / "data").mkdir()
+    shutil.copy(DATA_DIR / "states.csv", tmp_path / "data")
     edits = {
         "sae_core/cli/fit.py": "UNUSED = 1",
         "sae_core/survey/types.py": "UNUSED = 1",
