@@ -25,7 +25,7 @@ def test_the_example_is_adjusted_on_series_and_change(tab):
 def test_the_example_has_ranks_chances_and_groups(tab):
     assert "variation in the true ranks" in words(visit("map", tab, quantity="rank"))
     app = visit("map", tab, quantity="above", against="figure", figure="0")
-    assert title(app).startswith("Chance of being above 0%")
+    assert title(app).startswith("Job openings · Chance of being above 0%")
     assert app.dataframe[0].value["probability_above"].median() == 100
     table = visit("map", tab, quantity="groups", member=["Ohio", "Midwest (region)"]).dataframe[0].value
     assert {"The areas picked", "Gulf Coast"} <= set(table["domain"])
