@@ -13,12 +13,15 @@ QUICK := tests/notebook tests/docs/test_notebook.py tests/posterior tests/charts
 	tests/review/test_flags.py tests/release/test_rounding.py tests/sampling/test_contract.py \
 	tests/jobs/test_atomic.py tests/cli/test_main.py tests/cli/test_validate.py
 
-.PHONY: run test quick test-lowest test-cmdstan cmdstan lint bench pins
+.PHONY: run test test-all quick test-lowest test-cmdstan cmdstan lint bench pins
 
 run: $(APP)
 	$(BIN)/sae app
 
 test: $(READY)
+	$(BIN)/$(PYTEST) -m "not slow" $(PYTEST_FLAGS)
+
+test-all: $(READY)
 	$(BIN)/$(PYTEST) $(PYTEST_FLAGS)
 
 quick: $(READY)

@@ -66,5 +66,5 @@ def test_an_error_is_found_corrected_and_still_noted_next_month(page, address, w
     dialog.get_by_label("Note").fill("Doubtful")
     dialog.get_by_text("Refit now").click()
     dialog.get_by_role("button", name="Exclude").click()
-    expect(page.get_by_text("1 edit: Ohio, 2014")).to_contain_text("03")
+    expect(page.get_by_text("1 edit made since: Ohio, 2014")).to_contain_text("03")
     check(page)

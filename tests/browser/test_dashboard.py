@@ -6,6 +6,7 @@ from urllib.parse import parse_qs, urlsplit
 import numpy as np
 import pandas as pd
 import psutil
+import pytest
 from playwright.sync_api import expect
 
 from sae_core.ui.page import SECTIONS
@@ -83,6 +84,7 @@ def test_a_click_on_the_map_opens_a_series_whose_data_downloads_and_back_returns
     assert page.url == left
 
 
+@pytest.mark.slow
 def test_an_upload_is_fitted_through_a_reload_and_the_end_of_its_server(page, address, workspace, tmp_path):
     table = made_up_survey(
         dict.fromkeys([MARKUP, *"bcdefghijk"], ""), ("2020-01", "2020-02", "2020-03")
@@ -122,6 +124,7 @@ def test_an_upload_is_fitted_through_a_reload_and_the_end_of_its_server(page, ad
     assert page.locator(".main-svg a").count() == 0
 
 
+@pytest.mark.slow
 def test_percentages_with_no_respondents_are_uploaded_fitted_by_auto_and_explored(
     page, address, workspace, tmp_path
 ):

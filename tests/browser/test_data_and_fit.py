@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from playwright.sync_api import expect
 
 from tests.browser.steps import card, check, follow, press, visit
@@ -60,6 +61,7 @@ def start(page, workspace):
     return run
 
 
+@pytest.mark.slow
 def test_what_was_uploaded_and_chosen_is_what_gets_fitted(page, browser, address, workspace):
     visit(page, f"{address}/data", source="upload")
     upload(page, "first.csv", table())
@@ -101,6 +103,7 @@ def test_what_was_uploaded_and_chosen_is_what_gets_fitted(page, browser, address
     assert [each.name for each in workspace.runs()] == ["Mine (repeat)", "Mine"]
 
 
+@pytest.mark.slow
 def test_next_quarter_takes_records_and_leaves_the_data_page_alone(page, address, workspace):
     visit(page, f"{address}/data", source="records")
     upload(page, "q1.csv", records(["2024Q1"]))

@@ -63,6 +63,7 @@ BY_TIER = ("a", "gamma", "sigma_phi")
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_parameters_and_counts_are_recovered(name):
     domains, months, given, widest = CASES[name]
     world = World(domains, months, np.random.default_rng(1), dict(given))

@@ -189,6 +189,7 @@ def test_the_commands_write_every_item_or_those_named(months, tmp_path):
     assert said >= set(months[1].items)
 
 
+@pytest.mark.slow
 def test_every_page_opens_on_a_fitted_item_a_sum_and_a_ratio(months):
     run, tab = months[1], new_tab()
     Workspace().link(run.path)

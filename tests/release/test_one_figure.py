@@ -60,7 +60,9 @@ def table_of(rng, kind, per):
     return table.assign(estimate=value, se=value * np.where(table["level"] == "domain", 0.06, 0.03))
 
 
-@pytest.fixture(scope="module", params=range(len(MEASURES)))
+@pytest.fixture(
+    scope="module", params=[0, 2, *(pytest.param(case, marks=pytest.mark.slow) for case in (1, 3, 4))]
+)
 def case(request, tmp_path_factory):
     rng, home = np.random.default_rng(request.param), tmp_path_factory.mktemp("case")
     # Three of the five cases have each feature, in its own shuffle.

@@ -234,6 +234,7 @@ def test_the_share_explained_is_that_of_the_true_rates():
     assert adequacy.explained(cells, survey) == pytest.approx(0.5, abs=0.02)
 
 
+@pytest.mark.slow
 def test_items_share_a_release_and_each_keeps_its_own_scale(tmp_path, monkeypatch):
     tables = [
         table_of(np.random.default_rng(seed), "count", None)

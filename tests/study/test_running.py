@@ -29,6 +29,7 @@ def solved(monkeypatch):
     return calls
 
 
+@pytest.mark.slow
 def test_every_one_month_model_beats_the_direct_estimator(tmp_path):
     summary, errors = running.run_study(StudySettings(DESIGNS["paper"], replicates=5), tmp_path, jobs=1)
     assert not errors
@@ -43,6 +44,7 @@ def test_every_one_month_model_beats_the_direct_estimator(tmp_path):
     assert list(tables.by_group(stored, "ratio").set_index("Group").loc[DOMAINS, ["CS, paper"]]) == ["0.68"]
 
 
+@pytest.mark.slow
 def test_joint_models_beat_the_direct_estimator_and_are_revised(tmp_path, monkeypatch, solved):
     design = dataclasses.replace(DESIGNS["monthly-shock"], months=3, shock_month=2)
     monkeypatch.setitem(DESIGNS, design.name, design)
