@@ -110,7 +110,7 @@ class Table(Domains):
         if not rows.any():
             return 0.0
         effort = n if (n[rows] > 0).all() else self.size
-        x = np.log([np.full(rows.sum(), np.e), effort[rows], self.room[rows]]).T
+        x = np.column_stack([np.ones(rows.sum()), np.log(effort[rows]), np.log(self.room[rows])])
         slope = np.linalg.lstsq(x, np.log(self.reported[rows]))[0][-1]
         return float(np.clip(slope, self.survey.measure.kind != MEAN, 2))
 
