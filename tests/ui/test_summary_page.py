@@ -53,7 +53,7 @@ def test_a_flag_that_is_decided_no_longer_needs_a_look(tab):
 def test_shrinkage_by_size_is_one_click_from_the_summary():
     app = follow(visit("summary"), "**shrinkage**")
     assert title(app).startswith("Job openings · Shrinkage · All four industries")
-    assert "Size of the" in figures(app)[0]["layout"]["xaxis"]["title"]["text"]
+    assert figures(app)[0]["layout"]["xaxis"]["title"]["text"] == "Employment"
 
 
 def test_the_menu_keeps_to_the_industry_and_area_of_the_summary():
