@@ -6,10 +6,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).resolve().parents[2]
 NEWCOMER = Path(__file__).with_name("newcomer")
 
 
+@pytest.mark.slow
 def test_a_registered_model_gets_the_commands_the_pages_the_study_and_the_tests(tmp_path):
     for folder in ("sae_core", "stan", "pages", "tests", "benchmarks"):
         shutil.copytree(ROOT / folder, tmp_path / folder)

@@ -132,6 +132,7 @@ def test_one_unconverged_period_with_no_regions_or_respondents_is_marked(tmp_pat
 
 
 @pytest.mark.parametrize(("model", "treatment"), [("cs", "treated as independent"), ("mv", "joint draws")])
+@pytest.mark.slow
 def test_both_say_how_they_were_made(model, treatment):
     run = example_run()
     release = release_of(run, model, industries=run.survey.industries[:1], periods=run.survey.periods[-1:])

@@ -16,6 +16,7 @@ def shipped():
     return pd.read_csv(example_path("jolts"))
 
 
+@pytest.mark.slow
 def test_the_files_are_what_their_generator_makes():
     table = jolts.simulate(json.loads(CALIBRATION.read_bytes()))
     items = jolts.simulate_items(json.loads(ITEMS_CALIBRATION.read_bytes()))

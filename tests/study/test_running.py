@@ -71,6 +71,7 @@ def test_joint_models_beat_the_direct_estimator_and_are_revised(tmp_path, monkey
     assert forecast > newest + 0.3
 
 
+@pytest.mark.slow
 def test_a_study_resumes_and_grows_without_fitting_anything_twice(tmp_path, monkeypatch, solved):
     settings = StudySettings(DESIGNS["paper"], replicates=2, models=("cs-fv",))
     store = folder.store_result

@@ -41,6 +41,7 @@ def workspace(runs, private_workspace, monkeypatch):
 
 @pytest.mark.parametrize("run", ["percent", "mean", "bare"])
 @pytest.mark.parametrize(("page", "query"), VIEWS)
+@pytest.mark.slow
 def test_a_page_suits_its_measure(tab, run, page, query):
     app = visit(page, tab, run=run, **query)
     assert not app.error

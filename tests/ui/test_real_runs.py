@@ -24,6 +24,7 @@ VIEWS = [
 
 
 @pytest.mark.parametrize("name", FITS)
+@pytest.mark.slow
 def test_every_page_draws_a_real_run(tab, name, tmp_path, monkeypatch):
     table, models = FITS[name]
     survey = made_up_survey(STATES, **table)
