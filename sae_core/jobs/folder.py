@@ -102,7 +102,7 @@ class JobFolder(ABC):
                 problems.append(str(error))
                 continue
             if one.id in found:  # A copy of a folder is a piece of work of its own.
-                one.id = f"{one.id}-{_digest(path)[:6]}"
+                one.id = f"{one.id}-{name_for_path(path)[:6]}"
             found[one.id] = one
         return dict(sorted(found.items(), key=lambda pair: pair[1].created, reverse=True)), problems
 
@@ -135,7 +135,7 @@ class JobFolder(ABC):
 
     @classmethod
     def _link_file(cls, workspace: Path, path: Path) -> Path:
-        return workspace / cls.shelf / LINKS / f"{_digest(path)}.json"
+        return workspace / cls.shelf / LINKS / f"{name_for_path(path)}.json"
 
 
 def read_record(file: Path, noun: str, newest_format: int, required: Collection[str]) -> dict[str, Any]:
@@ -158,5 +158,5 @@ def _work_on(kind: str, path: str, options: dict[str, Any]) -> None:
     pkgutil.resolve_name(kind)(Path(path)).work(**options)
 
 
-def _digest(path: Path) -> str:
+def name_for_path(path: Path) -> str:
     return hashlib.sha256(os.fsencode(path.resolve())).hexdigest()[:16]

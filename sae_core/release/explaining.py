@@ -15,7 +15,7 @@ from sae_core.models.registry import get_model
 from sae_core.models.solve import prepare, solve
 from sae_core.release.core import Release
 from sae_core.review.of_run import cells_of
-from sae_core.runs.plan import problems_of
+from sae_core.runs.plan import problems_of, with_pairs
 from sae_core.runs.run import Run, kept
 from sae_core.runs.settings import options_of
 from sae_core.sampling.engines import get_engine
@@ -145,6 +145,4 @@ def _problem(run: Run, survey: Survey, model: str, industry: str, period: str) -
         for one, item, problem in problems_of(survey, settings.overridden(models=(model,)))
         if (item, problem.industry) == (run.item, industry) and (one.joint or problem.period == period)
     )
-    if settings.neighbours and get_model(model).uses_neighbours:
-        return replace(problem, neighbours=settings.neighbours.pairs)
-    return problem
+    return with_pairs(problem, get_model(model), settings)

@@ -141,6 +141,13 @@ def problems_of(survey: Survey, settings: RunSettings) -> list[tuple[Model, str,
     ]
 
 
+def with_pairs(problem: Problem, model: Model, settings: RunSettings) -> Problem:
+    """With the settings' pairs of neighbours, if the model uses them."""
+    if settings.neighbours and model.uses_neighbours:
+        return replace(problem, neighbours=settings.neighbours.pairs)
+    return problem
+
+
 def plan_fits(
     survey: Survey, settings: RunSettings, earlier: Sequence[Mapping[str, Any]] = ()
 ) -> list[PlannedFit]:
@@ -206,8 +213,7 @@ def _planned(
             "Fit fewer periods or areas at once."
         )
     options = options_of(model, settings.options)
-    if settings.neighbours and model.uses_neighbours:
-        problem = replace(problem, neighbours=settings.neighbours.pairs)
+    problem = with_pairs(problem, model, settings)
     series = f"{item}\n{problem.industry}" if item else problem.industry
     seed = fit_seed(settings.seed, model.name, series, problem.period)
     choices = (seed, asdict(options), asdict(sampler), simulated)

@@ -4,7 +4,6 @@ A run's record names the runs that it comes from. Those that come from it are fo
 workspace, where any that is made in another folder leaves its address.
 """
 
-import hashlib
 import os
 from collections.abc import Iterator
 from contextlib import suppress
@@ -14,6 +13,7 @@ from typing import NamedTuple
 
 from sae_core.errors import InputError
 from sae_core.jobs import atomic
+from sae_core.jobs.folder import name_for_path
 from sae_core.paths import workspace_folder
 from sae_core.runs.record import RECORD, Link, read_record
 
@@ -78,8 +78,7 @@ def leave_address(path: Path) -> None:
     home = workspace_folder() / _ADDRESSES
     with suppress(OSError):  # Without it, the run still finds those that it comes from.
         home.mkdir(parents=True, exist_ok=True)
-        name = hashlib.sha256(os.fsencode(path.resolve())).hexdigest()[:16]
-        atomic.write_bytes(home / name, os.fsencode(path.resolve()))
+        atomic.write_bytes(home / name_for_path(path), os.fsencode(path.resolve()))
 
 
 @lru_cache(maxsize=2048)

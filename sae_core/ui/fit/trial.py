@@ -1,6 +1,5 @@
 """One industry's estimates under the form's choices, before any run is made."""
 
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -15,6 +14,7 @@ from sae_core.measures import Measure
 from sae_core.models.problem import Problem, split
 from sae_core.models.registry import MODELS, best_model
 from sae_core.models.solve import solve
+from sae_core.runs.plan import with_pairs
 from sae_core.runs.settings import RunSettings
 from sae_core.sampling.engines import DEFAULT_ENGINE, get_engine
 from sae_core.sampling.settings import SamplerSettings
@@ -54,8 +54,7 @@ def show_trial(survey: Survey, settings: RunSettings, row: Any) -> None:
         if len(problem.table) > _MOST_CELLS:
             st.info(f"A trial takes up to {_MOST_CELLS:,} cells. Choose fewer periods for it.")
             return
-        if settings.neighbours and model.uses_neighbours:
-            problem = replace(problem, neighbours=settings.neighbours.pairs)
+        problem = with_pairs(problem, model, settings)
         choices = problem.fingerprint(), problem.neighbours, model.name, repr(settings.options), settings.seed
         cells, warnings = _newest_period(problem, model.name, settings, choices)
     except SaeError as error:
